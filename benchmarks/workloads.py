@@ -14,9 +14,9 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from benchmarks import matrices
+from benchmarks.matrices import Array, Kind
 
 NOISE = 0.01  # standard deviation of the noise, the paper's
 LAM = 2e-4  # the ridge weight of every given call
@@ -101,7 +101,7 @@ def gaussian(
     sequence. ``n_signals`` asks for a batch. A depends on its shape, seed and correlation alone.
     """
     rng = np.random.default_rng(seed)
-    A = _gaussian_matrix(rng, q, p, correlation)
+    A = matrices.chain(rng, q, p, correlation)
     if n_signals is None:
         x0 = _signal(rng, p, k, amplitudes, nonneg)
     else:
@@ -129,6 +129,32 @@ def dense_mid(seed: int, *, nonneg: bool = False) -> Problem:
     return gaussian(1000, 20_000, 100, "uniform", seed=seed, nonneg=nonneg)
 
 
+def at_snr(
+    kind: Kind,
+    q: int,
+    p: int,
+    k: int,
+    amplitudes: str,
+    snr: float,
+    *,
+    seed: int,
+    nonneg: bool = False,
+) -> Problem:
+    """A kind of matrix, and noise with 1 / ``snr`` of the variance of A x0.
+
+    ``amplitudes`` may also be "ones", or "spaced" for evenly spaced ones. The given penalties are
+    those of the true noise and sparsity, with a slab of variance 1.
+    """
+    rng = np.random.default_rng(seed)
+    A = kind(rng, q, p)
+    x0 = _signal(rng, p, k, amplitudes, nonneg)
+    clean = A @ x0
+    variance = float(clean.var()) / snr
+    rho = variance * (math.log1p(1 / variance) + 2 * math.log(p / k))
+    y = clean + math.sqrt(variance) * rng.standard_normal(q)
+    return Problem(A, y, x0, k / p, nonneg, {"lam": variance, "rho": rho, "nonneg": nonneg})
+
+
 def batch(seed: int, *, n_signals: int = 10_000) -> Problem:
     """Many signals of 15 non-zeros that share one 128 x 512 matrix."""
     return gaussian(128, 512, 15, "uniform", seed=seed, n_signals=n_signals)
@@ -138,15 +164,8 @@ def sparse(
     seed: int, *, q: int = 20_000, p: int = 1_000_000, k: int = 500, per_column: int = 20
 ) -> Problem:
     """A CSC matrix whose unit columns have ``per_column`` entries of one size and random sign."""
-    from scipy.sparse import csc_matrix
-
     rng = np.random.default_rng(seed)
-    # Sorted draws plus 0, 1, 2, ... are distinct rows, with no rejection step.
-    rows = rng.integers(q - per_column + 1, size=(p, per_column), dtype=np.int32)
-    rows.sort(axis=1)
-    rows += np.arange(per_column, dtype=np.int32)
-    values = rng.choice([-1.0, 1.0], size=rows.size) / math.sqrt(per_column)
-    A = csc_matrix((values, rows.ravel(), np.arange(p + 1) * per_column), shape=(q, p))
+    A = matrices.sparse(rng, q, p, per_column)
     return _measure(rng, A, _signal(rng, p, k, "uniform", False), k / p, False, NOISE)
 
 
@@ -162,7 +181,7 @@ def mnist(q: int, n_images: int, *, seed: int) -> Iterator[Problem]:
         raise ValueError(f"n_images is {n_images} but only {len(images)} images are held out")
     kappa = (np.count_nonzero(others, axis=0) + 1) / (len(others) + 2)
     for image in images[:n_images]:
-        yield _measure(rng, _gaussian_matrix(rng, q, image.size), image, kappa, True, NOISE)
+        yield _measure(rng, matrices.gaussian(rng, q, image.size), image, kappa, True, NOISE)
 
 
 def usgs(
@@ -208,17 +227,12 @@ def _mnist_images() -> Array:
     return mnist_data()[0] / 255
 
 
-def _gaussian_matrix(rng: np.random.Generator, q: int, p: int, correlation: float = 0.0) -> Array:
-    A = rng.standard_normal((q, p))
-    if correlation:
-        for j in range(1, p):
-            A[:, j] = correlation * A[:, j - 1] + math.sqrt(1 - correlation**2) * A[:, j]
-    A /= np.sqrt(np.einsum("ij,ij->j", A, A))  # einsum makes no second array the size of A
-    return A
-
-
 def _signal(rng: np.random.Generator, p: int, k: int, amplitudes: str, nonneg: bool) -> Array:
-    if amplitudes == "normal":
+    if amplitudes == "spaced":
+        return np.isin(np.arange(p), np.arange(k) * (p // k)).astype(np.float64)
+    if amplitudes == "ones":
+        values = np.ones(k)
+    elif amplitudes == "normal":
         values = rng.standard_normal(k)
     elif amplitudes == "uniform":
         values = rng.uniform(-1, 1, k)
@@ -228,7 +242,7 @@ def _signal(rng: np.random.Generator, p: int, k: int, amplitudes: str, nonneg: b
         values = rng.standard_normal(k)
         values *= 0.5 / np.abs(values).max()
     else:
-        raise ValueError(f"amplitudes is {amplitudes!r}; choose normal, uniform, flat or paper")
+        raise ValueError(f"amplitudes is {amplitudes!r}; see `gaussian` and `at_snr`")
     x0 = np.zeros(p)
     x0[rng.choice(p, k, replace=False)] = np.abs(values) if nonneg else values
     return x0

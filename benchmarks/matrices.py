@@ -1,0 +1,100 @@
+"""Seeded kinds of matrix, with the columns that real data has. Each comes back with unit columns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Kind = Callable[[Generator, int, int], Any]
+
+
+def unit_columns(A: Array) -> Array:
+    """Scales A in place. A zero column stays."""
+    norms = np.sqrt(np.einsum("ij,ij->j", A, A))  # einsum makes no second array the size of A
+    A /= np.where(norms > 0, norms, 1)
+    return A
+
+
+def gaussian(rng: Generator, q: int, p: int) -> Array:
+    """Independent normal entries."""
+    return unit_columns(rng.standard_normal((q, p)))
+
+
+def chain(rng: Generator, q: int, p: int, correlation: float = 0.9) -> Array:
+    """Each row is an AR(1) sequence, so that neighbouring columns have this correlation."""
+    return unit_columns(_autoregressive(rng, q, p, correlation))
+
+
+def binary(rng: Generator, q: int, p: int) -> Array:
+    """Entries of 0 and 1, as in group testing."""
+    return unit_columns(rng.integers(2, size=(q, p), dtype=np.int8).astype(np.float64))
+
+
+def positive(rng: Generator, q: int, p: int) -> Array:
+    """Log-normal entries. Any two columns have a cosine near 0.9, as spectra do."""
+    return unit_columns(rng.lognormal(sigma=0.3, size=(q, p)))
+
+
+def common_factor(rng: Generator, q: int, p: int, correlation: float = 0.3) -> Array:
+    """All pairs of columns have this correlation."""
+    A = rng.standard_normal((q, p))
+    A += math.sqrt(correlation / (1 - correlation)) * rng.standard_normal((q, 1))
+    return unit_columns(A)
+
+
+def factors(rng: Generator, q: int, p: int) -> Array:
+    """Five hidden factors, with loadings of either sign, make up half of the variance."""
+    A = rng.standard_normal((q, 5)) @ rng.normal(scale=math.sqrt(1 / 5), size=(5, p))
+    A += rng.standard_normal((q, p))
+    return unit_columns(A)
+
+
+def genotype(rng: Generator, q: int, p: int) -> Array:
+    """Centred sums of two thresholded AR 0.97 chains, like genotypes in linkage."""
+    A = (_autoregressive(rng, q, p, 0.97) > 0.5).astype(np.float64)
+    A += _autoregressive(rng, q, p, 0.97) > 0.5
+    A -= A.mean(axis=0)
+    return unit_columns(A)
+
+
+def convolution(rng: Generator, q: int, p: int) -> Array:
+    """Shifts of a Ricker wavelet, whose scale is 1.5 times the coarser of the two grids."""
+    t = (np.arange(q)[:, None] / q - np.arange(p) / p) * min(q, p) / 1.5
+    return unit_columns((1 - t**2) * np.exp(-np.minimum(t**2 / 2, 50)))
+
+
+def steps(rng: Generator, q: int, p: int) -> Array:
+    """Column j steps from 0 to 1 at its own place, as in a search for change points."""
+    return unit_columns((np.arange(q)[:, None] / q >= np.arange(p) / (p + 1)).astype(np.float64))
+
+
+def ill_conditioned(rng: Generator, q: int, p: int) -> Array:
+    """Random directions, with singular values that fall evenly over three decades."""
+    rank = min(q, p)
+    U, V = (np.linalg.qr(rng.standard_normal((n, rank)))[0] for n in (q, p))
+    return unit_columns(U * np.geomspace(1, 1e-3, rank) @ V.T)
+
+
+def sparse(rng: Generator, q: int, p: int, per_column: int = 20) -> Any:
+    """A CSC matrix whose columns have ``per_column`` entries of one size and random sign."""
+    from scipy.sparse import csc_matrix
+
+    # Sorted draws plus 0, 1, 2, ... are distinct rows, with no rejection step.
+    rows = rng.integers(q - per_column + 1, size=(p, per_column), dtype=np.int32)
+    rows.sort(axis=1)
+    rows += np.arange(per_column, dtype=np.int32)
+    values = rng.choice([-1.0, 1.0], size=rows.size) / math.sqrt(per_column)
+    return csc_matrix((values, rows.ravel(), np.arange(p + 1) * per_column), shape=(q, p))
+
+
+def _autoregressive(rng: Generator, q: int, p: int, correlation: float) -> Array:
+    A = rng.standard_normal((q, p))
+    for j in range(1, p if correlation else 0):
+        A[:, j] = correlation * A[:, j - 1] + math.sqrt(1 - correlation**2) * A[:, j]
+    return A
