@@ -15,16 +15,6 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-# The tests that hold the vectorised code against independent truths.
-NUMERICAL = [
-    "elastic_net",
-    "hard_inputs",
-    "invariances",
-    "loop",
-    "matrix_kinds",
-    "reference",
-    "refinement",
-]
 
 
 def run(*arguments: str, **environment: str) -> None:
@@ -68,7 +58,7 @@ def test(pytest_arguments: list[str]) -> None:
     query = "from icrfast._isa import ISA, SUPPORTED; print(*sorted({*SUPPORTED} - {ISA}))"
     for isa in subprocess.check_output([PYTHON, "-c", query], text=True).split():
         print(f"Again, with ICRFAST_ISA={isa}", flush=True)
-        run(*pytest, "-m", "not slow", *(f"tests/test_{x}.py" for x in NUMERICAL), ICRFAST_ISA=isa)
+        run(*pytest, "-m", "numerical and not slow", ICRFAST_ISA=isa)
 
 
 def main() -> None:

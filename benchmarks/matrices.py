@@ -1,4 +1,4 @@
-"""Seeded kinds of matrix, with the columns that real data has. Each comes back with unit columns."""
+"""Seeded kinds of matrix, with the columns that real data has. Each has unit columns."""
 
 from __future__ import annotations
 

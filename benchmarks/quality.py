@@ -3,7 +3,7 @@
 A given call passes the penalties, and a bare call only kappa. A signal is recovered if its
 relative error is under 10%. The best known f of a draw is the least among all the answers, a refit
 of the true support, icr started at the truth and, when search is among the calls, longer searches
-with other seeds. Nothing proves it optimal.
+with other seeds. Nothing proves it optimal. The exit status is 1 if a target is missed.
 """
 
 from __future__ import annotations
@@ -88,9 +88,13 @@ class Target:
     bound: float
     at_least: bool
 
+    def is_met(self, value: float) -> bool:
+        """NaN never meets it."""
+        return value >= self.bound if self.at_least else value <= self.bound
+
     def verdict(self, value: float) -> str:
-        """The bound and whether ``value`` meets it, which NaN never does."""
-        met = value >= self.bound if self.at_least else value <= self.bound
+        """The bound, and whether ``value`` meets it."""
+        met = self.is_met(value)
         bound = format(self.bound, MEASURES[self.measure].style)
         return f"{'>=' if self.at_least else '<='} {bound}: {'met' if met else '**missed**'}"
 
@@ -226,8 +230,14 @@ def report(study: Study, figures: dict[str, Figures]) -> str:
     return markdown_table(["call", "mean time", *study.measures], rows)
 
 
-def main(argv: list[str] | None = None) -> None:
-    """Run the chosen studies, printing each table as soon as it is ready."""
+def misses(study: Study, figures: dict[str, Figures]) -> list[Target]:
+    """The targets that the calls which were made have missed."""
+    made = (target for target in study.targets if target.call in figures)
+    return [t for t in made if not t.is_met(MEASURES[t.measure].summarise(figures[t.call]))]
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Run the chosen studies, printing each table when it is ready. Returns the exit status."""
     parser = _parser()
     args = parser.parse_args(argv)
     if args.draws is not None and args.draws < 1:
@@ -237,6 +247,7 @@ def main(argv: list[str] | None = None) -> None:
     if args.usgs is None and "usgs" in (args.workloads or ()):
         parser.error("the usgs workload needs --usgs FILE")
 
+    missed = []
     for name in args.workloads or STUDIES:
         study = STUDIES[name]
         calls = [call for call in study.calls if call in args.calls]
@@ -247,6 +258,10 @@ def main(argv: list[str] | None = None) -> None:
             figures = run(study, problems(name, draws, args.seed, args.usgs), calls, args.long)
             heading = f"### {name}: {draws:,} draws, seed {args.seed}"
             print(heading, report(study, figures), sep="\n\n", end="\n\n", flush=True)
+            missed += [f"{name}, {t.call}, {t.measure}" for t in misses(study, figures)]
+    for target in missed:
+        print(f"missed: {target}", file=sys.stderr)
+    return 1 if missed else 0
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -263,4 +278,4 @@ def _parser() -> argparse.ArgumentParser:
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

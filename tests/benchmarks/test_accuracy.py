@@ -7,6 +7,8 @@ import pytest
 
 from benchmarks import accuracy, workloads
 
+pytestmark = pytest.mark.mostly_python
+
 
 def test_every_method_recovers_a_sparse_signal_and_none_a_dense_one(tmp_path, capsys):
     methods = ["icr", "Algorithm 1", "OMP", "lasso"]

@@ -13,6 +13,8 @@ from scipy import integrate, optimize, stats
 from benchmarks import workloads
 from benchmarks.paper import image_baselines, mixed_integer, sparse_baselines
 
+pytestmark = pytest.mark.mostly_python
+
 LAM = 0.05  # large enough that a misplaced ridge term would show
 
 

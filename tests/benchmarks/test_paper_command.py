@@ -16,6 +16,8 @@ from benchmarks.paper.__main__ import main
 from benchmarks.paper.experiments import quick_plan
 from benchmarks.paper.store import Store
 
+pytestmark = pytest.mark.mostly_python
+
 
 def test_the_quick_run_reports_every_method_and_draws_both_plots(tmp_path, capsys):
     main(["--quick", "--results", str(tmp_path)])

@@ -16,6 +16,8 @@ from benchmarks.paper.methods import Answer, Method, tuned
 from benchmarks.paper.store import Store
 from benchmarks.paper.tuning import tune
 
+pytestmark = pytest.mark.mostly_python
+
 
 def draw(seed):
     return workloads.gaussian(4, 6, 2, "paper", seed=seed)

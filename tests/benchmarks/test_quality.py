@@ -7,6 +7,8 @@ import pytest
 
 from benchmarks import quality, workloads
 
+pytestmark = pytest.mark.mostly_python
+
 
 def test_each_synthetic_study_prints_a_verdict_for_each_target(capsys):
     names = ["paper", *workloads.SMALL]
@@ -14,6 +16,16 @@ def test_each_synthetic_study_prints_a_verdict_for_each_target(capsys):
     printed = capsys.readouterr().out
     targets = [target for name in names for target in quality.STUDIES[name].targets]
     assert printed.count(": met") + printed.count(": **missed**") == len(targets)
+
+
+@pytest.mark.parametrize(("rate", "status"), [(0.0, 0), (1.1, 1)])
+def test_the_exit_status_says_whether_a_target_was_missed(rate, status, monkeypatch, capsys):
+    target = quality.Target("bare", "recovered", rate, at_least=True)
+    monkeypatch.setitem(
+        quality.STUDIES, "flat", quality.Study(("bare",), ("recovered",), (target,))
+    )
+    assert quality.main(["--draws", "1", "--workloads", "flat"]) == status
+    assert ("missed: flat, bare, recovered" in capsys.readouterr().err) == bool(status)
 
 
 def test_mixtures_of_distinct_spectra_have_their_exact_support_found(tmp_path, capsys):

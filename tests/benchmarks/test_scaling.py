@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 
 from benchmarks import scaling
 
+pytestmark = pytest.mark.mostly_python
+
 
 def table(name, capsys):
     """The rows of a quick table, each as a dict."""

@@ -17,6 +17,8 @@ from benchmarks.speed.rows import Limit, Row, Speedup, Table, Workload
 from benchmarks.speed.runner import Worker
 from benchmarks.speed.solvers import SOLVERS
 
+pytestmark = pytest.mark.mostly_python
+
 pytest.importorskip("scipy")
 
 PLAN = Plan(quick=True, samson=("", "")).tables()

@@ -6,6 +6,8 @@ import pytest
 from benchmarks import workloads
 from benchmarks.markdown import duration, markdown_table
 
+pytestmark = pytest.mark.mostly_python
+
 
 @pytest.mark.parametrize("name", workloads.SMALL)
 def test_a_draw_depends_on_its_seed_alone(name):

@@ -11,7 +11,9 @@ from matplotlib import pyplot
 
 import icrfast
 
-ROOT = Path(__file__).parents[1]
+pytestmark = pytest.mark.mostly_python
+
+ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 MODULES = ["icrfast", "icrfast.plot", "icrfast.reference", "icrfast.sklearn"]
 PUBLIC = {

@@ -25,6 +25,8 @@ from problems import (
     uneven,
 )
 
+pytestmark = [pytest.mark.numerical, pytest.mark.mostly_python]
+
 ALGORITHM_1 = {"init": "paper", "refine": False}
 
 

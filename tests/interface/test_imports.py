@@ -10,6 +10,8 @@ import pytest
 
 import icrfast
 
+pytestmark = pytest.mark.mostly_python
+
 PUBLIC = {
     "icrfast": {
         "ConvergenceWarning",

@@ -11,6 +11,8 @@ from icrfast import icr
 from problems import both_signs, every_matrix, given_and_bare, narrow_and_wide, orthonormal, problem
 from strategies import awkward_problems, per_column, solvers
 
+pytestmark = pytest.mark.numerical
+
 # Of f, for rounding.
 SLACK = 1 + 1e-8
 

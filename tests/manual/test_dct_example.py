@@ -3,7 +3,11 @@
 import runpy
 from pathlib import Path
 
-EXAMPLE = Path(__file__).parents[1] / "examples" / "subsampled_dct.py"
+import pytest
+
+pytestmark = pytest.mark.mostly_python
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "subsampled_dct.py"
 
 
 def test_every_tone_is_found_in_a_shorter_signal(capsys):

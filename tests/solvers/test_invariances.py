@@ -10,6 +10,8 @@ from icrfast import icr, weighted_elastic_net
 from problems import batch, both_signs, given_and_bare, narrow_and_wide, orthonormal, problem
 from strategies import generators, powers_of_ten
 
+pytestmark = pytest.mark.numerical
+
 
 def weak_signal(p, nonneg=False):
     """Some amplitudes drown in the noise, so the answer is more than the obvious support."""

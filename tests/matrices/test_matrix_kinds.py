@@ -17,6 +17,8 @@ import icrfast
 import oracles
 from problems import NOISE, Problem, narrow_and_wide, sparse_vector
 
+pytestmark = pytest.mark.numerical
+
 Q, K = 70, 4
 
 

@@ -19,6 +19,8 @@ from benchmarks.scaling import Traffic
 from icrfast._isa import core
 from problems import batch, given_and_bare, problem
 
+pytestmark = pytest.mark.mostly_python
+
 GIVEN = {"lam": 2e-4, "rho": 3e-3}
 KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
 

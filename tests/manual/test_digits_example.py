@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pytest
 
-EXAMPLE = Path(__file__).parents[1] / "examples" / "digits.py"
+pytestmark = pytest.mark.mostly_python
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "digits.py"
 
 
 @pytest.mark.slow

@@ -22,6 +22,8 @@ import icrfast
 from icrfast.sklearn import SpikeSlabCoder, SpikeSlabRegressor
 from problems import batch, problem, sparse_vector
 
+pytestmark = pytest.mark.mostly_python
+
 any_format = pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix, sparse.csc_array])
 either_intercept = pytest.mark.parametrize("fit_intercept", [True, False])
 

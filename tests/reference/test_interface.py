@@ -16,6 +16,8 @@ from icrfast import reference
 from icrfast._isa import core
 from problems import PAPER, batch, problem
 
+pytestmark = pytest.mark.mostly_python
+
 A, y, _ = problem(24, 50, 3)
 
 

@@ -28,6 +28,8 @@ from problems import (
 )
 from strategies import awkward_problems, per_column
 
+pytestmark = pytest.mark.numerical
+
 GIVEN = {"lam": 2e-4, "rho": 2e-3}
 # For data with no noise: any real gain pays for a column, and rounding does not.
 EXACT = {"lam": 0, "rho": 1e-12}

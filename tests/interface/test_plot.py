@@ -10,6 +10,8 @@ import icrfast
 from icrfast import plot
 from problems import PAPER, batch, problem
 
+pytestmark = pytest.mark.mostly_python
+
 A, y, x0 = problem(40, 100, 5)
 
 

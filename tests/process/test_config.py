@@ -11,6 +11,8 @@ import pytest
 import icrfast
 from icrfast._isa import ISA, SUPPORTED
 
+pytestmark = pytest.mark.mostly_python
+
 
 def python(*arguments, **environment):
     command = [sys.executable, *arguments]

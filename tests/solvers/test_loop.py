@@ -8,6 +8,8 @@ import oracles
 from icrfast import ConvergenceWarning, icr
 from problems import NARROW, both_signs, both_solvers, orthonormal, problem, uneven
 
+pytestmark = pytest.mark.numerical
+
 LAM, RHO = 2e-4, 8e-4
 ALGORITHM_1 = {"lam": LAM, "rho": RHO, "init": "paper", "refine": False, "tol": 1e-3}
 
