@@ -55,7 +55,7 @@ def test(pytest_arguments: list[str]) -> None:
     run(*pytest)
     if set(pytest_arguments) - {"-q", "-v", "-x"}:
         return  # The caller has chosen some tests.
-    query = "from icrfast._isa import ISA, SUPPORTED; print(*sorted({*SUPPORTED} - {ISA}))"
+    query = "from icrfast._process.isa import ISA, SUPPORTED; print(*sorted({*SUPPORTED} - {ISA}))"
     for isa in subprocess.check_output([PYTHON, "-c", query], text=True).split():
         print(f"Again, with ICRFAST_ISA={isa}", flush=True)
         run(*pytest, "-m", "numerical and not slow", ICRFAST_ISA=isa)

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks import matrices
-from benchmarks.matrices import Array, Kind
+from benchmarks.matrices import Array
 
 NOISE = 0.01  # standard deviation of the noise, the paper's
 LAM = 2e-4  # the ridge weight of every given call
@@ -130,23 +130,14 @@ def dense_mid(seed: int, *, nonneg: bool = False) -> Problem:
 
 
 def at_snr(
-    kind: Kind,
-    q: int,
-    p: int,
-    k: int,
-    amplitudes: str,
-    snr: float,
-    *,
-    seed: int,
-    nonneg: bool = False,
+    A: Any, k: int, amplitudes: str, snr: float, *, seed: Any, nonneg: bool = False
 ) -> Problem:
-    """A kind of matrix, and noise with 1 / ``snr`` of the variance of A x0.
+    """A signal for this matrix, and noise with 1 / ``snr`` of the variance of A x0.
 
     ``amplitudes`` may also be "ones", or "spaced" for evenly spaced ones. The given penalties are
     those of the true noise and sparsity, with a slab of variance 1.
     """
-    rng = np.random.default_rng(seed)
-    A = kind(rng, q, p)
+    rng, (q, p) = np.random.default_rng(seed), A.shape
     x0 = _signal(rng, p, k, amplitudes, nonneg)
     clean = A @ x0
     variance = float(clean.var()) / snr

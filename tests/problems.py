@@ -13,10 +13,11 @@ import icrfast
 NOISE = 0.01
 # The penalties of the paper's own demonstration.
 PAPER = {"kappa": 0.47, "sigma": 0.018, "lam": 2e-4}
-# Above this many columns the core screens A before it solves.
+# Above this many columns the core works on pools of them.
 NARROW = 1024
 
 both_signs = pytest.mark.parametrize("nonneg", [False, True], ids=["signed", "nonneg"])
+both_twins = pytest.mark.parametrize("module", [icrfast, icrfast.reference], ids=["core", "numpy"])
 both_solvers = pytest.mark.parametrize("solver", ["admm", "cd"])
 given_and_bare = pytest.mark.parametrize("mode", ["given", "bare"])
 narrow_and_wide = pytest.mark.parametrize("p", [120, NARROW + 76], ids=["narrow", "wide"])
@@ -37,6 +38,10 @@ class Problem(NamedTuple):
         if mode == "bare":
             return {"kappa": kappa}
         return {"lam": 2e-4, "rho": 1.5 * icrfast.penalty(kappa, NOISE, 2e-4)}
+
+
+def is_recovered(result, x0):
+    return bool(np.linalg.norm(result.x - x0) < 0.1 * np.linalg.norm(x0))
 
 
 def unit_columns(A):

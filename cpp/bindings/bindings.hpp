@@ -8,13 +8,14 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include "design/batch.hpp"
+#include "problem/batch.hpp"
 
 namespace icrfast::bindings {
 
 namespace py = pybind11;
 
 void bind_host(py::module_& module);
+void bind_internals(py::module_& module);
 void bind_matrices(py::module_& module);
 void bind_search(py::module_& module);
 void bind_solvers(py::module_& module);

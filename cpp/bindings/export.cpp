@@ -34,6 +34,18 @@ py::array_t<T> join(const std::vector<Item>& items, const List& list, const Get&
   return array;
 }
 
+// One str for each item. Neighbours that are equal share it, so a pickle holds it once.
+template <class Item, class Get>
+py::list names(const std::vector<Item>& items, const Get& get) {
+  py::list list(items.size());
+  py::str name;
+  for (Index i = 0; i < count(items); ++i) {
+    if (i == 0 || get(items[i]) != get(items[i - 1])) name = get(items[i]);
+    list[i] = name;
+  }
+  return list;
+}
+
 constexpr auto kItself = [](const auto& value) -> const auto& { return value; };
 
 template <class Item, class Get>
@@ -50,24 +62,31 @@ py::tuple export_columns(const std::vector<Coefficients>& columns) {
   return compress(columns, kItself);
 }
 
-py::dict export_solutions(const std::vector<Solution>& solutions) {
+py::dict export_records(const std::vector<Record>& records) {
   using namespace py::literals;
   using std::mem_fn;
-  const auto history = mem_fn(&Solution::history);
-  return py::dict("x"_a = compress(solutions, mem_fn(&Solution::x)),
-                  "mu"_a = compress(solutions, mem_fn(&Solution::mu)),
-                  "ratio"_a = join<double>(solutions, mem_fn(&Solution::ratio), kItself),
-                  "history"_a = py::make_tuple(
-                      starts(solutions, history),
-                      join<double>(solutions, history, mem_fn(&Iteration::objective)),
-                      join<double>(solutions, history, mem_fn(&Iteration::step)),
-                      join<Index>(solutions, history, mem_fn(&Iteration::support_size))),
-                  "objective"_a = gather<double>(solutions, mem_fn(&Solution::objective)),
-                  "stop"_a = gather<std::int8_t>(
-                      solutions, [](const Solution& s) { return std::int8_t(s.stop); }),
-                  "sigma"_a = gather<double>(solutions, mem_fn(&Solution::sigma)),
-                  "relative_lam"_a = gather<double>(solutions, mem_fn(&Solution::relative_lam)),
-                  "kappa"_a = gather<double>(solutions, mem_fn(&Solution::kappa)));
+  const auto history = mem_fn(&Record::history);
+  return py::dict(
+      "x"_a = compress(records, mem_fn(&Record::x)),
+      "mu"_a = compress(records, mem_fn(&Record::mu)),
+      "ratio"_a = join<double>(records, mem_fn(&Record::ratio), kItself),
+      "history"_a = py::make_tuple(starts(records, history),
+                                   join<double>(records, history, mem_fn(&Iteration::objective)),
+                                   join<double>(records, history, mem_fn(&Iteration::step)),
+                                   join<Index>(records, history, mem_fn(&Iteration::support_size))),
+      "objective"_a = gather<double>(records, mem_fn(&Record::objective)),
+      "stop"_a = gather<std::int8_t>(records, [](const Record& s) { return std::int8_t(s.stop); }),
+      "sigma"_a = gather<double>(records, mem_fn(&Record::sigma)),
+      "relative_lam"_a = gather<double>(records, mem_fn(&Record::relative_lam)),
+      "kappa"_a = gather<double>(records, mem_fn(&Record::kappa)),
+      "rho_offset"_a = gather<double>(records, mem_fn(&Record::rho_offset)),
+      "doubtful"_a = gather<bool>(records, mem_fn(&Record::is_doubtful)),
+      "route"_a = names(records, mem_fn(&Record::route)),
+      "start"_a = names(records, mem_fn(&Record::start)));
+}
+
+py::tuple Columnwise::exported() {
+  return py::make_tuple(std::move(norms_), std::move(rho_terms_));
 }
 
 }  // namespace icrfast::bindings

@@ -1,14 +1,27 @@
-// Solutions as NumPy arrays, in the layout of `icrfast._record.Record`.
+// Records as NumPy arrays, in the layout of `icrfast._results.record.Record`.
 #pragma once
 
 #include "bindings/bindings.hpp"
-#include "recovery/solution.hpp"
+#include "recovery/record.hpp"
 
 namespace icrfast::bindings {
 
 // (starts, index, value): the arrays of a CSC matrix with these columns.
 py::tuple export_columns(const std::vector<Coefficients>& columns);
 
-py::dict export_solutions(const std::vector<Solution>& solutions);
+py::dict export_records(const std::vector<Record>& records);
+
+// What the signals of a batch share of λ and ρ: an entry for each column, where one is needed.
+class Columnwise {
+ public:
+  Columnwise() = default;
+  Columnwise(const Model& model, const Dictionary& dictionary)
+      : norms_(model.has_lam() ? Vector() : dictionary.norms()), rho_terms_(model.rho_terms()) {}
+
+  py::tuple exported();
+
+ private:
+  Vector norms_, rho_terms_;
+};
 
 }  // namespace icrfast::bindings

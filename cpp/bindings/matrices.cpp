@@ -61,9 +61,10 @@ class Implicit final : public DenseSource<double> {
     });
   }
 
-  void multiply(ConstVectorRef x, VectorRef out, Runtime&) const override {
-    const WithGil gil;
-    assign(out, matrix_.attr("multiply")(Matrix(x)));
+  void multiply(ConstMatrixRef X, MatrixRef out, Runtime& runtime) const override {
+    for_calls(X.cols(), runtime, [&](Index first, Index n) {
+      assign(out.middleCols(first, n), matrix_.attr("multiply")(Matrix(X.middleCols(first, n))));
+    });
   }
 
   void fetch(const Indices& chosen, double* out, Index stride, Runtime& runtime) const override {

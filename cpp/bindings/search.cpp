@@ -15,30 +15,25 @@ Clock::time_point share_of_time(Clock::time_point began, double time_limit, Inde
   return now + std::chrono::duration_cast<Clock::duration>(left / double(n));
 }
 
-// Returns the solutions, and the column norms if an estimate of λ needs them.
+// Returns the records, and what they share.
 py::tuple search_all(const Operand& A, const py::array& y, const Given& given,
                      std::optional<double> time_limit, std::uint64_t seed, PythonHost& host) {
   const Clock::time_point began = Clock::now();
   const Signals signals = signals_of(y);
-  std::vector<Solution> solutions(signals.n);
-  std::vector<std::string> winners(signals.n);
-  Vector norms;
+  std::vector<Record> records(signals.n);
+  Columnwise shared;
   host.run([&](Runtime& runtime) {
     Batch batch(A, signals, runtime);
     const Model model(given, batch.dictionary());
-    if (!model.is_complete()) norms = batch.dictionary().norms();
+    shared = {model, batch.dictionary()};
     // A Runtime has one deadline, so timed signals take turns.
     batch.for_each(time_limit.has_value(), [&](Index i, Regression& regression) {
       Effort effort{seed, std::nullopt};
       if (time_limit) effort.deadline = share_of_time(began, *time_limit, signals.n - i);
-      const Found found = search(regression, model, effort);
-      solutions[i] = report(regression, found.recovery);
-      winners[i] = found.start;
+      records[i] = report(regression, model, search(regression, model, effort));
     });
   });
-  py::dict record = export_solutions(solutions);
-  record["start"] = winners;
-  return py::make_tuple(record, std::move(norms));
+  return py::make_tuple(export_records(records), shared.exported());
 }
 
 }  // namespace

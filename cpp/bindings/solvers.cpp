@@ -10,14 +10,15 @@ Solver solver_named(const std::string& name) {
   return name == "admm" ? Solver::kAdmm : name == "cd" ? Solver::kCoordinateDescent : Solver::kAuto;
 }
 
+Constraint constraint_of(bool nonneg) { return nonneg ? Constraint::nonneg() : Constraint::none(); }
+
 Given make_given(std::optional<Vector> kappa, std::optional<double> sigma,
-                 std::optional<Vector> lam, std::optional<Vector> rho, double rho_unit,
-                 bool nonneg) {
+                 std::optional<Vector> lam, std::optional<Vector> rho, bool nonneg) {
   const auto or_empty = [](std::optional<Vector>& v) { return v ? std::move(*v) : Vector(); };
-  return {or_empty(kappa), or_empty(lam), or_empty(rho), sigma, rho_unit, nonneg};
+  return {or_empty(kappa), or_empty(lam), or_empty(rho), sigma, constraint_of(nonneg)};
 }
 
-// Returns the solutions, and the column norms if an estimate of λ needs them.
+// Returns the records, and what they share.
 py::tuple icr(const Operand& A, const py::array& y, const Given& given,
               std::variant<std::string, Vector> init, bool refine, const std::string& solver,
               std::optional<double> tol, Index max_iter, const py::object& callback,
@@ -30,27 +31,27 @@ py::tuple icr(const Operand& A, const py::array& y, const Given& given,
     settings.init = Init::kPaper;
   }
   settings.refine = refine;
-  settings.loop = {solver_named(solver), tol, given.rho.size() == 0, max_iter};
+  settings.loop = {solver_named(solver), tol, !given.is_complete(), max_iter};
   const bool watched = !callback.is_none();
 
   const Signals signals = signals_of(y);
-  std::vector<Solution> solutions(signals.n);
-  Vector norms;
+  std::vector<Record> records(signals.n);
+  Columnwise shared;
   host.run([&](Runtime& runtime) {
     Batch batch(A, signals, runtime);
     const Model model(given, batch.dictionary());
-    if (!model.is_complete()) norms = batch.dictionary().norms();
+    shared = {model, batch.dictionary()};
     batch.for_each(watched, [&](Index i, Regression& regression) {
       const auto show = [&](const Loop& loop) {
-        const Solution now = report(regression, loop);
+        const Record now = report(regression, loop);
         const WithGil gil;
-        return callback(i, export_solutions({now})).cast<bool>();
+        return callback(i, export_records({now})).cast<bool>();
       };
-      const Recovery recovery = recover(regression, model, settings, watched ? show : Watcher());
-      solutions[i] = report(regression, recovery);
+      Scout scout(regression, model);
+      records[i] = report(regression, model, recover(scout, settings, watched ? show : Watcher()));
     });
   });
-  return py::make_tuple(export_solutions(solutions), std::move(norms));
+  return py::make_tuple(export_records(records), shared.exported());
 }
 
 // Returns x, and whether it is accurate.
@@ -66,8 +67,9 @@ py::tuple weighted_elastic_net(const Operand& A, const py::array& y, const Vecto
     const auto scales = batch.dictionary().scales().array();
     const Vector scaled = (scales > 0).select(weights.array() * scales / 2, kInfinity);
     batch.for_each(false, [&](Index i, Regression& regression) {
-      const Subproblem solved = solve_subproblem(
-          regression, {0, ridge, 1}, scaled / regression.y_unit(), nonneg, solver_named(solver));
+      const Subproblem solved =
+          solve_subproblem(regression, PerColumn::of(ridge), scaled / regression.y_unit(),
+                           constraint_of(nonneg), solver_named(solver));
       answers[i] = regression.to_caller(solved.x);
       if (!solved.is_accurate) is_accurate = false;
     });
@@ -86,12 +88,13 @@ py::tuple icr_path(const Operand& A, const py::array& y, const Vector& lam, bool
     const Vector ridge = unit_lam(lam, batch.dictionary());
     batch.for_each(true, [&](Index, Regression& regression) {
       const std::vector<PathPoint> path =
-          trace_path(regression, {0, ridge, 1}, nonneg, max_nonzeros, solver_named(solver));
+          trace_path(regression, PerColumn::of(ridge), constraint_of(nonneg), max_nonzeros,
+                     solver_named(solver));
       scores.resize(count(path), 3);
-      for (const auto& [rho, answer] : path) {
-        scores.row(count(answers)) << regression.to_caller(rho), regression.to_caller(answer.rss),
-            regression.to_caller(answer.objective);
-        answers.push_back(regression.to_caller(answer.x));
+      for (const auto& [rho, fit] : path) {
+        scores.row(count(answers)) << regression.to_caller(rho), regression.to_caller(fit.rss),
+            regression.to_caller(fit.objective);
+        answers.push_back(regression.to_caller(fit.x));
       }
     });
   });

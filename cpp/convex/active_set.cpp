@@ -17,7 +17,9 @@ constexpr double kLeastRate = 1e-9;
 Index updates_per_factoring(Index k) { return 3 + k / 20; }
 
 // Whether the objective has a kink or a bound at x_i = 0.
-bool stops_at_zero(const WorkingSet& set, Index i) { return set.nonneg || set.t[i] > 0; }
+bool stops_at_zero(const WorkingSet& set, Index i) {
+  return set.constraint.binds() || set.t[i] > 0;
+}
 
 }  // namespace
 
@@ -39,7 +41,7 @@ void ActiveSet::finish(WorkingSet& set, Runtime& runtime) {
     const double tolerance = set.tolerance();
     bool optimal = true;
     for (Index i = 0; i < set.size(); ++i) {
-      if (signs_[i] != 0 || !(pull(set.g[i], set.nonneg) > set.t[i] + tolerance)) continue;
+      if (signs_[i] != 0 || !(set.constraint.pull(set.g[i]) > set.t[i] + tolerance)) continue;
       signs_[i] = sign(set.g[i]);
       optimal = false;
     }

@@ -30,7 +30,7 @@ void Admm::iterate(WorkingSet& set, int max_iterations, Regression& regression) 
   const Vector cut = set.t / step_;
   Vector& z = set.x;
   Vector u = (set.g / step_).cwiseMin(cut), x;  // At the optimum, u = g / η.
-  if (!set.nonneg) u = u.cwiseMax(-cut);
+  if (!set.constraint.binds()) u = u.cwiseMax(-cut);
   for (int n = 0, n_quiet = 0; n < max_iterations && n_quiet < kQuietIterations; ++n) {
     regression.runtime().poll_after(square(double(set.size())));
     x = set.b + step_ * (z - u);
@@ -38,7 +38,7 @@ void Admm::iterate(WorkingSet& set, int max_iterations, Regression& regression) 
     u += kRelaxation * x + (1 - kRelaxation) * z;
     ++n_quiet;
     for (Index i = 0; i < set.size(); ++i) {
-      const double shrunk = shrink(u[i], cut[i], set.nonneg);
+      const double shrunk = set.constraint.shrink(u[i], cut[i]);
       if (sign(shrunk) != sign(z[i])) n_quiet = 0;
       z[i] = shrunk;
     }

@@ -42,13 +42,13 @@ Index growth(Index k, Index n_violators, Index q, Index p) {
 
 }  // namespace
 
-ElasticNet::ElasticNet(Regression& regression, PerColumn lam, bool nonneg, Solver solver,
+ElasticNet::ElasticNet(Regression& regression, PerColumn lam, Constraint constraint, Solver solver,
                        Indices candidates)
     : regression_(regression),
       lam_(lam),
       solver_(solver),
       candidates_(std::move(candidates)),
-      set_(nonneg) {
+      set_(constraint) {
   if (square(double(candidates_.size())) <= kPassesPerGram * regression.p()) admit_all();
 }
 
@@ -76,7 +76,7 @@ Vector ElasticNet::solve(Vector t) {
   regression_.runtime().poll_after(double(t.size()));
   check_that_free_columns_fit(t);
   if (set_.size() == 0) approach(t);
-  optimise(t);
+  has_stalled_ |= !optimise(t);
   Vector x = Vector::Zero(count(candidates_));
   for (Index i = 0; i < set_.size(); ++i) x[places_[i]] = set_.x[i];
   return x;
@@ -97,7 +97,8 @@ void ElasticNet::approach(const Vector& t) {
   }
 }
 
-void ElasticNet::optimise(const Vector& t) {
+// Returns whether x is optimal. Columns that a Gram matrix takes for dependent can prevent that.
+bool ElasticNet::optimise(const Vector& t) {
   bool exact = holds_all_candidates() || set_.size() == 0;
   improve(t, exact);
   double lowest = kInfinity;
@@ -106,8 +107,11 @@ void ElasticNet::optimise(const Vector& t) {
     regression_.runtime().poll_after(double(urge.size()));
     const Index n_violators = (urge.array() > 1).count();
     if (exact) {
-      // An exact round that gains nothing has met violators that rounding alone made.
-      if (n_violators == 0 || !(set_.objective() < lowest)) break;
+      if (n_violators == 0) return true;
+      if (!(set_.objective() < lowest)) {
+        const auto pulls = urge.array() * (t.array() + set_.tolerance());
+        return (pulls - t.array()).maxCoeff() <= set_.visible_violation();
+      }
       lowest = set_.objective();
     }
     Indices wanted = take(places_, set_.support());
@@ -122,6 +126,8 @@ void ElasticNet::optimise(const Vector& t) {
     exact = are_few(n_violators, k) || round >= kMostRoughRounds;
     improve(t, exact);
   }
+  const auto violations = set_.constraint.pull(set_.g.array()) - set_.t.array();
+  return !(set_.x.array() == 0 && violations > set_.visible_violation()).any();
 }
 
 // A column with a ridge and no threshold is all but sure to end up non-zero.
@@ -129,7 +135,8 @@ void ElasticNet::check_that_free_columns_fit(const Vector& t) const {
   if (holds_all_candidates() || (t.array() > 0).all()) return;
   Index n_free = 0;
   for (Index j = 0; j < t.size(); ++j) n_free += t[j] == 0 && lam_[candidates_[j]] > 0;
-  if (set_.nonneg) n_free /= 4;  // About half stay positive, and this check must not err high.
+  if (set_.constraint.binds())
+    n_free /= 4;  // About half stay positive, and this check must not err high.
   regression_.runtime().require_memory(kSquaresPerSet * square(double(n_free)), n_free);
 }
 
@@ -138,8 +145,7 @@ Vector ElasticNet::urges(const Vector& t) {
   const Indices support = set_.support();
   Vector g = regression_.gradient({take(set_.columns, support), take(set_.x, support)});
   if (count(candidates_) < g.size()) g = take(g, candidates_);
-  if (!set_.nonneg) g = g.cwiseAbs();
-  g.array() /= t.array() + set_.tolerance();
+  g = set_.constraint.pull(g.array()) / (t.array() + set_.tolerance());
   for (const Index i : support) g[places_[i]] = 0;
   return g;
 }
@@ -169,7 +175,8 @@ void ElasticNet::improve(const Vector& t, bool exactly) {
   if (set_.size() == 0) return;
   // The size of the support after one step in every coordinate.
   Index k = 0;
-  for (Index i = 0; i < set_.size(); ++i) k += pull(set_.x[i] + set_.g[i], set_.nonneg) > set_.t[i];
+  for (Index i = 0; i < set_.size(); ++i)
+    k += set_.constraint.pull(set_.x[i] + set_.g[i]) > set_.t[i];
   const bool hard = is_hard(k, regression_.q());
   // A rough round's set changes before a factor could pay, and a factor that nearly fits is best
   // updated at once.

@@ -14,7 +14,8 @@ enum class Solver { kAuto, kAdmm, kCoordinateDescent };
 class ElasticNet {
  public:
   // Only the candidates, which are columns of A in rising order, may be non-zero.
-  ElasticNet(Regression& regression, PerColumn lam, bool nonneg, Solver solver, Indices candidates);
+  ElasticNet(Regression& regression, PerColumn lam, Constraint constraint, Solver solver,
+             Indices candidates);
 
   const Indices& candidates() const { return candidates_; }
   // Takes every candidate into the working set, so that no solve needs a pass.
@@ -32,12 +33,14 @@ class ElasticNet {
   double smooth_part() const { return std::max(0.0, regression_.energy() + set_.quadratic()); }
   // Near zero, the support's columns are nearly dependent, and x has few correct digits.
   double least_pivot() const { return active_set_.least_pivot(); }
+  // Whether some solve has had to end short of the optimum.
+  bool has_stalled() const { return has_stalled_; }
 
  private:
   bool holds_all_candidates() const { return set_.size() == count(candidates_); }
   void check_that_free_columns_fit(const Vector& t) const;
   void approach(const Vector& t);
-  void optimise(const Vector& t);
+  bool optimise(const Vector& t);
   Vector urges(const Vector& t);
   void renew(const Indices& wanted);
   void improve(const Vector& t, bool exactly);
@@ -50,6 +53,7 @@ class ElasticNet {
   WorkingSet set_;
   Admm admm_;
   ActiveSet active_set_;
+  bool has_stalled_ = false;
 };
 
 }  // namespace icrfast

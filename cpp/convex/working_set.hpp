@@ -5,18 +5,11 @@
 // With g = b - Qx, x is optimal when g_i = t_i sign(x_i) on its support and pull(g_i) ≤ t_i off it.
 #pragma once
 
-#include "design/regression.hpp"
 #include "linalg/per_column.hpp"
+#include "problem/constraint.hpp"
+#include "problem/regression.hpp"
 
 namespace icrfast {
-
-// How hard a gradient draws a zero coefficient in a direction that it may take.
-inline double pull(double g, bool nonneg) { return nonneg ? std::max(g, 0.0) : std::abs(g); }
-
-// The soft threshold: argmin_x (x - v)² + 2 t |x|.
-inline double shrink(double v, double t, bool nonneg) {
-  return std::copysign(std::max(pull(v, nonneg) - t, 0.0), v);
-}
 
 inline int sign(double value) { return (value > 0) - (value < 0); }
 
@@ -24,7 +17,7 @@ inline int sign(double value) { return (value > 0) - (value < 0); }
 inline constexpr double kSquaresPerSet = 3.25;
 
 struct WorkingSet {
-  explicit WorkingSet(bool nonneg) : nonneg(nonneg) {}
+  explicit WorkingSet(Constraint constraint) : constraint(constraint) {}
 
   Index size() const { return count(columns); }
   Indices support() const {
@@ -35,6 +28,8 @@ struct WorkingSet {
   double objective() const { return quadratic() + 2 * t.dot(x.cwiseAbs()); }
   // The rounding error of g, with a margin. A smaller violation is none.
   double tolerance() const { return 1e-14 * (1 + x.lpNorm<1>()); }
+  // A violation that rounding cannot account for.
+  double visible_violation() const { return 100 * tolerance(); }
 
   void refresh_gradient();
   // Keeps the members at the places `kept`, with their Gram block, and appends columns of A at
@@ -42,7 +37,7 @@ struct WorkingSet {
   void renew(const Indices& kept, const Indices& entering, const PerColumn& lam,
              Regression& regression);
 
-  bool nonneg;
+  Constraint constraint;
   Indices columns;
   Matrix Q;
   Vector b, t, x, g;

@@ -13,6 +13,8 @@ constexpr Index kRowRunBytes = 64 << 10;
 constexpr Index kFewResiduals = 16;
 // A block is a multiple of this width, which every kernel's tile divides.
 constexpr Index kWholeTiles = 32;
+// The same for a band of rows.
+constexpr Index kWholeRows = 8;
 
 template <class T>
 class Dense final : public DenseSource<T> {
@@ -56,18 +58,19 @@ class Dense final : public DenseSource<T> {
   }
 
   // Each task takes a band of rows, and polls between its blocks of columns.
-  void multiply(ConstVectorRef x, VectorRef out, Runtime& runtime) const override {
+  void multiply(ConstMatrixRef X, MatrixRef out, Runtime& runtime) const override {
     const Index run = kRowRunBytes / Index(sizeof(T));
-    const Index height = by_columns() ? std::min(run, q() / 2 + 1) : kEntriesPerTask / p() + 1;
+    const Index n_rows = (kEntriesPerTask / p() / kWholeRows + 1) * kWholeRows;
+    const Index height = by_columns() ? std::min(run, q() / 2 + 1) : n_rows;
     runtime.for_blocks(q(), height, double(q()) * p(), [&](Index i, Index m) {
-      if (!by_columns()) return dots(row_lines(i, m, 0), columns_of(x), p(), out.segment(i, m));
-      out.segment(i, m).setZero();
+      if (!by_columns()) return dots(row_lines(i, m, 0), columns_of(X), p(), out.middleRows(i, m));
+      out.middleRows(i, m).setZero();
       const Index width = kEntriesPerTask / m;
       for (Index j = 0; j < p(); j += width) {
         runtime.poll();
         const Index n = std::min(width, p() - j);
         const Lines<T> band(data_ + i + j * column_stride_, column_stride_, n);
-        accumulate(band, x.segment(j, n), 1, out.segment(i, m));
+        accumulate(band, X.middleRows(j, n), 1, out.middleRows(i, m));
       }
     });
   }

@@ -38,8 +38,8 @@ class Design {
                       Runtime& runtime) const = 0;
   // One pass: out = Aᵀ R.
   virtual void correlate(ConstMatrixRef R, MatrixRef out, Runtime& runtime) const = 0;
-  // One pass: out = A x.
-  virtual void multiply(ConstVectorRef x, VectorRef out, Runtime& runtime) const = 0;
+  // One pass: out = A X.
+  virtual void multiply(ConstMatrixRef X, MatrixRef out, Runtime& runtime) const = 0;
   // Access to columns, where scales[j] = 1 / ‖a_j‖, or 0. The arguments must outlive the result.
   virtual std::unique_ptr<Columns> columns(const Vector& scales, Runtime& runtime) const = 0;
 

@@ -37,10 +37,8 @@ void Dictionary::correlate(ConstMatrixRef R, MatrixRef out, Runtime& runtime) co
   out.array().colwise() *= scales_.array();
 }
 
-Vector Dictionary::multiply(const Vector& x, Runtime& runtime) const {
-  Vector out(q());
-  design_->multiply(x.cwiseProduct(scales_), out, runtime);
-  return out;
+void Dictionary::multiply(ConstMatrixRef X, MatrixRef out, Runtime& runtime) const {
+  design_->multiply(scales_.asDiagonal() * X, out, runtime);
 }
 
 void Dictionary::gram_columns(Columns& columns, const Indices& right, MatrixRef out,

@@ -24,8 +24,8 @@ class Dictionary {
 
   // One pass: out = (unit A)ᵀ R.
   void correlate(ConstMatrixRef R, MatrixRef out, Runtime& runtime) const;
-  // One pass: (unit A) x.
-  Vector multiply(const Vector& x, Runtime& runtime) const;
+  // One pass: out = (unit A) X.
+  void multiply(ConstMatrixRef X, MatrixRef out, Runtime& runtime) const;
   std::unique_ptr<Columns> columns(Runtime& runtime) const {
     return design_->columns(scales_, runtime);
   }

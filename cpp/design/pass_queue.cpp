@@ -43,9 +43,9 @@ void PassQueue::run_lane(Index first, Index n_jobs, Index n_lanes,
   changed_.notify_all();
 }
 
-void PassQueue::correlate(const Vector& r, Vector& out) {
+void PassQueue::correlate(ConstMatrixRef R, MatrixRef out) {
   std::unique_lock<std::mutex> lock(mutex_);
-  requests_.push_back({&r, &out});
+  requests_.push_back({&R, &out});
   ++n_free_cores_;
   changed_.notify_all();
   const Index asked_at = n_passes_;
@@ -64,12 +64,16 @@ void PassQueue::serve() {
     if (failure_ || n_lanes_ == 0) return;
 
     // Every lane sleeps until n_passes_ rises, so nobody else wants the lock.
-    const Index n = count(requests_);
-    R.resize(dictionary_.q(), n);
-    products.resize(dictionary_.p(), n);
-    for (Index i = 0; i < n; ++i) R.col(i) = *requests_[i].r;
+    Indices starts{0};
+    for (const Request& request : requests_) starts.push_back(starts.back() + request.R->cols());
+    const auto part = [&](Matrix& all, Index i) {
+      return all.middleCols(starts[i], starts[i + 1] - starts[i]);
+    };
+    R.resize(dictionary_.q(), starts.back());
+    products.resize(dictionary_.p(), starts.back());
+    for (Index i = 0; i < count(requests_); ++i) part(R, i) = *requests_[i].R;
     dictionary_.correlate(R, products, runtime_);
-    for (Index i = 0; i < n; ++i) *requests_[i].out = products.col(i);
+    for (Index i = 0; i < count(requests_); ++i) *requests_[i].out = part(products, i);
     requests_.clear();
     ++n_passes_;
     changed_.notify_all();

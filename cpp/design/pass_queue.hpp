@@ -17,13 +17,13 @@ class PassQueue {
   // Runs job(0) ... job(n_jobs - 1), with no more of them awake than the Runtime has threads.
   void run(Index n_jobs, const std::function<void(Index)>& job);
 
-  // For a job to call: out = (unit A)ᵀ r.
-  void correlate(const Vector& r, Vector& out);
+  // For a job to call: out = (unit A)ᵀ R.
+  void correlate(ConstMatrixRef R, MatrixRef out);
 
  private:
   struct Request {
-    const Vector* r;
-    Vector* out;
+    const Eigen::Ref<const Matrix>* R;
+    MatrixRef* out;
   };
 
   void run_lane(Index first, Index n_jobs, Index n_lanes, const std::function<void(Index)>& job);

@@ -108,12 +108,16 @@ class Csc final : public Sparse<T, I> {
   }
 
   // Columns share rows, so one thread takes them all.
-  void multiply(ConstVectorRef x, VectorRef out, Runtime& runtime) const override {
+  void multiply(ConstMatrixRef X, MatrixRef out, Runtime& runtime) const override {
     out.setZero();
     const Index columns_per_poll = this->lines_per_task();
     for (Index j = 0; j < p(); ++j) {
       if (j % columns_per_poll == 0) runtime.poll();
-      for (Index e = starts_[j]; e < starts_[j + 1]; ++e) out[indices_[e]] += values_[e] * x[j];
+      for (Index t = 0; t < X.cols(); ++t) {
+        double* sums = out.col(t).data();
+        const double x = X(j, t);
+        for (Index e = starts_[j]; e < starts_[j + 1]; ++e) sums[indices_[e]] += values_[e] * x;
+      }
     }
   }
 
@@ -173,9 +177,11 @@ class Csr final : public Sparse<T, I> {
     }
   }
 
-  void multiply(ConstVectorRef x, VectorRef out, Runtime& runtime) const override {
+  void multiply(ConstMatrixRef X, MatrixRef out, Runtime& runtime) const override {
     runtime.for_blocks(q(), this->lines_per_task(), this->n_entries(), [&](Index first, Index n) {
-      for (Index i = first; i < first + n; ++i) out[i] = this->dot(i, x.data());
+      for (Index t = 0; t < X.cols(); ++t) {
+        for (Index i = first; i < first + n; ++i) out(i, t) = this->dot(i, X.col(t).data());
+      }
     });
   }
 

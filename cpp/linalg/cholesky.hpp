@@ -1,13 +1,10 @@
 // A Cholesky factor Q = L Lᵀ that can gain and lose a column in O(n²).
 #pragma once
 
+#include "linalg/pivots.hpp"
 #include "linalg/types.hpp"
 
 namespace icrfast {
-
-// A column is dependent when others explain all but this share of its squared norm. Rounding in a
-// Gram matrix of some thousand columns leaves no correct digit in a smaller remainder.
-inline constexpr double kDependent = 1e-12;
 
 class Cholesky {
  public:

@@ -17,6 +17,11 @@ class PerColumn {
   template <class Expression>
   PerColumn(double, const Eigen::MatrixBase<Expression>&, double) = delete;
 
+  static PerColumn constant(double value) { return {value, Vector(), 1}; }
+  static PerColumn of(const Vector& values) { return {0, values, 1}; }
+  template <class Expression>
+  static PerColumn of(const Eigen::MatrixBase<Expression>&) = delete;
+
   double operator[](Index j) const {
     return std::max(0.0, terms_ ? offset_ + terms_[j] : offset_) * unit_ * unit_;
   }

@@ -30,7 +30,7 @@ Coefficients auto_start(const Prior& prior, Indices columns) {
 Loop icr_loop(Regression& regression, const Prior& prior, Coefficients mu0,
               const LoopSettings& settings, const Coefficients& guess, const Watcher& watcher) {
   regression.runtime().poll();
-  ElasticNet net(regression, prior.lam, prior.nonneg, settings.solver, std::move(mu0.index));
+  ElasticNet net(regression, prior.lam, prior.constraint, settings.solver, std::move(mu0.index));
   if (guess.size() > 0) net.start_from(guess);
   Vector x = net.solve(thresholds(prior, net.candidates(), mu0.value));
 
@@ -48,6 +48,7 @@ Loop icr_loop(Regression& regression, const Prior& prior, Coefficients mu0,
     regression.runtime().count_step();
     const Vector change = x - loop.x;
     loop.x = x;
+    loop.has_stalled = net.has_stalled();
     loop.mu += (x - loop.mu) / double(n);
     const double step = length(regression, loop.columns, change);
     const auto active = x.array() != 0;

@@ -6,11 +6,11 @@
 #include <optional>
 
 #include "convex/elastic_net.hpp"
-#include "recovery/prior.hpp"
+#include "problem/prior.hpp"
 
 namespace icrfast {
 
-enum class Stop { kConverged, kMaxIter, kCallback };
+enum class Stop { kConverged, kMaxIter, kCallback, kStalled };
 
 struct Iteration {
   double objective;  // in unit scale
@@ -25,6 +25,7 @@ struct Loop {
   Coefficients first;  // x¹
   std::vector<Iteration> history;
   Stop stop = Stop::kMaxIter;
+  bool has_stalled = false;  // Whether rounding kept some subproblem from its optimum.
 };
 
 struct LoopSettings {

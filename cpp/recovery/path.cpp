@@ -1,6 +1,8 @@
 #include "recovery/path.hpp"
 
-#include "recovery/tableau.hpp"
+#include "recovery/loop.hpp"
+#include "support/refine.hpp"
+#include "support/tableau.hpp"
 
 namespace icrfast {
 namespace {
@@ -9,55 +11,79 @@ namespace {
 // nothing changes it falls faster, up to the second factor. Each such fall runs ICR.
 constexpr double kFineFall = 0.9, kCoarseFall = 0.5;
 
-double loss(const Answer& answer) { return answer.rss + answer.ridge; }
+double loss(const Fit& fit) { return fit.rss + fit.ridge; }
+
+// The ρ above which no single column lowers f.
+double highest_rho(const Regression& regression, const Prior& prior) {
+  double highest = 0;
+  for (Index j = 0; j < regression.p(); ++j) {
+    highest =
+        std::max(highest, add_gain(prior.constraint.pull(regression.b()[j]), 1 + prior.lam[j]));
+  }
+  return highest;
+}
 
 // A point replaces those that are no sparser and fit no better.
-void record(std::vector<PathPoint>& path, PathPoint point) {
-  const Answer& answer = point.answer;
-  if (!(loss(answer) < loss(path.back().answer)) || answer.x.size() == 0) return;
-  while (path.back().answer.x.size() >= answer.x.size()) path.pop_back();
+void extend(std::vector<PathPoint>& path, PathPoint point) {
+  if (!(loss(point.fit) < loss(path.back().fit)) || point.fit.x.size() == 0) return;
+  while (path.back().fit.x.size() >= point.fit.x.size()) path.pop_back();
   path.push_back(std::move(point));
 }
 
 // Drops the least useful column until at most n are left.
-Answer prune(Regression& regression, const Prior& prior, const Indices& support, Index n) {
-  Tableau tableau(regression, prior, support, fit(regression, prior, support), Method::kGram);
+Fit prune(Regression& regression, const Prior& prior, const Indices& support, Index n) {
+  Tableau tableau(regression, prior, support, fit_support(regression, prior, support),
+                  Method::kGram);
+  const auto is_cheaper = [&](Index i, Index j) {
+    return tableau.price_to_drop(i) < tableau.price_to_drop(j);
+  };
   while (tableau.k() > n) {
     regression.runtime().poll();
-    const Vector x = take(tableau.value, tableau.members);
-    Index slot = 0;
-    x.cwiseAbs2().cwiseQuotient(-take(tableau.diagonal, tableau.members)).minCoeff(&slot);
-    tableau.leave(slot);
+    const Indices& members = tableau.members;
+    tableau.leave(std::min_element(members.begin(), members.end(), is_cheaper) - members.begin());
   }
-  return fit(regression, prior, sorted_unique(take(support, tableau.members))).answer;
+  return fit_support(regression, prior, sorted_unique(take(support, tableau.members)));
 }
 
 }  // namespace
 
-std::vector<PathPoint> trace_path(Regression& regression, PerColumn lam, bool nonneg,
+std::vector<PathPoint> trace_path(Regression& regression, PerColumn lam, Constraint constraint,
                                   Index max_nonzeros, Solver solver) {
-  const Prior unit_prior{lam, {1, {}, 1}, nonneg};
-  const double top = highest_factor(regression, unit_prior);
+  const Prior unit_prior{lam, PerColumn::constant(1), constraint};
+  const double top = highest_rho(regression, unit_prior);
   std::vector<PathPoint> path{{top, evaluate(unit_prior, {}, regression.energy())}};
+  regression.expect_many_solves();
   Refiner refiner(regression);
-  Ladder ladder(regression, refiner, solver);
+  LoopSettings settings;
+  settings.solver = solver;
+
   Indices last;
-  double fall = kFineFall, last_rung = top;
+  Coefficients first;  // The last loop's x¹, from which the next one's is quick to reach.
+  double fall = kFineFall, rho_of_last_loop = top;
   for (double rho = top * fall; rho > kLeastRss; rho *= fall) {
     const Prior prior = unit_prior.with_rho_times(rho);
-    const bool is_rung = rho <= kCoarseFall * last_rung;
-    if (is_rung) last_rung = rho;
-    const Answer& answer = is_rung ? ladder.step(prior) : ladder.carry(prior);
-    if (answer.x.size() > max_nonzeros) {
-      if (path.back().answer.x.size() == max_nonzeros) break;
-      record(path, {rho, prune(regression, prior, answer.x.index, max_nonzeros)});
+    Fit fit = refiner.refine(prior, last);
+    if (rho <= kCoarseFall * rho_of_last_loop) {
+      rho_of_last_loop = rho;
+      Loop loop = icr_loop(regression, prior, auto_start(prior, all_indices(regression.p())),
+                           settings, first);
+      first = std::move(loop.first);
+      const Indices found = nonzeros(loop.columns, loop.x).index;
+      if (found != last && found != fit.support()) {
+        Fit other = refiner.refine(prior, found);
+        if (other.objective < fit.objective) fit = std::move(other);
+      }
+    }
+    if (fit.x.size() > max_nonzeros) {
+      if (path.back().fit.x.size() == max_nonzeros) break;
+      extend(path, {rho, prune(regression, prior, fit.support(), max_nonzeros)});
       break;
     }
-    const bool changed = answer.x.index != last;
-    if (changed) record(path, {rho, answer});
-    if (answer.x.size() == max_nonzeros || answer.rss <= kLeastRss) break;
-    fall = changed ? kFineFall : std::max(square(fall), kCoarseFall);
-    last = answer.x.index;
+    const bool has_changed = fit.support() != last;
+    if (has_changed) extend(path, {rho, fit});
+    if (fit.x.size() == max_nonzeros || fit.rss <= kLeastRss) break;
+    fall = has_changed ? kFineFall : std::max(square(fall), kCoarseFall);
+    last = fit.support();
   }
   return path;
 }

@@ -1,18 +1,19 @@
 // The answers from empty to dense, as one ρ for all columns falls.
 #pragma once
 
-#include "recovery/ladder.hpp"
+#include "convex/elastic_net.hpp"
+#include "problem/prior.hpp"
 
 namespace icrfast {
 
 struct PathPoint {
   double rho;  // in unit scale
-  Answer answer;
+  Fit fit;
 };
 
 // Along the path ρ falls, the support grows and RSS + Σ λ x² falls, all strictly. The first point
 // is empty, and none has more than max_nonzeros: a step that overshoots is pruned.
-std::vector<PathPoint> trace_path(Regression& regression, PerColumn lam, bool nonneg,
+std::vector<PathPoint> trace_path(Regression& regression, PerColumn lam, Constraint constraint,
                                   Index max_nonzeros, Solver solver);
 
 }  // namespace icrfast

@@ -1,8 +1,7 @@
 #include "recovery/screen.hpp"
 
-#include "convex/working_set.hpp"
 #include "linalg/cholesky.hpp"
-#include "recovery/model.hpp"
+#include "support/prices.hpp"
 
 namespace icrfast {
 namespace {
@@ -17,14 +16,9 @@ constexpr double kStalled = 0.9;
 // The level lets about this share of q through by chance in a pass. ICR removes them.
 constexpr double kChanceShare = 0.01;
 
-double mean_finite(const PerColumn& values, Index p) {
-  if (values.is_constant()) return values[0];
-  double sum = 0, n = 0;
-  for (Index j = 0; j < p; ++j) {
-    if (values[j] < kInfinity) sum += values[j], ++n;
-  }
-  return sum / n;
-}
+// The first bound is where descent starts to fail at moderate p / q. The second takes over for a
+// very wide A, where a few columns can be chosen in more ways than q numbers can tell apart.
+bool is_crowded(Index k, Index q, Index p) { return 3 * k > q || log_choose(p, k) > 1.5 * q; }
 
 // A least-squares fit that only grows.
 class ForwardFit {
@@ -45,6 +39,7 @@ class ForwardFit {
   }
 
   // Admits each column that, given those before it, gains over level ρ_j. Returns whether any did.
+  // Nearly dependent columns are left to the refinement, which can handle them.
   bool admit(const Indices& tried, double level) {
     const Index k = x_.size();
     Indices all = x_.index, places = all_indices(k);
@@ -59,10 +54,8 @@ class ForwardFit {
       factor_.forward(row);
       const double pivot = 1 + prior_.lam[j] - row.squaredNorm();
       const double g = regression_.b()[j] - row.dot(z_.head(n));
-      if (!(pivot > kLeastPivot &&
-            square(pull(g, prior_.nonneg)) > level * prior_.rho[j] * pivot)) {
-        continue;
-      }
+      const double price = add_price(level * prior_.rho[j], prior_.constraint.pull(g), pivot);
+      if (!(pivot > kSmallPivot && price < 0)) continue;
       factor_.append_solved(row, pivot);
       z_[n] = g / std::sqrt(pivot);
       places.push_back(k + i);
@@ -76,9 +69,6 @@ class ForwardFit {
   }
 
  private:
-  // Nearly dependent columns are left to the refinement, which can handle them.
-  static constexpr double kLeastPivot = 1e-6;
-
   Regression& regression_;
   const Prior& prior_;
   Cholesky factor_;
@@ -93,13 +83,11 @@ class ForwardFit {
 Screen screen(Regression& regression, const Prior& prior, double least_level) {
   const Index q = regression.q(), p = regression.p();
   const double chance = 2 * std::log(std::max(p / std::max(1.0, kChanceShare * q), 10.0));
-  const double mean_rho = mean_finite(prior.rho, p);
-  if (!(mean_rho > 0 && mean_rho < kInfinity)) return {{}, regression.energy(), kInfinity, {}};
+  const double rho_bar = mean_rho(prior, p);
+  if (!(rho_bar > 0 && rho_bar < kInfinity)) return {{}, regression.energy(), {}};
 
   ForwardFit fit(regression, prior);
-  const auto level = [&] {
-    return chance * residual_noise(fit.rss(), q, fit.x().size()) / mean_rho;
-  };
+  const auto level = [&] { return chance * regression.noise(fit.rss(), fit.x().size()) / rho_bar; };
   const auto has_room = [&] { return !is_crowded(fit.x().size(), q, p) && fit.rss() > kLeastRss; };
   Probe probe;
   while (true) {
@@ -114,8 +102,7 @@ Screen screen(Regression& regression, const Prior& prior, double least_level) {
     const Vector rho = take(prior.rho, pool);
     for (Vector g = take(gradient, pool); has_room(); g = fit.gradient(pool)) {
       const double bar = std::max(level(), least_level);
-      if (prior.nonneg) g = g.cwiseMax(0);
-      g = g.cwiseAbs2() - bar * rho;
+      g = add_surplus(bar * rho.array(), prior.constraint.nearest(g.array()), 1);
       for (const Index j : fit.x().index) g[place_of(pool, j)] = 0;
       const Indices tried = top_indices(g.size(), kStageSize, [&](Index i) { return g[i]; });
       if (tried.empty() || !fit.admit(take(pool, tried), bar)) break;
@@ -125,7 +112,7 @@ Screen screen(Regression& regression, const Prior& prior, double least_level) {
       break;
     probe = {sorted_unique(fit.x().index), regression.gradient(fit.x())};
   }
-  return {nonzeros(fit.x().index, fit.x().value), fit.rss(), level(), std::move(probe)};
+  return {nonzeros(fit.x().index, fit.x().value), fit.rss(), std::move(probe)};
 }
 
 }  // namespace icrfast

@@ -6,18 +6,19 @@
 // pool alone, so one pass serves many stages.
 #pragma once
 
-#include "recovery/refine.hpp"
+#include "support/refine.hpp"
 
 namespace icrfast {
 
 struct Screen {
-  Coefficients x;  // the least-squares fit on the admitted columns, with no sign constraint
+  Coefficients x;  // the least-squares fit on the admitted columns, with no constraint
   double rss;
-  double level;  // where it stopped, as a multiple of the mean ρ
-  Probe probe;   // the last pass
+  Probe probe;  // the last pass
 };
 
-// Column j must gain max(level, least_level) ρ_j. It stops at least_level, or when it stalls.
+// Column j must gain max(level, least_level) ρ_j, where the level is a multiple of the mean ρ. It
+// stops at least_level, when it stalls, or at a support so large that a wrong one would fit as
+// well.
 Screen screen(Regression& regression, const Prior& prior, double least_level);
 
 }  // namespace icrfast

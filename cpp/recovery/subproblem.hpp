@@ -11,6 +11,6 @@ struct Subproblem {
 };
 
 Subproblem solve_subproblem(Regression& regression, PerColumn lam, const Vector& thresholds,
-                            bool nonneg, Solver solver);
+                            Constraint constraint, Solver solver);
 
 }  // namespace icrfast

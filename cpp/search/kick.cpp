@@ -1,6 +1,6 @@
 #include "search/kick.hpp"
 
-#include "recovery/tableau.hpp"
+#include "support/tableau.hpp"
 
 namespace icrfast {
 namespace {
@@ -14,8 +14,6 @@ constexpr Index kDearKickPool = 16;
 constexpr Index kTabuSteps = 80;
 // A column that has moved stays put for up to this many steps.
 constexpr Index kTenure = 8;
-// An entrant must add this much to the span of the members, or rounding would spoil the prices.
-constexpr double kLeastTabuPivot = 1e-9;
 // A smaller share of f may be rounding, and the support the one that the kick began at.
 constexpr double kLeastTabuGain = 1e-9;
 
@@ -44,49 +42,47 @@ Indices kick_pool(Regression& regression, const Prior& prior, const Coefficients
 // finds columns that pay only together, which no single move does.
 class TabuSearch {
  public:
-  TabuSearch(Regression& regression, const Prior& prior, const Indices& pool, const Fit& fit)
+  TabuSearch(Regression& regression, const Prior& prior, const Indices& pool,
+             const FactoredFit& fit)
       : regression_(regression),
         pool_(pool),
-        nonneg_(prior.nonneg),
+        constraint_(prior.constraint),
         tableau_(regression, prior, pool, fit, Method::kGram),
-        objective_(fit.answer.objective),
+        objective_(fit.objective),
         free_at_(pool.size(), 0) {}
 
   double objective() const { return objective_; }
   Indices support() const { return take(pool_, tableau_.members); }
-  bool is_feasible() const { return !most_negative(); }
+  bool is_feasible() const { return !most_infeasible(); }
 
   void hold(Index row, Index n_steps) { free_at_[row] = now_ + n_steps; }
 
-  // Under nonneg, a member that has turned negative must leave first.
+  // A member that breaks the constraint must leave first.
   void step(Random& random) {
-    std::optional<Index> row = most_negative();
+    std::optional<Index> row = most_infeasible();
     if (!row) row = cheapest();
     ++now_;
     if (!row) return;
     const Index slot = tableau_.slot_of(*row);
-    objective_ -= gain(*row);
     if (slot < tableau_.k()) {
-      objective_ -= tableau_.rho[*row];
+      objective_ += tableau_.price_to_drop(*row);
       tableau_.leave(slot);
     } else {
-      objective_ += tableau_.rho[*row];
+      objective_ += tableau_.price_to_add(*row);
       Vector gram(count(pool_));
-      pool_gram(regression_, pool_, {pool_[*row]}, gram);
+      regression_.gram(pool_, {pool_[*row]}, gram);
       tableau_.enter(*row, std::move(gram));
     }
     hold(*row, 1 + random.below(kTenure));
   }
 
  private:
-  // What moving this row takes from the fit's error. It is negative for a member.
-  double gain(Index row) const { return square(tableau_.value[row]) / tableau_.diagonal[row]; }
-
-  std::optional<Index> most_negative() const {
+  std::optional<Index> most_infeasible() const {
     std::optional<Index> worst;
-    if (!nonneg_) return worst;
+    double least = 0;
     for (const Index row : tableau_.members) {
-      if (tableau_.value[row] < (worst ? tableau_.value[*worst] : 0)) worst = row;
+      const double slack = constraint_.slack(tableau_.value[row]);
+      if (slack < least) least = slack, worst = row;
     }
     return worst;
   }
@@ -98,12 +94,12 @@ class TabuSearch {
       if (price < lowest && free_at_[row] <= now_) lowest = price, best = row;
     };
     for (const Index row : tableau_.members) {
-      if (tableau_.rho[row] > 0) consider(row, -tableau_.rho[row] - gain(row));
+      if (tableau_.rho[row] > 0) consider(row, tableau_.price_to_drop(row));
     }
     for (Index row = 0; row < count(pool_); ++row) {
-      const double price = tableau_.rho[row] - gain(row);
-      if (price < lowest && tableau_.diagonal[row] > kLeastTabuPivot &&
-          (tableau_.value[row] > 0 || !nonneg_)) {
+      const double price = tableau_.price_to_add(row);
+      if (price < lowest && tableau_.diagonal[row] > kShakyPivot &&
+          constraint_.slack(tableau_.value[row]) > 0) {
         consider(row, price);
       }
     }
@@ -112,7 +108,7 @@ class TabuSearch {
 
   Regression& regression_;
   const Indices& pool_;
-  const bool nonneg_;
+  const Constraint constraint_;
   Tableau tableau_;
   double objective_;
   Index now_ = 0;
@@ -121,15 +117,15 @@ class TabuSearch {
 
 }  // namespace
 
-std::optional<Answer> kick(Regression& regression, Refiner& refiner, const Prior& prior,
-                           const Answer& here, Random& random) {
+std::optional<Fit> kick(Regression& regression, Refiner& refiner, const Prior& prior,
+                        const Fit& here, Random& random) {
   const Indices& support = here.x.index;
   const Indices banned = choose_banned(prior, here.x, random);
   Indices kept, best;
   std::set_difference(support.begin(), support.end(), banned.begin(), banned.end(),
                       std::back_inserter(kept));
-  const Fit rest = fit(regression, prior, kept);
-  const Indices pool = kick_pool(regression, prior, rest.answer.x, support);
+  const FactoredFit rest = fit_support(regression, prior, kept);
+  const Indices pool = kick_pool(regression, prior, rest.x, support);
 
   TabuSearch tabu(regression, prior, pool, rest);
   for (const Index j : banned) tabu.hold(place_of(pool, j), count(banned) + random.below(kTenure));
@@ -145,7 +141,7 @@ std::optional<Answer> kick(Regression& regression, Refiner& refiner, const Prior
   }
   if (least == bar) return std::nullopt;
   // Prices drift, so a fresh fit decides.
-  Answer next = refiner.refine(prior, sorted_unique(best));
+  Fit next = refiner.refine(prior, sorted_unique(best));
   return next.objective < bar ? std::optional(std::move(next)) : std::nullopt;
 }
 

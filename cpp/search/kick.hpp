@@ -3,14 +3,14 @@
 
 #include <optional>
 
-#include "recovery/refine.hpp"
-#include "search/random.hpp"
+#include "inference/random.hpp"
+#include "support/refine.hpp"
 
 namespace icrfast {
 
 // Takes a random part out of `here`, and runs a short tabu search from what is left. Returns the
 // best support that it met, refined, if that beats `here`.
-std::optional<Answer> kick(Regression& regression, Refiner& refiner, const Prior& prior,
-                           const Answer& here, Random& random);
+std::optional<Fit> kick(Regression& regression, Refiner& refiner, const Prior& prior,
+                        const Fit& here, Random& random);
 
 }  // namespace icrfast

@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "recovery/recover.hpp"
+#include "recovery/route.hpp"
 
 namespace icrfast {
 
@@ -13,12 +13,8 @@ struct Effort {
   std::optional<Clock::time_point> deadline;
 };
 
-struct Found {
-  Recovery recovery;  // Its loop is icr's.
-  const char* start;  // the name of the start that won
-};
-
-// icr's answer is always completed, whatever the deadline.
-Found search(Regression& regression, const Model& model, const Effort& effort);
+// icr's answer is always completed, whatever the deadline. The loop that is reported is icr's, and
+// f is never above that of icr's x under the same penalties.
+Recovery search(Regression& regression, const Model& model, const Effort& effort);
 
 }  // namespace icrfast

@@ -3,13 +3,13 @@
 Start with `icr`.
 """
 
+from icrfast._arguments.penalties import penalty
 from icrfast._config import __version__, show_config
 from icrfast._dictionary import Dictionary
 from icrfast._elastic_net import weighted_elastic_net
 from icrfast._icr import icr
 from icrfast._objective import objective
 from icrfast._path import Path, icr_path
-from icrfast._penalties import penalty
 from icrfast._result import ConvergenceWarning, Result
 from icrfast._search import search
 

@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 import icrfast
-from icrfast._isa import ISA
+from icrfast._process.isa import ISA
 
 Q, P, K, SIGMA = 1000, 20_000, 100, 0.01
 

@@ -4,8 +4,8 @@ import platform
 
 import numpy as np
 
-from icrfast._host import default_threads
-from icrfast._isa import ISA, SUPPORTED, core
+from icrfast._process.host import default_threads
+from icrfast._process.isa import ISA, SUPPORTED, core
 
 __version__ = "0.1.0"
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from icrfast._checks import Array
+from icrfast._arguments.checks import Array
 from icrfast._matrices import Implicit
-from icrfast._record import Columns, Record
+from icrfast._results.record import Columns, Columnwise, Record
 
 compiler: str
 eigen_version: tuple[int, int, int]
@@ -35,7 +35,6 @@ class Given:
         sigma: float | None,
         lam: Array | None,
         rho: Array | None,
-        rho_unit: float,
         nonneg: bool,
         /,
     ) -> None: ...
@@ -63,7 +62,7 @@ def icr(
     callback: Callable[[int, Record], bool] | None,
     host: Host,
     /,
-) -> tuple[Record, Array]: ...
+) -> tuple[Record, Columnwise]: ...
 def icr_path(
     A: Design | Dictionary,
     y: NDArray[Any],
@@ -82,7 +81,7 @@ def search(
     seed: int,
     host: Host,
     /,
-) -> tuple[Record, Array]: ...
+) -> tuple[Record, Columnwise]: ...
 def weighted_elastic_net(
     A: Design | Dictionary,
     y: NDArray[Any],

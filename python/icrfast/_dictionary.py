@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from icrfast import _checks as checks
-from icrfast._checks import Array, PerColumn
-from icrfast._host import Call
-from icrfast._isa import core
+from icrfast._arguments import checks
+from icrfast._arguments.checks import Array, PerColumn
 from icrfast._matrices import Matrix, as_matrix
 from icrfast._matrices.operator import NORM_TOLERANCE, wrong_norm
+from icrfast._process.host import Call
+from icrfast._process.isa import core
 
 
 class Dictionary:

@@ -7,15 +7,14 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from icrfast._checks import Array
+from icrfast._arguments.penalties import Penalties, check_penalties
+from icrfast._arguments.settings import Settings, check_settings
 from icrfast._dictionary import matrix_of
-from icrfast._isa import core
-from icrfast._penalties import Penalties, check_penalties
-from icrfast._record import Record
-from icrfast._result import Result, vet
-from icrfast._settings import Settings, check_settings
+from icrfast._process.isa import core
+from icrfast._result import Result, vetted
+from icrfast._results.record import Columnwise, Record
+from icrfast._results.state import State, state_of
 from icrfast._signals import Block, solve_signals
-from icrfast._state import State, state_of
 
 
 def icr(
@@ -104,9 +103,8 @@ def icr(
     given = check_penalties(p, kappa, nonneg, sigma, lam, rho)
     settings = check_settings(p, init, refine, solver, tol, max_iter, callback)
     solve = functools.partial(_solve, given, settings, p)
-    record, norms, is_batch = solve_signals(solve, A, matrix, y, n_threads, progress)
-    vet(record)
-    return Result(record, given, norms, p, is_batch)
+    record, shared, is_batch = solve_signals(solve, A, matrix, y, n_threads, progress)
+    return vetted(record, shared, given, p, is_batch)
 
 
 def _solve(
@@ -116,7 +114,7 @@ def _solve(
     A: "core.Design | core.Dictionary",
     block: Block,
     host: "core.Host",
-) -> tuple[Record, Array]:
+) -> tuple[Record, Columnwise]:
     callback = settings.callback
 
     def watch(signal: int, record: Record) -> bool:
@@ -139,6 +137,6 @@ def _solve(
 def core_given(given: Penalties) -> "core.Given":
     kappa, lam, rho = (
         None if value is None else np.array(value, ndmin=1)
-        for value in (given.kappa, given.lam, given.rho_terms)
+        for value in (given.kappa, given.lam, given.rho)
     )
-    return core.Given(kappa, given.sigma, lam, rho, given.rho_unit, given.nonneg)
+    return core.Given(kappa, given.sigma, lam, rho, given.nonneg)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from icrfast import _checks as checks
-from icrfast._checks import PerColumn
+from icrfast._arguments import checks
+from icrfast._arguments.checks import PerColumn
 from icrfast._dictionary import matrix_of
 
 

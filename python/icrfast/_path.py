@@ -7,13 +7,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from icrfast import _checks as checks
-from icrfast._checks import Array
+from icrfast._arguments import checks
+from icrfast._arguments.checks import Array
+from icrfast._arguments.settings import SOLVERS
 from icrfast._dictionary import matrix_of, operand_of
-from icrfast._host import Call
-from icrfast._isa import core
-from icrfast._record import Columns, Indices, require_in_range, to_dense
-from icrfast._settings import SOLVERS
+from icrfast._process.host import Call
+from icrfast._process.isa import core
+from icrfast._results.record import Columns, Indices, require_in_range, to_dense
 
 _FORMAT = 1  # of a pickle
 

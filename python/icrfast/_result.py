@@ -7,15 +7,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from icrfast._checks import Array
-from icrfast._penalties import Penalties, odds, paper_slab, vet_estimated_kappa
-from icrfast._record import Columns, Record, Stop, require_in_range, to_dense
+from icrfast._arguments.checks import Array
+from icrfast._arguments.penalties import Penalties
+from icrfast._results.migration import FORMAT, migrated
+from icrfast._results.record import Columns, Columnwise, Record, Stop, require_in_range, to_dense
 
-_FORMAT = 1  # of a pickle
+_ALL_FREE = (
+    "kappa, sigma and lam make every rho zero or negative, so nothing favours a sparse x. "
+    "Unless kappa is near 1, the likely cause is the data's units, on which the formula "
+    "for rho depends: leave lam out, and it is estimated in any units"
+)
+_UNFINISHED = {
+    Stop.MAX_ITER: "the ICR loop reached max_iter before converging{}; raise max_iter or tol",
+    Stop.STALLED: "the ICR loop stalled on nearly dependent columns of A{}; raise lam, or refine",
+}
 
 
 class ConvergenceWarning(UserWarning):
-    """The ICR loop reached `max_iter` before its steps fell under `tol`."""
+    """The ICR loop reached `max_iter`, or its unrefined answer comes from a stalled solve."""
 
     __module__ = "icrfast"
 
@@ -24,8 +33,8 @@ class Result:
     """The answer of `icr` or `search`, which are the only way to make one.
 
     For a batch of n signals, vectors gain a last axis of length n, numbers become arrays of n, and
-    `support` and `history` become lists of n. `kappa`, `lam` and `rho` keep their shape unless they
-    depend on an estimate. Each field is built when it is first read.
+    `support`, `history` and `route` become lists of n. `kappa`, `lam` and `rho` keep their shape
+    unless they depend on an estimate. Each field is built when it is first read.
 
     Attributes
     ----------
@@ -42,22 +51,27 @@ class Result:
     n_iter : int
         The number of ICR iterations.
     converged : bool
-        False if `max_iter` or the callback ended the loop.
+        False if `max_iter` or the callback ended the loop, or if x is its iterate and it stalled.
     history : numpy.recarray
         The ``objective``, ``step`` and ``support_size`` of each ICR iteration.
     kappa, sigma, lam, rho
         The values used, whether given or estimated. kappa and sigma are None if rho was given.
     start : str
         The start that x came from: "icr", or after `search` also "amp", "ep" or "kick".
+    doubtful : bool
+        Whether other supports may explain y as well, as when the signal is too dense or too weak
+        to recover, or its columns have near copies.
+    route : tuple of str
+        The stages that ran, in order. They are for reading, and may change between releases.
     """
 
     __module__ = "icrfast"
 
     def __init__(
-        self, record: Record, given: Penalties, norms: Array, p: int, is_batch: bool
+        self, record: Record, shared: Columnwise, given: Penalties, p: int, is_batch: bool
     ) -> None:
-        vet_estimated_kappa(given, record["kappa"])
-        self._record, self._given, self._norms = record, given, norms
+        self._record, self._given = record, given
+        self._norms, self._rho_terms = shared
         self._p, self._is_batch = p, is_batch
 
     @cached_property
@@ -104,13 +118,20 @@ class Result:
 
     @cached_property
     def start(self) -> Any:
-        return self._numbers(
-            np.array(self._record.get("start", ["icr"] * len(self._record["stop"])))
-        )
+        return self._numbers(np.array(self._record["start"]))
+
+    @cached_property
+    def doubtful(self) -> Any:
+        return self._numbers(self._record["doubtful"].copy())
+
+    @cached_property
+    def route(self) -> Any:
+        routes = [tuple(names.split()) for names in self._record["route"]]
+        return routes if self._is_batch else routes[0]
 
     @cached_property
     def kappa(self) -> Any:
-        if self._given.kappa is not None or self._given.rho_terms is not None:
+        if self._given.kappa is not None or self._given.rho is not None:
             return self._given.kappa
         return self._numbers(self._record["kappa"])
 
@@ -118,7 +139,7 @@ class Result:
     def sigma(self) -> Any:
         if self._given.sigma is not None:
             return self._numbers(np.full_like(self._record["sigma"], self._given.sigma))
-        return self._numbers(self._record["sigma"]) if self._given.rho_terms is None else None
+        return self._numbers(self._record["sigma"]) if self._given.rho is None else None
 
     @cached_property
     def lam(self) -> Any:
@@ -130,28 +151,23 @@ class Result:
 
     @cached_property
     def rho(self) -> Any:
-        given = self._given
-        with np.errstate(over="ignore", invalid="ignore"):
-            if given.rho_terms is not None:
-                rho = np.maximum(given.rho_terms, 0.0) * given.rho_unit * given.rho_unit
-                return rho if np.ndim(rho) else float(rho)
-            terms, sigma = np.maximum(self._estimated_rho_terms(), 0.0), self.sigma
-            rho = np.where(terms == np.inf, terms, terms * sigma * sigma)
-        if self._is_batch:
-            return np.broadcast_to(rho, (self._p, rho.shape[1]))
-        return rho[:, 0] if len(rho) > 1 else rho.item()
-
-    def _estimated_rho_terms(self) -> Array:
-        """rho / sigma², with a row for each column of A or one for all, and a column a signal."""
-        _, kappa, sigma, lam, *_ = self._given
-        if lam is None:
-            slab = np.log1p(1 / self._record["relative_lam"])[None, :]
-        elif sigma is None:
-            slab = np.log1p(self._norms / lam * self._norms)[:, None]
+        given, offset, terms = self._given, self._record["rho_offset"], self._rho_terms
+        if given.is_complete:
+            offset, unit = offset[:1], given.sigma or 1.0
         else:
-            slab = np.reshape(paper_slab(sigma, lam), (-1, 1))
-        spike = self._record["kappa"][None, :] if kappa is None else np.reshape(kappa, (-1, 1))
-        return slab + odds(spike)
+            unit = self.sigma
+        prices = np.maximum(offset + (terms[:, None] if len(terms) else np.zeros((1, 1))), 0.0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            rho = np.where(prices == np.inf, prices, prices * unit * unit)
+        if self._is_batch and not given.is_complete:
+            return np.broadcast_to(rho, (self._p, len(offset)))
+        return rho[:, 0] if len(rho) > 1 or self._is_given_by_column() else rho.item()
+
+    def _is_given_by_column(self) -> bool:
+        """Whether a complete prior gave rho as a vector, even if that has one entry."""
+        given = self._given
+        sources = (given.kappa, given.lam) if given.rho is None else (given.rho,)
+        return given.is_complete and any(isinstance(source, np.ndarray) for source in sources)
 
     def _vectors(self, columns: Columns) -> NDArray[Any]:
         dense = to_dense(columns, self._p)
@@ -168,43 +184,52 @@ class Result:
 
     def __repr__(self) -> str:
         n, n_nonzero = len(self._record["stop"]), len(self._record["x"][1])
+        n_doubtful = np.sum(self.doubtful)
         if self._is_batch:
+            doubt = f", {n_doubtful} doubtful" if n_doubtful else ""
             return (
                 f"Result({n} signals, {n_nonzero / n:.1f} of {self._p} non-zero on average, "
-                f"{np.sum(self.converged)} converged)"
+                f"{np.sum(self.converged)} converged{doubt})"
             )
+        doubt = ", doubtful=True" if n_doubtful else ""
         sigma = "" if self.sigma is None else f"sigma={self.sigma:.3g}, "
         return (
             f"Result({n_nonzero} of {self._p} non-zero, objective={self.objective:.6g}, {sigma}"
-            f"n_iter={self.n_iter}, converged={self.converged})"
+            f"n_iter={self.n_iter}, converged={self.converged}{doubt})"
         )
 
     def __getstate__(self) -> dict[str, Any]:
         """Built-in types and arrays alone, so that no private name ends up in a stored file."""
         return {
-            "format": _FORMAT,
+            "format": FORMAT,
             "record": self._record,
             "given": self._given._asdict(),
             "norms": self._norms,
+            "rho_terms": self._rho_terms,
             "p": self._p,
             "is_batch": self._is_batch,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["format"] > _FORMAT:
-            raise ValueError("this Result was stored by a later icrfast; upgrade to open it")
+        state = migrated(state)
         self._record, self._given = state["record"], Penalties(**state["given"])
-        self._norms, self._p, self._is_batch = state["norms"], state["p"], state["is_batch"]
+        self._norms, self._rho_terms = state["norms"], state["rho_terms"]
+        self._p, self._is_batch = state["p"], state["is_batch"]
 
 
-def vet(record: Record) -> None:
-    """Raise or warn about what the caller must know. A warning points at the caller's caller."""
+def vetted(record: Record, shared: Columnwise, given: Penalties, p: int, is_batch: bool) -> Result:
+    """The Result, after any error or warning. A warning points at the caller's caller."""
     require_in_range(record["x"])
+    if given.sigma is not None and given.lam is not None:
+        highest = shared[1].max() if len(shared[1]) else 0
+        if record["rho_offset"].min() + highest <= 0:
+            warnings.warn(_ALL_FREE, stacklevel=3)
     if record["objective"].max() == np.inf:
         message = "y is so large that the objective overflows float64; x is not affected"
         warnings.warn(message, RuntimeWarning, stacklevel=3)
-    if n_unfinished := record["stop"].tobytes().count(Stop.MAX_ITER):
-        n = len(record["stop"])
-        which = f" for {n_unfinished} of {n} signals" if n > 1 else ""
-        message = f"the ICR loop reached max_iter before converging{which}; raise max_iter or tol"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    stops = record["stop"].tobytes()
+    for stop, message in _UNFINISHED.items():
+        if n := stops.count(stop):
+            which = f" for {n} of {len(stops)} signals" if len(stops) > 1 else ""
+            warnings.warn(message.format(which), ConvergenceWarning, stacklevel=3)
+    return Result(record, shared, given, p, is_batch)

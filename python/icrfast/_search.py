@@ -5,14 +5,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from icrfast import _checks as checks
-from icrfast._checks import Array
+from icrfast._arguments import checks
+from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._dictionary import matrix_of
 from icrfast._icr import core_given
-from icrfast._isa import core
-from icrfast._penalties import Penalties, check_penalties
-from icrfast._record import Record
-from icrfast._result import Result, vet
+from icrfast._process.isa import core
+from icrfast._result import Result, vetted
+from icrfast._results.record import Columnwise, Record
 from icrfast._signals import Block, solve_signals
 
 
@@ -75,9 +74,8 @@ def search(
         checks.require_nonnegative("time_limit", time_limit)
     seed = checks.integer("seed", seed, 0)
     solve = functools.partial(_solve, given, time_limit, seed)
-    record, norms, is_batch = solve_signals(solve, A, matrix, y, n_threads, progress)
-    vet(record)
-    return Result(record, given, norms, matrix.p, is_batch)
+    record, shared, is_batch = solve_signals(solve, A, matrix, y, n_threads, progress)
+    return vetted(record, shared, given, matrix.p, is_batch)
 
 
 def _solve(
@@ -87,6 +85,6 @@ def _solve(
     A: "core.Design | core.Dictionary",
     block: Block,
     host: "core.Host",
-) -> tuple[Record, Array]:
+) -> tuple[Record, Columnwise]:
     share = None if time_limit is None else time_limit * (block.Y.shape[1] / block.n_signals)
     return core.search(A, block.Y, core_given(given), share, seed, host)

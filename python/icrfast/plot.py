@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from icrfast import _checks as checks
-from icrfast._checks import Array
-from icrfast._extras import import_extra
+from icrfast._arguments import checks
+from icrfast._arguments.checks import Array
 from icrfast._path import Path
-from icrfast._record import to_dense
+from icrfast._process.extras import import_extra
 from icrfast._result import Result
+from icrfast._results.record import to_dense
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

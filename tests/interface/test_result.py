@@ -38,7 +38,7 @@ def test_fields_have_their_documented_types(prior):
     assert_array_equal(result.support, np.flatnonzero(result.x))
     numbers = result.objective, result.n_iter, result.converged
     assert tuple(map(type, numbers)) == (float, int, bool)
-    assert result.start == "icr"
+    assert (result.start, result.route[-2:], result.doubtful) == ("icr", ("icr", "refine"), False)
     assert result.history.dtype.names == ("objective", "step", "support_size")
     assert len(result.history) == result.n_iter
 
@@ -115,7 +115,7 @@ def test_a_pickle_from_a_later_release_is_refused():
 def restored(given, norms, is_batch, **record):
     """A Result from the state that a pickle of format 1 holds.
 
-    Users have stored these, so never edit this state: migrate it in Result.__setstate__.
+    Users have stored these, so never edit this state: migrate it in `_results.migration`.
     """
     record |= {
         "x": (np.array([0, 1]), np.array([2]), np.array([3.0])),
@@ -149,7 +149,7 @@ def test_a_stored_estimate_of_format_1_still_opens():
     assert_equal([result.x, result.mu, result.ratio], [[0, 0, 3], [0.5, 0, 2], [0, 0, 1.25]])
     assert result.history.tolist() == [(9, 2, 2), (8, 1, 1)]
     assert (result.objective, result.n_iter, result.converged, result.start) == (7, 2, True, "icr")
-    assert (result.kappa, result.sigma) == (0.25, 0.1)
+    assert (result.kappa, result.sigma, result.route, result.doubtful) == (0.25, 0.1, (), False)
     assert_allclose(result.lam, [0.04, 0.01, 0.01])
     assert result.rho == pytest.approx(0.01 * np.log(101 * 3**2))
 

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import icrfast
 from benchmarks.scaling import Traffic
-from icrfast._isa import core
+from icrfast._process.isa import core
 from problems import batch, given_and_bare, problem
 
 pytestmark = pytest.mark.mostly_python

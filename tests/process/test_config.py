@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import icrfast
-from icrfast._isa import ISA, SUPPORTED
+from icrfast._process.isa import ISA, SUPPORTED
 
 pytestmark = pytest.mark.mostly_python
 
@@ -53,7 +53,8 @@ def test_omp_num_threads_caps_the_default_threads(value, cap, capsys, monkeypatc
 @pytest.mark.parametrize("isa", SUPPORTED)
 def test_icrfast_isa_chooses_the_module_that_solves(isa):
     script = (
-        "import icrfast; icrfast.show_config(); print('module ', icrfast._isa.core.__name__);"
+        "import icrfast; icrfast.show_config();"
+        "print('module ', icrfast._process.isa.core.__name__);"
         "print('x ', icrfast.icr([[2.0]], [6.0], lam=0, rho=1).x)"
     )
     rows = table(python("-c", script, ICRFAST_ISA=isa).stdout)

@@ -20,7 +20,8 @@ import scipy.sparse as sp
 from numpy.testing import assert_array_equal
 
 import icrfast
-from icrfast import _host, _limits
+from icrfast._process import host as _host
+from icrfast._process import limits as _limits
 from problems import batch, hankel, noise, problem
 
 GIVEN = {"lam": 2e-4, "rho": 3e-3}

@@ -1,13 +1,17 @@
-"""The core and the NumPy reference share no solver code, and must give the same answers."""
+"""The core and the NumPy reference share no solver code, and must give the same answers.
+
+Algorithm 1 agrees in every field. The default calls find their leads in different ways, so they
+agree where the answer is plain, and elsewhere the core must be no worse.
+"""
 
 import numpy as np
 import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator
 
 import icrfast
 from icrfast import reference
-from icrfast.reference import _recover, _refine
-from icrfast.reference._fit import Method
 from problems import (
     NARROW,
     NOISE,
@@ -16,6 +20,7 @@ from problems import (
     both_signs,
     both_solvers,
     correlated,
+    gaussian,
     given_and_bare,
     ill_conditioned,
     lognormal,
@@ -24,6 +29,7 @@ from problems import (
     redundant,
     uneven,
 )
+from strategies import generators
 
 pytestmark = [pytest.mark.numerical, pytest.mark.mostly_python]
 
@@ -41,12 +47,17 @@ def assert_close(found, expected, name=""):
 
 
 def assert_twins_agree(A, y, **arguments):
-    """On every field of the Result. It returns the core's."""
+    """On the answer, and on the loop too if both start it from one μ⁰. It returns the core's."""
     core, twin = icrfast.icr(A, y, **arguments), reference.icr(A, y, **arguments)
     assert type(twin) is icrfast.Result
-    for name in ("gamma", "n_iter", "converged", "start"):
+    for name in ("gamma", "converged", "start", "doubtful"):
         np.testing.assert_array_equal(getattr(twin, name), getattr(core, name), name, strict=True)
-    for name in ("x", "objective", "mu", "ratio", "kappa", "sigma", "lam", "rho"):
+    for name in ("x", "objective", "kappa", "sigma", "lam", "rho"):
+        assert_close(getattr(twin, name), getattr(core, name), name)
+    if "init" not in arguments:
+        return core
+    np.testing.assert_array_equal(twin.n_iter, core.n_iter, strict=True)
+    for name in ("mu", "ratio"):
         assert_close(getattr(twin, name), getattr(core, name), name)
 
     def by_signal(result):
@@ -62,23 +73,6 @@ def assert_twins_agree(A, y, **arguments):
         assert_close(history.objective, core_history.objective)
         np.testing.assert_allclose(history.step, core_history.step, atol=1e-6 * history.step[0])
     return core
-
-
-@pytest.fixture
-def spy(monkeypatch):
-    """Records the calls of a function of the reference, to show that a test takes its path."""
-
-    def watch(module, name):
-        calls, function = [], getattr(module, name)
-
-        def record(*arguments, **keywords):
-            calls.append(arguments)
-            return function(*arguments, **keywords)
-
-        monkeypatch.setattr(module, name, record)
-        return calls
-
-    return watch
 
 
 @both_signs
@@ -99,13 +93,22 @@ def test_algorithm_1_agrees_when_no_ridge_keeps_a_full_support_regular(solver, n
     assert assert_twins_agree(A, y, nonneg=nonneg, **arguments).history.support_size[0] == 20
 
 
-@both_signs
-@given_and_bare
-@narrow_and_wide
-@pytest.mark.parametrize("seed", range(3))
-def test_default_call_agrees(seed, p, mode, nonneg):
-    case = problem(64, p, 6, nonneg, seed=seed, smallest=0)
-    assert_twins_agree(case.A, case.y, nonneg=nonneg, **case.arguments(mode))
+@given(generators, st.integers(2, 30), st.integers(1, 60), st.booleans(), st.integers(-4, -1))
+def test_algorithm_1_agrees_on_any_draw(rng, q, p, nonneg, exponent):
+    A, y, _ = problem(q, p, 1 + p // 6, nonneg, seed=rng, smallest=0)
+    arguments = {"lam": 2e-4, "rho": 10.0**exponent, "tol": 1e-3, **ALGORITHM_1}
+    assert_twins_agree(A * rng.uniform(0.5, 2, p), y, nonneg=nonneg, **arguments)
+
+
+@given(generators, st.integers(60, 90), st.integers(10, 1200), st.integers(1, 6), st.data())
+def test_the_default_call_agrees_wherever_the_answer_is_plain(rng, q, p, k, data):
+    """Plain means that no column is near its price: 0.7 or 1.4 times rho give the same support."""
+    nonneg, mode = data.draw(st.booleans()), data.draw(st.sampled_from(["given", "bare"]))
+    A, y, _ = case = problem(q, p, k, nonneg, seed=rng, smallest=0)
+    core = icrfast.icr(A, y, nonneg=nonneg, **case.arguments(mode))
+    nearby = (icrfast.icr(A, y, nonneg=nonneg, lam=core.lam, rho=c * core.rho) for c in (0.7, 1.4))
+    assume(not core.doubtful and all(np.array_equal(one.gamma, core.gamma) for one in nearby))
+    assert_close(reference.icr(A, y, nonneg=nonneg, **case.arguments(mode)).x, core.x)
 
 
 @both_signs
@@ -146,27 +149,25 @@ def test_priors_may_vary_by_column_and_force_or_exclude_some(names, p, nonneg):
     assert_twins_agree(case.A, case.y, nonneg=nonneg, **arguments)
 
 
+@pytest.mark.slow
 @both_signs
-@pytest.mark.parametrize(
-    ("mode", "ladder"), [("given", "descend_to"), ("bare", "estimate_by_ladder")]
-)
-@pytest.mark.parametrize("shape", [(48, 150, 24), (40, NARROW + 76, 16)], ids=["narrow", "wide"])
-def test_crowded_problems_agree_down_the_ladder(shape, mode, ladder, nonneg, spy):
-    calls = spy(_recover, ladder)
-    case = problem(*shape, nonneg)
-    assert_twins_agree(case.A, case.y, nonneg=nonneg, **case.arguments(mode))
-    assert calls
+@pytest.mark.parametrize(("matrix", "k"), [(gaussian, 20), (correlated, 15)])
+def test_on_hard_problems_the_cores_f_is_no_worse_on_average(matrix, k, nonneg):
+    cases = [problem(48, 150, k + 5 * nonneg, nonneg, seed=s, matrix=matrix) for s in range(12)]
+    core, twin = (
+        np.mean([solve(A, y, nonneg=nonneg, **PAPER).objective for A, y, _ in cases])
+        for solve in (icrfast.icr, reference.icr)
+    )
+    assert core <= twin * (1 + 1e-9)
+    assert twin < 1.15 * core
 
 
 @both_signs
 @given_and_bare
-def test_wide_problems_agree_through_the_screen_and_the_pools(mode, nonneg, spy):
-    loops, descents = spy(_recover, "icr_loop"), spy(_refine, "descend")
+def test_the_cores_screen_and_pools_change_nothing(mode, nonneg):
     case = problem(300, 10_000, 35, nonneg, smallest=0.1)
-    assert_twins_agree(case.A, case.y, nonneg=nonneg, **case.arguments(mode))
-    ((_, _, mu0, _),) = loops
-    assert mu0.size < 300
-    assert max(len(pool) for _, _, pool, _, _ in descents) < 1000
+    core = assert_twins_agree(case.A, case.y, nonneg=nonneg, **case.arguments(mode))
+    assert "screen" in core.route
 
 
 @given_and_bare
@@ -193,15 +194,13 @@ def test_tall_problems_agree(shape, noise, nonneg):
 
 
 @both_signs
-def test_columns_too_alike_for_a_gram_matrix_are_told_apart_by_both(nonneg, spy):
-    descents = spy(_refine, "descend")
+def test_columns_too_alike_for_a_gram_matrix_are_told_apart_by_both(nonneg):
     A, _, x0 = problem(30, 20, 4, nonneg)
     first, second = np.flatnonzero(x0)[:2]
     A[:, second] = A[:, first] + 1e-7 * A[:, second]
     # To the loop the two are copies, so only the refined answers are comparable.
     for solve in (icrfast.icr, reference.icr):
         assert_close(solve(A, A @ x0, nonneg=nonneg, lam=0, rho=1e-18).x, x0)
-    assert descents[-1][-1] is Method.BASIS
 
 
 @both_signs
@@ -228,7 +227,7 @@ def test_noiseless_signals_agree(p, nonneg):
 def test_settings_mean_the_same(settings, mode):
     case = problem(40, 101, 8, smallest=0)
     A = case.A * np.geomspace(0.5, 2, 101)
-    assert_twins_agree(A, case.y, **case.arguments(mode), **settings)
+    assert_twins_agree(A, case.y, **case.arguments(mode), **{"init": "paper"} | settings)
 
 
 @both_signs

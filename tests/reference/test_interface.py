@@ -13,7 +13,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import icrfast
 from icrfast import reference
-from icrfast._isa import core
+from icrfast._process.isa import core
 from problems import PAPER, batch, problem
 
 pytestmark = pytest.mark.mostly_python

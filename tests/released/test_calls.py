@@ -16,6 +16,7 @@ import icrfast
 import icrfast.plot
 import icrfast.reference
 from icrfast.sklearn import SpikeSlabCoder, SpikeSlabRegressor
+from problems import both_twins
 from released.stored import RESULT, X0, A, Y, y
 
 pytestmark = pytest.mark.mostly_python
@@ -47,7 +48,6 @@ SIGNATURES = {
     SpikeSlabCoder: "dictionary, kappa=None, *, sigma=None, lam=None, rho=None, "
     "positive_code=False, split_sign=False, n_threads=None",
 }
-both_twins = pytest.mark.parametrize("module", [icrfast, icrfast.reference], ids=["core", "numpy"])
 
 
 def assert_recovered(x, truth=x0):

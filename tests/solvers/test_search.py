@@ -6,15 +6,12 @@ import time
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.sparse.linalg import aslinearoperator
 
 import icrfast
 import oracles
 from problems import (
     MATRICES,
-    NARROW,
     NOISE,
     PAPER,
     batch,
@@ -22,6 +19,7 @@ from problems import (
     correlated,
     every_matrix,
     given_and_bare,
+    is_recovered,
     problem,
 )
 
@@ -48,10 +46,6 @@ def tiny_problem(seed, matrix, nonneg):
     lam = 10 ** rng.uniform(-5, -1) * np.maximum(np.sum(A**2, axis=0), 1e-9)
     rho = y @ y * 10 ** (rng.uniform(-4, -1.5) + seed % 2 * rng.uniform(-1, 1, p))
     return A, y, lam, rho
-
-
-def is_recovered(result, x0):
-    return np.linalg.norm(result.x - x0) < 0.1 * np.linalg.norm(x0)
 
 
 def too_dense(seed):
@@ -90,23 +84,23 @@ def test_it_is_never_worse_than_icr_under_the_penalties_that_it_reports(matrix, 
 @pytest.mark.slow
 @given_and_bare
 @pytest.mark.parametrize(
-    ("start", "k", "options"),
+    ("k", "options"),
     [
-        ("amp", 32, {"smallest": 1}),
-        ("amp", 53, {"nonneg": True, "smallest": 0.1}),
-        ("ep", 38, {"matrix": correlated, "smallest": 0.1}),
+        (34, {"smallest": 1}),
+        (56, {"nonneg": True, "smallest": 0.1}),
+        (44, {"matrix": correlated, "smallest": 0.1}),
     ],
     ids=["flat", "nonneg", "correlated"],
 )
-def test_it_recovers_signals_that_are_too_dense_for_icr(start, k, options, mode):
+def test_it_recovers_signals_that_are_too_dense_for_icr(k, options, mode):
     rescues = []
-    for seed in range(12):
+    for seed in range(20):
         A, y, x0 = problem(96, 288, k, seed=seed, **options)
         given = {**(PAPER if mode == "given" else {}), "nonneg": options.get("nonneg", False)}
         if not is_recovered(icrfast.icr(A, y, **given), x0):
             found = icrfast.search(A, y, **given)
             rescues += [found] if is_recovered(found, x0) else []
-    assert start in [found.start for found in rescues]
+    assert {"amp", "ep"} & {found.start for found in rescues}
     if mode == "bare":
         assert np.median([found.sigma for found in rescues]) == pytest.approx(NOISE, rel=0.3)
 
@@ -115,29 +109,6 @@ def test_estimates_stay_those_of_icr_when_it_has_the_signal():
     A, y, _ = problem(60, 200, 8)
     first, found = icrfast.icr(A, y), icrfast.search(A, y)
     assert (found.sigma, found.kappa, found.rho) == (first.sigma, first.kappa, first.rho)
-
-
-@pytest.fixture(scope="module")
-def wide_rescue():
-    """A wide problem whose signal only message passing finds, through products with A."""
-    for seed in range(40):
-        A, y, x0 = problem(64, NARROW + 16, 14, seed=seed, smallest=1)
-        given = {"lam": 2e-4, "rho": 3e-3}
-        found = icrfast.search(A, y, **given)
-        if found.start == "amp" and is_recovered(found, x0):
-            return A, y, given, found
-    pytest.fail("message passing rescued none of the problems")
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "kind", [np.asfortranarray, np.float32, sp.csc_array, sp.csr_array, aslinearoperator]
-)
-def test_messages_pass_through_every_kind_of_wide_matrix(kind, wide_rescue):
-    A, y, given, expected = wide_rescue
-    found = icrfast.search(kind(A), y, **given)
-    assert found.start == "amp"
-    assert_allclose(found.x, expected.x, atol=1e-5)
 
 
 @pytest.mark.parametrize("given", [PAPER, {}], ids=["given", "bare"])

@@ -38,11 +38,12 @@ def assert_as_good_as_the_true_support(result, made, nonneg):
 @both_signs
 @given_and_bare
 @pytest.mark.parametrize("matrix", [gaussian, correlated, lognormal])
-def test_the_screen_loses_nothing_against_the_narrow_path(matrix, mode, nonneg):
-    A, y, _ = made = problem(100, NARROW, 6, nonneg, matrix=matrix)
-    arguments = {"nonneg": nonneg} | made.arguments(mode)
-    wide = icr(np.column_stack([A, np.zeros(100)]), y, **arguments)
-    assert_allclose(wide.x, np.append(icr(A, y, **arguments).x, 0), rtol=1e-3)
+def test_the_screen_loses_nothing_against_a_loop_over_all_columns(matrix, mode, nonneg):
+    A, y, _ = made = problem(100, 4 * NARROW, 6, nonneg, matrix=matrix)
+    screened = icr(A, y, nonneg=nonneg, **made.arguments(mode))
+    whole = icr(A, y, nonneg=nonneg, lam=screened.lam, rho=screened.rho, init=np.ones(4 * NARROW))
+    assert ("screen" in screened.route, "screen" in whole.route) == (True, False)
+    assert screened.objective <= whole.objective * (1 + 1e-9)
 
 
 @given_and_bare

@@ -4,11 +4,11 @@ import sys
 
 import numpy as np
 
-from icrfast._dask import is_dask_array
 from icrfast._matrices.base import Implicit, Matrix
 from icrfast._matrices.chunked import Chunked
 from icrfast._matrices.operator import Operator, is_operator
 from icrfast._matrices.stored import Dense, Sparse, Streamed, is_readable_in_place
+from icrfast._process.dask import is_dask_array
 
 __all__ = ["Implicit", "Matrix", "as_matrix"]
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from icrfast._checks import Array, PerColumn
-from icrfast._isa import core
+from icrfast._arguments.checks import Array, PerColumn
+from icrfast._process.isa import core
 
 # Entries handled at a time in Python: 16 MB, and a few milliseconds between checks for Ctrl-C.
 BLOCK_ENTRIES = 1 << 21

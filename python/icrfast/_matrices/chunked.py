@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from icrfast import _checks as checks
-from icrfast._checks import Array
-from icrfast._dask import client_of, keeping_ctrl_c, spans, task, with_known_chunks
-from icrfast._isa import core
+from icrfast._arguments import checks
+from icrfast._arguments.checks import Array
 from icrfast._matrices.base import Implicit, column_norms
+from icrfast._process.dask import client_of, keeping_ctrl_c, spans, task, with_known_chunks
+from icrfast._process.isa import core
 
 # Partial results that one task joins. It bounds a worker's memory where there are many.
 _FAN_IN = 8

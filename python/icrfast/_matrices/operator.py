@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from icrfast import _checks as checks
-from icrfast._checks import Array, PerColumn
+from icrfast._arguments import checks
+from icrfast._arguments.checks import Array, PerColumn
 from icrfast._matrices.base import BLOCK_ENTRIES, Implicit, column_norms, slices
 
 # Norms that were computed in float32 agree with ours to about this.

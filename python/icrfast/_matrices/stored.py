@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from icrfast import _checks as checks
-from icrfast._checks import Array
-from icrfast._isa import core
+from icrfast._arguments import checks
+from icrfast._arguments.checks import Array
 from icrfast._matrices.base import Implicit, Matrix, column_norms, slices
+from icrfast._process.isa import core
 
 
 def is_readable_in_place(A: NDArray[Any]) -> bool:

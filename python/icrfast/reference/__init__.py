@@ -4,13 +4,13 @@
 
     from icrfast.reference import icr
 
-Each private module is the twin of the core's file of the same name. The paper's Algorithm 1 is
-`_loop`, and `_recover` puts the default call together.
+It states the method, and has none of the core's means of speed. The paper's Algorithm 1 is `_loop`,
+and `_route` puts the default call together.
 """
 
+from icrfast._arguments.penalties import penalty
 from icrfast._dictionary import Dictionary
 from icrfast._objective import objective
-from icrfast._penalties import penalty
 from icrfast._result import ConvergenceWarning, Result
 from icrfast.reference._calls import icr, weighted_elastic_net
 

@@ -7,21 +7,22 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from icrfast import _checks as checks
-from icrfast._checks import Array
+from icrfast._arguments import checks
+from icrfast._arguments.checks import Array
+from icrfast._arguments.penalties import check_penalties
+from icrfast._arguments.settings import check_settings
 from icrfast._dictionary import matrix_of
 from icrfast._elastic_net import check_subproblem, vetted_x
-from icrfast._host import Call
-from icrfast._penalties import check_penalties
-from icrfast._result import Result, vet
-from icrfast._settings import check_settings
-from icrfast._state import State, state_of
-from icrfast.reference._loop import Loop
-from icrfast.reference._model import Estimate, Model, unit_lam
-from icrfast.reference._recover import recover
-from icrfast.reference._regression import Design, Regression
-from icrfast.reference._solution import Solution, export_columns, export_solutions, report
-from icrfast.reference._subproblem import solve_subproblem
+from icrfast._process.host import Call
+from icrfast._result import Result, vetted
+from icrfast._results.record import Record, joined
+from icrfast._results.state import State, state_of
+from icrfast.reference._elastic_net import SHAKY_PIVOT, elastic_net, least_pivot
+from icrfast.reference._model import Model, unit_lam
+from icrfast.reference._problem import Problem, norm, unit_columns
+from icrfast.reference._record import report, to_caller
+from icrfast.reference._refine import refine
+from icrfast.reference._route import Recovery, recover
 
 
 def icr(
@@ -44,8 +45,8 @@ def icr(
 ) -> Result:
     """`icrfast.icr` in pure NumPy, with the same arguments, errors, warnings and Result.
 
-    Any A but a float64 array is first copied into one. `n_threads` is checked and has no effect:
-    NumPy's BLAS chooses its own threads.
+    A is first copied into a dense float64 array. `solver` and `n_threads` are checked and have no
+    effect. It finds its lead in a plainer way, so where the answer is in doubt the two can differ.
 
     Examples
     --------
@@ -63,32 +64,26 @@ def icr(
     signals = checks.signals(y, q)
     Y = signals.reshape(q, -1)
     call, callers_errstate = Call(n_threads, progress, Y.shape[1]), np.geterr()
-    solutions: list[Solution] = []
-    n_steps = 0
+    records: list[Record] = []
 
-    def count_step() -> None:
-        nonlocal n_steps
-        n_steps += 1
-        call.show(len(solutions), n_steps)
-
-    def watch(regression: Regression, loop: Loop) -> bool:
-        record = export_solutions([report(regression, None, loop, Estimate())])
+    def watch(model: Model, now: Recovery) -> bool:
+        call.show(len(records), len(now.history))
+        if callback is None:
+            return False
+        state = state_of(report(model, now), p, len(records))
         with np.errstate(**callers_errstate):
-            return callback is not None and bool(callback(state_of(record, p, len(solutions))))
+            return bool(callback(state))
 
     # Infinity has a meaning throughout: μ_j = 0, for one, is an infinite weight.
     with call, np.errstate(all="ignore"):
-        design = Design(matrix)
-        model = Model(given, design)
+        unit_A, norms = unit_columns(matrix)
         for signal in Y.T:
-            regression = Regression(design, signal, count_step)
-            watcher = None if callback is None else partial(watch, regression)
-            solutions.append(report(regression, *recover(regression, model, settings, watcher)))
-            call.show(len(solutions), n_steps)
-    record = export_solutions(solutions)
-    vet(record)
-    norms = np.empty(0) if model.is_complete else design.norms
-    return Result(record, given, norms, p, signals.ndim == 2)
+            model = Model(given, unit_A, norms, signal)
+            recovery = recover(model, settings, partial(watch, model))
+            records.append(report(model, recovery))
+            call.show(len(records), len(recovery.history))
+    terms = model.terms if isinstance(model.terms, np.ndarray) else np.empty(0)
+    return vetted(joined(records), (norms, terms), given, p, signals.ndim == 2)
 
 
 def weighted_elastic_net(
@@ -108,13 +103,16 @@ def weighted_elastic_net(
 
     answers, all_accurate = [], True
     with np.errstate(all="ignore"):
-        design = Design(matrix)
-        ridge = unit_lam(l2, design)
-        for signal in signals.reshape(q, -1).T:
-            regression = Regression(design, signal)
-            thresholds = l1 * design.scales / 2 / regression.y_unit
-            x, is_accurate = solve_subproblem(regression, ridge, thresholds, nonneg, solver)
-            answers.append(regression.to_caller(x))
-            all_accurate &= is_accurate
-    X = vetted_x(export_columns(answers), all_accurate, p)
+        unit_A, norms = unit_columns(matrix)
+        for signal in signals.reshape(q, -1).T.astype(np.float64):
+            y_unit = norm(signal) or 1.0
+            t = np.where(norms > 0, l1 / norms / 2 / y_unit, np.inf)
+            problem = Problem(unit_A, signal / y_unit, unit_lam(l2, norms), t, nonneg)
+            x, has_stalled = elastic_net(problem, t, np.zeros(p))
+            if ((t == 0) | (t == np.inf)).all():  # It is f with ρ = t, which needs no Gram matrix.
+                x = refine(problem, np.flatnonzero(x))
+            elif has_stalled or least_pivot(problem, np.flatnonzero(x)) < SHAKY_PIVOT:
+                all_accurate = False
+            answers.append(to_caller(x, y_unit, norms))
+    X = vetted_x(joined(answers), all_accurate, p)
     return X if signals.ndim == 2 else X[:, 0]

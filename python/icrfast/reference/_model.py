@@ -1,4 +1,4 @@
-"""The spike-and-slab model: from what the caller gave, and estimates of the rest, to a Prior.
+"""The spike-and-slab model: from what the caller gave, and estimates of the rest, to a Problem.
 
 ρ_j = σ² (slab_j + odds_j),    odds_j = 2 log((1 - κ_j) / κ_j),
 slab_j = log(2πσ² / λ_j)       if σ and λ are both given, which is the paper's formula,
@@ -10,94 +10,111 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icrfast._checks import Array, PerColumn
-from icrfast._penalties import Penalties, odds
-from icrfast.reference._prior import Answer, Prior, log_choose
-from icrfast.reference._regression import Design, Regression
+from icrfast._arguments.checks import Array, PerColumn
+from icrfast._arguments.penalties import Penalties, odds, paper_slab
+from icrfast._results.record import Indices
+from icrfast.reference._problem import LEAST_RSS, Problem, norm
+from icrfast.reference._refine import fit
 
 # Ratios are kept within this factor of 1, so that their squares and products stay in range.
-WIDEST_RATIO = 1e150
-# The least RSS that is taken at face value. Below it lies the rounding error of y itself.
-LEAST_RSS = 1e-22
+WIDEST = 1e150
 
 
 class Estimate(NamedTuple):
-    """In unit scale. The Model ignores `lam` and `kappa` where they were given."""
+    """In unit scale. The Model ignores whichever of these were given."""
 
     noise: float = 0.0  # σ²
     lam: float = 0.0
     kappa: float = 0.0
 
 
-def residual_noise(rss: float, q: int, k: int) -> float:
-    return max(rss, LEAST_RSS) / max(q - k, 1)
-
-
-def unit_lam(lam: PerColumn, A: Design) -> Array:
+def unit_lam(lam: PerColumn, norms: Array) -> Array:
     """λ_j / d_j"""
-    return np.minimum(lam * A.scales * A.scales, WIDEST_RATIO)
+    return np.where(norms > 0, np.minimum(lam / norms / norms, WIDEST), 0)
+
+
+def log_choose(p: int, k: int) -> float:
+    """log C(p, k), to within log k."""
+    return -k * math.log(k / p) - (p - k) * math.log1p(-k / p) if 0 < k < p else 0.0
 
 
 class Model:
-    """Shared by all the signals of a batch."""
+    """For one signal. A has unit columns, and y is the caller's."""
 
-    def __init__(self, given: Penalties, A: Design) -> None:
-        self._given, self._q, self._p = given, A.q, A.p
-        self.is_complete = given.rho_terms is not None  # Nothing is left to estimate.
-        self.expected_size = None if given.kappa is None else float(np.mean(given.kappa)) * A.p
-        self._odds = None if given.kappa is None else np.full(A.p, odds(given.kappa))
-        if given.lam is None:
-            return
-        self._lam = unit_lam(given.lam, A)
-        if given.sigma is None:
-            self._slab = np.log1p(1 / np.maximum(self._lam, 1 / WIDEST_RATIO))
-        else:
-            self._slab = math.log(2 * math.pi) + 2 * math.log(given.sigma) - np.log(given.lam)
+    def __init__(self, given: Penalties, A: Array, norms: Array, y: Array) -> None:
+        self.given, self.y_norm = given, norm(y.astype(np.float64))
+        self.y_unit = self.y_norm or 1.0
+        self.A, self.y, self.norms = A, y.astype(np.float64) / self.y_unit, norms
+        # The part of ρ / σ² that was given, or of ρ itself.
+        self.terms: PerColumn = 0.0 if given.rho is None else given.rho
+        if given.rho is None and given.lam is not None:
+            integrated = np.log1p(1 / np.maximum(unit_lam(given.lam, norms), 1 / WIDEST))
+            self.terms = integrated if given.sigma is None else paper_slab(given.sigma, given.lam)
+        if given.kappa is not None:
+            self.terms = self.terms + odds(given.kappa)
 
-    def given_prior(self, regression: Regression) -> Prior:
-        """The prior of a complete model."""
-        unit = min(max(self._given.rho_unit / regression.y_unit, 1e-300), 1e300)
-        rho = np.maximum(np.full(self._p, self._given.rho_terms), 0) * unit * unit
-        return Prior(self._lam, rho, self._given.nonneg)
+    def estimated_term(self, estimate: Estimate) -> float:
+        """The rest of ρ / σ²."""
+        given = self.given
+        slab = math.log1p(1 / estimate.lam) if given.lam is None else 0.0
+        return slab + (float(odds(estimate.kappa)) if given.kappa is given.rho is None else 0.0)
 
-    def prior(self, estimate: Estimate) -> Prior:
-        if self._given.lam is None:
-            lam, slab = np.full(self._p, estimate.lam), np.log1p(1 / estimate.lam)
-        else:
-            lam, slab = self._lam, self._slab
-        spike = np.full(self._p, odds(estimate.kappa)) if self._odds is None else self._odds
-        return Prior(lam, np.maximum(slab + spike, 0) * estimate.noise, self._given.nonneg)
+    def problem(self, estimate: Estimate) -> Problem:
+        given, p = self.given, len(self.norms)
+        unit = math.sqrt(estimate.noise)
+        if given.is_complete:
+            unit = min(max((given.sigma or 1) / self.y_unit, 1e-300), 1e300)
+        lam = np.full(p, estimate.lam) if given.lam is None else unit_lam(given.lam, self.norms)
+        rho = np.maximum(np.full(p, self.terms + self.estimated_term(estimate)), 0) * unit * unit
+        return Problem(self.A, self.y, lam, rho, given.nonneg)
 
-    def noise(self, regression: Regression) -> float | None:
-        """σ², if it was given."""
-        if self._given.sigma is None:
-            return None
-        sigma = self._given.sigma / regression.y_unit
-        return min(max(sigma * sigma, 1 / WIDEST_RATIO), WIDEST_RATIO)
+    def estimate(self, support: Indices) -> Estimate:
+        """σ² = RSS / (q - k), λ = σ² / mean x² and κ = k / p, from least squares on the support."""
+        (q, p), k = self.A.shape, len(support)
+        if self.given.is_complete:
+            return Estimate()
+        if k > 0.9 * q and p >= q:
+            return self._estimate_saturated(support)
+        plain = Problem(self.A, self.y, np.zeros(p), np.zeros(p), False)
+        x = fit(plain, support)
+        if x.any():
+            return self._bounded(plain.noise(x), np.mean(x[x != 0] ** 2), np.count_nonzero(x))
+        expected = 0 if self.given.kappa is None else np.mean(self.given.kappa) * p
+        return self._bounded(plain.noise(x), 1 / max(1, expected), 1)
 
-    def estimate(self, fit: Answer, noise: float) -> Estimate:
-        """The λ and κ that suit a fit at this noise level.
+    def _estimate_saturated(self, support: Indices) -> Estimate:
+        """Least squares leaves nothing to tell σ by, so λ is the likeliest of 1, 1/2, 1/4 ..."""
+        best, least, lam = Estimate(), math.inf, 1.0
+        while True:
+            problem = self.problem(Estimate(1, lam, 0.5))
+            x = fit(problem, support)
+            score, noise = self.score(problem, x), max(problem.loss(x), LEAST_RSS) / len(self.y)
+            if lam < 1 and not score < least - 0.01:
+                return best
+            best, least, lam = self._bounded(noise, noise / lam, len(support)), score, lam / 2
 
-        λ is σ² over the slab's variance, which is the mean x² with the ridge's shrinkage undone.
-        With no x to measure, the expected non-zeros share y. A slab narrower than the noise could
-        not be told from the spike, so λ is at most 1.
+    def _bounded(self, noise: float, variance: float, k: int) -> Estimate:
+        """A slab narrower than the noise could not be told from the spike, so λ is at most 1."""
+        if self.given.sigma is not None:
+            noise = float(np.clip(np.square(self.given.sigma / self.y_unit), 1 / WIDEST, WIDEST))
+        lam = float(np.clip(noise / variance, 1 / WIDEST, 1))
+        return Estimate(noise, lam, min(int(k) / len(self.norms), 0.5))
+
+    def score(self, problem: Problem, x: Array) -> float:
+        """f if the model is complete, and else -2 log p(y, support). Lower is better.
+
+        A given κ only tells the columns apart, and every size is as likely as any other.
         """
-        k, energy = max(fit.x.size, 1), float(fit.x.value @ fit.x.value)
-        if energy > 0:
-            variance = energy / k * (1 + fit.ridge / energy) ** 2
-        else:
-            variance = 1 / max(1, self.expected_size or 1)
-        lam = min(max(noise / variance, 1 / WIDEST_RATIO), 1.0)
-        return Estimate(noise, lam, min(k / self._p, 0.5))
-
-    def score(self, fit: Answer, prior: Prior) -> float:
-        """-2 log p(y, support) up to a constant, with x and σ integrated out. Lower is better.
-
-        It is q log(RSS + Σ λ x²) + log det(I + Λ⁻¹ A_SᵀA_S) + Σ_S odds.
-        """
-        S = fit.x.index
-        score = self._q * math.log(max(fit.rss + fit.ridge, LEAST_RSS)) + fit.log_det
-        score -= float(np.log(np.maximum(prior.lam[S], 1 / WIDEST_RATIO)).sum())
-        if self._odds is None:
-            return score + 2 * log_choose(self._p, len(S))
-        return score + float(self._odds[S].sum(where=self._odds[S] > -np.inf))
+        if self.given.is_complete:
+            return problem.objective(x)
+        A, lam = self.A[:, x != 0], np.maximum(problem.lam[x != 0], 1 / WIDEST)
+        R = np.linalg.qr(np.vstack([A, np.diag(np.sqrt(lam))]), "r")
+        loss = max(problem.loss(x), LEAST_RSS)
+        known = self._bounded(0, 1, 1).noise
+        score = loss / known if known else len(self.y) * math.log(loss)
+        score += np.sum(np.log(R.diagonal() ** 2 / lam))
+        kappa = np.full(len(x), 0.5 if self.given.kappa is None else self.given.kappa)
+        is_open = (kappa > 0) & (kappa < 1)
+        if (chosen := kappa[is_open & (x != 0)]).size:
+            score += np.sum(odds(chosen) - odds(float(kappa[is_open].mean())))
+        return float(score) + 2 * log_choose(int(is_open.sum()), chosen.size)

@@ -1,93 +1,121 @@
-"""Refinement: from any support to one that no single add, drop or swap improves."""
+"""Refinement: from any support to one that no add, drop, swap or move on a pair improves.
 
-from typing import NamedTuple
+With H = (A_SᵀA_S + Λ_S)⁻¹, c_j = A_Sᵀa_j and u_j = H c_j, a column outside the support S has the
+gradient g_j = a_jᵀr and the pivot s_j = d_j + λ_j - c_jᵀu_j. A move and its refit change f by
+
+    add j        ρ_j - g_j² / s_j
+    drop i       x_i² / H_ii - ρ_i
+    swap i → j   drop i, and add j at g_j + u_ij x_i / H_ii and s_j + u_ij² / H_ii
+
+These prices only put the moves in order. A fresh fit decides.
+"""
+
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
-from icrfast._checks import Array
-from icrfast._record import Indices
-from icrfast.reference._fit import DOUBTFUL_PIVOT, Method, fit
-from icrfast.reference._linalg import EMPTY, top_indices
-from icrfast.reference._moves import descend
-from icrfast.reference._prior import Answer, Prior
-from icrfast.reference._regression import Regression
-from icrfast.reference._working_set import pull
+from icrfast._arguments.checks import Array
+from icrfast._results.record import Indices
+from icrfast.reference._elastic_net import SHAKY_PIVOT, elastic_net
+from icrfast.reference._problem import Problem, require_room_for
 
-# The outsiders in a pool. It may also be as large as the support.
-SMALLEST_POOL, LARGEST_POOL = 128, 512
-# The pool where each column costs a pass.
-DEAR_POOL_SIZE = 64
-# Among incoherent columns, one with g² under this share of ρ is far from any move that gains.
-NEAR_GAIN = 0.5
-# Chance alone keeps ‖b‖² well within this factor of its mean.
-COHERENT = 2
-# Every column is priced while that takes no more multiply-adds than this: a few milliseconds.
-WORK_TO_PRICE_ALL = 1e8
+# Under this pivot a column is dependent, even to a QR factorisation.
+DEPENDENT = 1e-26
 
 
-class Probe(NamedTuple):
-    """The gradient Aᵀr of a fit on some support. It ranks the columns for fits near that one."""
-
-    support: Indices
-    gradient: Array
-
-
-def is_incoherent(regression: Regression) -> bool:
-    """Whether the columns are unlike enough, as seen from y, that a gradient tells their worth.
-
-    Columns that point every which way have E[b_j²] = 1 / q, and those in y's support add 1 / p.
-    """
-    return bool(regression.b @ regression.b <= COHERENT * (1 + regression.p / regression.q))
+def factor(problem: Problem, S: Indices) -> tuple[Array, Array]:
+    """U and R, where [A_S; √Λ_S] = U R."""
+    require_room_for(len(S))
+    return np.linalg.qr(np.vstack([problem.A[:, S], np.diag(np.sqrt(problem.lam[S]))]))
 
 
-def most_promising(gradient: Array, prior: Prior, n: int) -> Indices:
-    """The at most n columns of highest g_j² / ρ_j. The tiny term ranks the free ones too."""
-    return top_indices(pull(gradient, prior.nonneg) ** 2 / (prior.rho + 1e-300), n)
+def fit(problem: Problem, S: Indices) -> Array:
+    """The best x on S, without the columns that are excluded, dependent or held at zero."""
+    x, S, is_first = np.zeros(len(problem.rho)), S[problem.rho[S] < np.inf], True
+    while True:
+        U, R = factor(problem, S)
+        if (is_dependent := R.diagonal() ** 2 <= DEPENDENT).any():
+            S = np.delete(S, is_dependent.argmax())
+            continue
+        values = np.linalg.solve(R, problem.y @ U[: len(problem.y)])
+        if not problem.nonneg or (values > 0).all():
+            x[S] = values
+            return x
+        if is_first:
+            part = problem._replace(A=problem.A[:, S], lam=problem.lam[S])
+            S, is_first = S[elastic_net(part, np.zeros(len(S)), np.zeros(len(S)))[0] > 0], False
+        else:
+            S = np.delete(S, values.argmin())
 
 
-class Refiner:
-    """For a wide A it prices a pool of columns, and renews it by a pass until the support holds."""
+def outside(problem: Problem, S: Indices, columns: Indices | slice) -> tuple[Array, Array, Array]:
+    """The parts outside the span of S of these columns, and of y. Also u_j for each column."""
+    U, R = factor(problem, S)
+    V = np.pad(np.column_stack([problem.A[:, columns], problem.y]), [(0, len(S)), (0, 0)])
+    inside = U.T @ V
+    V -= U @ inside
+    V -= U @ (U.T @ V)  # Once leaves an error that grows with the condition number.
+    return V[:, :-1], V[:, -1], np.linalg.inv(R) @ inside[:, :-1]
 
-    def __init__(self, regression: Regression) -> None:
-        self._regression = regression
-        self.probe = Probe(EMPTY.index, regression.b)  # The last pass, kept for the next call.
 
-    def refine(self, prior: Prior, support: Indices) -> Answer:
-        regression, method = self._regression, Method.GRAM
-        best = fit(regression, prior, support)
-        while True:
-            pool = self._choose_pool(prior, best.answer.x.index)
-            descent = descend(regression, prior, pool, best, method)
+def single_prices(problem: Problem, x: Array) -> Array:
+    """Entry (i, j) is for member i to leave and column j to enter. The last of each is none."""
+    S = np.flatnonzero(x)
+    V, r, u = outside(problem, S, slice(None))
+    h = np.sum(np.linalg.inv(factor(problem, S)[1]) ** 2, axis=1)
+    g = r @ V + np.vstack([u * (x[S] / h)[:, None], np.zeros_like(x)])
+    s = np.sum(V**2, axis=0) + problem.lam + np.vstack([u**2 / h[:, None], np.zeros_like(x)])
+    may_enter = (x == 0) & (s > DEPENDENT) & (problem.pull(g) > 0)
+    adds = np.where(may_enter, problem.rho - g**2 / s, np.inf)
+    drops = np.where(problem.rho[S] > 0, x[S] ** 2 / h - problem.rho[S], np.inf)
+    return np.append(drops, 0)[:, None] + np.pad(adds, [(0, 0), (0, 1)])
 
-            # Prices can be off, so only a fresh fit decides. That f falls is also why this ends.
-            misled = False
-            if not np.array_equal(descent.support, best.answer.x.index):
-                moved = fit(regression, prior, descent.support, method)
-                misled = not moved.answer.objective < best.answer.objective
-                if not misled:
-                    best = moved
-                    if not (descent.settled and best.answer.x.size == len(descent.support)):
-                        continue
-            x = best.answer.x
-            doubtful = misled or descent.doubtful or (best.pivots < DOUBTFUL_PIVOT).any()
-            if len(pool) < regression.p and not np.array_equal(self.probe.support, x.index):
-                self.probe = Probe(x.index, regression.gradient(x))
-            elif method is Method.GRAM and doubtful:
-                method = Method.BASIS
-                best = fit(regression, prior, x.index, method)
-            else:
-                return best.answer
 
-    def _choose_pool(self, prior: Prior, support: Indices) -> Indices:
-        q, p, k = self._regression.q, self._regression.p, len(support)
-        is_dear = self._regression.A.has_dear_columns
-        if self._regression.is_narrow or (not is_dear and p * q * (k + 8) <= WORK_TO_PRICE_ALL):
-            return np.arange(p)
-        gradient = self.probe.gradient
-        best = most_promising(gradient, prior, DEAR_POOL_SIZE if is_dear else max(LARGEST_POOL, k))
-        if is_incoherent(self._regression):
-            # The pool is the last pass's near misses. An older pass says too little for many.
-            is_fresh = np.array_equal(self.probe.support, support)
-            n_near = np.sum(gradient[best] ** 2 > NEAR_GAIN * prior.rho[best]) if is_fresh else 0
-            best = best[: max(int(n_near), SMALLEST_POOL)]
-        return np.union1d(best, support)
+def single_moves(problem: Problem, x: Array, bar: float) -> Iterator[Indices]:
+    """The supports that are priced under the bar: by adds and drops first, and then by swaps."""
+    S, prices = np.flatnonzero(x), single_prices(problem, x)
+    i, j = np.nonzero(prices < bar)
+    for n in np.lexsort([prices[i, j], (i < len(S)) & (j < len(x))]):
+        yield np.union1d(S[np.arange(len(S)) != i[n]], j[n : n + 1][j[n : n + 1] < len(x)])
+
+
+def pair_moves(problem: Problem, x: Array, bar: float) -> Iterator[Indices]:
+    """The same, for one or two columns in place of none, one or two. Only alike columns need it."""
+    A, S = problem.A, np.flatnonzero(x)
+    steepest = A[:, np.argsort(-np.abs(problem.residual(x) @ A) * (x == 0))[:12]]
+    if not (np.abs(np.triu(steepest.T @ steepest, 1)) > 0.7).any():
+        return
+    inverse, members = np.linalg.inv(factor(problem, S)[1]), np.flatnonzero(problem.rho[S] > 0)
+    inverse /= np.linalg.norm(inverse, axis=1, keepdims=True)
+    coupled = np.abs(inverse @ inverse.T) > 0.2
+    pairs = [[i, j] for i, j in itertools.combinations(members, 2) if coupled[i, j]]
+    for leaving in [[], *([i] for i in members), *pairs]:
+        kept = np.delete(S, leaving)
+        # In place of members, the columns most like them. Else all, as far as p² entries allow.
+        likeness = np.abs(A[:, S[leaving]].T @ A).max(axis=0, initial=0)
+        pool = np.argsort(-likeness, kind="stable")[: 64 if leaving else 4096]
+        pool = np.setdiff1d(pool, S)
+        V, r, _ = outside(problem, kept, pool)
+        C, g, rho = V.T @ V + np.diag(problem.lam[pool]), r @ V, problem.rho[pool]
+        s = np.where(C.diagonal() > SHAKY_PIVOT, C.diagonal(), np.nan)
+        next_g, next_s = g - C * (g / s)[:, None], s - C**2 / s[:, None]
+        second = np.where(next_s > SHAKY_PIVOT, rho - problem.pull(next_g) ** 2 / next_s, np.nan)
+        np.fill_diagonal(second, 0)
+        rest = r @ r + problem.rho[kept].sum() - problem.objective(x)
+        prices = np.nan_to_num(rest + (rho - g**2 / s)[:, None] + second)
+        for n in np.argsort(prices, axis=None)[: min(np.sum(prices < bar), 8)]:
+            yield np.union1d(kept, pool[list(divmod(n, len(pool)))])
+
+
+def refine(problem: Problem, S: Indices) -> Array:
+    x = fit(problem, S)
+    while True:
+        f = problem.objective(x)
+        bar = -1e-10 * f - 1e-28  # A smaller gain may be rounding.
+        supports = itertools.chain(single_moves(problem, x, bar), pair_moves(problem, x, bar))
+        fits = (fit(problem, support) for support in supports)
+        better = next((other for other in fits if problem.objective(other) < f), None)
+        if better is None:
+            return x
+        x = better

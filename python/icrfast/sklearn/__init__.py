@@ -1,6 +1,6 @@
 """scikit-learn estimators. They need the ``sklearn`` extra."""
 
-from icrfast._extras import import_extra as _import_extra
+from icrfast._process.extras import import_extra as _import_extra
 
 _import_extra("sklearn", "sklearn", "icrfast.sklearn")
 

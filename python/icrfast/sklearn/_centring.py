@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from icrfast._checks import Array
+from icrfast._arguments.checks import Array
 from icrfast._matrices.base import BLOCK_ENTRIES, Implicit
-from icrfast._record import Indices
+from icrfast._results.record import Indices
 
 
 def least_squares_rows(X: Any, weights: Array, fit_intercept: bool) -> Any:

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import validate_data
 
-from icrfast import _checks as checks
+from icrfast._arguments import checks
 from icrfast._dictionary import Dictionary
 from icrfast._icr import icr
 

@@ -9,8 +9,8 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from icrfast import _checks as checks
-from icrfast._checks import Array
+from icrfast._arguments import checks
+from icrfast._arguments.checks import Array
 from icrfast._icr import icr
 from icrfast._matrices import as_matrix
 from icrfast._result import Result

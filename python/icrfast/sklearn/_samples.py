@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from icrfast import _checks as checks
-from icrfast._checks import Array
-from icrfast._record import Indices
+from icrfast._arguments import checks
+from icrfast._arguments.checks import Array
+from icrfast._results.record import Indices
 
 # Every float64 from here on is a whole number, which then says nothing about its meaning.
 _ALWAYS_WHOLE = 2.0**52

@@ -1,0 +1,51 @@
+// Regressions over the same columns as a source, with the same x, that suit inference better.
+#pragma once
+
+#include "problem/regression.hpp"
+
+namespace icrfast {
+
+// A Regression with all that it refers to. The design and y are in the source's unit scale.
+class Derived {
+ public:
+  Derived(std::shared_ptr<const Design> design, const Vector& y, Runtime& runtime)
+      : y_(y),
+        dictionary_(std::move(design), y_.unit, b_, runtime),
+        regression_(dictionary_, y_, std::move(b_), dictionary_.columns(runtime), runtime,
+                    nullptr) {}
+  Derived(const Derived&) = delete;
+
+  Regression& regression() { return regression_; }
+
+ private:
+  Signal y_;
+  Vector b_;
+  Dictionary dictionary_;
+  Regression regression_;
+};
+
+// M A, for the unit A of a source and a q x q map M. A is neither copied nor changed, and a column
+// is fetched once for both. The source must outlive this.
+class MappedRows : public Design {
+ public:
+  explicit MappedRows(Regression& source) : Design(source.q(), source.p()), source_(source) {}
+
+  virtual void map(MatrixRef V) const = 0;             // V ← M V
+  virtual void map_transposed(MatrixRef V) const = 0;  // V ← MᵀV
+  // out = (M A)[:, left]ᵀ (M A)[:, right]
+  virtual void gram(const Indices& left, const Indices& right, MatrixRef out) const;
+
+  void correlate(ConstMatrixRef R, MatrixRef out, Runtime&) const final;
+  void multiply(ConstMatrixRef X, MatrixRef out, Runtime&) const final;
+  std::unique_ptr<Columns> columns(const Vector& scales, Runtime&) const final;
+  bool has_dear_columns() const final { return source_.dictionary().has_dear_columns(); }
+
+  Regression& source() const { return source_; }
+  // (M A)[:, chosen]
+  Matrix dense(const Indices& chosen) const;
+
+ private:
+  Regression& source_;
+};
+
+}  // namespace icrfast

@@ -1,0 +1,45 @@
+#include "inference/inference.hpp"
+
+#include "design/dense.hpp"
+#include "inference/amp.hpp"
+#include "inference/ep.hpp"
+#include "inference/whitening.hpp"
+
+namespace icrfast {
+namespace {
+
+// The entries of an A that is worth copying (16 MB), and the q²p that EP may take an iteration.
+constexpr double kCopiedEntries = 2e6, kMostEpWork = 3e8;
+
+}  // namespace
+
+bool Inference::is_small() const {
+  const double entries = double(regression_.q()) * double(regression_.p());
+  return entries <= kCopiedEntries && entries * double(regression_.q()) <= kMostEpWork &&
+         !regression_.has_dear_columns();
+}
+
+Regression* Inference::projected() {
+  if (is_small() && !copy_) {
+    const Index q = regression_.q(), p = regression_.p();
+    rows_ = regression_.columns().dense(all_indices(p)).transpose();
+    copy_ = std::make_unique<Derived>(make_dense(rows_.data(), q, p, p, 1), regression_.y(),
+                                      regression_.runtime());
+  }
+  if (!projection_) projection_ = project(nearest());
+  return projection_->derived ? &projection_->derived->regression() : nullptr;
+}
+
+const char* Inference::prepare() {
+  if (!projected()) return nullptr;
+  if (projection_->leaves_strong_directions && !whitened_) whitened_ = whiten(nearest());
+  return whitened_ ? "whitening" : "projection";
+}
+
+Proposal Inference::run(Engine engine, const Trial& trial, Random& random) const {
+  if (engine == Engine::kEp) return ep(nearest(), rows_, model_, trial);
+  Derived* derived = whitened_ ? whitened_.get() : projection_->derived.get();
+  return amp(derived ? derived->regression() : nearest(), model_, trial, random);
+}
+
+}  // namespace icrfast

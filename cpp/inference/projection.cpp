@@ -1,0 +1,110 @@
+#include "inference/projection.hpp"
+
+#include <Eigen/Eigenvalues>
+
+#include "linalg/kernels.hpp"
+#include "linalg/pivots.hpp"
+
+namespace icrfast {
+namespace {
+
+// The directions looked for. A pass with this many vectors is still bound by memory.
+constexpr Index kMostDirections = 8;
+// Each direction costs a measurement, so there are this many rows for each.
+constexpr Index kRowsPerDirection = 8;
+// A strong eigenvalue of A Aᵀ is this multiple of the largest that independent columns give.
+constexpr double kStrong = 2;
+// If even the weakest one found is this multiple, there are too many to project out.
+constexpr double kStillStrong = 3;
+// A column, or a y, that has less than this share of its energy left lay in the strong directions.
+constexpr double kLeastRemainder = 1e-10;
+
+// leftᵀ right
+Matrix inner_products(ConstMatrixRef left, ConstMatrixRef right) {
+  Matrix out(left.cols(), right.cols());
+  dots(columns_of(left), columns_of(right), left.rows(), out);
+  return out;
+}
+
+// V -= basis weights
+void take_away(ConstMatrixRef basis, ConstMatrixRef weights, MatrixRef V) {
+  accumulate(columns_of(basis), weights, -1, V);
+}
+
+// (I - U Uᵀ) A, for the unit A of a source, where C = AᵀU.
+class Projected final : public MappedRows {
+ public:
+  Projected(Regression& source, Matrix U, Matrix C)
+      : MappedRows(source), U_(std::move(U)), C_(std::move(C)) {}
+
+  void map(MatrixRef V) const override { take_away(U_, inner_products(U_, V), V); }
+  void map_transposed(MatrixRef V) const override { map(V); }
+
+  void gram(const Indices& left, const Indices& right, MatrixRef out) const override {
+    source().gram(left, right, out);
+    take_away(Matrix(C_(left, Eigen::all)), Matrix(C_(right, Eigen::all).transpose()), out);
+  }
+
+  // y is the source's, projected and rescaled, so this takes no pass.
+  void survey(ConstVectorRef y, VectorRef correlations, VectorRef norms, Runtime&) const override {
+    correlations = source().b();
+    take_away(C_, inner_products(U_, source().y()), correlations);
+    correlations /= y.dot(source().y());
+    norms = source().dictionary().norms().cwiseSign() - C_.rowwise().squaredNorm();
+    norms = (norms.array() > kLeastRemainder).select(norms.cwiseMax(0).cwiseSqrt(), 0);
+  }
+
+ private:
+  const Matrix U_, C_;
+};
+
+// An orthonormal basis of V's columns, by Gram-Schmidt.
+Matrix orthonormalised(Matrix V) {
+  Index n = 0;
+  for (Index j = 0; j < V.cols(); ++j) {
+    Vector v = V.col(j);
+    for (int round = 0; round < 2 && n > 0; ++round) {
+      take_away(V.leftCols(n), inner_products(V.leftCols(n), v), v);
+    }
+    if (v.squaredNorm() > kDependent * V.col(j).squaredNorm()) V.col(n++) = v.normalized();
+  }
+  return V.leftCols(n);
+}
+
+}  // namespace
+
+// One step of block power iteration, from y and a few columns. A direction that is strong enough
+// to matter grows so much faster than the rest that one step finds it.
+Projection project(Regression& regression) {
+  const Index q = regression.q(), p = regression.p();
+  const Index n = std::min({kMostDirections, q / kRowsPerDirection, p / kRowsPerDirection});
+  if (n == 0 || regression.energy() == 0) return {};
+  Indices sample = all_indices(n - 1);
+  for (Index& j : sample) j = (2 * j + 1) * p / (2 * n - 2);
+  Matrix U(q, n), C(p, n);
+  U << regression.y(), regression.columns().dense(sample);
+  regression.correlate(U, C);
+  regression.multiply(C, U);
+  U = orthonormalised(std::move(U));
+  if (U.cols() == 0) return {};
+  C.resize(p, U.cols());
+  regression.correlate(U, C);
+
+  const Eigen::SelfAdjointEigenSolver<Matrix> ritz(inner_products(C, C));
+  const double edge = square(1 + std::sqrt(double(p) / double(q)));
+  const Index n_strong = (ritz.eigenvalues().array() > kStrong * edge).count();
+  if (n_strong == 0) return {};
+  const auto rotated = [&](const Matrix& V) {
+    Matrix out = Matrix::Zero(V.rows(), n_strong);
+    accumulate(columns_of(V), ritz.eigenvectors().rightCols(n_strong), 1, out);
+    return out;
+  };
+  const auto design = std::make_shared<Projected>(regression, rotated(U), rotated(C));
+  Vector y = regression.y();
+  design->map(y);
+  if (y.squaredNorm() < kLeastRemainder) return {};
+  return {std::make_unique<Derived>(design, y, regression.runtime()),
+          ritz.eigenvalues()[0] > kStillStrong * edge};
+}
+
+}  // namespace icrfast

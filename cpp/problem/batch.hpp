@@ -1,0 +1,39 @@
+// One or many signals that share a matrix, and the way to share the work on it.
+#pragma once
+
+#include <variant>
+
+#include "problem/regression.hpp"
+
+namespace icrfast {
+
+// A as it comes, or as it was prepared earlier.
+using Operand = std::variant<std::shared_ptr<Design>, std::shared_ptr<Dictionary>>;
+
+struct Signals {
+  Index n;
+  std::function<Vector(Index)> column;  // Any thread may call it.
+};
+
+class Batch {
+ public:
+  // Takes the first pass over A, unless it is prepared.
+  Batch(const Operand& A, Signals signals, Runtime& runtime);
+
+  const Dictionary& dictionary() const { return *dictionary_; }
+  Index size() const { return signals_.n; }
+
+  // Calls solve(i, regression) for each signal: on any thread, unless `in_order`.
+  void for_each(bool in_order, const std::function<void(Index, Regression&)>& solve);
+
+ private:
+  // Signals first ... first + n - 1 in unit scale, and their correlations, from one pass.
+  std::pair<std::vector<Signal>, Matrix> load(Index first, Index n) const;
+
+  Signals signals_;
+  Runtime& runtime_;
+  std::shared_ptr<const Dictionary> dictionary_;
+  Vector first_b_;  // The first signal's correlations, if the first pass was taken here.
+};
+
+}  // namespace icrfast

@@ -1,0 +1,115 @@
+#include "problem/model.hpp"
+
+namespace icrfast {
+namespace {
+
+constexpr double kTwoPi = 6.283185307179586;
+// Ratios are kept within this factor of 1, so that their squares and products stay in range.
+constexpr double kWidestRatio = 1e150;
+// A given ρ_j is 2σ² log((1 - κ_j) / κ_j) plus a constant, with σ unknown. The mean of that log is
+// taken as this, which is usual for a sparse signal well above the noise.
+constexpr double kMeanLogOdds = 7;
+
+double odds(double kappa) { return 2 * (std::log1p(-kappa) - std::log(kappa)); }
+double integrated_slab(double lam) { return std::log1p(1 / std::max(lam, 1 / kWidestRatio)); }
+
+}  // namespace
+
+Vector unit_lam(const Vector& lam, const Dictionary& dictionary) {
+  const auto scales = dictionary.scales().array();
+  if (lam.size() == 1) return (lam[0] * scales * scales).min(kWidestRatio);
+  return (lam.array() * scales * scales).min(kWidestRatio);
+}
+
+Model::Model(Given given, const Dictionary& dictionary)
+    : given_(std::move(given)), p_(dictionary.p()), n_open_(p_) {
+  if (has_lam()) lam_ = unit_lam(given_.lam, dictionary);
+  if (given_.rho.size() > 0) {
+    add_to_rho(given_.rho);
+    return;
+  }
+  if (has_lam() && given_.sigma) {
+    const double log_variance = std::log(kTwoPi) + 2 * std::log(*given_.sigma);
+    add_to_rho(given_.lam.unaryExpr([=](double lam) { return log_variance - std::log(lam); }));
+  } else if (has_lam()) {
+    add_to_rho(lam_.unaryExpr(&integrated_slab));
+  }
+  if (!has_kappa()) return;
+  add_to_rho(given_.kappa.unaryExpr(&odds));
+  expected_size_ = given_.kappa.mean() * double(p_);
+  const auto kappa = given_.kappa.array();
+  const auto is_open = kappa > 0 && kappa < 1;
+  n_open_ = is_open.count() * (p_ / kappa.size());
+  if (n_open_ > 0) open_odds_ = odds(is_open.select(kappa, 0).sum() / double(is_open.count()));
+}
+
+void Model::add_to_rho(const Vector& part) {
+  if (part.size() == 1) {
+    given_offset_ += part[0];
+  } else if (rho_terms_.size() == 0) {
+    rho_terms_ = part;
+  } else {
+    rho_terms_ += part;
+  }
+}
+
+double Model::rho_offset(const Estimate& estimate) const {
+  if (is_complete()) return given_offset_;
+  return given_offset_ + (has_lam() ? 0 : integrated_slab(estimate.lam)) +
+         (has_kappa() ? 0 : odds(estimate.kappa));
+}
+
+Prior Model::prior(const Regression& regression, const Estimate& estimate) const {
+  const double unit =
+      is_complete() ? std::clamp(given_.sigma.value_or(1) / regression.y_unit(), 1e-300, 1e300)
+                    : std::sqrt(estimate.noise);
+  return {has_lam() ? PerColumn::of(lam_) : PerColumn::constant(estimate.lam),
+          {rho_offset(estimate), rho_terms_, unit},
+          given_.constraint};
+}
+
+// λ is σ² over the slab's variance, which is the mean x². With no x to measure, the expected
+// non-zeros share y. A slab narrower than the noise could not be told from the spike, so λ ≤ 1.
+Estimate Model::estimate(const Regression& regression, double noise, Index k, double energy) const {
+  if (given_.sigma) {
+    noise = std::clamp(square(*given_.sigma / regression.y_unit()), 1 / kWidestRatio, kWidestRatio);
+  }
+  const double variance = energy > 0 ? energy / double(k) : 1 / std::max(1.0, expected_size_);
+  return {noise, std::clamp(noise / variance, 1 / kWidestRatio, 1.0),
+          std::min(double(std::max<Index>(k, 1)) / double(p_), 0.5)};
+}
+
+// misfit + log det(I + Λ⁻¹ A_SᵀA_S) + 2 log C(p, k) + Σ_S (odds_j - the odds of the mean κ)
+//
+// The misfit is (RSS + Σ λ x²) / σ², or q log(RSS + Σ λ x²) with σ integrated out. A given κ only
+// tells the columns apart, and every size is as likely as any other. Were κ taken at its word on a
+// weak signal, columns that fit the noise would lower σ, and so admit the next.
+double Model::score(const Regression& regression, const Fit& fit, const Prior& prior) const {
+  const double loss = std::max(fit.rss + fit.ridge, kLeastRss);
+  double score = fit.log_det + (given_.sigma ? loss / estimate(regression, 0, 0, 0).noise
+                                             : double(regression.q()) * std::log(loss));
+  Index k = 0;
+  for (const Index j : fit.support()) {
+    score -= std::log(std::max(prior.lam[j], 1 / kWidestRatio));
+    if (has_kappa()) {
+      const double kappa = given_.kappa[given_.kappa.size() > 1 ? j : 0];
+      if (kappa == 1) continue;
+      score += odds(kappa) - open_odds_;
+    }
+    ++k;
+  }
+  return score + 2 * log_choose(n_open_, k);
+}
+
+Vector Model::log_odds() const {
+  const Vector& values = has_kappa() ? given_.kappa : given_.rho;
+  if (values.size() <= 1 || values.minCoeff() == values.maxCoeff()) return {};
+  if (has_kappa()) return values.unaryExpr(&odds) / -2;
+  const auto rho = values.array();
+  const auto is_priced = rho > 0 && rho < kInfinity;
+  const double mean =
+      is_priced.any() ? is_priced.select(rho / double(is_priced.count()), 0).sum() : 1;
+  return (rho > 0).select(-kMeanLogOdds * (rho / mean), kInfinity);
+}
+
+}  // namespace icrfast

@@ -1,0 +1,79 @@
+// The spike-and-slab model: from what the caller gave, and estimates of the rest, to a Prior.
+// This is the one place that derives ρ:
+//
+//     ρ_j = σ² (slab_j + odds_j),    odds_j = 2 log((1 - κ_j) / κ_j),
+//     slab_j = log(2πσ² / λ_j)       if σ and λ are both given, which is the paper's formula,
+//     slab_j = log(1 + d_j / λ_j)    otherwise, which integrates x_j out and has no units.
+#pragma once
+
+#include <optional>
+
+#include "problem/prior.hpp"
+
+namespace icrfast {
+
+// In the caller's units. A vector has 1 or p entries, or none if it was not given.
+struct Given {
+  Vector kappa, lam, rho;
+  std::optional<double> sigma;
+  Constraint constraint = Constraint::none();
+
+  // Whether λ and ρ follow from these, so that nothing is left to estimate.
+  bool is_complete() const {
+    return rho.size() > 0 || (kappa.size() > 0 && sigma && lam.size() > 0);
+  }
+};
+
+// In unit scale. The Model ignores whichever of these were given.
+struct Estimate {
+  double noise = 0;  // σ²
+  double lam = 0;
+  double kappa = 0;
+};
+
+// Immutable, and shared by all the signals of a batch. It must outlive every Prior that it makes.
+class Model {
+ public:
+  Model(Given given, const Dictionary& dictionary);
+
+  bool is_complete() const { return given_.is_complete(); }
+  Constraint constraint() const { return given_.constraint; }
+  bool has_lam() const { return given_.lam.size() > 0; }
+  // Whether the caller has said what a non-zero must gain, by σ or by ρ.
+  bool has_level() const { return given_.sigma || given_.rho.size() > 0; }
+
+  Prior prior(const Regression& regression, const Estimate& estimate) const;
+  // In the caller's units, ρ_j is max(0, rho_offset + rho_terms[j]) times σ², or times 1 if ρ was
+  // given. There are no terms if all columns are alike.
+  double rho_offset(const Estimate& estimate) const;
+  const Vector& rho_terms() const { return rho_terms_; }
+
+  // The estimates for this noise level, and k non-zeros with this sum of squares.
+  Estimate estimate(const Regression& regression, double noise, Index k, double energy) const;
+  // -2 log p(y, support) up to a constant, with x integrated out. Lower is better.
+  double score(const Regression& regression, const Fit& fit, const Prior& prior) const;
+
+  // log(κ_j / (1 - κ_j)) up to a constant, for each column, or nothing if all are alike.
+  Vector log_odds() const;
+  // Σ κ_j, or 0 if that is not known.
+  double expected_size() const { return expected_size_; }
+
+ private:
+  bool has_kappa() const { return given_.kappa.size() > 0; }
+  void add_to_rho(const Vector& part);
+
+  Given given_;
+  Index p_;
+  Vector lam_;  // in unit scale, if given
+  double given_offset_ = 0;
+  Vector rho_terms_;
+  double expected_size_ = 0;
+  // The columns that are neither forced nor excluded: their number, and the odds of their mean κ.
+  Index n_open_;
+  double open_odds_ = 0;
+};
+
+// λ_j / d_j, from 1 or p values of λ.
+Vector unit_lam(const Vector& lam, const Dictionary& dictionary);
+
+}  // namespace icrfast

@@ -1,0 +1,93 @@
+// The data term ‖y - A x‖² of one signal, as every solver sees it: with y and each column of A
+// scaled to unit norm. In these units no square overflows and every tolerance is relative.
+#pragma once
+
+#include "design/dictionary.hpp"
+#include "design/pass_queue.hpp"
+#include "problem/gram_block.hpp"
+
+namespace icrfast {
+
+// Up to this width A counts as narrow: a pass is cheap, so every column is priced at every move.
+inline constexpr Index kNarrow = 1024;
+
+// The least RSS that is taken at face value. Below it lies the rounding error of y itself.
+inline constexpr double kLeastRss = 1e-22;
+
+// The caller's y, split into its norm and its direction.
+struct Signal {
+  explicit Signal(ConstVectorRef y) : norm(safe_norm(y)), unit(y / (norm > 0 ? norm : 1)) {}
+
+  double norm;
+  Vector unit;
+};
+
+// It caches columns, so it belongs to one thread.
+class Regression {
+ public:
+  // b = Aᵀy, in unit scale. With a queue, passes go through it.
+  Regression(const Dictionary& dictionary, Signal y, Vector b, std::shared_ptr<Columns> columns,
+             Runtime& runtime, PassQueue* queue);
+  // The same problem, for another thread.
+  Regression fork() const;
+
+  Index q() const { return dictionary_.q(); }
+  Index p() const { return dictionary_.p(); }
+  bool is_narrow() const { return p() <= kNarrow; }
+  // Whether each column costs a pass, and there are too many to fetch them all.
+  bool has_dear_columns() const { return dictionary_.has_dear_columns() && !is_narrow(); }
+  const Dictionary& dictionary() const { return dictionary_; }
+  Columns& columns() { return *columns_; }
+  Runtime& runtime() const { return runtime_; }
+  const Vector& y() const { return y_.unit; }
+  const Vector& b() const { return b_; }
+  double energy() const { return y_.norm > 0 ? 1 : 0; }        // ‖y‖² in unit scale
+  double y_unit() const { return y_.norm > 0 ? y_.norm : 1; }  // what y was divided by
+
+  // How alike the columns are, as seen from y. Ones that point every which way have E[b_j²] = 1 /
+  // q, and those in y's support add 1 / p, which makes this 1. Chance alone keeps it well under 2.
+  double coherence() const { return b_.squaredNorm() / (1 + double(p()) / double(q())); }
+  // If so, a gradient says little about a column's worth.
+  bool is_coherent() const { return coherence() > 2; }
+
+  // The σ² that a fit of k columns suggests: RSS / (q - k).
+  double noise(double rss, Index k) const {
+    return std::max(rss, kLeastRss) / double(std::max<Index>(q() - k, 1));
+  }
+
+  // One pass: out = AᵀR.
+  void correlate(ConstMatrixRef R, MatrixRef out) const;
+  // One pass: out = A X.
+  void multiply(ConstMatrixRef X, MatrixRef out) const;
+  // y - A x
+  Vector residual(const Coefficients& x);
+  // Aᵀ(y - A x) over all p columns: one pass, unless the whole Gram matrix is at hand.
+  Vector gradient(const Coefficients& x);
+
+  // out = A[:, left]ᵀ A[:, right].
+  void gram(const Indices& left, const Indices& right, MatrixRef out);
+  // out = A[:, chosen]ᵀ A[:, chosen], of which the leading n_known x n_known block is in place.
+  void extend_gram(const Indices& chosen, Index n_known, MatrixRef out);
+  // Offers a block that gram() gave, for rising lists, to spare its later calls the work.
+  void keep_gram(const Indices& left, const Indices& right, ConstMatrixRef values);
+
+  bool has_whole_gram() const { return gram_ != nullptr; }
+  // Forms the whole Gram matrix if A is narrow. Worth it before a sequence of solves.
+  void expect_many_solves();
+
+  // x, or a value of f, in the caller's units.
+  Coefficients to_caller(Coefficients x) const;
+  double to_caller(double objective) const { return objective * y_.norm * y_.norm; }
+
+ private:
+  const Dictionary& dictionary_;
+  Signal y_;
+  Vector b_;
+  std::shared_ptr<Columns> columns_;
+  Runtime& runtime_;
+  PassQueue* queue_;
+  std::shared_ptr<const Matrix> gram_;
+  GramBlock kept_;
+};
+
+}  // namespace icrfast

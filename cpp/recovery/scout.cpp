@@ -1,0 +1,172 @@
+#include "recovery/scout.hpp"
+
+#include "recovery/loop.hpp"
+#include "recovery/screen.hpp"
+
+namespace icrfast {
+namespace {
+
+// So few columns are not worth a screen. With no more entries than this in A, a loop over all of
+// them takes milliseconds.
+constexpr Index kFewColumns = 64;
+constexpr double kCheapEntries = 3e5;
+// Stands in for λ while nothing is known.
+constexpr double kNominalLam = 1e-6;
+// With σ given, the screen goes down to this share of ρ, which the nominal λ overstates.
+constexpr double kNominalLevel = 0.5;
+// Descent is reliable up to about these shares of q: for the whole support, and for the columns
+// that are still hidden in the residual.
+constexpr double kEasyShare = 1.0 / 3, kEasyHiddenShare = 1.0 / 6;
+// Relaxation lowers σ² to this share. Unlike columns need it only under this evidence.
+constexpr double kRelaxedNoise = 0.25, kAmpleEvidence = 2;
+// A smaller fall in the score may be rounding.
+constexpr double kLeastScoreFall = 1e-9;
+
+// The runs of message passing, from cheap to dear.
+struct Attempt {
+  Engine engine;
+  Trial trial;
+  bool needs_small;
+};
+constexpr Attempt kAttempts[] = {
+    {Engine::kAmp, Trial::learnt(Shape::kBell), false},
+    {Engine::kAmp, Trial::guessed(Shape::kBell), true},
+    {Engine::kAmp, Trial::guessed(Shape::kFlat), false},
+    {Engine::kEp, Trial::guessed(Shape::kBell), true},
+    {Engine::kEp, Trial::guessed(Shape::kFlat), true},
+};
+
+}  // namespace
+
+Lead Scout::find_lead() {
+  Estimate nominal = model_.estimate(regression_, regression_.noise(1, 0), 0, 0);
+  nominal.lam = kNominalLam;
+  const Prior prior = model_.prior(regression_, nominal);
+  const Fit screened = look(prior);
+  const bool is_spent = is_exhausted(screened, prior);
+  const double found = is_spent ? 0 : evidence(regression_, prior, screened.x);
+  const bool is_clear = is_spent || found >= kPlainEvidence;
+  if (is_clear && model_.is_complete()) return {{{}, prior, screened}, found, false};
+
+  // To refine a failed screen of a large A can take longer than all of message passing, so that
+  // waits, unless the columns are too alike for AMP to be likely to work.
+  const Indices support = united(screened.support(), free_columns(prior, regression_.p()));
+  const Regression* projected = projection();
+  const bool goes_first =
+      is_clear || is_cheap() || (projected ? *projected : regression_).is_coherent();
+  if (goes_first) consider(support);
+  // Under a tall A, a fit on all columns leaves only noise, however dense the signal is.
+  const Index p = regression_.p();
+  if (p < regression_.q() &&
+      (p <= kFewColumns || (is_cheap() && !regression_.is_coherent() && needs_inference()))) {
+    route_.pass("elimination");
+    consider(all_indices(p));
+  }
+  if (needs_inference()) infer();
+  if (is_in_doubt() && !goes_first) consider(support);
+  return *best_;
+}
+
+Lead Scout::second_opinion(const Answer& answer) {
+  best_ = {answer, evidence(regression_, answer.prior, answer.fit.x), true};
+  if (needs_inference()) infer();
+  return *best_;
+}
+
+// What the screen runs on, if that is not the regression itself.
+Regression* Scout::projection() {
+  return regression_.is_coherent() && !prefers_all_columns() ? inference_.projected() : nullptr;
+}
+
+Fit Scout::look(const Prior& prior) {
+  const double least_level = model_.is_complete() ? 1 : model_.has_level() ? kNominalLevel : 0;
+  Regression* projected = projection();
+  if (projected) route_.pass("projection");
+  route_.pass("screen");
+  if (!projected) {
+    Screen found = screen(regression_, prior, least_level);
+    refiner_.remember(std::move(found.probe));
+    return {std::move(found.x), found.rss};
+  }
+  const Prior rescaled = prior.with_rho_times(1 / square(projected->y_unit()));
+  Screen found = screen(*projected, rescaled, least_level);
+  return {projected->to_caller(std::move(found.x)), projected->to_caller(found.rss)};
+}
+
+void Scout::infer() {
+  if (const char* form = inference_.prepare()) route_.pass(form);
+  Random random(0, 0);
+  std::optional<Engine> broken;
+  for (const auto& [engine, trial, needs_small] : kAttempts) {
+    if (engine == broken || (needs_small && !inference_.is_small())) continue;
+    route_.pass(name_of(engine));
+    const Proposal proposal = inference_.run(engine, trial, random);
+    if (!proposal.is_sound(regression_)) {
+      broken = engine;
+      continue;
+    }
+    consider(proposal.support);
+    if (!is_in_doubt() || proposal.is_final) return;
+  }
+}
+
+void Scout::consider(const Indices& support) {
+  if (!take_if_better(support) || model_.is_complete() || !is_cheap()) return;
+  const bool is_beyond_doubt =
+      best_->evidence >= kAmpleEvidence && !is_nearly_exact(best_->answer.fit.rss);
+  if (prefers_all_columns() || !is_beyond_doubt) relax();
+}
+
+// Signal that the lead has missed passes for noise, and so keeps itself out. This looks again at a
+// lower σ, for as long as that helps: from the lead, or by ICR where no screen would do.
+void Scout::relax() {
+  route_.pass("relaxation");
+  Coefficients first;
+  for (bool has_helped = true; has_helped && best_->answer.fit.rss > kLeastRss;) {
+    Estimate estimate = best_->answer.estimate;
+    estimate.noise *= kRelaxedNoise, estimate.lam *= kRelaxedNoise;
+    const Prior prior = model_.prior(regression_, estimate);
+    Indices support = best_->answer.fit.support();
+    if (prefers_all_columns()) {
+      Loop loop =
+          icr_loop(regression_, prior, auto_start(prior, all_indices(regression_.p())), {}, first);
+      first = std::move(loop.first);
+      support = nonzeros(loop.columns, loop.x).index;
+    }
+    has_helped = take_if_better(refiner_.refine(prior, support, Moves::kSingles).support());
+  }
+}
+
+bool Scout::take_if_better(const Indices& support) {
+  Answer answer = settle(regression_, refiner_, model_, support);
+  if (best_ && !(answer.score + kLeastScoreFall * std::abs(answer.score) < best_->answer.score)) {
+    return false;
+  }
+  const double found = evidence(regression_, answer.prior, answer.fit.x);
+  best_ = {std::move(answer), found, true};
+  return true;
+}
+
+bool Scout::needs_inference() const {
+  return !best_ || !(best_->is_plain() || is_exhausted(best_->answer.fit, best_->answer.prior));
+}
+
+bool Scout::is_cheap() const {
+  return regression_.p() <= kFewColumns ||
+         (!regression_.has_dear_columns() &&
+          double(regression_.q()) * double(regression_.p()) <= kCheapEntries);
+}
+
+bool Scout::prefers_all_columns() const {
+  return regression_.p() <= kFewColumns || (is_cheap() && regression_.is_coherent());
+}
+
+// Each column that is worth adding takes ρ from the RSS, which bounds their number. If the caller
+// has set that price and the bound is low, inference has nothing to find that descent would miss.
+bool Scout::is_exhausted(const Fit& fit, const Prior& prior) const {
+  const auto q = double(regression_.q());
+  return model_.has_level() && double(fit.x.size()) * crowding(regression_) <= kEasyShare * q &&
+         fit.rss <= kEasyHiddenShare * q * mean_rho(prior, regression_.p());
+}
+
+}  // namespace icrfast

@@ -1,0 +1,78 @@
+#include "support/doubt.hpp"
+
+#include "linalg/cholesky.hpp"
+
+namespace icrfast {
+namespace {
+
+// A few columns of a dense signal can be this much more surprising than noise, by luck.
+constexpr double kLuck = 25;
+// Crowding is the coherence up to this, since the strongest columns remove the main dimensions.
+constexpr double kMostCrowding = 2.2;
+// An RSS that comes from the Gram matrix alone has no digits under this.
+constexpr double kLeastGramRss = 1e-14;
+
+// Of m columns that leave this share of a residual with n degrees of freedom, by Chernoff's bound.
+double surprise(double share, double m, double n) {
+  const double expected = 1 - m / n;
+  if (!(share < expected)) return 0;
+  return (n - m) * std::log(expected / share) + m * std::log((1 - expected) / (1 - share));
+}
+
+// Entry i is the RSS of least squares on the first i of these columns. Dependent ones are erased.
+std::vector<double> falling_rss(Regression& regression, Indices& columns) {
+  const Index k = count(columns);
+  regression.runtime().require_memory(3 * square(double(k)), k);
+  const Indices support = sorted_unique(columns);
+  Matrix Q(k, k);
+  regression.extend_gram(support, 0, Q);
+  regression.keep_gram(support, support, Q);
+  for (Index& j : columns) j = place_of(support, j);
+  Cholesky factor;
+  factor.factor(Q, columns, regression.runtime());
+  columns = take(support, columns);
+  Vector z = take(regression.b(), columns);
+  factor.forward(z);
+  std::vector<double> rss{1};
+  for (const double entry : z) rss.push_back(std::max(rss.back() - square(entry), kLeastGramRss));
+  return rss;
+}
+
+}  // namespace
+
+double crowding(const Regression& regression) {
+  return std::clamp(regression.coherence(), 1.0, kMostCrowding);
+}
+
+double evidence(Regression& regression, const Prior& prior, const Coefficients& x) {
+  const Index q = regression.q(), p = regression.p();
+  const auto is_open = [&](Index j) { return prior.rho[j] > 0 && prior.rho[j] < kInfinity; };
+  const Index n_open = prior.rho.is_constant() ? p * is_open(0) : count(indices_where(p, is_open));
+  if (n_open == 0 || regression.energy() == 0) return kInfinity;
+
+  const auto strength = [&](Index i) {
+    return is_open(x.index[i]) ? std::abs(x.value[i]) : kInfinity;
+  };
+  Indices columns = take(x.index, top_indices(x.size(), std::min(x.size(), q - 1), strength));
+  const std::vector<double> rss = falling_rss(regression, columns);
+  const Index n_free = std::find_if(columns.begin(), columns.end(), is_open) - columns.begin();
+  // Of the columns from `first` up to `last`, given those before them.
+  const auto worth = [&](Index first, Index last) {
+    return surprise(rss[last] / rss[first], double(last - first), double(q - first));
+  };
+  const auto cost = [&](Index first, Index last) {
+    return 2 * log_choose(n_open - (first - n_free), last - first);
+  };
+
+  Index size = n_free;
+  double most = 0;
+  for (Index last = n_free + 1; last <= count(columns); ++last) {
+    const double surplus = worth(n_free, last) - cost(n_free, last);
+    if (surplus > most) most = surplus, size = last;
+  }
+  if (size == n_free) return rss[size] <= kLeastGramRss ? kInfinity : 0;
+  const Index half = (n_free + size) / 2;
+  return (worth(half, size) - kLuck) / (crowding(regression) * std::max(cost(half, size), 1.0));
+}
+
+}  // namespace icrfast

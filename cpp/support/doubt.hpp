@@ -1,0 +1,24 @@
+// Whether a support is plainly the signal's, or one of many that explain y about as well.
+//
+// m random columns take a Beta-distributed share of a residual, so the surprise of a share is
+// known: -2 log of its chance. A search among C(p, m) sets can buy a surprise of 2 log C(p, m) from
+// noise alone. The strongest columns of a wrong support are often right, so the test is on the
+// weaker half: given the rest, it must be worth clearly more than that.
+#pragma once
+
+#include "problem/prior.hpp"
+
+namespace icrfast {
+
+// Evidence is that worth as a multiple of what a search can buy. Under this it leaves doubt.
+inline constexpr double kPlainEvidence = 1.15;
+
+// Alike columns confine a signal to fewer than q dimensions, where a wrong support takes more of
+// it. This is about how many unlike columns each one counts as.
+double crowding(const Regression& regression);
+
+// x need not be a fit: its magnitudes only put the columns in order. The weakest columns do not
+// count as long as chance explains them, so a ρ that lets noise in causes no doubt.
+double evidence(Regression& regression, const Prior& prior, const Coefficients& x);
+
+}  // namespace icrfast

@@ -1,0 +1,108 @@
+#include "support/fit.hpp"
+
+#include "convex/elastic_net.hpp"
+#include "linalg/kernels.hpp"
+
+namespace icrfast {
+namespace {
+
+FactoredFit fit_by_gram(Regression& regression, const Prior& prior, const Indices& support) {
+  const Index k = count(support);
+  regression.runtime().require_memory(3 * square(double(k)), k);
+  Matrix Q(k, k);
+  regression.extend_gram(support, 0, Q);
+  regression.keep_gram(support, support, Q);
+  Q.diagonal() += take(prior.lam, support);
+  FactoredFit fit;
+  Indices independent = all_indices(k);
+  fit.factor.factor(Q, independent, regression.runtime());
+
+  Coefficients x;
+  x.index = take(support, independent);
+  x.value = take(regression.b(), x.index);
+  fit.factor.solve(x.value);
+  Vector r = regression.residual(x);
+  // A tiny RSS shows the error of the normal equations, as a small pivot does.
+  if (std::min(fit.factor.least_pivot(), r.squaredNorm()) < kSmallPivot) {
+    Vector correction =
+        regression.columns().correlate(x.index, r) - take(prior.lam, x.index).cwiseProduct(x.value);
+    fit.factor.solve(correction);
+    x.value += correction;
+    r = regression.residual(x);
+  }
+  static_cast<Fit&>(fit) = evaluate(prior, std::move(x), r.squaredNorm());
+  return fit;
+}
+
+// Gram-Schmidt. Its coefficients are the rows of L.
+FactoredFit fit_by_basis(Regression& regression, const Prior& prior, const Indices& support) {
+  const Index q = regression.q(), k = count(support);
+  regression.runtime().require_memory(2.0 * double(q + k) * k, k);
+  FactoredFit fit;
+  fit.basis.setZero(q + k, k);
+  fit.basis.topRows(q) = regression.columns().dense(support);
+  Coefficients x;
+  for (Index i = 0; i < k; ++i) {
+    regression.runtime().poll();
+    const Index n = count(x.index);
+    Vector column = fit.basis.col(i);
+    column[q + i] = std::sqrt(prior.lam[support[i]]);
+    const Vector row = project_out(fit.basis.leftCols(n), column).transpose();
+    if (!(column.squaredNorm() > least_pivot(Method::kBasis))) continue;
+    fit.factor.append_solved(row, column.squaredNorm());
+    fit.basis.col(n) = column.normalized();
+    x.index.push_back(support[i]);
+  }
+  fit.basis.conservativeResize(Eigen::NoChange, count(x.index));
+  fit.remainder.setZero(q + k);
+  fit.remainder.head(q) = regression.y();
+  x.value = project_out(fit.basis, fit.remainder).transpose();
+  fit.factor.backward(x.value);
+  static_cast<Fit&>(fit) = evaluate(regression, prior, x);
+  return fit;
+}
+
+// The columns that the constrained optimum on this support does not hold at zero.
+Indices feasible_support(Regression& regression, const Prior& prior, const Indices& support) {
+  ElasticNet net(regression, prior.lam, prior.constraint, Solver::kCoordinateDescent, support);
+  net.admit_all();
+  return nonzeros(support, net.solve(Vector::Zero(count(support)))).index;
+}
+
+}  // namespace
+
+// Twice, since once leaves an error that grows with the condition number.
+Matrix project_out(ConstMatrixRef basis, MatrixRef V) {
+  Matrix total = Matrix::Zero(basis.cols(), V.cols()), part = total;
+  for (int round = 0; round < 2; ++round) {
+    dots(columns_of(basis), columns_of(V), V.rows(), part);
+    accumulate(columns_of(basis), part, -1, V);
+    total += part;
+  }
+  return total.transpose();
+}
+
+FactoredFit fit_support(Regression& regression, const Prior& prior, Indices support,
+                        Method method) {
+  const auto is_excluded = [&](Index j) { return prior.rho[j] == kInfinity; };
+  support.erase(std::remove_if(support.begin(), support.end(), is_excluded), support.end());
+  for (bool first_try = true;; first_try = false) {
+    FactoredFit fit =
+        (method == Method::kGram ? fit_by_gram : fit_by_basis)(regression, prior, support);
+    const Vector margins = fit.x.value.unaryExpr(
+        [&](double x) { return std::min(std::abs(x), prior.constraint.slack(x)); });
+    Index worst = 0;
+    if (margins.size() == 0 || margins.minCoeff(&worst) > 0) {
+      fit.log_det = fit.factor.log_determinant();
+      return fit;
+    }
+    if (prior.constraint.binds() && first_try && method == Method::kGram) {
+      support = feasible_support(regression, prior, support);
+    } else {
+      support = fit.support();
+      support.erase(support.begin() + worst);
+    }
+  }
+}
+
+}  // namespace icrfast

@@ -1,0 +1,36 @@
+// The best x on a given support: ridge regression, with no ℓ1 shrinkage.
+#pragma once
+
+#include "linalg/cholesky.hpp"
+#include "problem/prior.hpp"
+
+namespace icrfast {
+
+// The Gram matrix is fast, but squares the condition number. An orthonormal basis does not.
+enum class Method { kGram, kBasis };
+
+// The least pivot of a column that may enter. It has a margin, so that a fresh fit agrees.
+inline double least_pivot(Method method) {
+  return method == Method::kGram ? 10 * kDependent : kDependentInBasis;
+}
+
+// Whether a residual is real, yet no larger than the difference between two columns that a Gram
+// matrix takes for equal.
+inline bool is_nearly_exact(double rss) { return rss > kLeastRss && rss < kShakyPivot; }
+
+struct FactoredFit : Fit {
+  Cholesky factor;  // L, where L Lᵀ = A_SᵀA_S + Λ_S
+  // For Method::kBasis alone: [A_S; √Λ_S] = basis Lᵀ, and [y; 0] less its projection on that.
+  Matrix basis;
+  Vector remainder;
+};
+
+// The support must rise. Columns that are excluded, dependent or held at zero by the constraint
+// are left out.
+FactoredFit fit_support(Regression& regression, const Prior& prior, Indices support,
+                        Method method = Method::kGram);
+
+// Takes the part in the span of `basis` out of every column of V, and returns Vᵀ basis.
+Matrix project_out(ConstMatrixRef basis, MatrixRef V);
+
+}  // namespace icrfast

@@ -1,0 +1,247 @@
+#include "support/moves.hpp"
+
+#include <optional>
+#include <tuple>
+#include <unordered_map>
+
+#include "support/tableau.hpp"
+
+namespace icrfast {
+namespace {
+
+// To beat rounding, a move must gain this share of f and of the terms that cancel in its price.
+constexpr double kLeastGain = 1e-10;
+// The square of the rounding error in a gradient, with a margin.
+constexpr double kRoundingGain = 1e-28;
+// Rank-one steps gather error. The tableau is rebuilt after this many, beyond one per member, or
+// when f has fallen so far that the error may rival it.
+constexpr Index kMostMoves = 100;
+constexpr double kDeepestFall = 1e-3;
+// Gram columns computed together. That is hardly slower than one, which is bound by memory.
+constexpr Index kPrefetched = 6;
+// Only a coefficient with this share of ‖x‖² is large enough for its rivals to matter.
+constexpr double kRivalledShare = 0.01;
+
+constexpr Index kNone = -1;
+
+struct Move {
+  double price;
+  Index leaving, entering;  // rows of the tableau, or kNone
+  Indices squeezed{};       // the members that the constraint then holds at zero
+
+  bool operator<(const Move& other) const {
+    return std::tie(price, entering, leaving) <
+           std::tie(other.price, other.entering, other.leaving);
+  }
+};
+
+// The price of a drop, raised by its rounding error.
+double safe_drop_price(const Tableau& tableau, Index row) {
+  const double price = tableau.price_to_drop(row);
+  return price + kLeastGain * (price + tableau.rho[row]);
+}
+
+// Plays the move on the members alone. Then x walks from where it was toward the new fit, and drops
+// each coefficient that reaches zero on the way, which adds to the price.
+void enforce(Constraint constraint, const Tableau& tableau, Move& move) {
+  Indices rows = tableau.members;
+  if (move.entering != kNone) rows.push_back(move.entering);
+  Tableau trial = tableau.excerpt(rows, all_indices(tableau.k()));
+  Vector x = trial.value;
+  if (move.leaving != kNone) trial.leave(tableau.slot_of(move.leaving));
+  if (move.entering != kNone) {
+    trial.enter(tableau.k(), Vector::Zero(trial.n_rows()));
+    x[tableau.k()] = 0;
+  }
+  while (true) {
+    double first = kInfinity;
+    Index slot = kNone;
+    for (Index s = 0; s < trial.k(); ++s) {
+      const Index i = trial.members[s];
+      const double from = constraint.slack(x[i]), to = constraint.slack(trial.value[i]);
+      if (to > 0) continue;
+      const double crossing = from > 0 ? from / (from - to) : 0;
+      if (crossing < first) first = crossing, slot = s;
+    }
+    if (slot == kNone) return;
+    const Index i = trial.members[slot];
+    move.price += safe_drop_price(trial, i);
+    move.squeezed.push_back(i < tableau.k() ? tableau.members[i] : move.entering);
+    x += first * (trial.value - x);
+    trial.leave(slot);
+  }
+}
+
+class Walker {
+ public:
+  Walker(Regression& regression, const Prior& prior, const Indices& pool, const FactoredFit& fit,
+         Method method)
+      : regression_(regression),
+        pool_(pool),
+        constraint_(prior.constraint),
+        least_pivot_(least_pivot(method)),
+        tableau_(regression, prior, pool, fit, method),
+        tolerance_(kLeastGain * fit.objective + kRoundingGain),
+        rival_bar_(kRivalPrice * regression.noise(fit.rss, fit.x.size())) {}
+
+  // Swaps cost k times as much to price as adds and drops, so they wait until those run out.
+  std::optional<Move> best_move() {
+    entry_fee_ = tableau_.entry_fees();
+    moves_.clear();
+    rival_price_ = kInfinity;
+    list_entries(kNone, 0, -tolerance_, tableau_.value.array(), tableau_.diagonal.array());
+    for (const Index row : tableau_.members) {
+      consider({safe_drop_price(tableau_, row), row, kNone});
+    }
+    if (std::optional<Move> move = first_that_holds()) return move;
+
+    moves_.clear();
+    const double large = kRivalledShare * take(tableau_.value, tableau_.members).squaredNorm();
+    for (Index slot = 0; slot < tableau_.k(); ++slot) {
+      const Index row = tableau_.members[slot];
+      if (tableau_.rho[row] == 0) continue;
+      const double bar = square(tableau_.value[row]) > large ? rival_bar_ : -tolerance_;
+      list_entries(row, safe_drop_price(tableau_, row), bar, tableau_.gradients_without(slot),
+                   tableau_.pivots_without(slot));
+    }
+    return first_that_holds();
+  }
+
+  void make(const Move& move) {
+    if (move.leaving != kNone) tableau_.leave(tableau_.slot_of(move.leaving));
+    if (move.entering != kNone) tableau_.enter(move.entering, gram_column(move.entering));
+    for (const Index row : move.squeezed) tableau_.leave(tableau_.slot_of(row));
+  }
+
+  Indices support() const { return sorted_unique(take(pool_, tableau_.members)); }
+
+  Vector gradient() const {
+    Vector g = tableau_.value;
+    for (const Index row : tableau_.members) g[row] = 0;
+    return g;
+  }
+
+  double rival_price() const { return rival_price_; }
+
+  bool needs_basis(double rss) const {
+    if (tableau_.k() >= regression_.q()) return false;
+    // Such a column can matter if it could pay its fee, or if y is fitted as nearly as it is.
+    const double most_fee = is_nearly_exact(rss) ? kInfinity : rss;
+    return (tableau_.diagonal.array() < kShakyPivot && tableau_.entry_fees().array() < most_fee)
+        .any();
+  }
+
+ private:
+  void consider(Move move) {
+    if (move.price < -tolerance_) moves_.push_back(std::move(move));
+  }
+
+  // Lists the outsiders that gain by entering, in place of `leaving` unless that is kNone. One that
+  // does not, but costs less than the bar, is a rival.
+  template <class Gradients, class Pivots>
+  void list_entries(Index leaving, double exit_price, double bar, const Gradients& g,
+                    const Pivots& s) {
+    const auto pulls = constraint_.nearest(g);
+    surplus_ = add_surplus(entry_fee_.array() + (exit_price - bar), pulls, s.max(least_pivot_));
+    if (!(surplus_.maxCoeff() > 0)) return;
+    for (Index j = 0; j < surplus_.size(); ++j) {
+      if (!(surplus_[j] > 0 && s[j] > least_pivot_ && pulls[j] != 0)) continue;
+      const double price = exit_price + add_price(entry_fee_[j], g[j], s[j]);
+      consider({price, leaving, j});
+      if (bar > 0) rival_price_ = std::min(rival_price_, price);
+    }
+  }
+
+  // The cheapest listed move. Under a constraint a price is only a guide, so each is tried in turn.
+  std::optional<Move> first_that_holds() {
+    for (auto next = moves_.begin(); next != moves_.end(); ++next) {
+      if (next == moves_.begin()) std::iter_swap(next, std::min_element(next, moves_.end()));
+      if (next == moves_.begin() + 1) std::sort(next, moves_.end());
+      if (constraint_.binds() && !stays_feasible(*next)) {
+        regression_.runtime().poll();
+        enforce(constraint_, tableau_, *next);
+      }
+      if (next->price < -tolerance_) return *next;
+    }
+    return std::nullopt;
+  }
+
+  // Whether the move's refit is feasible as it stands, in O(k).
+  bool stays_feasible(const Move& move) const {
+    const Tableau& t = tableau_;
+    const Index i = move.leaving, j = move.entering, out = i == kNone ? kNone : t.slot_of(i);
+    // The multiples of row i and row j of T that the two sweeps take from x.
+    double of_i = i == kNone ? 0 : t.value[i] / t.diagonal[i], of_j = 0;
+    if (j != kNone) {
+      const double u = i == kNone ? 0 : t.T(j, out), share = i == kNone ? 0 : u / t.diagonal[i];
+      of_j = (t.value[j] - u * of_i) / (t.diagonal[j] - u * share);
+      of_i -= share * of_j;
+    }
+    for (Index slot = 0; slot < t.k(); ++slot) {
+      const double x = t.value[t.members[slot]] - (i == kNone ? 0 : of_i * t.T(i, slot)) -
+                       (j == kNone ? 0 : of_j * t.T(j, slot));
+      if (slot != out && !(constraint_.slack(x) > 0)) return false;
+    }
+    return true;
+  }
+
+  // The products of a column with the pool. The next best entrants are likely to be wanted soon.
+  Vector gram_column(Index row) {
+    if (gram_columns_.count(row) == 0) {
+      Indices rows{row};
+      if (!regression_.has_whole_gram()) {
+        std::sort(moves_.begin(), moves_.end());
+        for (const Move& move : moves_) {
+          if (count(rows) == kPrefetched) break;
+          const Index j = move.entering;
+          if (j == kNone || gram_columns_.count(j) || std::count(rows.begin(), rows.end(), j))
+            continue;
+          rows.push_back(j);
+        }
+      }
+      Matrix products(count(pool_), count(rows));
+      regression_.gram(pool_, take(pool_, rows), products);
+      for (Index i = 0; i < count(rows); ++i) gram_columns_[rows[i]] = products.col(i);
+    }
+    return std::move(gram_columns_.extract(row).mapped());
+  }
+
+  Regression& regression_;
+  const Indices& pool_;
+  const Constraint constraint_;
+  const double least_pivot_;
+  Tableau tableau_;
+  const double tolerance_, rival_bar_;
+  double rival_price_ = kInfinity;
+  Vector entry_fee_;  // ρ_j, or infinity for a member
+  Eigen::ArrayXd surplus_;
+  std::vector<Move> moves_;
+  std::unordered_map<Index, Vector> gram_columns_;
+};
+
+}  // namespace
+
+Descent descend(Regression& regression, const Prior& prior, const Indices& pool,
+                const FactoredFit& fit, Method method) {
+  if (pool.empty()) return {{}, true};
+  Walker walker(regression, prior, pool, fit, method);
+  // Where y is fitted to within a Gram matrix's error, its prices would admit columns in vain.
+  if (method == Method::kGram && is_nearly_exact(fit.rss) && walker.needs_basis(fit.rss)) {
+    return {fit.support(), false, true};
+  }
+  // Sweeps go through the Gram matrix, so a tableau made from a basis is good for one move.
+  const Index most_moves = method == Method::kGram ? kMostMoves + fit.x.size() : 1;
+  double objective = fit.objective;
+  for (Index n = 0; n < most_moves && objective >= kDeepestFall * fit.objective; ++n) {
+    regression.runtime().poll();
+    const std::optional<Move> move = walker.best_move();
+    if (!move)
+      return {walker.support(), true, walker.needs_basis(fit.rss), walker.rival_price(),
+              walker.gradient()};
+    walker.make(*move);
+    objective += move->price;
+  }
+  return {walker.support()};
+}
+
+}  // namespace icrfast

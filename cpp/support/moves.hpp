@@ -1,0 +1,25 @@
+// Steepest descent on f over supports, by adds, drops and swaps within one pool of columns.
+#pragma once
+
+#include "support/fit.hpp"
+
+namespace icrfast {
+
+// A swap that raises f by less than this many times σ² finds a rival: the odds are under 7 to 1.
+inline constexpr double kRivalPrice = 4;
+
+struct Descent {
+  Indices support;
+  // Whether it ended for want of a move, and not because its prices had grown stale.
+  bool is_settled = false;
+  // Whether some column lies so near the support's span that the Gram matrix cannot price it.
+  bool needs_basis = false;
+  double rival_price = kInfinity;  // of the cheapest swap of a large coefficient, if that is low
+  Vector gradient{};               // Aᵀr over the pool, if it is settled
+};
+
+// The pool rises and includes the fit's support.
+Descent descend(Regression& regression, const Prior& prior, const Indices& pool,
+                const FactoredFit& fit, Method method);
+
+}  // namespace icrfast

@@ -1,0 +1,33 @@
+// Moves on two columns at once: add two, replace one by two, or replace two by one or two.
+//
+// Alike columns can help only together, as the two edges of a pulse do, and two wrong ones can hold
+// each other in place. No single move then lowers f. Unlike columns never do this, and are spared.
+#pragma once
+
+#include <optional>
+
+#include "support/fit.hpp"
+
+namespace icrfast {
+
+class PairMoves {
+ public:
+  explicit PairMoves(Regression& regression) : regression_(regression) {}
+
+  // A fit with a lower f than this one, whose gradient Aᵀr is given, if such a move makes one.
+  std::optional<FactoredFit> improve(const Prior& prior, const FactoredFit& fit,
+                                     const Vector& gradient);
+
+ private:
+  bool has_alike_columns(const Vector& gradient);
+  Indices choose_pool(const Prior& prior, const Indices& support, const Vector& gradient) const;
+  void load_gram(Indices pool);
+
+  Regression& regression_;
+  std::optional<bool> has_alike_columns_;
+  Indices pool_;
+  Matrix gram_;          // of that pool
+  Indices first_alike_;  // For each column of the pool, the first that it may be added with.
+};
+
+}  // namespace icrfast

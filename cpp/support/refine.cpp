@@ -1,0 +1,95 @@
+#include "support/refine.hpp"
+
+#include "support/moves.hpp"
+
+namespace icrfast {
+namespace {
+
+// The outsiders in a pool. It may also be as large as the support.
+constexpr Index kSmallestPool = 128, kLargestPool = 512;
+// The pool where each column costs a pass.
+constexpr Index kDearPoolSize = 64;
+// Among incoherent columns, one with g² under this share of ρ is far from any move that gains.
+constexpr double kNearGain = 0.5;
+// Every column is priced while that takes no more multiply-adds than this: a few milliseconds.
+constexpr double kWorkToPriceAll = 1e8;
+
+}  // namespace
+
+Indices most_promising(const Vector& gradient, const Prior& prior, Index n) {
+  const double* g = gradient.data();
+  const Constraint constraint = prior.constraint;
+  if (prior.rho.is_constant()) {
+    return top_indices(gradient.size(), n, [=](Index j) { return constraint.pull(g[j]); });
+  }
+  // The tiny term lets free columns rank by their gradient.
+  return top_indices(gradient.size(), n, [&](Index j) {
+    return square(constraint.pull(g[j])) / (prior.rho[j] + 1e-300);
+  });
+}
+
+Indices Refiner::choose_pool(const Prior& prior, const Indices& support) const {
+  const Index p = regression_.p(), k = count(support);
+  const bool is_dear = regression_.has_dear_columns();
+  if (regression_.is_narrow() ||
+      (!is_dear && double(p) * regression_.q() * (k + 8) <= kWorkToPriceAll)) {
+    return all_indices(p);
+  }
+  const Vector& gradient = probe_.support.empty() ? regression_.b() : probe_.gradient;
+  if (is_dear) return united(most_promising(gradient, prior, kDearPoolSize), support);
+  Indices best = most_promising(gradient, prior, std::max(kLargestPool, k));
+  if (!regression_.is_coherent()) {
+    // The pool is the last pass's near misses. An older pass says too little to deserve many.
+    const auto is_near = [&](Index j) {
+      return probe_.support == support && square(gradient[j]) > kNearGain * prior.rho[j];
+    };
+    const Index n_near = std::count_if(best.begin(), best.end(), is_near);
+    best.resize(std::min(count(best), std::max(n_near, kSmallestPool)));
+  }
+  return united(std::move(best), support);
+}
+
+Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves) {
+  Method method = Method::kGram;
+  FactoredFit best = fit_support(regression_, prior, support);
+  while (true) {
+    const Indices pool = choose_pool(prior, best.x.index);
+    const Descent descent = descend(regression_, prior, pool, best, method);
+
+    // Prices can be off, so only a fresh fit decides. That f falls is also why this loop ends.
+    bool misled = false;
+    if (descent.support != best.x.index) {
+      FactoredFit next = fit_support(regression_, prior, descent.support, method);
+      misled = !(next.objective < best.objective);
+      if (!misled) best = std::move(next);
+      if (!misled && (!descent.is_settled || best.x.index != descent.support)) continue;
+    }
+    const bool is_pooled = count(pool) < regression_.p();
+    if (is_pooled && probe_.support != best.support()) {
+      probe_ = {best.support(), regression_.gradient(best.x)};
+      continue;
+    }
+    if (method == Method::kGram) {
+      if (misled || descent.needs_basis || best.factor.least_pivot() < kShakyPivot) {
+        method = Method::kBasis;
+        best = fit_support(regression_, prior, best.support(), method);
+        continue;
+      }
+      const Vector& gradient = !is_pooled          ? descent.gradient
+                               : best.x.size() > 0 ? probe_.gradient
+                                                   : regression_.b();
+      std::optional<FactoredFit> paired;
+      if (descent.is_settled && moves == Moves::kAll)
+        paired = pairs_.improve(prior, best, gradient);
+      if (paired) {
+        best = std::move(*paired);
+        continue;
+      }
+    }
+    has_stalled_ |= misled;
+    best.has_rival = descent.rival_price < kRivalPrice * regression_.noise(best.rss, best.x.size());
+    return std::move(best);
+  }
+}
+
+}  // namespace icrfast

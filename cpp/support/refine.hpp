@@ -1,0 +1,41 @@
+// Refinement: from any support to one that no add, drop, swap or move on a pair improves.
+#pragma once
+
+#include "support/pairs.hpp"
+
+namespace icrfast {
+
+// The gradient Aᵀr of a fit on some support. It ranks the columns for fits near that one.
+struct Probe {
+  Indices support;
+  Vector gradient;
+};
+
+// The at most n columns of highest g_j² / ρ_j.
+Indices most_promising(const Vector& gradient, const Prior& prior, Index n);
+
+// Moves on pairs cost the most, and a support that is only a step on the way can do without.
+enum class Moves { kSingles, kAll };
+
+// For a wide A it prices a pool of columns, and renews the pool by a pass until the support holds.
+// The last pass is kept for the next call.
+class Refiner {
+ public:
+  explicit Refiner(Regression& regression) : regression_(regression), pairs_(regression) {}
+
+  void remember(Probe probe) { probe_ = std::move(probe); }
+  // The support must rise.
+  Fit refine(const Prior& prior, const Indices& support, Moves moves = Moves::kAll);
+  // Whether some refinement has ended at a move that rounding kept it from making.
+  bool has_stalled() const { return has_stalled_; }
+
+ private:
+  Indices choose_pool(const Prior& prior, const Indices& support) const;
+
+  Regression& regression_;
+  PairMoves pairs_;
+  Probe probe_;  // With no support, its gradient is the Regression's b.
+  bool has_stalled_ = false;
+};
+
+}  // namespace icrfast

@@ -1,0 +1,75 @@
+#include "support/settle.hpp"
+
+#include "support/fit.hpp"
+
+namespace icrfast {
+namespace {
+
+// Columns that fit the noise lower the estimate of σ², which keeps them in. So the first round is
+// at this multiple of it, and the estimates are approached from above.
+constexpr double kCaution = 1.2;
+// A support that holds is worth this much score, for estimates that depend on it alone.
+constexpr double kWorthOfHolding = 1;
+// A support of this share of q leaves least squares too small a residual to tell σ by.
+constexpr double kSaturated = 0.9;
+// Its λ is then the most probable of 1, 1/2, 1/4 ..., where a smaller gain in score counts as none.
+constexpr double kLamFall = 2, kLeastScoreGain = 0.01;
+
+Estimate estimate_saturated(Regression& regression, const Model& model, const Indices& support) {
+  Estimate best;
+  double best_score = kInfinity;
+  for (double lam = 1;; lam /= kLamFall) {
+    const Prior prior = model.prior(regression, {1, lam, 0.5});
+    const Fit fit = fit_support(regression, prior, support);
+    const double score = model.score(regression, fit, prior);
+    if (lam < 1 && !(score < best_score - kLeastScoreGain)) return best;
+    const double noise = regression.noise(fit.rss + fit.ridge, 0), k = double(count(support));
+    best = model.estimate(regression, noise, count(support), k * noise / lam);
+    best_score = score;
+  }
+}
+
+}  // namespace
+
+Estimate estimate_from(Regression& regression, const Model& model, const Indices& support) {
+  if (count(support) > kSaturated * regression.q() && regression.p() >= regression.q()) {
+    return estimate_saturated(regression, model, support);
+  }
+  FactoredFit fit = fit_support(regression, Prior::least_squares(), support);
+  if (fit.x.size() < count(support) || fit.factor.least_pivot() < kShakyPivot) {
+    fit = fit_support(regression, Prior::least_squares(), support, Method::kBasis);
+  }
+  const Index k = fit.x.size();
+  return model.estimate(regression, regression.noise(fit.rss, k), k, fit.x.value.squaredNorm());
+}
+
+Answer settle(Regression& regression, Refiner& refiner, const Model& model, Indices support) {
+  if (model.is_complete()) {
+    const Prior prior = model.prior(regression, {});
+    Fit fit = refiner.refine(prior, support);
+    const double objective = fit.objective;
+    return {{}, prior, std::move(fit), objective};
+  }
+  // The first round has no ridge either. A slab that is estimated without some large coefficients
+  // that cancel would keep them out for ever.
+  Prior cautious = model.prior(regression, estimate_from(regression, model, support));
+  if (!model.has_level()) cautious = cautious.with_rho_times(kCaution);
+  if (!model.has_lam()) cautious = cautious.with_lam(PerColumn::constant(0));
+  support = refiner.refine(cautious, support).support();
+
+  std::optional<Answer> best;
+  while (true) {
+    const Estimate estimate = estimate_from(regression, model, support);
+    const Prior prior = model.prior(regression, estimate);
+    Fit fit = refiner.refine(prior, support);
+    const double score = model.score(regression, fit, prior);
+    if (fit.support() == support && (!best || score < best->score + kWorthOfHolding)) {
+      return {estimate, prior, std::move(fit), score};
+    }
+    if (best && !(score < best->score)) return std::move(*best);
+    support = fit.support();
+    best = {estimate, prior, std::move(fit), score};
+  }
+}
+
+}  // namespace icrfast

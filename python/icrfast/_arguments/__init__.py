@@ -1,0 +1,1 @@
+"""The checks of what callers pass. The core and the reference share them."""

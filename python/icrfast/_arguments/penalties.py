@@ -1,0 +1,111 @@
+"""The prior's arguments: which may go together, and the paper's formula for rho."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from icrfast._arguments import checks
+from icrfast._arguments.checks import PerColumn
+
+
+class Penalties(NamedTuple):
+    """What the caller gave. Whatever is None gets estimated, unless rho is given."""
+
+    nonneg: bool
+    kappa: PerColumn | None
+    sigma: float | None
+    lam: PerColumn | None
+    rho: PerColumn | None = None
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether nothing is left to estimate."""
+        return self.rho is not None or not (
+            self.kappa is None or self.sigma is None or self.lam is None
+        )
+
+
+def penalty(kappa: ArrayLike, sigma: float, lam: ArrayLike) -> Any:
+    """The price of a non-zero: ``sigma² log(2π sigma² (1 - kappa)² / (lam kappa²))``.
+
+    Parameters
+    ----------
+    kappa : float or array
+        The prior probability of a non-zero, in [0, 1].
+    sigma : float
+        The standard deviation of the noise, above 0.
+    lam : float or array
+        The ridge weight, above 0.
+
+    Returns
+    -------
+    float or ndarray
+        rho. It is negative for a large kappa, and the solvers then take it as 0.
+    """
+    checked_kappa = checks.scalar_or_array("kappa", kappa)
+    checked_lam = checks.scalar_or_array("lam", lam)
+    _require_probability(checked_kappa)
+    checks.require_positive("lam", checked_lam)
+    shapes = np.shape(checked_kappa), np.shape(checked_lam)
+    if all(shapes) and shapes[0] != shapes[1]:
+        raise ValueError(f"kappa has shape {shapes[0]} but lam has {shapes[1]}; they must agree")
+    sigma = _check_sigma(sigma)
+    return (paper_slab(sigma, checked_lam) + odds(checked_kappa)) * sigma * sigma
+
+
+def paper_slab(sigma: float, lam: PerColumn) -> PerColumn:
+    """log(2π sigma² / lam)."""
+    log_lam = math.log(lam) if isinstance(lam, float) else np.log(lam)
+    return math.log(2 * math.pi) + 2 * math.log(sigma) - log_lam
+
+
+def odds(kappa: PerColumn) -> PerColumn:
+    """2 log((1 - kappa) / kappa)."""
+    if isinstance(kappa, float) and 0 < kappa < 1:
+        return 2 * (math.log1p(-kappa) - math.log(kappa))
+    with np.errstate(divide="ignore"):
+        return 2 * (np.log1p(-kappa) - np.log(kappa))
+
+
+def check_penalties(
+    p: int, kappa: object, nonneg: object, sigma: object, lam: object, rho: object
+) -> Penalties:
+    given = Penalties(
+        checks.flag("nonneg", nonneg),
+        None if kappa is None else checks.per_column("kappa", kappa, p),
+        None if sigma is None else _check_sigma(sigma),
+        None if lam is None else checks.per_column("lam", lam, p),
+    )
+    if given.kappa is not None:
+        _require_probability(given.kappa)
+    if given.lam is not None:
+        checks.require_nonnegative("lam", given.lam)
+    if rho is not None:
+        return given._replace(rho=_check_rho(rho, given, p))
+    if given.lam is not None:
+        checks.require("lam", given.lam, given.lam > 0, "positive, unless rho is given")
+    return given
+
+
+def _require_probability(kappa: PerColumn) -> None:
+    checks.require("kappa", kappa, (kappa >= 0) & (kappa <= 1), "a probability, in [0, 1]")
+
+
+def _check_sigma(sigma: object) -> float:
+    checked = checks.scalar("sigma", sigma)
+    checks.require_positive("sigma", checked)
+    return checked
+
+
+def _check_rho(rho: object, given: Penalties, p: int) -> PerColumn:
+    if given.kappa is not None or given.sigma is not None:
+        other = "sigma" if given.kappa is None else "kappa"
+        raise ValueError(f"rho conflicts with {other}, which only serves to compute it; pass one")
+    if given.lam is None:
+        raise ValueError("rho needs lam as well; pass lam=0 for no ridge term")
+    checked = checks.per_column("rho", rho, p)
+    if isinstance(checked, float):  # In a vector, infinity excludes a column.
+        checks.require("rho", checked, math.isfinite(checked), "finite")
+    return checked

@@ -1,0 +1,61 @@
+"""The arguments that say how to solve, as opposed to what."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from icrfast._arguments import checks
+from icrfast._arguments.checks import Array
+from icrfast._results.state import State
+
+SOLVERS = ("auto", "admm", "cd")
+
+
+class Settings(NamedTuple):
+    init: str | Array
+    refine: bool
+    solver: str
+    tol: float | None
+    max_iter: int
+    callback: Callable[[State], object] | None
+
+
+def check_settings(
+    p: int,
+    init: object,
+    refine: object,
+    solver: object,
+    tol: object,
+    max_iter: object,
+    callback: Callable[[State], object] | None,
+) -> Settings:
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable or None, not {callback!r:.60}")
+    return Settings(
+        _check_init(init, p),
+        checks.flag("refine", refine),
+        checks.option("solver", solver, SOLVERS),
+        None if tol is None else _check_tol(tol),
+        checks.integer("max_iter", max_iter, 1),
+        callback,
+    )
+
+
+def _check_init(init: object, p: int) -> str | Array:
+    if init is None or isinstance(init, str):
+        return checks.option("init", init, ("auto", "paper"))
+    mu0 = checks.real_array("init", init).astype(np.float64)
+    if mu0.shape != (p,):
+        raise ValueError(
+            f"init has shape {mu0.shape} but A has {p} columns; "
+            "pass 'auto', 'paper', or one value per column"
+        )
+    checks.require("init", mu0, np.isfinite(mu0), "finite")
+    return mu0
+
+
+def _check_tol(tol: object) -> float:
+    checked = checks.scalar("tol", tol)
+    checks.require_nonnegative("tol", checked)
+    return checked

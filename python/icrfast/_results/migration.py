@@ -1,0 +1,39 @@
+"""The states of Results that earlier releases stored, brought up to the current format."""
+
+from typing import Any
+
+import numpy as np
+
+from icrfast._arguments.penalties import odds, paper_slab
+
+FORMAT = 2
+
+
+def migrated(state: dict[str, Any]) -> dict[str, Any]:
+    if state["format"] > FORMAT:
+        raise ValueError("this Result was stored by a later icrfast; upgrade to open it")
+    return _from_format_1(state) if state["format"] == 1 else state
+
+
+def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    """It has no route and no doubt, and leaves rho to be derived as that release derived it."""
+    record, given, norms = state["record"], dict(state["given"]), state["norms"]
+    kappa, sigma, lam = given["kappa"], given["sigma"], given["lam"]
+    terms, _ = given.pop("rho_terms"), given.pop("rho_unit")
+    given["rho"] = terms if sigma is None else None
+    n = len(record["stop"])
+    offset = np.zeros(n)
+    if terms is None:
+        terms = 0.0 if kappa is None else odds(kappa)
+        if kappa is None:
+            offset += odds(record["kappa"])
+        if lam is None:
+            offset += np.log1p(1 / record["relative_lam"])
+        else:
+            with np.errstate(over="ignore"):
+                terms += np.log1p(norms / lam * norms) if sigma is None else paper_slab(sigma, lam)
+    if np.ndim(terms) == 0:
+        offset, terms = offset + terms, np.empty(0)
+    added = {"start": ["icr"] * n, "route": [""] * n, "doubtful": np.zeros(n, bool)}
+    record = added | record | {"rho_offset": offset}
+    return state | {"format": 2, "record": record, "given": given, "rho_terms": terms}

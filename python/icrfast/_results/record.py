@@ -1,0 +1,77 @@
+"""The compact form in which solvers hand over their answers: flat arrays, a signal after another.
+
+A pickled Result holds a Record, so a change here needs a migration in `migration`.
+"""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import Any, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from icrfast._arguments.checks import Array
+
+Indices = NDArray[np.intp]
+# (starts, index, value), as in a CSC matrix: signal i has entries starts[i] ... starts[i + 1] - 1.
+Columns = tuple[Indices, Indices, NDArray[Any]]
+
+
+class Stop(IntEnum):
+    """Why the ICR loop ended. The values are those of the core's Stop."""
+
+    CONVERGED = 0
+    MAX_ITER = 1
+    CALLBACK = 2
+    STALLED = 3
+
+
+class Record(TypedDict):
+    x: Columns
+    mu: Columns
+    ratio: Array  # in mu's places
+    history: tuple[Indices, Array, Array, Indices]  # starts, objective, step, support size
+    objective: Array
+    stop: NDArray[np.int8]
+    # The estimates, which mean nothing if rho was known. lam is relative_lam times ‖a_j‖².
+    sigma: Array
+    relative_lam: Array
+    kappa: Array
+    # rho_j is max(0, rho_offset + rho_terms[j]) times sigma², or times 1 if rho was given.
+    rho_offset: Array
+    doubtful: NDArray[np.bool_]
+    route: list[str]  # the names of the stages, with spaces between them
+    start: list[str]  # the name of the start that won
+
+
+# What all signals share: the norms ‖a_j‖, and rho_terms. Each is empty if it is not needed.
+Columnwise = tuple[Array, Array]
+
+
+def to_dense(columns: Columns, p: int) -> NDArray[Any]:
+    """The (p, n) array."""
+    starts, index, value = columns
+    n = len(starts) - 1
+    dense = np.zeros((p, n), value.dtype, order="F")
+    dense[index, 0 if n == 1 else np.repeat(np.arange(n), np.diff(starts))] = value
+    return dense
+
+
+def require_in_range(x: Columns) -> None:
+    """The core solves at any scale, but the answer must fit in a float64."""
+    value = x[2]
+    if not (np.isfinite(value).all() and value.all()):
+        raise ValueError("x is outside the range of float64 for this A and y; rescale one of them")
+
+
+def joined(parts: Sequence[Any]) -> Any:
+    """Records, or like fields of them, one after another."""
+    if isinstance(parts[0], dict):
+        return {name: joined([part[name] for part in parts]) for name in parts[0]}
+    if isinstance(parts[0], tuple):  # Lists of varying length: their starts, then their entries.
+        starts, *entries = zip(*parts, strict=True)
+        sizes = np.concatenate([[0], *map(np.diff, starts)])
+        return (np.cumsum(sizes, dtype=np.intp), *map(np.concatenate, entries))
+    if isinstance(parts[0], list):
+        return [entry for part in parts for entry in part]
+    return np.concatenate(parts)

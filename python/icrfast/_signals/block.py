@@ -1,0 +1,22 @@
+"""What every way of running a solver over signals has in common."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from icrfast._process.isa import core
+from icrfast._results.record import Columnwise, Record
+
+
+class Block(NamedTuple):
+    """The columns of Y are the signals numbered from `first`, of `n_signals` in all."""
+
+    Y: NDArray[Any]
+    first: int
+    n_signals: int
+
+
+Solved = tuple[Record, Columnwise]
+# It must pickle, to reach a worker.
+Solve = Callable[["core.Design | core.Dictionary", Block, "core.Host"], Solved]

@@ -1,0 +1,117 @@
+"""A Dask array of signals, solved block by block where each block lies."""
+
+import uuid
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from icrfast._arguments import checks
+from icrfast._dictionary import Dictionary, matrix_of, operand_of, unprepared
+from icrfast._matrices.chunked import Chunked
+from icrfast._process.dask import client_of, keeping_ctrl_c, spans, task, with_known_chunks
+from icrfast._process.host import Call, check_threads, open_bar
+from icrfast._results.record import joined
+from icrfast._signals.block import Block, Solve, Solved
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """All that the blocks share."""
+
+    solve: Solve
+    dictionary: Dictionary
+    n_signals: int
+    n_threads: int | None
+
+
+@keeping_ctrl_c()
+def solve_by_blocks(solve: Solve, A: object, y: Any, n_threads: object, progress: object) -> Solved:
+    y = with_known_chunks(y)
+    job = _Job(solve, unprepared(A), y.shape[1], check_threads(n_threads))
+    # A stand-in has all of y's faults but for its values, which each block's task checks.
+    checks.signals(np.zeros((y.shape[0], min(y.shape[1], 1)), y.dtype), job.dictionary.shape[0])
+    y = y.rechunk({0: -1})
+    blocks = y.to_delayed()[0]
+    spanned = [(blocks[i], span) for i, span in spans(y.chunks[1]).items()]
+    with open_bar(y.shape[1]) if checks.flag("progress", progress) else nullcontext() as bar:
+        if isinstance(matrix_of(job.dictionary), Chunked):
+            answers = _solve_here(job, spanned, bar)
+        else:
+            answers = _solve_on_workers(job, spanned, bar, client_of(y))
+    return joined([record for record, _ in answers]), answers[0][1]
+
+
+def _solve_here(job: _Job, blocks: list[tuple[Any, slice]], bar: Any) -> Sequence[Solved]:
+    """For a Dask A, whose every pass is a graph of its own. A task must not wait for others."""
+    answers = []
+    for block, span in blocks:
+        answers.append(_solve_block(job, block.compute(), span.start))
+        if bar is not None:
+            bar.update(span.stop - span.start)
+    return answers
+
+
+def _solve_on_workers(
+    job: _Job, blocks: list[tuple[Any, slice]], bar: Any, client: Any
+) -> Sequence[Solved]:
+    import dask
+    from dask.callbacks import Callback
+
+    # One key, so that a worker fetches it once, and the scheduler can restore it after a loss.
+    shared = dask.delayed(job, name=f"icrfast-A-{uuid.uuid4().hex}", traverse=False)
+    tasks = [task(_solve_block, shared, block, span.start) for block, span in blocks]
+    sizes = {t.key: span.stop - span.start for t, (_, span) in zip(tasks, blocks, strict=True)}
+
+    def count(key: object, *_: object) -> None:
+        if bar is not None:
+            bar.update(sizes.get(key, 0))
+
+    if client is not None:
+        with _thread_given_up():
+            return _run_on_cluster(client, tasks, count)
+    with nullcontext() if bar is None else Callback(posttask=count):
+        return dask.compute(*tasks)
+
+
+def _run_on_cluster(
+    client: Any, tasks: list[Any], finished: Callable[[object], None]
+) -> Sequence[Solved]:
+    from distributed import as_completed
+
+    with warnings.catch_warnings():
+        # Dask's advice is to scatter A, but scattered data dies with the workers that hold it.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        futures = client.compute(tasks)
+    try:
+        for future in as_completed(futures, loop=client.loop):
+            if future.status != "finished":
+                future.result()  # Raises the task's own exception.
+            finished(future.key)
+        return client.gather(futures)
+    finally:
+        # After an error or Ctrl-C, the traceback would keep the remaining blocks queued.
+        for future in futures:
+            future.release()
+
+
+def _thread_given_up() -> Any:
+    """A caller that is itself a task must free its worker's thread, or the blocks may get none."""
+    from distributed import get_worker, worker_client
+
+    try:
+        get_worker()
+    except ValueError:
+        return nullcontext()
+    return worker_client()
+
+
+def _solve_block(job: _Job, block: object, first: int) -> Solved:
+    matrix = matrix_of(job.dictionary)
+    Y, operand = checks.signals(block, matrix.q), operand_of(job.dictionary, matrix)
+    with Call(job.n_threads) as host:
+        record, (norms, rho_terms) = job.solve(operand, Block(Y, first, job.n_signals), host)
+    return record, (norms, rho_terms) if first == 0 else (norms[:0], rho_terms[:0])

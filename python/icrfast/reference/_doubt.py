@@ -1,0 +1,57 @@
+"""Whether a support is plainly the signal's, or one of many that explain y about as well.
+
+m random columns take a Beta-distributed share of a residual, so the surprise of a share is known:
+-2 log of its chance. A search among C(p, m) sets can buy a surprise of 2 log C(p, m) from noise
+alone. The weaker half of the support, given the rest, must be worth clearly more than that.
+"""
+
+import math
+
+import numpy as np
+
+from icrfast._arguments.checks import Array
+from icrfast.reference._model import log_choose
+from icrfast.reference._problem import Problem
+from icrfast.reference._refine import single_prices
+
+PLAIN_EVIDENCE = 1.15
+
+
+def coherence(problem: Problem) -> float:
+    """‖Aᵀy‖², over what unlike columns give."""
+    q, p = problem.A.shape
+    return float(np.sum((problem.y @ problem.A) ** 2)) / (1 + p / q)
+
+
+def evidence(problem: Problem, x: Array) -> float:
+    """That worth, as a multiple of what a search can buy."""
+    q, is_open = len(problem.y), (problem.rho > 0) & (problem.rho < np.inf)
+    if not (is_open.any() and problem.y.any()):
+        return math.inf
+    S = np.flatnonzero(x)
+    S = S[np.argsort(-np.where(is_open, np.abs(x), np.inf)[S], kind="stable")][: q - 1]
+    gains = (problem.y @ np.linalg.qr(problem.A[:, S])[0]) ** 2
+    rss, n_free = np.maximum(1 - np.cumsum(np.append(0, gains)), 1e-14), int(np.sum(~is_open[S]))
+
+    def worth(first: int, last: int) -> float:
+        m, n, share = last - first, q - first, rss[last] / rss[first]
+        if share >= 1 - m / n:
+            return 0.0
+        return (n - m) * math.log((1 - m / n) / share) + m * math.log(m / n / (1 - share))
+
+    def cost(first: int, last: int) -> float:
+        return 2 * log_choose(int(is_open.sum()) - (first - n_free), last - first)
+
+    # The weakest columns do not count as long as chance explains them.
+    size = max(range(n_free, len(S) + 1), key=lambda k: worth(n_free, k) - cost(n_free, k))
+    if size == n_free:
+        return math.inf if rss[size] <= 1e-14 else 0.0
+    # A few columns of a dense signal can be lucky, and alike ones leave it fewer dimensions.
+    half, luck, crowding = (n_free + size) // 2, 25, min(max(coherence(problem), 1), 2.2)
+    return (worth(half, size) - luck) / (crowding * max(cost(half, size), 1))
+
+
+def has_rival(problem: Problem, x: Array) -> bool:
+    """Whether some column could stand in for one with 1% of ‖x‖², at a price under 4σ²."""
+    is_large = x[x != 0] ** 2 > 0.01 * (x @ x)
+    return bool((single_prices(problem, x)[:-1, :-1][is_large] < 4 * problem.noise(x)).any())

@@ -1,0 +1,37 @@
+"""What a call reports, in the caller's units and in the form that a Result holds."""
+
+import math
+
+import numpy as np
+
+from icrfast._arguments.checks import Array
+from icrfast._results.record import Columns, Record
+from icrfast.reference._model import Model
+from icrfast.reference._route import Recovery
+
+
+def report(model: Model, recovery: Recovery) -> Record:
+    """The record of one signal."""
+    (x, problem, estimate, _), last, history, stop, doubtful, route = recovery
+    f, step, size = map(np.array, zip(*history, strict=True))
+    shared_term = 0 if np.ndim(model.terms) else model.terms
+    return Record(
+        x=to_caller(x, model.y_norm, model.norms),
+        mu=to_caller(last.mu, model.y_norm, model.norms),
+        ratio=(last.x / last.mu)[last.mu != 0],
+        history=(np.array([0, len(f)]), f * model.y_norm * model.y_norm, step, size),
+        objective=np.array([problem.objective(x)]) * model.y_norm * model.y_norm,
+        stop=np.array([stop], np.int8),
+        sigma=np.array([math.sqrt(estimate.noise) * model.y_norm]),
+        relative_lam=np.array([estimate.lam]),
+        kappa=np.array([estimate.kappa]),
+        rho_offset=np.array([model.estimated_term(estimate) + shared_term]),
+        doubtful=np.array([doubtful]),
+        route=[route],
+        start=["icr"],
+    )
+
+
+def to_caller(x: Array, y_norm: float, norms: Array) -> Columns:
+    S = np.flatnonzero(x)
+    return np.array([0, len(S)]), S, x[S] * (y_norm / norms[S])
