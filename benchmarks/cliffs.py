@@ -19,7 +19,7 @@ import numpy as np
 
 import icrfast
 from benchmarks import matrices, workloads
-from benchmarks.markdown import markdown_table
+from benchmarks.markdown import duration, markdown_table
 from benchmarks.passes import CALLS, best_time, pass_time
 from benchmarks.workloads import Array, Problem
 
@@ -47,6 +47,7 @@ class Case(NamedTuple):
     snr: float
     sign: str
     call: str
+    seconds: float
     passes: float
     excess: float  # of f over that of the start at the truth, as a share
     misfit: float  # over that of the start at the truth, with σ² added to both
@@ -57,8 +58,8 @@ def recoverable(q: int, p: int) -> float:
     return min(q / (1 + math.log(max(p / q, 1))), p / 5)
 
 
-def measure(problem: Problem) -> Iterator[tuple[str, float, float, float, bool]]:
-    """The last five fields of a Case, for each call."""
+def measure(problem: Problem) -> Iterator[tuple[str, float, float, float, float, bool]]:
+    """The last six fields of a Case, for each call."""
     A, y, x0 = problem.A, problem.y, problem.x0
     from_truth = functools.partial(icrfast.icr, A, y, nonneg=problem.nonneg, init=x0)
 
@@ -70,7 +71,7 @@ def measure(problem: Problem) -> Iterator[tuple[str, float, float, float, bool]]
     least_misfit = misfit(from_truth(lam=problem.lam, rho=problem.rho).x)
     for name, (spent, result) in timed.items():
         excess = result.objective / from_truth(lam=result.lam, rho=result.rho).objective - 1
-        yield name, spent / seconds, excess, misfit(result.x) / least_misfit, result.doubtful
+        yield name, spent, spent / seconds, excess, misfit(result.x) / least_misfit, result.doubtful
 
 
 def sweep(kinds: Sequence[str], shapes: Sequence[str], scale: float, seed: int) -> Iterator[Case]:
@@ -98,10 +99,11 @@ def by_kind(cases: list[Case]) -> str:
 
 
 def worst(cases: list[Case], field: str, n: int) -> str:
-    rows = [
-        [*map(str, c[:6]), f"{c.passes:.0f}", f"{c.excess:.1%}", f"{c.misfit:.1f}", str(c.doubtful)]
-        for c in sorted(cases, key=lambda case: -getattr(case, field))[:n]
-    ]
+    def row(c: Case) -> list[str]:
+        figures = duration(c.seconds), f"{c.passes:.0f}", f"{c.excess:.1%}", f"{c.misfit:.1f}"
+        return [*map(str, c[:6]), *figures, str(c.doubtful)]
+
+    rows = map(row, sorted(cases, key=lambda case: -getattr(case, field))[:n])
     return markdown_table(list(Case._fields), rows)
 
 

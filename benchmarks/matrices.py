@@ -71,7 +71,7 @@ def convolution(rng: Generator, q: int, p: int) -> Array:
 
 def steps(rng: Generator, q: int, p: int) -> Array:
     """Column j steps from 0 to 1 at its own place, as in a search for change points."""
-    return unit_columns((np.arange(q)[:, None] / q >= np.arange(p) / (p + 1)).astype(np.float64))
+    return unit_columns((np.arange(q)[:, None] >= np.arange(p) * q // p).astype(np.float64))
 
 
 def ill_conditioned(rng: Generator, q: int, p: int) -> Array:

@@ -134,8 +134,9 @@ def at_snr(
 ) -> Problem:
     """A signal for this matrix, and noise with 1 / ``snr`` of the variance of A x0.
 
-    ``amplitudes`` may also be "ones", or "spaced" for evenly spaced ones. The given penalties are
-    those of the true noise and sparsity, with a slab of variance 1.
+    ``amplitudes`` may also be "positive" for uniform on (0, 1), "ones", or "spaced" for evenly
+    spaced ones. The given penalties are those of the true noise and sparsity, with a slab of
+    variance 1.
     """
     rng, (q, p) = np.random.default_rng(seed), A.shape
     x0 = _signal(rng, p, k, amplitudes, nonneg)
@@ -227,6 +228,8 @@ def _signal(rng: np.random.Generator, p: int, k: int, amplitudes: str, nonneg: b
         values = rng.standard_normal(k)
     elif amplitudes == "uniform":
         values = rng.uniform(-1, 1, k)
+    elif amplitudes == "positive":
+        values = rng.uniform(0, 1, k)
     elif amplitudes == "flat":
         values = rng.choice([-1.0, 1.0], k)
     elif amplitudes == "paper":

@@ -19,6 +19,16 @@ constexpr double kStillStrong = 3;
 // A column, or a y, that has less than this share of its energy left lay in the strong directions.
 constexpr double kLeastRemainder = 1e-10;
 
+// Directions are shared if so many columns have cosines with this mean square, beyond twice chance.
+constexpr Index kSampledColumns = 16;
+constexpr double kSharedSquare = 1e-3;
+
+Indices evenly_spaced(Index n, Index p) {
+  Indices columns = all_indices(n);
+  for (Index& j : columns) j = (2 * j + 1) * p / (2 * n);
+  return columns;
+}
+
 // leftᵀ right
 Matrix inner_products(ConstMatrixRef left, ConstMatrixRef right) {
   Matrix out(left.cols(), right.cols());
@@ -73,16 +83,23 @@ Matrix orthonormalised(Matrix V) {
 
 }  // namespace
 
+bool has_shared_directions(Regression& regression) {
+  const Index n = std::min(kSampledColumns, regression.p());
+  const Indices sample = evenly_spaced(n, regression.p());
+  Matrix cosines(n, n);
+  regression.gram(sample, sample, cosines);
+  cosines.diagonal().setZero();
+  return cosines.squaredNorm() > double(n * (n - 1)) * (2 / double(regression.q()) + kSharedSquare);
+}
+
 // One step of block power iteration, from y and a few columns. A direction that is strong enough
 // to matter grows so much faster than the rest that one step finds it.
 Projection project(Regression& regression) {
   const Index q = regression.q(), p = regression.p();
   const Index n = std::min({kMostDirections, q / kRowsPerDirection, p / kRowsPerDirection});
   if (n == 0 || regression.energy() == 0) return {};
-  Indices sample = all_indices(n - 1);
-  for (Index& j : sample) j = (2 * j + 1) * p / (2 * n - 2);
   Matrix U(q, n), C(p, n);
-  U << regression.y(), regression.columns().dense(sample);
+  U << regression.y(), regression.columns().dense(evenly_spaced(n - 1, p));
   regression.correlate(U, C);
   regression.multiply(C, U);
   U = orthonormalised(std::move(U));

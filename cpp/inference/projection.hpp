@@ -16,6 +16,9 @@ struct Projection {
   bool leaves_strong_directions = false;
 };
 
+// Whether columns from all over A are alike, and not just neighbours. It takes no pass.
+bool has_shared_directions(Regression& regression);
+
 // It takes three passes.
 Projection project(Regression& regression);
 

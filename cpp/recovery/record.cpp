@@ -27,7 +27,7 @@ Record report(const Regression& regression, const Model& model, const Recovery& 
   record.relative_lam = answer.estimate.lam;
   record.kappa = answer.estimate.kappa;
   record.rho_offset = model.rho_offset(answer.estimate);
-  record.is_doubtful = !recovery.is_plain || answer.fit.has_rival;
+  record.is_doubtful = recovery.evidence < kPlainEvidence || answer.fit.has_rival;
   record.route = recovery.route.names();
   record.start = recovery.start;
   return record;

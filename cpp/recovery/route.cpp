@@ -79,10 +79,10 @@ Recovery recover(Scout& scout, const Settings& settings, const Watcher& watcher)
     lead = scout.second_opinion(answer);
     answer = lead->answer;
   }
-  const bool plain =
-      (lead && lead->is_plain()) || evidence(regression, prior, answer.fit.x) >= kPlainEvidence;
+  const double found =
+      lead && lead->is_plain() ? lead->evidence : evidence(regression, prior, answer.fit.x);
   if (scout.refiner().has_stalled()) route.pass("stalled");
-  return {std::move(answer), std::move(loop), plain, route};
+  return {std::move(answer), std::move(loop), found, route};
 }
 
 }  // namespace icrfast

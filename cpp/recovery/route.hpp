@@ -19,7 +19,7 @@ struct Settings {
 struct Recovery {
   Answer answer;
   Loop loop;
-  bool is_plain;
+  double evidence;
   Route route;
   const char* start = "icr";  // the name of the start that the answer came from
 };

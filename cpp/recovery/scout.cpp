@@ -17,8 +17,11 @@ constexpr double kNominalLevel = 0.5;
 // Descent is reliable up to about these shares of q: for the whole support, and for the columns
 // that are still hidden in the residual.
 constexpr double kEasyShare = 1.0 / 3, kEasyHiddenShare = 1.0 / 6;
-// Relaxation lowers σ² to this share. Unlike columns need it only under this evidence.
-constexpr double kRelaxedNoise = 0.25, kAmpleEvidence = 2;
+// Relaxation lowers σ² to this share.
+constexpr double kRelaxedNoise = 0.25;
+// Annealing starts at this multiple of ρ. Moves on pairs reach as far from a support of so few.
+constexpr double kHottest = 16;
+constexpr Index kFewToAnneal = 4;
 // A smaller fall in the score may be rounding.
 constexpr double kLeastScoreFall = 1e-9;
 
@@ -58,24 +61,27 @@ Lead Scout::find_lead() {
   // Under a tall A, a fit on all columns leaves only noise, however dense the signal is.
   const Index p = regression_.p();
   if (p < regression_.q() &&
-      (p <= kFewColumns || (is_cheap() && !regression_.is_coherent() && needs_inference()))) {
+      (p <= kFewColumns || (is_cheap() && !prefers_all_columns() && needs_inference()))) {
     route_.pass("elimination");
     consider(all_indices(p));
   }
   if (needs_inference()) infer();
   if (is_in_doubt() && !goes_first) consider(support);
+  anneal();
   return *best_;
 }
 
 Lead Scout::second_opinion(const Answer& answer) {
   best_ = {answer, evidence(regression_, answer.prior, answer.fit.x), true};
   if (needs_inference()) infer();
+  anneal();
   return *best_;
 }
 
 // What the screen runs on, if that is not the regression itself.
 Regression* Scout::projection() {
-  return regression_.is_coherent() && !prefers_all_columns() ? inference_.projected() : nullptr;
+  if (!regression_.is_coherent() || prefers_all_columns()) return nullptr;
+  return has_shared_directions(regression_) ? inference_.projected() : nullptr;
 }
 
 Fit Scout::look(const Prior& prior) {
@@ -106,7 +112,24 @@ void Scout::infer() {
       continue;
     }
     consider(proposal.support);
-    if (!is_in_doubt() || proposal.is_final) return;
+    // On few rows or alike columns, AMP can take its own error for noise.
+    if (!is_in_doubt() || (proposal.is_final && !is_cheap() && !regression_.is_coherent())) return;
+  }
+}
+
+// A given ρ can be so low that refinement fills a wrong support before it has mended it. At higher
+// prices only the surest columns stay, and once those are fitted the next ones stand out.
+void Scout::anneal() {
+  const Answer origin = best_->answer;
+  if (!model_.is_complete() || !is_cheap() || origin.fit.x.size() <= kFewToAnneal) return;
+  if (!is_in_doubt() && !regression_.is_coherent()) return;
+  route_.pass("annealing");
+  for (Indices support : {origin.fit.support(), Indices()}) {
+    for (double factor = kHottest; factor > 1; factor /= 2) {
+      support =
+          refiner_.refine(origin.prior.with_rho_times(factor), support, Moves::kSingles).support();
+    }
+    take_if_better(support);
   }
 }
 

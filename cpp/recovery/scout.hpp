@@ -57,6 +57,7 @@ class Scout {
   Fit look(const Prior& prior);
   void infer();
   void consider(const Indices& support);
+  void anneal();
   void relax();
   bool take_if_better(const Indices& support);
   bool needs_inference() const;

@@ -52,24 +52,28 @@ class Search {
 
   void run_fixed() {
     const int n_rounds = regression_.is_narrow() ? kPassingRounds : 1;
-    for (int round = 0; round < n_rounds && !incumbent_.is_plain; ++round) pass_messages();
+    for (int round = 0; round < n_rounds; ++round) {
+      if (incumbent_.evidence < (round == 0 ? kAmpleEvidence : kPlainEvidence)) pass_messages();
+    }
     for (int round = 0; round < kKickRounds; ++round) walk();
   }
 
   // Only the deadline ends it.
   void run_on() {
     for (Index round = 1;; ++round) {
-      if (!incumbent_.is_plain || round % kRoundsPerDoubt == 0) pass_messages();
+      if (is_in_doubt() || round % kRoundsPerDoubt == 0) pass_messages();
       walk();
     }
   }
 
  private:
+  bool is_in_doubt() const { return incumbent_.evidence < kPlainEvidence; }
+
   // EP is the dearer, so it runs only where AMP leaves a doubt.
   void pass_messages() {
     if (const char* form = inference_.prepare()) incumbent_.route.pass(form);
     start_from(Engine::kAmp);
-    if (inference_.is_small() && !incumbent_.is_plain) start_from(Engine::kEp);
+    if (inference_.is_small() && is_in_doubt()) start_from(Engine::kEp);
   }
 
   // Runs the engine under each shape: side by side, or else the second only if it is needed.
@@ -87,7 +91,7 @@ class Search {
     };
     if (count(lanes_) > 1) return run({Shape::kBell, Shape::kFlat});
     run({Shape::kBell});
-    if (!incumbent_.is_plain) run({Shape::kFlat});
+    if (is_in_doubt()) run({Shape::kFlat});
   }
 
   // Each lane walks from the incumbent by kicks.
@@ -144,7 +148,7 @@ class Search {
     }
     if (answer.fit.support() == before) return;
     incumbent_.start = start;
-    incumbent_.is_plain = evidence(regression_, answer.prior, answer.fit.x) >= kPlainEvidence;
+    incumbent_.evidence = evidence(regression_, answer.prior, answer.fit.x);
   }
 
   Regression& regression_;

@@ -9,6 +9,8 @@ namespace {
 constexpr double kLuck = 25;
 // Crowding is the coherence up to this, since the strongest columns remove the main dimensions.
 constexpr double kMostCrowding = 2.2;
+// Columns that chance explains may fill this share of the residual. More could hide a dense signal.
+constexpr double kMostChanceShare = 0.3;
 // An RSS that comes from the Gram matrix alone has no digits under this.
 constexpr double kLeastGramRss = 1e-14;
 
@@ -71,6 +73,7 @@ double evidence(Regression& regression, const Prior& prior, const Coefficients& 
     if (surplus > most) most = surplus, size = last;
   }
   if (size == n_free) return rss[size] <= kLeastGramRss ? kInfinity : 0;
+  if (count(columns) - size > kMostChanceShare * double(q - size)) return 0;
   const Index half = (n_free + size) / 2;
   return (worth(half, size) - kLuck) / (crowding(regression) * std::max(cost(half, size), 1.0));
 }

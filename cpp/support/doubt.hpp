@@ -12,13 +12,15 @@ namespace icrfast {
 
 // Evidence is that worth as a multiple of what a search can buy. Under this it leaves doubt.
 inline constexpr double kPlainEvidence = 1.15;
+// Under this, a few columns may still be missing, and a second look can be worth its time.
+inline constexpr double kAmpleEvidence = 2;
 
 // Alike columns confine a signal to fewer than q dimensions, where a wrong support takes more of
 // it. This is about how many unlike columns each one counts as.
 double crowding(const Regression& regression);
 
 // x need not be a fit: its magnitudes only put the columns in order. The weakest columns do not
-// count as long as chance explains them, so a ρ that lets noise in causes no doubt.
+// count as long as chance explains them, so a ρ that lets some noise in causes no doubt.
 double evidence(Regression& regression, const Prior& prior, const Coefficients& x);
 
 }  // namespace icrfast

@@ -55,7 +55,9 @@ Answer settle(Regression& regression, Refiner& refiner, const Model& model, Indi
   Prior cautious = model.prior(regression, estimate_from(regression, model, support));
   if (!model.has_level()) cautious = cautious.with_rho_times(kCaution);
   if (!model.has_lam()) cautious = cautious.with_lam(PerColumn::constant(0));
-  support = refiner.refine(cautious, support).support();
+  support =
+      refiner.refine(cautious, support, regression.is_narrow() ? Moves::kAll : Moves::kSingles)
+          .support();
 
   std::optional<Answer> best;
   while (true) {

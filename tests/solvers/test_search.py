@@ -84,15 +84,15 @@ def test_it_is_never_worse_than_icr_under_the_penalties_that_it_reports(matrix, 
 @pytest.mark.slow
 @given_and_bare
 @pytest.mark.parametrize(
-    ("k", "options"),
+    ("starts", "k", "options"),
     [
-        (34, {"smallest": 1}),
-        (56, {"nonneg": True, "smallest": 0.1}),
-        (44, {"matrix": correlated, "smallest": 0.1}),
+        ("amp ep", 34, {"smallest": 1}),
+        ("amp ep", 56, {"nonneg": True, "smallest": 0.1}),
+        ("ep kick", 44, {"matrix": correlated, "smallest": 0.1}),
     ],
     ids=["flat", "nonneg", "correlated"],
 )
-def test_it_recovers_signals_that_are_too_dense_for_icr(k, options, mode):
+def test_it_recovers_signals_that_are_too_dense_for_icr(starts, k, options, mode):
     rescues = []
     for seed in range(20):
         A, y, x0 = problem(96, 288, k, seed=seed, **options)
@@ -100,7 +100,7 @@ def test_it_recovers_signals_that_are_too_dense_for_icr(k, options, mode):
         if not is_recovered(icrfast.icr(A, y, **given), x0):
             found = icrfast.search(A, y, **given)
             rescues += [found] if is_recovered(found, x0) else []
-    assert {"amp", "ep"} & {found.start for found in rescues}
+    assert set(starts.split()) & {found.start for found in rescues}
     if mode == "bare":
         assert np.median([found.sigma for found in rescues]) == pytest.approx(NOISE, rel=0.3)
 

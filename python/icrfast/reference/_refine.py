@@ -42,7 +42,7 @@ def fit(problem: Problem, S: Indices) -> Array:
         if not problem.nonneg or (values > 0).all():
             x[S] = values
             return x
-        if is_first:
+        if is_first and (R.diagonal() ** 2 > SHAKY_PIVOT).all():
             part = problem._replace(A=problem.A[:, S], lam=problem.lam[S])
             S, is_first = S[elastic_net(part, np.zeros(len(S)), np.zeros(len(S)))[0] > 0], False
         else:
