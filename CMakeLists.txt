@@ -17,9 +17,10 @@ execute_process(
   OUTPUT_VARIABLE eigen_wheel OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 file(TO_CMAKE_PATH "${eigen_wheel}/cmeel.prefix/include/eigen3" eigen_headers)
 
+# MinGW's g++ misaligns the stack slots of AVX registers, so it gets the baseline module alone.
 include(CheckCXXSourceCompiles)
 check_cxx_source_compiles("
-  #if !defined(__x86_64__) || defined(_MSC_VER)
+  #if !defined(__x86_64__) || defined(_MSC_VER) || (defined(_WIN32) && !defined(__clang__))
   #error
   #endif
   int main() { return __builtin_cpu_supports(\"avx512vl\"); }" ICRFAST_X86_MODULES)

@@ -1,4 +1,5 @@
-// Scopes with and without the GIL, which are safe in a daemon thread while Python exits.
+// Calls into Python, and scopes with and without the GIL, which are safe in a daemon thread while
+// Python exits.
 #pragma once
 
 #include <optional>
@@ -7,8 +8,9 @@
 
 namespace icrfast::bindings {
 
-// An exiting Python unwinds any thread that asks for the GIL, which would abort the process from
-// inside a destructor. The thread sleeps instead, until the process ends.
+// An exiting Python unwinds any thread that asks for the GIL, as all Python code does now and then.
+// Our destructors would then touch objects without it, or abort. The thread sleeps instead, until
+// the process ends. `take` must own no Python object.
 template <class Take>
 void take_or_park(const Take& take) {
   try {
@@ -16,6 +18,16 @@ void take_or_park(const Take& take) {
   } catch (...) {
     while (true) std::this_thread::sleep_for(std::chrono::hours(1));
   }
+}
+
+template <class... Arguments>
+py::object call_python(py::handle function, Arguments&&... arguments) {
+  const py::tuple packed =
+      py::make_tuple<py::return_value_policy::move>(std::forward<Arguments>(arguments)...);
+  PyObject* result = nullptr;
+  take_or_park([&] { result = PyObject_CallObject(function.ptr(), packed.ptr()); });
+  if (result == nullptr) throw py::error_already_set();
+  return py::reinterpret_steal<py::object>(result);
 }
 
 class WithGil {

@@ -5,12 +5,12 @@ namespace icrfast::bindings {
 void PythonHost::tick(Progress progress) {
   const WithGil gil;
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-  if (!show_progress_.is_none()) show_progress_(progress.n_signals, progress.n_steps);
+  if (!show_progress_.is_none()) call_python(show_progress_, progress.n_signals, progress.n_steps);
 }
 
 double PythonHost::available_memory() {
   const WithGil gil;
-  return available_memory_().cast<double>();
+  return call_python(available_memory_).cast<double>();
 }
 
 void PythonHost::run(const std::function<void(Runtime&)>& work) {

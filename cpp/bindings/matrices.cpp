@@ -1,6 +1,6 @@
 #include "bindings/host.hpp"
+#include "bindings/implicit.hpp"
 #include "design/dense.hpp"
-#include "design/dense_columns.hpp"
 #include "design/sparse.hpp"
 
 namespace icrfast::bindings {
@@ -39,72 +39,6 @@ std::shared_ptr<Design> sparse(const py::array& values, const py::array& indices
   });
 }
 
-// A matrix that only Python can read, through the methods of `icrfast._matrices.Implicit`.
-class Implicit final : public DenseSource<double> {
- public:
-  Implicit(const py::object& matrix, Index q, Index p)
-      : DenseSource(q, p),
-        matrix_(matrix),
-        columns_per_call_(matrix.attr("columns_per_call").cast<Index>()),
-        has_dear_columns_(matrix.attr("has_dear_columns").cast<bool>()) {}
-
-  void survey(ConstVectorRef y, VectorRef correlations, VectorRef norms, Runtime&) const override {
-    const WithGil gil;
-    const py::tuple found = matrix_.attr("survey")(Vector(y));
-    assign(correlations, found[0]);
-    assign(norms, found[1]);
-  }
-
-  void correlate(ConstMatrixRef R, MatrixRef out, Runtime& runtime) const override {
-    for_calls(R.cols(), runtime, [&](Index first, Index n) {
-      assign(out.middleCols(first, n), matrix_.attr("correlate")(Matrix(R.middleCols(first, n))));
-    });
-  }
-
-  void multiply(ConstMatrixRef X, MatrixRef out, Runtime& runtime) const override {
-    for_calls(X.cols(), runtime, [&](Index first, Index n) {
-      assign(out.middleCols(first, n), matrix_.attr("multiply")(Matrix(X.middleCols(first, n))));
-    });
-  }
-
-  void fetch(const Indices& chosen, double* out, Index stride, Runtime& runtime) const override {
-    Eigen::Map<Matrix> padded(out, stride, count(chosen));
-    for_calls(count(chosen), runtime, [&](Index first, Index n) {
-      const py::array_t<Index> indices(n, chosen.data() + first);
-      assign(padded.block(0, first, q(), n), matrix_.attr("fetch")(indices));
-    });
-  }
-
-  bool has_dear_columns() const override { return has_dear_columns_; }
-
-  bool whole_gram(const Vector& scales, MatrixRef out) const override {
-    const WithGil gil;
-    const py::object gram = matrix_.attr("gram")(Vector(scales));
-    if (!gram.is_none()) assign(out, gram);
-    return !gram.is_none();
-  }
-
- private:
-  // Calls into Python for a few of n columns at a time, to poll in between.
-  void for_calls(Index n, Runtime& runtime, const std::function<void(Index, Index)>& call) const {
-    for (Index first = 0; first < n; first += columns_per_call_) {
-      runtime.poll();
-      const WithGil gil;
-      call(first, std::min(columns_per_call_, n - first));
-    }
-  }
-
-  static void assign(MatrixRef to, const py::object& from) {
-    const py::array_t<double, py::array::f_style | py::array::forcecast> array(from);
-    if (array.size() != to.size()) throw py::value_error("A returned an array of the wrong size");
-    to = Eigen::Map<const Matrix>(array.data(), to.rows(), to.cols());
-  }
-
-  py::object matrix_;
-  Index columns_per_call_;
-  bool has_dear_columns_;
-};
-
 std::shared_ptr<Dictionary> prepare(const std::shared_ptr<Design>& design, PythonHost& host) {
   std::shared_ptr<Dictionary> dictionary;
   host.run([&](Runtime& runtime) {
@@ -129,13 +63,12 @@ Signals signals_of(const py::array& y) {
 }
 
 void bind_matrices(py::module_& module) {
-  py::class_<Design, std::shared_ptr<Design>>(module, "Design", py::module_local());
+  py::class_<Design, std::shared_ptr<Design>>(module, "Design", py::module_local())
+      .def_property("n_observations", &Design::n_observations, &Design::set_n_observations);
   module.def("dense", &dense, py::keep_alive<0, 1>());
   module.def("sparse", &sparse, py::keep_alive<0, 1>(), py::keep_alive<0, 2>(),
              py::keep_alive<0, 3>());
-  module.def("implicit", [](const py::object& matrix, Index q, Index p) -> std::shared_ptr<Design> {
-    return std::make_shared<Implicit>(matrix, q, p);
-  });
+  module.def("implicit", &make_implicit);
   py::class_<Dictionary, std::shared_ptr<Dictionary>>(module, "Dictionary", py::module_local())
       .def(py::init(&prepare), py::keep_alive<1, 2>())
       .def_property_readonly("norms", &Dictionary::norms);

@@ -45,7 +45,7 @@ py::tuple icr(const Operand& A, const py::array& y, const Given& given,
       const auto show = [&](const Loop& loop) {
         const Record now = report(regression, loop);
         const WithGil gil;
-        return callback(i, export_records({now})).cast<bool>();
+        return call_python(callback, i, export_records({now})).cast<bool>();
       };
       Scout scout(regression, model);
       records[i] = report(regression, model, recover(scout, settings, watched ? show : Watcher()));

@@ -26,11 +26,16 @@ class Columns {
 // A q x p matrix in the caller's units and the caller's memory. Any thread may use it.
 class Design {
  public:
-  Design(Index q, Index p) : q_(q), p_(p) {}
+  Design(Index q, Index p) : q_(q), p_(p), n_observations_(double(q)) {}
   virtual ~Design() = default;
 
   Index q() const { return q_; }
   Index p() const { return p_; }
+
+  // The independent errors that a residual stands for. That is q, unless rows are weighted: a row
+  // may stand for several repeats, or for next to nothing.
+  double n_observations() const { return n_observations_; }
+  void set_n_observations(double n) { n_observations_ = n; }
 
   // The first pass: correlations = Aᵀ y and norms[j] = ‖a_j‖, even where ‖a_j‖² is out of range. A
   // column with NaN or infinity gets a norm that is not finite.
@@ -48,10 +53,13 @@ class Design {
   // Whether a copy of all of A is smaller than a few of its columns made dense.
   virtual bool is_thin() const { return false; }
   // Writes the Gram matrix of all unit columns, if there is a better way than fetching them.
-  virtual bool whole_gram(const Vector& /*scales*/, MatrixRef /*out*/) const { return false; }
+  virtual bool whole_gram(const Vector& /*scales*/, MatrixRef /*out*/, Runtime&) const {
+    return false;
+  }
 
  private:
   Index q_, p_;
+  double n_observations_;
 };
 
 // Whether products of two vectors with norms like this one neither overflow nor underflow.

@@ -54,7 +54,7 @@ void Dictionary::gram_columns(Columns& columns, const Indices& right, MatrixRef 
 
 std::shared_ptr<const Matrix> Dictionary::compute_gram(Runtime& runtime) const {
   auto gram = std::make_shared<Matrix>(p(), p());
-  if (!design_->whole_gram(scales_, *gram)) {
+  if (!design_->whole_gram(scales_, *gram, runtime)) {
     gram_columns(*columns(runtime), all_indices(p()), *gram, runtime);
   }
   return gram;

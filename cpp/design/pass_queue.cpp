@@ -1,46 +1,56 @@
 #include "design/pass_queue.hpp"
 
+#include <system_error>
+
 namespace icrfast {
 namespace {
 
 // With this many residuals a pass is about as bound by arithmetic as by memory.
 constexpr Index kLanes = 12;
-// How often the calling thread polls while it waits.
-constexpr auto kPollInterval = std::chrono::milliseconds(50);
 
 }  // namespace
 
-void PassQueue::run(Index n_jobs, const std::function<void(Index)>& job) {
-  const Index n_lanes = std::min(n_jobs, std::max<Index>(kLanes, runtime_.n_threads()));
-  n_lanes_ = n_lanes;
+bool PassQueue::run(Index n_jobs, const std::function<void(Index)>& job) {
+  const Index n_wanted = std::min(n_jobs, std::max<Index>(kLanes, runtime_.n_threads()));
   std::vector<std::thread> lanes;
+  lanes.reserve(n_wanted);
   try {
-    for (Index lane = 0; lane < n_lanes; ++lane) {
-      lanes.emplace_back([=, &job] { run_lane(lane, n_jobs, n_lanes, job); });
+    const std::lock_guard<std::mutex> lock(mutex_);
+    for (; n_lanes_ < n_wanted; ++n_lanes_) lanes.emplace_back([&] { run_lane(n_jobs, job); });
+  } catch (const std::system_error&) {
+    // The system grants no more threads. Those that we have give the same answer.
+  }
+  // Even after a failure, since a lane may be waiting for this thread to turn its errand down.
+  for (bool has_lanes = true; has_lanes;) {
+    try {
+      has_lanes = serve();
+    } catch (...) {
+      fail();
     }
-    serve();
-  } catch (...) {
-    fail();
   }
   for (std::thread& lane : lanes) lane.join();
   if (failure_) std::rethrow_exception(failure_);
+  return !lanes.empty();
 }
 
-void PassQueue::run_lane(Index first, Index n_jobs, Index n_lanes,
-                         const std::function<void(Index)>& job) {
+void PassQueue::run_lane(Index n_jobs, const std::function<void(Index)>& job) {
   std::unique_lock<std::mutex> lock(mutex_);
   changed_.wait(lock, [this] { return failure_ || n_free_cores_ > 0; });
   --n_free_cores_;
-  lock.unlock();
-  try {
-    for (Index i = first; i < n_jobs; i += n_lanes) job(i);
-  } catch (...) {
-    fail();
+  while (!failure_ && next_job_ < n_jobs) {
+    const Index i = next_job_++;
+    lock.unlock();
+    try {
+      job(i);
+    } catch (...) {
+      fail();
+    }
+    lock.lock();
   }
-  lock.lock();
   ++n_free_cores_;
   --n_lanes_;
   changed_.notify_all();
+  runtime_.wake();
 }
 
 void PassQueue::correlate(ConstMatrixRef R, MatrixRef out) {
@@ -48,36 +58,39 @@ void PassQueue::correlate(ConstMatrixRef R, MatrixRef out) {
   requests_.push_back({&R, &out});
   ++n_free_cores_;
   changed_.notify_all();
+  runtime_.wake();
   const Index asked_at = n_passes_;
   changed_.wait(lock, [&] { return failure_ || (n_passes_ > asked_at && n_free_cores_ > 0); });
   if (failure_) throw Cancelled{};
   --n_free_cores_;
 }
 
-void PassQueue::serve() {
-  Matrix R, products;
-  while (true) {
+bool PassQueue::serve() {
+  std::unique_lock<std::mutex> lock(mutex_);
+  if (n_lanes_ == 0) return false;
+  if (failure_ || count(requests_) < n_lanes_) {
+    lock.unlock();
+    runtime_.rest();
     runtime_.poll();
-    std::unique_lock<std::mutex> lock(mutex_);
-    const auto all_asleep = [this] { return failure_ || count(requests_) == n_lanes_; };
-    if (!changed_.wait_for(lock, kPollInterval, all_asleep)) continue;
-    if (failure_ || n_lanes_ == 0) return;
-
-    // Every lane sleeps until n_passes_ rises, so nobody else wants the lock.
-    Indices starts{0};
-    for (const Request& request : requests_) starts.push_back(starts.back() + request.R->cols());
-    const auto part = [&](Matrix& all, Index i) {
-      return all.middleCols(starts[i], starts[i + 1] - starts[i]);
-    };
-    R.resize(dictionary_.q(), starts.back());
-    products.resize(dictionary_.p(), starts.back());
-    for (Index i = 0; i < count(requests_); ++i) part(R, i) = *requests_[i].R;
-    dictionary_.correlate(R, products, runtime_);
-    for (Index i = 0; i < count(requests_); ++i) *requests_[i].out = part(products, i);
-    requests_.clear();
-    ++n_passes_;
-    changed_.notify_all();
+    return true;
   }
+
+  // Every lane sleeps until n_passes_ rises, so nobody else wants the lock.
+  runtime_.poll();
+  Indices starts{0};
+  for (const Request& request : requests_) starts.push_back(starts.back() + request.R->cols());
+  const auto part = [&](Matrix& all, Index i) {
+    return all.middleCols(starts[i], starts[i + 1] - starts[i]);
+  };
+  residuals_.resize(dictionary_.q(), starts.back());
+  products_.resize(dictionary_.p(), starts.back());
+  for (Index i = 0; i < count(requests_); ++i) part(residuals_, i) = *requests_[i].R;
+  dictionary_.correlate(residuals_, products_, runtime_);
+  for (Index i = 0; i < count(requests_); ++i) *requests_[i].out = part(products_, i);
+  requests_.clear();
+  ++n_passes_;
+  changed_.notify_all();
+  return true;
 }
 
 void PassQueue::fail() {

@@ -15,7 +15,8 @@ class PassQueue {
       : dictionary_(dictionary), runtime_(runtime), n_free_cores_(runtime.n_threads()) {}
 
   // Runs job(0) ... job(n_jobs - 1), with no more of them awake than the Runtime has threads.
-  void run(Index n_jobs, const std::function<void(Index)>& job);
+  // Returns false, having run none, if the system grants no thread.
+  bool run(Index n_jobs, const std::function<void(Index)>& job);
 
   // For a job to call: out = (unit A)ᵀ R.
   void correlate(ConstMatrixRef R, MatrixRef out);
@@ -26,8 +27,9 @@ class PassQueue {
     MatrixRef* out;
   };
 
-  void run_lane(Index first, Index n_jobs, Index n_lanes, const std::function<void(Index)>& job);
-  void serve();
+  void run_lane(Index n_jobs, const std::function<void(Index)>& job);
+  // One step of the calling thread. Returns whether lanes are left.
+  bool serve();
   void fail();
 
   const Dictionary& dictionary_;
@@ -35,7 +37,8 @@ class PassQueue {
   std::mutex mutex_;  // Guards all below.
   std::condition_variable changed_;
   std::vector<Request> requests_;
-  Index n_lanes_ = 0, n_passes_ = 0;
+  Matrix residuals_, products_;
+  Index n_lanes_ = 0, n_passes_ = 0, next_job_ = 0;
   int n_free_cores_;
   std::exception_ptr failure_;
 };

@@ -54,22 +54,28 @@ void Batch::for_each(bool in_order, const std::function<void(Index, Regression&)
     }
   };
 
-  if (size() == 1 && first_b_.size() > 0) {
-    solve_one(0, Signal(signals_.column(0)), std::move(first_b_), A.columns(runtime_), nullptr);
-  } else if (size() == 1 || in_order) {
-    for (Index i = 0; i < size(); ++i) solve_block(i, 1);
-  } else if (A.gram() || double(A.q()) * A.p() <= kCachedEntries) {
-    const Index block = std::clamp<Index>(size() / 16, 1, kSignalsPerTask);
-    runtime_.for_blocks(size(), block, kInfinity, solve_block);
-  } else {
+  const auto share_passes = [&] {
     PassQueue queue(A, runtime_);
-    queue.run(size(), [&](Index i) {
+    return queue.run(size(), [&](Index i) {
       Signal y(signals_.column(i));
       Vector b(A.p());
       queue.correlate(y.unit, b);
       solve_one(i, std::move(y), std::move(b), A.columns(runtime_), &queue);
     });
+  };
+
+  if (size() == 1 && first_b_.size() > 0) {
+    return solve_one(0, Signal(signals_.column(0)), std::move(first_b_), A.columns(runtime_),
+                     nullptr);
   }
+  if (size() > 1 && !in_order) {
+    if (A.gram() || double(A.q()) * A.p() <= kCachedEntries) {
+      const Index block = std::clamp<Index>(size() / 16, 1, kSignalsPerTask);
+      return runtime_.for_blocks(size(), block, kInfinity, solve_block);
+    }
+    if (runtime_.n_threads() > 1 && share_passes()) return;
+  }
+  for (Index i = 0; i < size(); ++i) solve_block(i, 1);
 }
 
 }  // namespace icrfast

@@ -43,19 +43,66 @@ Runtime::~Runtime() {
 }
 
 void Runtime::poll() {
+  const bool is_caller = std::this_thread::get_id() == owner_;
+  if (is_caller && has_errands_.load(std::memory_order_relaxed)) run_errands();
   if (cancelled_.load(std::memory_order_relaxed)) throw Cancelled{};
   const Clock::time_point now = Clock::now();
   if (now >= deadline_) throw DeadlinePassed{};
-  if (std::this_thread::get_id() == owner_ && now >= next_tick_) {
+  if (is_caller && now >= next_tick_) {
     next_tick_ = now + kTickInterval;
     host_.tick(progress());
   }
 }
 
+void Runtime::on_caller(const std::function<void()>& run) {
+  if (std::this_thread::get_id() == owner_) return run();
+  Errand errand{run};
+  std::unique_lock<std::mutex> lock(mutex_);
+  errands_.push_back(&errand);
+  has_errands_ = is_caller_wanted_ = true;
+  caller_wanted_.notify_one();
+  errand_done_.wait(lock, [&] { return errand.is_done; });
+  if (errand.failure) std::rethrow_exception(errand.failure);
+}
+
+// After a failure the errands that wait are not run, and end with the same exception.
+void Runtime::run_errands() {
+  std::unique_lock<std::mutex> lock(mutex_);
+  const std::vector<Errand*> errands = std::exchange(errands_, {});
+  has_errands_ = false;
+  std::exception_ptr failure = cancelled_ ? std::make_exception_ptr(Cancelled{}) : nullptr;
+  for (Errand* errand : errands) {
+    lock.unlock();
+    try {
+      if (!failure) errand->run();
+    } catch (...) {
+      failure = std::current_exception();
+    }
+    lock.lock();
+    errand->failure = failure;
+    errand->is_done = true;
+    errand_done_.notify_all();
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+
+void Runtime::rest() {
+  std::unique_lock<std::mutex> lock(mutex_);
+  caller_wanted_.wait_for(lock, kTickInterval, [this] { return is_caller_wanted_; });
+  is_caller_wanted_ = false;
+}
+
+void Runtime::wake() {
+  std::lock_guard<std::mutex> lock(mutex_);
+  is_caller_wanted_ = true;
+  caller_wanted_.notify_one();
+}
+
 void Runtime::require_memory(double n_doubles, Index n_columns) {
   const double needed = n_doubles * sizeof(double);
   if (needed <= kUncheckedBytes) return;
-  const double available = host_.available_memory();
+  double available = 0;
+  on_caller([&] { available = host_.available_memory(); });
   if (needed <= available) return;
   char message[320];
   std::snprintf(message, sizeof message,
@@ -83,9 +130,10 @@ void Runtime::spread(Index n_tasks, const std::function<void(Index)>& task) {
   take_tasks();
 
   lock.lock();
-  linger(lock, [this] { return n_busy_ == 0; });
-  while (!work_done_.wait_for(lock, kTickInterval, [this] { return n_busy_ == 0; })) {
+  linger(lock, [this] { return n_busy_ == 0 || has_errands_; });
+  while (n_busy_ > 0) {
     lock.unlock();
+    rest();
     try {
       poll();
     } catch (...) {
@@ -113,7 +161,9 @@ void Runtime::serve() {
     lock.unlock();
     take_tasks();
     lock.lock();
-    if (--n_busy_ == 0) work_done_.notify_one();
+    if (--n_busy_ > 0) continue;
+    is_caller_wanted_ = true;
+    caller_wanted_.notify_one();
   }
 }
 

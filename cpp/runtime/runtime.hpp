@@ -22,13 +22,13 @@ struct Progress {
   Index n_signals, n_steps;
 };
 
-// What the core asks of the program that embeds it.
+// What the core asks of the program that embeds it. Only the calling thread asks.
 class Host {
  public:
   virtual ~Host() = default;
-  // Runs on the calling thread about ten times a second, and throws to abandon the call.
+  // Runs about ten times a second, and throws to abandon the call.
   virtual void tick(Progress progress) = 0;
-  // The bytes that may still be allocated. Runs on any thread, and only for large requests.
+  // The bytes that may still be allocated. Runs only for large requests.
   virtual double available_memory() = 0;
 };
 
@@ -70,6 +70,13 @@ class Runtime {
                  [&](Index i) { task(i * block, n - i * block < block ? n - i * block : block); });
   }
 
+  // Runs the errand on the thread that made the call, and waits for it. The host's locks, contexts
+  // and signals belong to that thread, which runs errands whenever it polls or waits.
+  void on_caller(const std::function<void()>& errand);
+  // For the calling thread: waits for wake() or an errand, but no longer than until its next tick.
+  void rest();
+  void wake();
+
   // Throws if the call is to end. Every loop whose length depends on the input calls it.
   void poll();
   // The same, unless the step takes so few multiply-adds that reading the clock would show.
@@ -93,6 +100,13 @@ class Runtime {
   static constexpr double kWorkWorthThreads = 3e5;
   static constexpr double kWorkWorthPolling = 1e4;
 
+  struct Errand {
+    const std::function<void()>& run;
+    bool is_done = false;
+    std::exception_ptr failure{};
+  };
+
+  void run_errands();
   bool may_spread() const {
     return n_threads_ > 1 && std::this_thread::get_id() == owner_ && task_ == nullptr;
   }
@@ -114,7 +128,10 @@ class Runtime {
 
   alignas(64) std::vector<std::thread> workers_;
   std::mutex mutex_;  // Guards writes to all below.
-  std::condition_variable work_posted_, work_done_;
+  std::condition_variable work_posted_, caller_wanted_, errand_done_;
+  std::vector<Errand*> errands_;
+  std::atomic<bool> has_errands_{false};
+  bool is_caller_wanted_ = false;
   const std::function<void(Index)>* task_ = nullptr;
   Index n_tasks_ = 0;
   std::atomic<int> n_busy_{0};

@@ -21,7 +21,8 @@ class Host:
         /,
     ) -> None: ...
 
-class Design: ...
+class Design:
+    n_observations: float
 
 class Dictionary:
     def __init__(self, design: Design, host: Host, /) -> None: ...

@@ -1,5 +1,6 @@
 """A matrix prepared once for many solves."""
 
+import os
 import threading
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from icrfast._arguments import checks
 from icrfast._arguments.checks import Array, PerColumn
 from icrfast._matrices import Matrix, as_matrix
+from icrfast._matrices.base import Origin
 from icrfast._matrices.operator import NORM_TOLERANCE, wrong_norm
 from icrfast._process.host import Call
 from icrfast._process.isa import core
@@ -38,9 +40,10 @@ class Dictionary:
     __module__ = "icrfast"
 
     def __init__(self, A: Any, column_norms: ArrayLike | None = None) -> None:
-        if isinstance(A, Dictionary):
-            A, column_norms = A._source, A._norms if column_norms is None else column_norms
-        self.__setstate__({"A": A, "column_norms": column_norms})
+        state = A.__getstate__() if isinstance(A, Dictionary) else {"A": A, "column_norms": None}
+        if column_norms is not None:
+            state |= {"column_norms": column_norms, "origin": "claimed"}
+        self.__setstate__(state)
         self._prepare()
 
     @property
@@ -55,31 +58,40 @@ class Dictionary:
         return f"Dictionary(shape={self.shape})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"A": self._source, "column_norms": self._norms}
+        return {"A": self._source, "column_norms": self._norms, "origin": self._origin}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Leaves the work for later, since a scheduler may unpickle what it only passes on."""
         self._source: Any = state["A"]
         self._matrix = as_matrix(self._source)
         self._norms: PerColumn | None = None
+        self._origin: Origin = "measured"
         if state["column_norms"] is not None:
+            self._origin = state.get("origin", "unknown")
             self._norms = checks.per_column("column_norms", state["column_norms"], self._matrix.p)
             checks.require_nonnegative("column_norms", self._norms)
-            self._matrix.suggest_norms(self._norms)
+            self._matrix.suggest_norms(self._norms, self._origin)
         self._prepared: core.Dictionary | None = None
-        self._preparing = threading.Lock()
+        # A lock for each process, since a forked child would wait for ever for one that was held.
+        self._preparing: dict[int, threading.Lock] = {}
 
     def _prepare(self) -> "core.Dictionary":
         if self._prepared is not None:
             return self._prepared
-        with self._preparing:
+        with self._preparing.setdefault(os.getpid(), threading.Lock()):
             if self._prepared is None:
                 with Call() as host:
-                    prepared = core.Dictionary(self._matrix.design(), host)
-                if self._norms is not None:
+                    prepared = core.Dictionary(_design_of(self._matrix), host)
+                if self._norms is not None and self._origin != "measured":
                     _require_agreement(self._norms, prepared.norms)
                 self._prepared, self._norms = prepared, prepared.norms
             return self._prepared
+
+
+def _design_of(matrix: Matrix) -> "core.Design":
+    design = matrix.design()
+    design.n_observations = matrix.n_observations
+    return design
 
 
 def _require_agreement(claimed: PerColumn, norms: Array) -> None:
@@ -104,4 +116,4 @@ def matrix_of(A: object) -> Matrix:
 
 def operand_of(A: object, matrix: Matrix) -> "core.Design | core.Dictionary":
     """What the core takes for A, where `matrix` is ``matrix_of(A)``."""
-    return A._prepare() if isinstance(A, Dictionary) else matrix.design()
+    return A._prepare() if isinstance(A, Dictionary) else _design_of(matrix)

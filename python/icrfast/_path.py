@@ -1,7 +1,6 @@
 """The answers from empty to dense, as the price of a non-zero falls."""
 
 import warnings
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +12,7 @@ from icrfast._arguments.settings import SOLVERS
 from icrfast._dictionary import matrix_of, operand_of
 from icrfast._process.host import Call
 from icrfast._process.isa import core
+from icrfast._results.lazy import lazy
 from icrfast._results.record import Columns, Indices, require_in_range, to_dense
 
 _FORMAT = 1  # of a pickle
@@ -43,7 +43,7 @@ class Path:
         self._columns, self._p = columns, p
         self.rho, self.rss, self.objective = rho, rss, objective
 
-    @cached_property
+    @lazy
     def x(self) -> Array:
         return to_dense(self._columns, self._p)
 

@@ -1,7 +1,6 @@
 """What the solvers return."""
 
 import warnings
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from icrfast._arguments.checks import Array
 from icrfast._arguments.penalties import Penalties
+from icrfast._results.lazy import lazy
 from icrfast._results.migration import FORMAT, migrated
 from icrfast._results.record import Columns, Columnwise, Record, Stop, require_in_range, to_dense
 
@@ -74,16 +74,16 @@ class Result:
         self._norms, self._rho_terms = shared
         self._p, self._is_batch = p, is_batch
 
-    @cached_property
+    @lazy
     def x(self) -> Array:
         return self._vectors(self._record["x"])
 
-    @cached_property
+    @lazy
     def gamma(self) -> NDArray[np.bool_]:
         starts, index, _ = self._record["x"]
         return self._vectors((starts, index, np.ones(len(index), bool)))
 
-    @cached_property
+    @lazy
     def support(self) -> Any:
         starts, index, _ = self._record["x"]
         return self._lists(index.copy(), starts)
@@ -92,56 +92,56 @@ class Result:
     def objective(self) -> Any:
         return self._numbers(self._record["objective"])
 
-    @cached_property
+    @lazy
     def mu(self) -> Array:
         return self._vectors(self._record["mu"])
 
-    @cached_property
+    @lazy
     def ratio(self) -> Array:
         starts, index, _ = self._record["mu"]
         return self._vectors((starts, index, self._record["ratio"]))
 
-    @cached_property
+    @lazy
     def n_iter(self) -> Any:
         return self._numbers(np.diff(self._record["history"][0]))
 
-    @cached_property
+    @lazy
     def converged(self) -> Any:
         return self._numbers(self._record["stop"] == Stop.CONVERGED)
 
-    @cached_property
+    @lazy
     def history(self) -> Any:
         starts, *fields = self._record["history"]
         names = ["objective", "step", "support_size"]
         dtype = [(name, field.dtype) for name, field in zip(names, fields, strict=True)]
         return self._lists(np.rec.fromarrays(fields, dtype), starts)
 
-    @cached_property
+    @lazy
     def start(self) -> Any:
         return self._numbers(np.array(self._record["start"]))
 
-    @cached_property
+    @lazy
     def doubtful(self) -> Any:
         return self._numbers(self._record["doubtful"].copy())
 
-    @cached_property
+    @lazy
     def route(self) -> Any:
         routes = [tuple(names.split()) for names in self._record["route"]]
         return routes if self._is_batch else routes[0]
 
-    @cached_property
+    @lazy
     def kappa(self) -> Any:
         if self._given.kappa is not None or self._given.rho is not None:
             return self._given.kappa
         return self._numbers(self._record["kappa"])
 
-    @cached_property
+    @lazy
     def sigma(self) -> Any:
         if self._given.sigma is not None:
             return self._numbers(np.full_like(self._record["sigma"], self._given.sigma))
         return self._numbers(self._record["sigma"]) if self._given.rho is None else None
 
-    @cached_property
+    @lazy
     def lam(self) -> Any:
         if self._given.lam is not None:
             return self._given.lam
@@ -149,7 +149,7 @@ class Result:
             lam = np.outer(self._norms, self._record["relative_lam"]) * self._norms[:, None]
         return lam if self._is_batch else lam[:, 0]
 
-    @cached_property
+    @lazy
     def rho(self) -> Any:
         given, offset, terms = self._given, self._record["rho_offset"], self._rho_terms
         if given.is_complete:

@@ -220,6 +220,19 @@ def test_an_error_on_a_worker_reaches_the_caller_and_the_bar_counts_signals(clie
 
 
 @pytest.mark.slow
+def test_a_batch_on_a_large_dask_a_runs_inside_tasks_and_under_the_current_client(cluster):
+    def solve():
+        A = da.random.default_rng(0).standard_normal((450, 4500), chunks=(450, 2250))
+        found = icrfast.icr(A, A[:, :3].compute(), lam=0, rho=1, n_threads=2)
+        return np.concatenate(found.support).tolist()
+
+    with Client(cluster, set_as_default=False) as client, client.as_current():
+        tasks = [client.submit(solve, pure=False) for _ in range(2)]
+        assert [task.result(timeout=90) for task in tasks] == [[0, 1, 2]] * 2
+        assert solve() == [0, 1, 2]
+
+
+@pytest.mark.slow
 def test_tasks_that_fill_every_worker_may_themselves_solve_with_dask_arrays(client):
     A, Y, _ = batch(40, 90, 3, 4)
 

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
 import icrfast
@@ -110,3 +111,42 @@ def test_norms_that_were_computed_in_float32_are_accepted():
 def test_bad_norms_are_named(norms, message):
     with pytest.raises(ValueError, match=message):
         icrfast.Dictionary(np.eye(3), norms)
+
+
+class Inexact:
+    """An operator whose adjoint is a little off, as that of an interpolating transform is."""
+
+    def __init__(self, A):
+        self.shape, self.matvec, self.rmatvec = A.shape, A.dot, (1.0003 * A.T).dot
+
+
+@pytest.mark.parametrize("has_origin", [True, False], ids=["current", "first-release"])
+def test_measured_norms_do_not_come_back_as_claims(has_origin):
+    A, y, _ = problem(40, 90, 3)
+    dictionary = icrfast.Dictionary(Inexact(A))
+    state = pickle.loads(pickle.dumps(dictionary)).__getstate__()
+    stored = icrfast.Dictionary.__new__(icrfast.Dictionary)
+    stored.__setstate__({name: state[name] for name in state if has_origin or name != "origin"})
+    for other in (stored, icrfast.Dictionary(stored)):
+        assert_array_equal(icrfast.icr(other, y).x, icrfast.icr(dictionary, y).x)
+
+
+def test_claimed_norms_are_still_checked_after_pickling():
+    A, norms = problem(40, 90, 3).A, np.where(np.arange(90) == 7, 1.001, 1)
+    stored = pickle.loads(pickle.dumps(icrfast.Dictionary(Inexact(A), norms)))
+    with pytest.raises(ValueError, match="for column 7"):
+        icrfast.icr(stored, A[:, 7])
+
+
+@pytest.mark.parametrize("strided", ["data", "indices"])
+@pytest.mark.parametrize("form", [scipy.sparse.csc_array, scipy.sparse.csr_array])
+def test_scipy_may_sort_a_sparse_matrix_that_was_only_partly_readable_in_place(form, strided):
+    A, y, x0 = problem(40, 90, 3)
+    sparse = form(A)
+    for name in ("data", "indices"):
+        backward = getattr(sparse, name).reshape(len(sparse.indptr) - 1, -1)[:, ::-1].ravel()
+        setattr(sparse, name, np.repeat(backward, 2)[::2] if name == strided else backward)
+    sparse.has_sorted_indices = False
+    dictionary = icrfast.Dictionary(sparse)
+    sparse.sort_indices()
+    assert_allclose(icrfast.icr(dictionary, y, 0.03).x, x0, atol=0.05)

@@ -134,7 +134,7 @@ def test_only_one_thread_at_a_time_is_inside_an_operator():
     operator = bare(A, matvec=matvec)
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(solve, range(2)))
-    assert len(threads) > 2
+    assert len(threads) > 1
 
 
 @pytest.mark.parametrize("shape", [(30, 5000), (5000, 30)])

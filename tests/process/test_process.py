@@ -239,7 +239,8 @@ VERSION_1 = {
     "proc/self/cgroup": "4:memory:/jobs/7\n2:cpu,cpuacct:/jobs/7\n0::/\n",
     "cgroup/memory/jobs/7/memory.limit_in_bytes": "9223372036854771712\n",
     "cgroup/memory/jobs/memory.limit_in_bytes": "5000\n",
-    "cgroup/memory/jobs/memory.stat": "rss 1\ntotal_rss_huge 1\ntotal_cache 3000\ntotal_rss 1000\n",
+    "cgroup/memory/jobs/memory.stat": "rss 1\ntotal_rss_huge 1\ntotal_cache 3000\ntotal_rss 600\n"
+    "shmem 1\ntotal_shmem 400\n",
     "cgroup/cpu/jobs/cpu.cfs_quota_us": "-1\n",
     "cgroup/cpu/jobs/cpu.cfs_period_us": "100000\n",
     "cgroup/cpu/jobs/7/cpu.cfs_quota_us": "250000\n",
@@ -250,7 +251,7 @@ VERSION_2 = {
     "cgroup/jobs/7/memory.max": "max\n",
     "cgroup/jobs/7/cpu.max": "max 100000\n",
     "cgroup/memory.max": "5000\n",
-    "cgroup/memory.stat": "anon 1000\nfile 3000\nanon_thp 1\n",
+    "cgroup/memory.stat": "anon 600\nfile 3000\nshmem 400\nanon_thp 1\nshmem_thp 1\n",
     "cgroup/cpu.max": "250000 100000\n",
 }
 

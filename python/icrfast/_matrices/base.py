@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,9 @@ BLOCK_ENTRIES = 1 << 21
 # Between these, a sum of squares has neither overflowed nor lost digits to underflow.
 _SAFE_NORMS = 1e-140, 1e140
 
+# Of norms that are offered. The first release's pickles do not say which of the others it was.
+Origin = Literal["claimed", "measured", "unknown"]
+
 
 class Matrix(ABC):
     """A checked q x p matrix. The core's first pass checks that its entries are finite."""
@@ -25,6 +28,8 @@ class Matrix(ABC):
         if 0 in shape:
             raise ValueError(f"A is empty, with shape {shape}; it needs a row and a column")
         self.q, self.p = map(int, shape)
+        # The independent errors that a residual stands for. Weights make them more or fewer.
+        self.n_observations = float(self.q)
 
     @abstractmethod
     def design(self) -> "core.Design":
@@ -34,12 +39,15 @@ class Matrix(ABC):
     def multiply(self, X: Array) -> Array:
         """A X, for X of shape (p, n)."""
 
-    def suggest_norms(self, norms: PerColumn) -> None:  # noqa: B027
+    def suggest_norms(self, norms: PerColumn, origin: Origin) -> None:  # noqa: B027
         """Offer the columns' norms. Only a kind for which they are dear to measure takes them."""
 
 
 class Implicit(Matrix):
-    """A matrix that the core reads by calling these methods, from any of its threads."""
+    """A matrix that the core reads by calling these methods, always from the caller's thread.
+
+    The core's view does not keep it alive.
+    """
 
     # The most columns that `fetch` or `correlate` is given. The core can stop only between calls.
     columns_per_call = 1 << 30

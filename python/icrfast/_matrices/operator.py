@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from icrfast._arguments import checks
 from icrfast._arguments.checks import Array, PerColumn
-from icrfast._matrices.base import BLOCK_ENTRIES, Implicit, column_norms, slices
+from icrfast._matrices.base import BLOCK_ENTRIES, Implicit, Origin, column_norms, slices
 
 # Norms that were computed in float32 agree with ours to about this.
 NORM_TOLERANCE = 1e-4
 # Admits float32 and interpolating transforms. A wrong sign, scale or order misses by about 1.
 _ADJOINT_TOLERANCE = 1e-3
+# The most that a measured norm is off, for an adjoint that passes.
+_MEASURED_TOLERANCE = 1e-2
 # Under this share of the largest norm, a column may be nothing but a float32 transform's rounding.
 _FAINT = 1e-5
 # A faint column is rounding alone if rounding accounts for this share of its norm.
@@ -41,14 +43,20 @@ class Operator(Implicit):
         if getattr(A, "dtype", None) is not None:
             checks.real_dtype("A", np.dtype(A.dtype))
         self._operator = A
-        self._claimed_norms: Array | None = None
+        self._known_norms: Array | None = None
+        self._slack: Array | None = None  # by which each may be off, if they are to be checked
         self._takes_blocks = {name: _has_own(A, f"{name}mat") for name in ("mat", "rmat")}
         takes_blocks = self._takes_blocks["mat"]
         self.columns_per_call = max(1, BLOCK_ENTRIES // max(self.q, self.p)) if takes_blocks else 1
 
-    def suggest_norms(self, norms: PerColumn) -> None:
-        self._claimed_norms = np.full(self.p, norms)
-        self._negligible_norm = np.finfo(np.float32).eps * self._claimed_norms.max()
+    def suggest_norms(self, norms: PerColumn, origin: Origin) -> None:
+        self._known_norms = known = np.full(self.p, norms)
+        # Norms that came from the adjoint, or lost their rounding, can differ from a column's own.
+        if origin == "claimed":
+            rounding = np.finfo(np.float32).eps * known.max()
+            self._slack = np.where(known > 0, NORM_TOLERANCE * known, rounding)
+        elif origin == "unknown":
+            self._slack = _MEASURED_TOLERANCE * known + _FAINT * known.max()
 
     def survey(self, y: Array) -> tuple[Array, Array]:
         rng = np.random.default_rng(0)
@@ -56,11 +64,11 @@ class Operator(Implicit):
         # Scaled to unit norm, so that no product exceeds a row's or a column's norm.
         x, r = x / np.linalg.norm(x), r / np.linalg.norm(r)
         echo = self._check_adjoint(x, r)
-        if self._claimed_norms is None:
+        if self._known_norms is None:
             norms = self._measure_norms()
             norms[self._find_rounding_columns(norms, r, echo)] = 0
         else:
-            norms = self._claimed_norms
+            norms = self._known_norms
             # Every column is checked when it is fetched. These few bring most errors forward, and
             # |a_jᵀr| <= ‖a_j‖ exposes a column that would be passed over as zero.
             excess = np.abs(echo[:, 0]) - norms
@@ -74,10 +82,9 @@ class Operator(Implicit):
         columns = np.empty((self.q, len(chosen)), order="F")
         for part in slices(len(chosen), max(self.q, self.p)):
             columns[:, part] = self.multiply(_unit_vectors(self.p, chosen[part]))
-        if self._claimed_norms is not None:
-            claimed, norms = self._claimed_norms[chosen], column_norms(columns)
-            slack = np.where(claimed > 0, NORM_TOLERANCE * claimed, self._negligible_norm)
-            for i in np.flatnonzero(np.abs(claimed - norms) > slack)[:1]:
+        if self._known_norms is not None and self._slack is not None:
+            claimed, norms = self._known_norms[chosen], column_norms(columns)
+            for i in np.flatnonzero(np.abs(claimed - norms) > self._slack[chosen])[:1]:
                 raise wrong_norm(chosen[i], claimed[i], norms[i])
         return columns
 

@@ -76,8 +76,15 @@ class Sparse(Matrix):
     def design(self) -> "core.Design":
         A = self._compressed
         index_type = np.int32 if A.indices.dtype == A.indptr.dtype == np.int32 else np.int64
-        values = np.require(A.data, None, ["C", "A"])
-        indices, starts = (np.require(x, index_type, ["C", "A"]) for x in (A.indices, A.indptr))
+        stored, types = (A.data, A.indices, A.indptr), (A.dtype, index_type, index_type)
+        arrays = [np.require(x, dtype, ["C", "A"]) for x, dtype in zip(stored, types, strict=True)]
+        # SciPy reorders entries in place, so the arrays must be all copies or all its own.
+        if not all(map(np.may_share_memory, arrays, stored)):
+            arrays = [
+                x.copy() if np.may_share_memory(x, y) else x
+                for x, y in zip(arrays, stored, strict=True)
+            ]
+        values, indices, starts = arrays
         return core.sparse(values, indices, starts, self.q, self.p, A.format == "csc")
 
     def multiply(self, X: Array) -> Array:

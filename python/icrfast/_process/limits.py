@@ -24,10 +24,13 @@ def available_memory() -> float:
         _number(limits, "Max data size") - _number(status, "VmData:", 0) * 1024,
     ]
     for group in _cgroups("memory"):
-        # Cached files, a mapped A among them, give way. So only anonymous memory counts as used.
+        # Cached files, a mapped A among them, give way. So only anonymous memory counts as used,
+        # and shared memory, which is listed among the files but has none to go back to.
         usage = _read(group / "memory.stat")
         limit = _read(group / "memory.max") or _read(group / "memory.limit_in_bytes")
-        rooms.append(_number(limit, "") - _number(usage, "(?:anon|total_rss)", 0))
+        used = _number(usage, "(?:anon|total_rss)", 0)
+        used += _number(usage, "total_shmem", _number(usage, "shmem", 0))
+        rooms.append(_number(limit, "") - used)
     return max(0.0, min(rooms))
 
 
