@@ -28,7 +28,9 @@ class Derived {
 // is fetched once for both. The source must outlive this.
 class MappedRows : public Design {
  public:
-  explicit MappedRows(Regression& source) : Design(source.q(), source.p()), source_(source) {}
+  explicit MappedRows(Regression& source) : Design(source.q(), source.p()), source_(source) {
+    set_n_observations(source.dictionary().n_observations());
+  }
 
   virtual void map(MatrixRef V) const = 0;             // V ← M V
   virtual void map_transposed(MatrixRef V) const = 0;  // V ← MᵀV

@@ -23,8 +23,9 @@ Regression* Inference::projected() {
   if (is_small() && !copy_) {
     const Index q = regression_.q(), p = regression_.p();
     rows_ = regression_.columns().dense(all_indices(p)).transpose();
-    copy_ = std::make_unique<Derived>(make_dense(rows_.data(), q, p, p, 1), regression_.y(),
-                                      regression_.runtime());
+    const std::shared_ptr<Design> design = make_dense(rows_.data(), q, p, p, 1);
+    design->set_n_observations(regression_.dictionary().n_observations());
+    copy_ = std::make_unique<Derived>(design, regression_.y(), regression_.runtime());
   }
   if (!projection_) projection_ = project(nearest());
   return projection_->derived ? &projection_->derived->regression() : nullptr;

@@ -121,7 +121,7 @@ Projection project(Regression& regression) {
   design->map(y);
   if (y.squaredNorm() < kLeastRemainder) return {};
   return {std::make_unique<Derived>(design, y, regression.runtime()),
-          ritz.eigenvalues()[0] > kStillStrong * edge};
+          U.cols() == n && ritz.eigenvalues()[0] > kStillStrong * edge};
 }
 
 }  // namespace icrfast

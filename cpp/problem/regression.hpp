@@ -50,9 +50,16 @@ class Regression {
   // If so, a gradient says little about a column's worth.
   bool is_coherent() const { return coherence() > 2; }
 
-  // The σ² that a fit of k columns suggests: RSS / (q - k).
+  // The dimensions in which supports can differ. Repeats of a row add none if A is wide, since any
+  // y could then be fitted exactly. One column to spare is a full set of categories and an
+  // intercept.
+  double n_dimensions() const {
+    const double n = dictionary_.n_observations();
+    return p() > q() + 1 ? std::min(n, double(q())) : n;
+  }
+  // The σ² that a fit of k columns suggests: RSS / (n - k), for n observations.
   double noise(double rss, Index k) const {
-    return std::max(rss, kLeastRss) / double(std::max<Index>(q() - k, 1));
+    return std::max(rss, kLeastRss) / std::max(dictionary_.n_observations() - double(k), 1.0);
   }
 
   // One pass: out = AᵀR.

@@ -60,7 +60,7 @@ Lead Scout::find_lead() {
   if (goes_first) consider(support);
   // Under a tall A, a fit on all columns leaves only noise, however dense the signal is.
   const Index p = regression_.p();
-  if (p < regression_.q() &&
+  if (p < regression_.n_dimensions() &&
       (p <= kFewColumns || (is_cheap() && !prefers_all_columns() && needs_inference()))) {
     route_.pass("elimination");
     consider(all_indices(p));
@@ -165,6 +165,7 @@ bool Scout::take_if_better(const Indices& support) {
   if (best_ && !(answer.score + kLeastScoreFall * std::abs(answer.score) < best_->answer.score)) {
     return false;
   }
+  if (best_ && !model_.has_level() && is_exact_by_rank(regression_, answer.fit)) return false;
   const double found = evidence(regression_, answer.prior, answer.fit.x);
   best_ = {std::move(answer), found, true};
   return true;

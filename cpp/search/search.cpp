@@ -140,7 +140,8 @@ class Search {
       if (lane.best.objective < (1 - kLeastProgress) * answer.fit.objective) answer.fit = lane.best;
     }
     for (const Lane& lane : lanes_) {
-      if (lane.settled && lane.settled->score < answer.score - kDecisiveScore &&
+      if (lane.settled && !is_exact_by_rank(regression_, lane.settled->fit) &&
+          lane.settled->score < answer.score - kDecisiveScore &&
           lane.settled->fit.objective <
               evaluate(regression_, lane.settled->prior, first_).objective) {
         answer = *lane.settled;

@@ -1,6 +1,6 @@
 #include "support/doubt.hpp"
 
-#include "linalg/cholesky.hpp"
+#include "support/fit.hpp"
 
 namespace icrfast {
 namespace {
@@ -11,6 +11,13 @@ constexpr double kLuck = 25;
 constexpr double kMostCrowding = 2.2;
 // Columns that chance explains may fill this share of the residual. More could hide a dense signal.
 constexpr double kMostChanceShare = 0.3;
+// Data that was centred in float32 is exact to this, in squares.
+constexpr double kExactRss = 1e-10;
+// Independent columns that fit y exactly are a dense truth, unless y is centred and they lack no
+// more dimensions than centring and a trend or two take away.
+constexpr Index kMostTrends = 3;
+// The outsiders that are tested for lying in a support's span.
+constexpr Index kSpanTests = 8;
 // An RSS that comes from the Gram matrix alone has no digits under this.
 constexpr double kLeastGramRss = 1e-14;
 
@@ -42,12 +49,27 @@ std::vector<double> falling_rss(Regression& regression, Indices& columns) {
 
 }  // namespace
 
+bool is_exact_by_rank(Regression& regression, const Fit& fit) {
+  const Index q = regression.q(), k = fit.x.size();
+  if (fit.rss > kExactRss || 3 * k < q || regression.n_dimensions() > double(q)) return false;
+  const Vector& norms = regression.dictionary().norms();
+  const Indices outsiders = top_indices(regression.p(), kSpanTests, [&](Index j) {
+    return norms[j] > 0 && !std::binary_search(fit.support().begin(), fit.support().end(), j);
+  });
+  if (outsiders.empty()) {
+    return q - k <= kMostTrends && square(regression.y().sum()) < kExactRss * double(q);
+  }
+  const Indices more = united(fit.support(), outsiders);
+  const FactoredFit wider = fit_support(regression, Prior::least_squares(), more);
+  return wider.x.size() <= k;
+}
+
 double crowding(const Regression& regression) {
   return std::clamp(regression.coherence(), 1.0, kMostCrowding);
 }
 
 double evidence(Regression& regression, const Prior& prior, const Coefficients& x) {
-  const Index q = regression.q(), p = regression.p();
+  const Index q = std::max<Index>(Index(regression.n_dimensions()), 1), p = regression.p();
   const auto is_open = [&](Index j) { return prior.rho[j] > 0 && prior.rho[j] < kInfinity; };
   const Index n_open = prior.rho.is_constant() ? p * is_open(0) : count(indices_where(p, is_open));
   if (n_open == 0 || regression.energy() == 0) return kInfinity;

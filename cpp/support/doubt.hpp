@@ -23,4 +23,8 @@ double crowding(const Regression& regression);
 // count as long as chance explains them, so a ρ that lets some noise in causes no doubt.
 double evidence(Regression& regression, const Prior& prior, const Coefficients& x);
 
+// Whether a fit is exact only because A and y have fewer dimensions than rows, and its support
+// spans them all. Centring, detrending and repeated rows do that. Such a fit says nothing about σ.
+bool is_exact_by_rank(Regression& regression, const Fit& fit);
+
 }  // namespace icrfast

@@ -11,6 +11,11 @@ namespace {
 // cosine.
 constexpr Index kSteepest = 12;
 constexpr double kAlikeCosine = 0.7;
+// Columns with a large offset, such as years, are alike at this cosine with a constant, and what
+// they explain together hardly shows in their gradients. To find them takes a pass, which a wide A
+// or a batch gets only if this share of y is unexplained.
+constexpr double kOffsetCosine = 0.95, kUnexplainedShare = 0.02;
+constexpr Index kMostOffsetColumns = 32;
 // The pool's Gram matrix may take this many multiply-adds, or this many for each entry of A, which
 // is a few passes. It is smaller still where each column costs a pass.
 constexpr double kPairWork = 2e8, kPairWorkPerEntry = 25;
@@ -163,6 +168,19 @@ bool PairMoves::has_alike_columns(const Vector& gradient) {
   return *(has_alike_columns_ = (cosines.array().abs() > kAlikeCosine).any());
 }
 
+bool PairMoves::has_offset_columns(double rss) {
+  const bool is_free = regression_.is_narrow() && !regression_.has_whole_gram() &&
+                       !regression_.dictionary().has_dear_columns();
+  if (!offset_columns_ && (is_free || rss > kUnexplainedShare)) {
+    const Index q = regression_.q(), p = regression_.p();
+    Vector cosines(p);
+    regression_.correlate(Vector::Constant(q, 1 / std::sqrt(double(q))), cosines);
+    offset_columns_ = top_indices(p, kMostOffsetColumns,
+                                  [&](Index j) { return std::abs(cosines[j]) - kOffsetCosine; });
+  }
+  return offset_columns_ && count(*offset_columns_) > 1;
+}
+
 // Where not all columns can be had, alike ones are taken to be neighbours, as shifts and steps are.
 // A pair that helps together then shows as a jump in the gradient.
 Indices PairMoves::choose_pool(const Prior& prior, const Indices& support,
@@ -175,6 +193,7 @@ Indices PairMoves::choose_pool(const Prior& prior, const Indices& support,
   if (p <= size || (regression_.has_whole_gram() && regression_.is_narrow())) return all_indices(p);
 
   Indices pool = united(most_promising(gradient, prior, size / 8), support);
+  if (offset_columns_) pool = united(std::move(pool), *offset_columns_);
   constexpr Index kGaps[] = {1, 2, 4, 8, 16, 32};
   for (const Index gap : kGaps) {
     const auto jump = [&](Index j) { return std::abs(gradient[j + gap] - gradient[j]); };
@@ -217,7 +236,8 @@ void PairMoves::load_gram(Indices pool) {
 std::optional<FactoredFit> PairMoves::improve(const Prior& prior, const FactoredFit& fit,
                                               const Vector& gradient) {
   const Indices& support = fit.support();
-  if (count(support) == regression_.p() || !has_alike_columns(gradient)) return std::nullopt;
+  if (count(support) == regression_.p()) return std::nullopt;
+  if (!has_offset_columns(fit.rss) && !has_alike_columns(gradient)) return std::nullopt;
   load_gram(choose_pool(prior, support, gradient));
   const Tableau tableau(regression_, prior, pool_, fit, Method::kGram);
   Runtime& runtime = regression_.runtime();

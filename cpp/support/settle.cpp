@@ -8,6 +8,8 @@ namespace {
 // Columns that fit the noise lower the estimate of σ², which keeps them in. So the first round is
 // at this multiple of it, and the estimates are approached from above.
 constexpr double kCaution = 1.2;
+// On a wide A, that round has moves on pairs only for a support of so few.
+constexpr Index kFewForPairs = 32;
 // A support that holds is worth this much score, for estimates that depend on it alone.
 constexpr double kWorthOfHolding = 1;
 // A support of this share of q leaves least squares too small a residual to tell σ by.
@@ -32,7 +34,8 @@ Estimate estimate_saturated(Regression& regression, const Model& model, const In
 }  // namespace
 
 Estimate estimate_from(Regression& regression, const Model& model, const Indices& support) {
-  if (count(support) > kSaturated * regression.q() && regression.p() >= regression.q()) {
+  const double n = regression.n_dimensions();
+  if (count(support) > kSaturated * n && regression.p() >= n) {
     return estimate_saturated(regression, model, support);
   }
   FactoredFit fit = fit_support(regression, Prior::least_squares(), support);
@@ -55,9 +58,9 @@ Answer settle(Regression& regression, Refiner& refiner, const Model& model, Indi
   Prior cautious = model.prior(regression, estimate_from(regression, model, support));
   if (!model.has_level()) cautious = cautious.with_rho_times(kCaution);
   if (!model.has_lam()) cautious = cautious.with_lam(PerColumn::constant(0));
+  const bool affords_pairs = regression.is_narrow() || count(support) <= kFewForPairs;
   support =
-      refiner.refine(cautious, support, regression.is_narrow() ? Moves::kAll : Moves::kSingles)
-          .support();
+      refiner.refine(cautious, support, affords_pairs ? Moves::kAll : Moves::kSingles).support();
 
   std::optional<Answer> best;
   while (true) {

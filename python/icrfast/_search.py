@@ -72,7 +72,7 @@ def search(
     if time_limit is not None:
         time_limit = checks.scalar("time_limit", time_limit)
         checks.require_nonnegative("time_limit", time_limit)
-    seed = checks.integer("seed", seed, 0)
+    seed = checks.seed(seed)
     solve = functools.partial(_solve, given, time_limit, seed)
     record, shared, is_batch = solve_signals(solve, A, matrix, y, n_threads, progress)
     return vetted(record, shared, given, matrix.p, is_batch)

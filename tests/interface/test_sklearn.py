@@ -280,6 +280,7 @@ def test_bad_input_is_named(parameters, weights, error, message):
         estimator_checks.check_set_params,
         estimator_checks.check_transformer_general,
         estimator_checks.check_transformer_get_feature_names_out,
+        estimator_checks.check_transformer_get_feature_names_out_pandas,
         estimator_checks.check_transformer_preserve_dtypes,
     ],
 )
@@ -332,3 +333,24 @@ def test_pickle_holds_no_private_name(estimator):
     stored = pickle.dumps(clone(estimator).fit(*regression()[:2]))
     assert b"icrfast._" not in stored
     assert b"icrfast.sklearn._" not in stored
+
+
+@pytest.mark.parametrize(
+    ("name", "use"),
+    [
+        ("X", lambda X, masked: SpikeSlabRegressor().fit(masked, X[:, 0])),
+        ("X", lambda X, masked: SpikeSlabRegressor().fit(list(masked), X[:, 0])),
+        ("y", lambda X, masked: SpikeSlabRegressor().fit(X, masked[:, 0])),
+        ("sample_weight", lambda X, masked: SpikeSlabRegressor().fit(X, X[:, 0], masked[:, 0])),
+        ("X", lambda X, masked: SpikeSlabRegressor().fit(X, X[:, 0]).predict(masked)),
+        ("X", lambda X, masked: SpikeSlabCoder(X).fit(masked)),
+        ("X", lambda X, masked: SpikeSlabCoder(X).transform(masked)),
+        ("X", lambda X, masked: SpikeSlabCoder(X).inverse_transform(masked)),
+        ("dictionary", lambda X, masked: SpikeSlabCoder(masked).transform(X)),
+    ],
+)
+def test_masked_entries_are_refused_and_an_empty_mask_is_not(name, use):
+    X = 1 + np.eye(4)
+    with pytest.raises(ValueError, match=f"^{name} has masked entries"):
+        use(X, np.ma.masked_equal(X, 2))
+    use(X, np.ma.masked_equal(X, 3))

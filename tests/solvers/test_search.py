@@ -120,6 +120,12 @@ def test_the_answer_depends_on_the_seed_but_not_on_the_threads(given):
         assert not np.array_equal(one.x, icrfast.search(A, y, seed=1, **given).x)
 
 
+def test_seeds_of_any_size_differ():
+    A, y, _ = problem(48, 200, 36)
+    seeds = 2**63 - 1, 2**63, 2**64 - 1, 2**64, 2**100
+    assert len({icrfast.search(A, y, seed=seed, **PAPER).objective for seed in seeds}) >= 4
+
+
 def test_a_batch_gives_each_signal_its_own_answer_and_start():
     A, Y, _ = batch(24, 60, 11, 6)
     Y[:, 2] = 0

@@ -30,8 +30,7 @@ def real_array(name: str, value: object) -> NDArray[Any]:
     """An aligned float64 or float32 array, which is `value` itself if that is one."""
     if type(value) is np.ndarray and value.dtype in _IN_PLACE and value.flags.aligned:
         return value
-    if "numpy.ma" in sys.modules and isinstance(value, np.ma.MaskedArray) and value.mask.any():
-        raise ValueError(f"{name} has masked entries; fill them, or leave their rows out")
+    refuse_masked(name, value)
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -49,6 +48,15 @@ def real_array(name: str, value: object) -> NDArray[Any]:
         except OverflowError:
             raise ValueError(f"{name} holds a number beyond the range of float64") from None
     return np.require(array, real_dtype(name, array.dtype), "A")
+
+
+def refuse_masked(name: str, value: object) -> None:
+    """NumPy would drop the mask, of an array or of a list's rows, and use what lies under it."""
+    if (ma := sys.modules.get("numpy.ma")) is None:
+        return
+    for part in value if isinstance(value, list | tuple) else [value]:
+        if isinstance(part, ma.MaskedArray) and part.mask.any():
+            raise ValueError(f"{name} has masked entries; fill them, or leave their rows out")
 
 
 def signals(y: object, q: int) -> NDArray[Any]:
@@ -136,6 +144,13 @@ def integer(name: str, value: object, least: int) -> int:
     if value < least:
         raise ValueError(f"{name} is {value}, but must be at least {least}")
     return min(int(value), sys.maxsize)
+
+
+def seed(value: object) -> int:
+    """Any integer that is not negative, as one of 64 bits. Larger ones are hashed."""
+    integer("seed", value, 0)
+    whole = int(value)  # type: ignore[call-overload]
+    return whole if whole < 2**64 else int(np.random.SeedSequence(whole).generate_state(1, "u8")[0])
 
 
 def option(name: str, value: object, options: Sequence[str]) -> str:

@@ -14,7 +14,7 @@ from icrfast._arguments.checks import Array, PerColumn
 from icrfast._arguments.penalties import Penalties, odds, paper_slab
 from icrfast._results.record import Indices
 from icrfast.reference._problem import LEAST_RSS, Problem, norm
-from icrfast.reference._refine import fit
+from icrfast.reference._refine import factor, fit
 
 # Ratios are kept within this factor of 1, so that their squares and products stay in range.
 WIDEST = 1e150
@@ -78,7 +78,7 @@ class Model:
         plain = Problem(self.A, self.y, np.zeros(p), np.zeros(p), False)
         x = fit(plain, support)
         if x.any():
-            return self._bounded(plain.noise(x), np.mean(x[x != 0] ** 2), np.count_nonzero(x))
+            return self._bounded(plain.noise(x), np.mean(x[x != 0] ** 2), int(sum(x != 0)))
         expected = 0 if self.given.kappa is None else np.mean(self.given.kappa) * p
         return self._bounded(plain.noise(x), 1 / max(1, expected), 1)
 
@@ -98,7 +98,7 @@ class Model:
         if self.given.sigma is not None:
             noise = float(np.clip(np.square(self.given.sigma / self.y_unit), 1 / WIDEST, WIDEST))
         lam = float(np.clip(noise / variance, 1 / WIDEST, 1))
-        return Estimate(noise, lam, min(int(k) / len(self.norms), 0.5))
+        return Estimate(noise, lam, min(k / len(self.norms), 0.5))
 
     def score(self, problem: Problem, x: Array) -> float:
         """f if the model is complete, and else -2 log p(y, support). Lower is better.
@@ -107,12 +107,12 @@ class Model:
         """
         if self.given.is_complete:
             return problem.objective(x)
-        A, lam = self.A[:, x != 0], np.maximum(problem.lam[x != 0], 1 / WIDEST)
-        R = np.linalg.qr(np.vstack([A, np.diag(np.sqrt(lam))]), "r")
+        lam = np.maximum(problem.lam, 1 / WIDEST)
+        R = factor(problem._replace(lam=lam), np.flatnonzero(x))[1]
         loss = max(problem.loss(x), LEAST_RSS)
         known = self._bounded(0, 1, 1).noise
         score = loss / known if known else len(self.y) * math.log(loss)
-        score += np.sum(np.log(R.diagonal() ** 2 / lam))
+        score += np.sum(np.log(R.diagonal() ** 2 / lam[x != 0]))
         kappa = np.full(len(x), 0.5 if self.given.kappa is None else self.given.kappa)
         is_open = (kappa > 0) & (kappa < 1)
         if (chosen := kappa[is_open & (x != 0)]).size:

@@ -12,7 +12,7 @@ from icrfast._arguments.checks import Array
 from icrfast.reference._problem import Problem
 
 # Slabs with a mean square of about 1, by shape and sign, as Gaussian bumps: weight, mean, variance.
-SLABS = {
+SLABS: dict[tuple[str, bool], list[tuple[float, float, float]]] = {
     ("bell", False): [(1, 0, 1)],
     ("bell", True): [(0.4, 0.3, 0.03), (0.4, 0.9, 0.1), (0.2, 1.7, 0.3)],
     ("flat", False): [(0.5, 1, 0.02), (0.5, -1, 0.02)],
@@ -63,7 +63,7 @@ def amp(problem: Problem, shape: str) -> Array:
         tau = max(z @ z, 1e-5) / q
         mean, variance, inclusion = belief.observe(m + z @ A, tau)
         if z @ z < least:
-            least, best = z @ z, inclusion
+            least, best = float(z @ z), inclusion
         m += 0.9 * (mean - m)
         onsager += 0.9 * (variance.sum() / (q * tau) - onsager)
     return best

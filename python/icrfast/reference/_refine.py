@@ -84,7 +84,8 @@ def pair_moves(problem: Problem, x: Array, bar: float) -> Iterator[Indices]:
     """The same, for one or two columns in place of none, one or two. Only alike columns need it."""
     A, S = problem.A, np.flatnonzero(x)
     steepest = A[:, np.argsort(-np.abs(problem.residual(x) @ A) * (x == 0))[:12]]
-    if not (np.abs(np.triu(steepest.T @ steepest, 1)) > 0.7).any():
+    n_offset = np.sum(np.abs(A.sum(axis=0)) > 0.95 * len(A) ** 0.5)  # Their gradients are tiny.
+    if n_offset < 2 and not (np.abs(np.triu(steepest.T @ steepest, 1)) > 0.7).any():
         return
     inverse, members = np.linalg.inv(factor(problem, S)[1]), np.flatnonzero(problem.rho[S] > 0)
     inverse /= np.linalg.norm(inverse, axis=1, keepdims=True)

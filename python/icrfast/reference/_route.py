@@ -74,7 +74,8 @@ def relax(model: Model, best: Answer) -> Answer:
 def proposals(problem: Problem) -> Iterator[tuple[str, Indices]]:
     """Supports to start from, from cheap to dear, each with the name of its stage."""
     (q, p), free = problem.A.shape, np.flatnonzero(problem.rho == 0)
-    if p < q and p <= 64:  # A fit on all columns leaves only noise, however dense the signal is.
+    # A fit on all columns leaves only noise, unless centring and trends have taken that away.
+    if p <= 64 and p < q - 3 * (abs(problem.y.sum()) < 1e-5 * q**0.5):
         yield "elimination", np.arange(p)
     if problem.y.any() and ((problem.rho > 0) & (problem.rho < np.inf)).any():
         engines = [(amp, whitened(problem)), (ep, problem)][: 1 + (q * q * p <= 3e8)]

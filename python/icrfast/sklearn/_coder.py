@@ -1,6 +1,5 @@
 """Sparse coding with a fixed dictionary, as a scikit-learn transformer."""
 
-from collections.abc import Sized
 from typing import Any
 
 import numpy as np
@@ -99,15 +98,19 @@ class SpikeSlabCoder(TransformerMixin, BaseEstimator):
 
     def inverse_transform(self, X: Any) -> NDArray[Any]:
         """The signals that the codes in X's rows stand for."""
+        checks.refuse_masked("X", X)
         atoms, code = self._atoms(), check_array(X, dtype=_FLOATS, input_name="X")
         n = atoms.shape[0]
         if code.shape[1] != (width := 2 * n if self.split_sign else n):
             raise ValueError(f"X has {code.shape[1]} columns, but this coder's codes have {width}")
         return (code[:, :n] - code[:, n:] if self.split_sign else code) @ atoms
 
-    def get_feature_names_out(self, input_features: Sized | None = None) -> NDArray[Any]:
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[Any]:
         """spikeslabcoder0, spikeslabcoder1 ... Like `transform`, it works without `fit`."""
         n_atoms, n_features = self._atoms().shape
+        names = getattr(self, "feature_names_in_", None)
+        if not (input_features is None or names is None or np.array_equal(input_features, names)):
+            raise ValueError("input_features is not equal to feature_names_in_, the names in fit")
         if input_features is not None and len(input_features) != n_features:
             raise ValueError(
                 f"input_features should have length equal to the dictionary's {n_features} "
@@ -119,9 +122,11 @@ class SpikeSlabCoder(TransformerMixin, BaseEstimator):
     def _atoms(self) -> Any:
         if isinstance(self.dictionary, Dictionary):
             raise TypeError("dictionary is an icrfast.Dictionary; pass its matrix, transposed")
+        checks.refuse_masked("dictionary", self.dictionary)
         return check_array(self.dictionary, ("csr", "csc"), dtype=_FLOATS, input_name="dictionary")
 
     def _signals(self, X: Any, atoms: Any, reset: bool) -> NDArray[Any]:
+        checks.refuse_masked("X", X)
         X = validate_data(self, X, dtype=_FLOATS, reset=reset)
         if X.shape[1] != atoms.shape[1]:
             raise ValueError(

@@ -4,7 +4,6 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import norm
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -16,11 +15,12 @@ from icrfast._matrices import as_matrix
 from icrfast._result import Result
 from icrfast._search import search
 from icrfast.sklearn._centring import least_squares_rows
+from icrfast.sklearn._observations import n_observations
 from icrfast.sklearn._samples import Samples, distinct_samples
 
 _ACCEPTED = {"accept_sparse": ("csc", "csr"), "dtype": (np.float64, np.float32)}
-# A σ that falls by less than this factor would hardly change the support.
-_SETTLED = 0.9
+# A fit that overfits shows too many observations, so their number is measured again this often.
+_MOST_RECOUNTS = 3
 
 
 class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -109,10 +109,13 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         X : array, DataFrame or sparse matrix, of shape (n_samples, n_features)
         y : array of shape (n_samples,), or (n_samples, n_targets)
         sample_weight : float or array of shape (n_samples,), optional
-            If all are whole numbers, they count repeats of each sample. If not, they are the
-            samples' relative precisions, and their scale does not affect the estimated prior.
+            If all are whole numbers, they count repeats of each sample. If not, they may be the
+            samples' precisions or say how much each matters, and their scale does not affect the
+            estimated prior.
         """
         fit_intercept = checks.flag("fit_intercept", self.fit_intercept)
+        checks.refuse_masked("X", X)
+        checks.refuse_masked("y", y)
         X, targets = validate_data(self, X, y, multi_output=True, y_numeric=True, **_ACCEPTED)
         Y = checks.real_array("y", targets).astype(np.float64).reshape(len(targets), -1)
         samples = distinct_samples(X, Y, sample_weight)
@@ -132,54 +135,41 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def predict(self, X: Any) -> NDArray[Any]:
         """``X @ coef_.T + intercept_``."""
         check_is_fitted(self, "coef_")
+        checks.refuse_masked("X", X)
         return validate_data(self, X, reset=False, **_ACCEPTED) @ self.coef_.T + self.intercept_
 
     def _fit_samples(
         self, samples: Samples, fit_intercept: bool
     ) -> tuple[Array, Array | None, NDArray[np.intp]]:
         """The coefficients, of shape (p, n_targets), and each target's sigma and n_iter."""
-        A = least_squares_rows(samples.X, samples.weights, fit_intercept)
-        Y = least_squares_rows(samples.Y, samples.weights, fit_intercept)
-        result = self._solve(A, Y, self.kappa, self.sigma, self.rho)
-        n_repeats = samples.n_observations - len(samples.weights)
-        if n_repeats == 0 or self.sigma is not None or self.rho is not None:
-            return result.x, result.sigma, result.n_iter
+        weights, q = samples.weights, len(samples.weights)
+        A = as_matrix(least_squares_rows(samples.X, weights, fit_intercept))
+        Y = least_squares_rows(samples.Y, weights, fit_intercept)
 
-        # The solver saw each distinct sample once, so its σ² = RSS / (q - k) lacks the repeats.
-        freedom = np.maximum(len(Y) - result.gamma.sum(axis=0), 1)
-        sigma = result.sigma * np.sqrt(freedom / (freedom + n_repeats))
-        prices = [None] * Y.shape[1] if self.lam is None else _rho_per_variance(result).T
-        fits = [self._refit(A, samples, *each) for each in zip(Y.T, sigma, prices, strict=True)]
-        x, sigma, n_iter = zip(*fits, strict=True)
-        return np.transpose(x), np.array(sigma), np.array(n_iter)
+        def solve(y: Array, n: float) -> Result:
+            A.n_observations = max(n - fit_intercept, 1)
+            return self._solve(A, y)
 
-    def _refit(
-        self, A: Any, samples: Samples, y: Array, sigma: float, price: Array | None
-    ) -> tuple[Array, float, int]:
-        """x, sigma and n_iter. It solves at sigma, and again while the residual shows a lower one.
+        result = solve(Y, weights.sum() if samples.are_counts else q)
+        coef, sigma, n_iter = result.x, result.sigma, result.n_iter
+        if samples.are_counts or self.sigma is not None or self.rho is not None:
+            return coef, sigma, n_iter
+        for i, target in enumerate(samples.Y.T):
+            n: float = q
+            for _ in range(_MOST_RECOUNTS):
+                last, n = n, n_observations(samples, target, coef[:, i], fit_intercept)
+                if abs(n - last) < 0.5:
+                    break
+                alone = solve(Y[:, i], n)
+                coef[:, i], sigma[i], n_iter[i] = alone.x, alone.sigma, alone.n_iter
+        return coef, sigma, n_iter
 
-        With lam given, rho is price σ². To pass sigma would bring in the formula that has units.
-        """
-        n_distinct, p = samples.X.shape
-        while True:
-            if price is None or sigma == 0:
-                result = self._solve(A, y, self.kappa, sigma or None, None)
-            else:
-                result = self._solve(A, y, None, None, price * sigma * sigma)
-            residual = y - as_matrix(A).multiply(result.x[:, None])[:, 0]
-            freedom = len(y) + samples.n_observations - n_distinct - len(result.support)
-            lower = norm(residual) / np.sqrt(max(freedom, 1))
-            # With p > n_distinct any y could be fitted exactly, so σ would be chased to 0.
-            if p > n_distinct or not 0 < lower < _SETTLED * sigma:
-                return result.x, sigma, result.n_iter
-            sigma = lower
-
-    def _solve(self, A: Any, y: Array, kappa: Any, sigma: float | None, rho: Any) -> Result:
-        problem = A, y, kappa, checks.flag("positive", self.positive)
+    def _solve(self, A: Any, y: Array) -> Result:
+        problem = A, y, self.kappa, checks.flag("positive", self.positive)
         options: dict[str, Any] = {
-            "sigma": sigma,
+            "sigma": self.sigma,
             "lam": self.lam,
-            "rho": rho,
+            "rho": self.rho,
             "n_threads": self.n_threads,
         }
         if checks.option("method", self.method, ("icr", "search")) == "icr":
@@ -198,9 +188,3 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
-
-
-def _rho_per_variance(result: Result) -> Array:
-    """rho / σ² of a batch. It means nothing for a target of zeros, whose σ is 0."""
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return result.rho / result.sigma / result.sigma

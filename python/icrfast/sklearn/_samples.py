@@ -24,17 +24,17 @@ class Samples(NamedTuple):
     X: Any  # dense or sparse, of shape (q, p)
     Y: Array  # of shape (q, n_targets)
     weights: Array
-    n_observations: float  # The weights' sum if they are whole numbers, and q if not.
+    are_counts: bool  # Whether the weights were passed as whole numbers.
 
 
 def distinct_samples(X: Any, Y: Array, sample_weight: object) -> Samples:
     weights = _check_weights(sample_weight, len(Y))
+    are_counts = bool(weights.max() < _ALWAYS_WHOLE and (weights == np.round(weights)).all())
     weights = np.bincount(_first_equal(X, Y), weights, len(Y)).astype(np.float64, copy=False)
     if not weights.all():
         kept = np.flatnonzero(weights)
         X, Y, weights = X[kept], Y[kept], weights[kept]
-    are_counts = weights.max() < _ALWAYS_WHOLE and (weights == np.round(weights)).all()
-    return Samples(X, Y, weights, float(weights.sum() if are_counts else len(weights)))
+    return Samples(X, Y, weights, are_counts)
 
 
 def _check_weights(sample_weight: object, q: int) -> Array:

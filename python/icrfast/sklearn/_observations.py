@@ -1,0 +1,40 @@
+"""How many observations weights that are not counts amount to.
+
+They may be precisions, so that every weighted residual has one variance, and every row counts in
+full. Or they may say how much a row matters, so that a few rows make up the RSS. The residuals tell
+which. With h the leverages of the fit, a feature that is unrelated to y lowers the RSS by
+
+    Σ w² r² / Σ w (1 - h)
+
+on average, and the solvers take that to be RSS / (n - k). This gives n - k, which is q - k for
+precisions, and about (Σ w)² / Σ w² for rows that are all equally noisy.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from icrfast._arguments.checks import Array
+from icrfast.sklearn._samples import Samples
+
+# Weights are taken for precisions unless the residuals are this many standard errors from that.
+_SIGNIFICANT = 2.5
+# A smaller share of y's energy may be rounding, which tells nothing.
+_LEAST_RSS = 1e-20
+
+
+def n_observations(samples: Samples, y: Array, coef: Array, fit_intercept: bool) -> float:
+    """As the residuals of these coefficients show it."""
+    q, w = len(y), samples.weights / samples.weights.max()
+    X = samples.X[:, np.flatnonzero(coef)]
+    X = X.toarray() if sparse.issparse(X) else X
+    root = np.sqrt(w)
+    basis = np.linalg.qr(np.column_stack([X, np.ones((q, int(fit_intercept)))]) * root[:, None])[0]
+    weighted = root * y / (np.abs(root * y).max() or 1)
+    errors, left = (weighted - basis @ (weighted @ basis)) ** 2, 1 - np.sum(basis**2, axis=1)
+    k = basis.shape[1]
+    if k >= q or errors.sum() <= _LEAST_RSS * (weighted @ weighted) or not w @ errors > 0:
+        return q
+    freedom = errors.sum() * (w @ left) / (w @ errors)
+    # Of log(freedom), were they precisions.
+    variance = 2 * max(np.sum((w * left) ** 2) / (w @ left) ** 2 - 1 / (q - k), 0)
+    return float(k + freedom) if np.log((q - k) / freedom) > _SIGNIFICANT * variance**0.5 else q
