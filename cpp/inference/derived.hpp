@@ -29,7 +29,7 @@ class Derived {
 class MappedRows : public Design {
  public:
   explicit MappedRows(Regression& source) : Design(source.q(), source.p()), source_(source) {
-    set_n_observations(source.dictionary().n_observations());
+    set_n_observations(source.n_observations());
   }
 
   virtual void map(MatrixRef V) const = 0;             // V ← M V

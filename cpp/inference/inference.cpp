@@ -24,7 +24,7 @@ Regression* Inference::projected() {
     const Index q = regression_.q(), p = regression_.p();
     rows_ = regression_.columns().dense(all_indices(p)).transpose();
     const std::shared_ptr<Design> design = make_dense(rows_.data(), q, p, p, 1);
-    design->set_n_observations(regression_.dictionary().n_observations());
+    design->set_n_observations(regression_.n_observations());
     copy_ = std::make_unique<Derived>(design, regression_.y(), regression_.runtime());
   }
   if (!projection_) projection_ = project(nearest());

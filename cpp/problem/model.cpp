@@ -87,7 +87,7 @@ Estimate Model::estimate(const Regression& regression, double noise, Index k, do
 double Model::score(const Regression& regression, const Fit& fit, const Prior& prior) const {
   const double loss = std::max(fit.rss + fit.ridge, kLeastRss);
   double score = fit.log_det + (given_.sigma ? loss / estimate(regression, 0, 0, 0).noise
-                                             : regression.n_dimensions() * std::log(loss));
+                                             : regression.n_observations() * std::log(loss));
   Index k = 0;
   for (const Index j : fit.support()) {
     score -= std::log(std::max(prior.lam[j], 1 / kWidestRatio));

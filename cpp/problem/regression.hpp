@@ -50,16 +50,10 @@ class Regression {
   // If so, a gradient says little about a column's worth.
   bool is_coherent() const { return coherence() > 2; }
 
-  // The dimensions in which supports can differ. Repeats of a row add none if A is wide, since any
-  // y could then be fitted exactly. One column to spare is a full set of categories and an
-  // intercept.
-  double n_dimensions() const {
-    const double n = dictionary_.n_observations();
-    return p() > q() + 1 ? std::min(n, double(q())) : n;
-  }
+  double n_observations() const { return dictionary_.n_observations(); }
   // The σ² that a fit of k columns suggests: RSS / (n - k), for n observations.
   double noise(double rss, Index k) const {
-    return std::max(rss, kLeastRss) / std::max(dictionary_.n_observations() - double(k), 1.0);
+    return std::max(rss, kLeastRss) / std::max(n_observations() - double(k), 1.0);
   }
 
   // One pass: out = AᵀR.

@@ -58,12 +58,9 @@ Lead Scout::find_lead() {
   const bool goes_first =
       is_clear || is_cheap() || (projected ? *projected : regression_).is_coherent();
   if (goes_first) consider(support);
-  // Under a tall A, a fit on all columns leaves only noise, however dense the signal is.
-  const Index p = regression_.p();
-  if (p < regression_.n_dimensions() &&
-      (p <= kFewColumns || (is_cheap() && !prefers_all_columns() && needs_inference()))) {
+  if (needs_elimination()) {
     route_.pass("elimination");
-    consider(all_indices(p));
+    consider(all_indices(regression_.p()));
   }
   if (needs_inference()) infer();
   if (is_in_doubt() && !goes_first) consider(support);
@@ -169,6 +166,13 @@ bool Scout::take_if_better(const Indices& support) {
   const double found = evidence(regression_, answer.prior, answer.fit.x);
   best_ = {std::move(answer), found, true};
   return true;
+}
+
+// Under a tall A, a fit on all columns leaves only noise, however dense the signal is.
+bool Scout::needs_elimination() const {
+  if (regression_.p() >= regression_.n_observations()) return false;
+  return regression_.p() <= kFewColumns ||
+         (is_cheap() && !prefers_all_columns() && needs_inference());
 }
 
 bool Scout::needs_inference() const {

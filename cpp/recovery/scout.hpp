@@ -60,6 +60,7 @@ class Scout {
   void anneal();
   void relax();
   bool take_if_better(const Indices& support);
+  bool needs_elimination() const;
   bool needs_inference() const;
   bool is_cheap() const;
   bool is_exhausted(const Fit& fit, const Prior& prior) const;

@@ -26,6 +26,19 @@ bool linger(std::unique_lock<std::mutex>& lock, const Changed& changed) {
   return changed();
 }
 
+// Whether an exception merely ends the work. It must not hide an error or Ctrl-C that follows.
+bool is_only_a_stop(const std::exception_ptr& failure) {
+  try {
+    std::rethrow_exception(failure);
+  } catch (const Cancelled&) {
+    return true;
+  } catch (const DeadlinePassed&) {
+    return true;
+  } catch (...) {
+    return false;
+  }
+}
+
 }  // namespace
 
 Runtime::Runtime(int n_threads, Host& host)
@@ -180,7 +193,9 @@ void Runtime::take_tasks() {
 
 void Runtime::record_failure() {
   std::lock_guard<std::mutex> lock(mutex_);
-  if (!failure_) failure_ = std::current_exception();
+  if (!failure_ || (is_only_a_stop(failure_) && !is_only_a_stop(std::current_exception()))) {
+    failure_ = std::current_exception();
+  }
   next_task_ = n_tasks_;
   cancelled_ = true;
 }

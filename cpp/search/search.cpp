@@ -126,11 +126,12 @@ class Search {
     try {
       runtime.parallel_for(n, kInfinity, [&](Index i) { task(i, lanes_[i]); });
     } catch (const DeadlinePassed&) {
-      runtime.set_deadline(Clock::time_point::max());
-      collect(start);
-      throw;
+      // The poll below throws it again.
     }
+    const Clock::time_point deadline = runtime.set_deadline(Clock::time_point::max());
     collect(start);
+    runtime.set_deadline(deadline);
+    runtime.poll();
   }
 
   void collect(const char* start) {
@@ -138,6 +139,9 @@ class Search {
     const Indices before = answer.fit.support();
     for (const Lane& lane : lanes_) {
       if (lane.best.objective < (1 - kLeastProgress) * answer.fit.objective) answer.fit = lane.best;
+    }
+    if (!model_.is_complete() && answer.fit.support() != before) {
+      answer.score = model_.score(regression_, answer.fit, answer.prior);
     }
     for (const Lane& lane : lanes_) {
       if (lane.settled && !is_exact_by_rank(regression_, lane.settled->fit) &&

@@ -51,7 +51,7 @@ std::vector<double> falling_rss(Regression& regression, Indices& columns) {
 
 bool is_exact_by_rank(Regression& regression, const Fit& fit) {
   const Index q = regression.q(), k = fit.x.size();
-  if (fit.rss > kExactRss || 3 * k < q || regression.n_dimensions() > double(q)) return false;
+  if (fit.rss > kExactRss || 3 * k < q || regression.n_observations() > double(q)) return false;
   const Vector& norms = regression.dictionary().norms();
   const Indices outsiders = top_indices(regression.p(), kSpanTests, [&](Index j) {
     return norms[j] > 0 && !std::binary_search(fit.support().begin(), fit.support().end(), j);
@@ -69,7 +69,7 @@ double crowding(const Regression& regression) {
 }
 
 double evidence(Regression& regression, const Prior& prior, const Coefficients& x) {
-  const Index q = std::max<Index>(Index(regression.n_dimensions()), 1), p = regression.p();
+  const Index q = std::max<Index>(Index(regression.n_observations()), 1), p = regression.p();
   const auto is_open = [&](Index j) { return prior.rho[j] > 0 && prior.rho[j] < kInfinity; };
   const Index n_open = prior.rho.is_constant() ? p * is_open(0) : count(indices_where(p, is_open));
   if (n_open == 0 || regression.energy() == 0) return kInfinity;

@@ -34,7 +34,7 @@ Estimate estimate_saturated(Regression& regression, const Model& model, const In
 }  // namespace
 
 Estimate estimate_from(Regression& regression, const Model& model, const Indices& support) {
-  const double n = regression.n_dimensions();
+  const double n = regression.n_observations();
   if (count(support) > kSaturated * n && regression.p() >= n) {
     return estimate_saturated(regression, model, support);
   }

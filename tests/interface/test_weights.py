@@ -81,3 +81,13 @@ def test_repeats_under_a_wide_matrix_do_not_chase_the_noise_to_zero():
     model = SpikeSlabRegressor().fit(X[rows], y[rows])
     assert model.support_[:3].all()
     assert model.sigma_ > 0.2
+
+
+@pytest.mark.parametrize("count", [2, 10_000])
+def test_equal_counts_under_a_wide_matrix_leave_the_features_as_they_are(count):
+    rng = np.random.default_rng(1)
+    X = rng.normal(size=(60, 200))
+    y = 3 * X[:, 0] + 0.1 * rng.normal(size=60)
+    once, often = (SpikeSlabRegressor().fit(X, y, weight) for weight in (1, count))
+    assert_allclose(often.coef_, once.coef_)
+    assert often.sigma_ == pytest.approx(once.sigma_, rel=0.05)

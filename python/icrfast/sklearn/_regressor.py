@@ -150,10 +150,16 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             A.n_observations = max(n - fit_intercept, 1)
             return self._solve(A, y)
 
-        result = solve(Y, weights.sum() if samples.are_counts else q)
+        # With more features than distinct rows, any y can be fitted exactly. To count repeats as
+        # evidence would then chase σ to zero, so they only enter the σ that is reported.
+        n_counted = weights.sum() if samples.are_counts and A.p <= q else q
+        result = solve(Y, n_counted)
         coef, sigma, n_iter = result.x, result.sigma, result.n_iter
-        if samples.are_counts or self.sigma is not None or self.rho is not None:
+        if self.sigma is not None or self.rho is not None:
             return coef, sigma, n_iter
+        if samples.are_counts:
+            freedom = np.maximum(n_counted - fit_intercept - result.gamma.sum(axis=0), 1)
+            return coef, sigma * np.sqrt(freedom / (freedom + weights.sum() - n_counted)), n_iter
         for i, target in enumerate(samples.Y.T):
             n: float = q
             for _ in range(_MOST_RECOUNTS):
