@@ -75,7 +75,7 @@ Recovery recover(Scout& scout, const Settings& settings, const Watcher& watcher)
     loop.stop = Stop::kStalled;
   }
   if (model.is_complete()) answer.score = answer.fit.objective;
-  if (refines && !lead) {
+  if (refines && !(lead && lead->is_refined)) {
     lead = scout.second_opinion(answer);
     answer = lead->answer;
   }

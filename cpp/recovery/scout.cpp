@@ -119,7 +119,7 @@ void Scout::infer() {
 void Scout::anneal() {
   const Answer origin = best_->answer;
   if (!model_.is_complete() || !is_cheap() || origin.fit.x.size() <= kFewToAnneal) return;
-  if (!is_in_doubt() && !regression_.is_coherent()) return;
+  if (!needs_inference() && !regression_.is_coherent()) return;
   route_.pass("annealing");
   for (Indices support : {origin.fit.support(), Indices()}) {
     for (double factor = kHottest; factor > 1; factor /= 2) {

@@ -10,7 +10,7 @@ constexpr double kLuck = 25;
 // Crowding is the coherence up to this, since the strongest columns remove the main dimensions.
 constexpr double kMostCrowding = 2.2;
 // Columns that chance explains may fill this share of the residual. More could hide a dense signal.
-constexpr double kMostChanceShare = 0.3;
+constexpr double kMostChanceShare = 0.15;
 // Data that was centred in float32 is exact to this, in squares.
 constexpr double kExactRss = 1e-10;
 // Independent columns that fit y exactly are a dense truth, unless y is centred and they lack no

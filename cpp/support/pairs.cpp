@@ -20,6 +20,9 @@ constexpr Index kMostOffsetColumns = 32;
 // is a few passes. It is smaller still where each column costs a pass.
 constexpr double kPairWork = 2e8, kPairWorkPerEntry = 25;
 constexpr Index kLargestPairPool = 1024, kDearPairPool = 64;
+// Long columns are dear, so under a tall A a pool serves again unless it lacks this share of the
+// columns that would now be chosen.
+constexpr double kStalePool = 0.25;
 // Each member is tried with this many others, those most coupled to it, if they are this coupled.
 constexpr Index kPartners = 2;
 constexpr double kLeastCoupling = 0.2;
@@ -211,7 +214,6 @@ Indices PairMoves::choose_pool(const Prior& prior, const Indices& support,
 }
 
 void PairMoves::load_gram(Indices pool) {
-  if (pool == pool_) return;
   const Index m = count(pool);
   regression_.runtime().require_memory(3 * square(double(m)), m);
   if (m == regression_.p()) regression_.expect_many_solves();
@@ -238,7 +240,13 @@ std::optional<FactoredFit> PairMoves::improve(const Prior& prior, const Factored
   const Indices& support = fit.support();
   if (count(support) == regression_.p()) return std::nullopt;
   if (!has_offset_columns(fit.rss) && !has_alike_columns(gradient)) return std::nullopt;
-  load_gram(choose_pool(prior, support, gradient));
+  Indices wanted = choose_pool(prior, support, gradient);
+  const Index n_new = count(united(wanted, pool_)) - count(pool_);
+  const bool is_tall = regression_.q() > regression_.p();
+  if (n_new > (is_tall ? kStalePool : 0) * double(count(pool_)) ||
+      !std::includes(pool_.begin(), pool_.end(), support.begin(), support.end())) {
+    load_gram(std::move(wanted));
+  }
   const Tableau tableau(regression_, prior, pool_, fit, Method::kGram);
   Runtime& runtime = regression_.runtime();
 

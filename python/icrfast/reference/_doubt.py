@@ -46,7 +46,7 @@ def evidence(problem: Problem, x: Array) -> float:
     size = max(range(n_free, len(S) + 1), key=lambda k: worth(n_free, k) - cost(n_free, k))
     if size == n_free:
         return math.inf if rss[size] <= 1e-14 else 0.0
-    if len(S) - size > 0.3 * (q - size):  # So many could hide a dense signal.
+    if len(S) - size > 0.15 * (q - size):  # So many could hide a dense signal.
         return 0.0
     # A few columns of a dense signal can be lucky, and alike ones leave it fewer dimensions.
     half, luck, crowding = (n_free + size) // 2, 25, min(max(coherence(problem), 1), 2.2)
