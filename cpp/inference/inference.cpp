@@ -32,6 +32,12 @@ Regression* Inference::projected() {
 }
 
 const char* Inference::prepare() {
+  // To look for strong directions costs a large A as much as several iterations, so it needs a
+  // sign.
+  if (!projection_ && !is_small() && !regression_.is_coherent() &&
+      !has_shared_directions(regression_)) {
+    projection_.emplace();
+  }
   if (!projected()) return nullptr;
   if (projection_->leaves_strong_directions && !whitened_) whitened_ = whiten(nearest());
   return whitened_ ? "whitening" : "projection";
