@@ -10,7 +10,6 @@
 #include <mutex>
 #include <stdexcept>
 #include <thread>
-#include <utility>
 #include <vector>
 
 namespace icrfast {
@@ -87,10 +86,7 @@ class Runtime {
 
   // Makes poll() throw Cancelled on every thread.
   void cancel() { cancelled_ = true; }
-  // Returns the deadline that it replaces.
-  Clock::time_point set_deadline(Clock::time_point deadline) {
-    return std::exchange(deadline_, deadline);
-  }
+  void set_deadline(Clock::time_point deadline) { deadline_ = deadline; }
 
   void count_signal() { n_signals_.fetch_add(1, std::memory_order_relaxed); }
   void count_step() { n_steps_.fetch_add(1, std::memory_order_relaxed); }

@@ -41,6 +41,7 @@ class Search {
         model_(scout.model()),
         inference_(scout.inference()),
         incumbent_(incumbent),
+        deadline_(effort.deadline),
         first_(incumbent.answer.fit.x) {
     regression_.expect_many_solves();
     const Index n_threads = effort.deadline ? regression_.runtime().n_threads() : 1;
@@ -128,9 +129,10 @@ class Search {
     } catch (const DeadlinePassed&) {
       // The poll below throws it again.
     }
-    const Clock::time_point deadline = runtime.set_deadline(Clock::time_point::max());
+    // Only a timed search has the Runtime to itself, and may touch its deadline.
+    if (deadline_) runtime.set_deadline(Clock::time_point::max());
     collect(start);
-    runtime.set_deadline(deadline);
+    if (deadline_) runtime.set_deadline(*deadline_);
     runtime.poll();
   }
 
@@ -160,6 +162,7 @@ class Search {
   const Model& model_;
   Inference& inference_;
   Recovery& incumbent_;
+  const std::optional<Clock::time_point> deadline_;
   const Coefficients first_;  // icr's x
   std::deque<Lane> lanes_;    // A Lane refers to itself, so it must not move.
 };
