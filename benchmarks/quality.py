@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 import icrfast
-from benchmarks import workloads
+from benchmarks import passes, workloads
 from benchmarks.markdown import duration, markdown_table
 from benchmarks.workloads import Array, Problem
 
@@ -44,8 +44,8 @@ def _given(problem: Problem, **options: Any) -> Any:
 
 CALLS: dict[str, Callable[[Problem], Any]] = {
     "algorithm-1": lambda problem: _given(problem, init="paper", refine=False),
-    "given": _given,
-    "bare": lambda problem: icrfast.icr(problem.A, problem.y, problem.kappa, problem.nonneg),
+    "given": passes.CALLS["given"],
+    "bare": passes.CALLS["bare"],
     "search": _search,
 }
 
