@@ -17,6 +17,7 @@ namespace py = pybind11;
 void bind_host(py::module_& module);
 void bind_internals(py::module_& module);
 void bind_matrices(py::module_& module);
+void bind_posterior(py::module_& module);
 void bind_search(py::module_& module);
 void bind_solvers(py::module_& module);
 

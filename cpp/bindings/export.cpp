@@ -56,6 +56,14 @@ py::tuple compress(const std::vector<Item>& items, const Get& get) {
                         join<double>(items, value, kItself));
 }
 
+// For each posterior, its lists as Columns.
+py::list nested(const std::vector<Posterior>& posteriors,
+                std::vector<Coefficients> Posterior::* lists) {
+  py::list out;
+  for (const Posterior& one : posteriors) out.append(compress(one.*lists, kItself));
+  return out;
+}
+
 }  // namespace
 
 py::tuple export_columns(const std::vector<Coefficients>& columns) {
@@ -83,6 +91,24 @@ py::dict export_records(const std::vector<Record>& records) {
       "doubtful"_a = gather<bool>(records, mem_fn(&Record::is_doubtful)),
       "route"_a = names(records, mem_fn(&Record::route)),
       "start"_a = names(records, mem_fn(&Record::start)));
+}
+
+py::dict export_posteriors(const std::vector<Posterior>& posteriors) {
+  using namespace py::literals;
+  using std::mem_fn;
+  const auto method = [](const Posterior& one) -> std::string_view {
+    return one.is_sampled ? "sampling" : "passing";
+  };
+  const auto verdict = [](const Posterior& one) { return std::int8_t(one.verdict); };
+  return py::dict("mean"_a = join<double>(posteriors, mem_fn(&Posterior::mean), kItself),
+                  "std"_a = join<double>(posteriors, mem_fn(&Posterior::std), kItself),
+                  "inclusion"_a = join<double>(posteriors, mem_fn(&Posterior::inclusion), kItself),
+                  "sigma"_a = gather<double>(posteriors, mem_fn(&Posterior::sigma)),
+                  "kappa"_a = gather<double>(posteriors, mem_fn(&Posterior::kappa)),
+                  "verdict"_a = gather<std::int8_t>(posteriors, verdict),
+                  "method"_a = names(posteriors, method),
+                  "sets"_a = nested(posteriors, &Posterior::sets),
+                  "draws"_a = nested(posteriors, &Posterior::draws));
 }
 
 py::tuple Columnwise::exported() {

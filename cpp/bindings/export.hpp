@@ -1,7 +1,8 @@
-// Records as NumPy arrays, in the layout of `icrfast._results.record.Record`.
+// Results as NumPy arrays, in the layouts of `icrfast._results`.
 #pragma once
 
 #include "bindings/bindings.hpp"
+#include "posterior/posterior.hpp"
 #include "recovery/record.hpp"
 
 namespace icrfast::bindings {
@@ -10,6 +11,7 @@ namespace icrfast::bindings {
 py::tuple export_columns(const std::vector<Coefficients>& columns);
 
 py::dict export_records(const std::vector<Record>& records);
+py::dict export_posteriors(const std::vector<Posterior>& posteriors);
 
 // What the signals of a batch share of λ and ρ: an entry for each column, where one is needed.
 class Columnwise {

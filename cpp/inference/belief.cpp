@@ -3,8 +3,6 @@
 namespace icrfast {
 namespace {
 
-// Exponents are kept within this, so that no product of two exponentials is out of range.
-constexpr double kWidestExponent = 300;
 // A guess picks about this many columns, by their probabilities, and adds this to their log-odds.
 constexpr double kGuessedColumns = 6;
 constexpr double kGuessedLogOdds = 4;
@@ -15,9 +13,8 @@ constexpr int kCalibrationSteps = 5;
 // The fewest non-zeros, and zeros, that are ever expected.
 constexpr double kLeastSize = 0.1;
 
-// About the most non-zeros that message passing can recover: a rough fit to where it fails on
-// Gaussian matrices. A Belief does best to expect that many, since sparser signals are found
-// anyway.
+}  // namespace
+
 double most_recoverable(Index q, Index p, Constraint constraint, Shape shape) {
   const double width = std::max(double(p) / double(q), 1.0);
   const double k =
@@ -25,37 +22,18 @@ double most_recoverable(Index q, Index p, Constraint constraint, Shape shape) {
   return std::min(shape == Shape::kFlat ? 0.7 * k : k, double(p) / 2);
 }
 
-template <class Exponents>
-auto bounded_exp(const Exponents& exponents, double lowest = -kWidestExponent) {
-  return exponents.max(lowest).min(kWidestExponent).exp();
-}
-
-}  // namespace
-
-Indices Marginals::likely_support(Index limit) const {
-  const auto margin = [&](Index j) { return inclusion[j] - 0.5; };
-  return sorted_unique(top_indices(inclusion.size(), limit, margin));
-}
-
-void Marginals::sparsify(double floor) {
-  const Array kept = (1 - floor / inclusion.max(floor)) / (1 - floor);
-  // AMP needs the slope of the mean, and the floor leaves the slope of the inclusion as it is.
-  variance = (kept > 0).select(variance, 0);
-  mean *= kept;
-}
-
 Belief::Belief(const Model& model, Index q, Index p, const Trial& trial, double energy)
     : log_odds_(model.log_odds()), boosts_(Array::Zero(p)) {
   const bool is_positive = model.constraint().binds();
   // Each slab has a mean square of about 1. The three bumps trace half of a normal.
   if (trial.shape == Shape::kFlat && is_positive) {
-    bumps_ = {{1, 1, 0.02}};
+    slab_.bumps = {{1, 1, 0.02}};
   } else if (trial.shape == Shape::kFlat) {
-    bumps_ = {{0.5, 1, 0.02}, {0.5, -1, 0.02}};
+    slab_.bumps = {{0.5, 1, 0.02}, {0.5, -1, 0.02}};
   } else if (is_positive) {
-    bumps_ = {{0.4, 0.3, 0.03}, {0.4, 0.9, 0.1}, {0.2, 1.7, 0.3}};
+    slab_.bumps = {{0.4, 0.3, 0.03}, {0.4, 0.9, 0.1}, {0.2, 1.7, 0.3}};
   } else {
-    bumps_ = {{1, 0, 1}};
+    slab_.bumps = {{1, 0, 1}};
   }
 
   double k = most_recoverable(q, p, model.constraint(), trial.shape);
@@ -77,43 +55,23 @@ void Belief::expect(double k, double energy) {
   log_odds_ += logit(k) - logit(std::exchange(size_, k));
 
   double mean_square = 0;
-  for (const auto& [weight, m, v] : bumps_) mean_square += weight * (m * m + v);
+  for (const auto& [weight, m, v] : slab_.bumps) mean_square += weight * (m * m + v);
   const double factor = std::max(energy, kLeastRss) / k / mean_square;
-  for (Bump& bump : bumps_) bump.mean *= std::sqrt(factor), bump.variance *= factor;
+  for (auto& bump : slab_.bumps) bump.mean *= std::sqrt(factor), bump.variance *= factor;
 }
 
 void Belief::learn(const Marginals& x) {
   expect(x.inclusion.sum(), (x.mean.square() + x.variance).sum());
 }
 
-Array Belief::inclusion() const { return 1 / (1 + bounded_exp(-log_odds_)); }
+Array Belief::inclusion() const { return 1 / (1 + (-log_odds_).exp()); }
 
 Marginals Belief::at_rest() const {
   double first = 0, second = 0;
-  for (const auto& [weight, m, v] : bumps_) first += weight * m, second += weight * (m * m + v);
+  for (const auto& [weight, m, v] : slab_.bumps)
+    first += weight * m, second += weight * (m * m + v);
   const Array kappa = inclusion();
   return {kappa * first, kappa * second - (kappa * first).square(), kappa};
-}
-
-// A bump N(m, v) has the evidence N(r; m, v + τ), and the spike N(r; 0, τ). Within the bump, x has
-// the mean r + s (m - r) and the variance s v, where s = τ / (v + τ).
-Marginals Belief::observe(const Array& r, const Array& tau) const {
-  const Index p = r.size();
-  Array slab = Array::Zero(p), first = slab, second = slab, s(p), evidence(p), mean(p);
-  const Array half_precision = 0.5 / tau;
-  for (const auto& [weight, m, v] : bumps_) {
-    s = tau / (v + tau);
-    evidence = weight * s.sqrt() * bounded_exp(-(r - m).square() * s * half_precision);
-    mean = r + s * (m - r);
-    slab += evidence;
-    first += evidence * mean;
-    second += evidence * (mean.square() + s * v);
-  }
-  // The spike's floor is the lower, so that an r far beyond every bump counts as a non-zero.
-  evidence =
-      slab + bounded_exp(-r.square() * half_precision - log_odds_ - boosts_, -2 * kWidestExponent);
-  mean = first / evidence;
-  return {mean, (second / evidence - mean.square()).max(0.0), slab / evidence};
 }
 
 // The draws go by rank, so that the order of the columns does not matter.

@@ -1,18 +1,14 @@
-// The prior that message passing works under: about k non-zeros, from a slab that is a mixture of
-// Gaussian bumps.
+// The prior under which message passing looks for a support: about k non-zeros, of a simple shape.
 //
-// Message passing reduces y = A x + noise to one view r_j = x_j + N(0, τ_j) of each coefficient,
-// and lets a Belief denoise it. The caller's penalties make a good objective but often a poor
-// description of the signal, so only their differences between columns are kept. The rest is
-// guessed, or learnt from that guess.
+// The caller's penalties make a good objective but often a poor description of the signal, so only
+// their differences between columns are kept. The rest is guessed, or learnt from that guess.
 #pragma once
 
 #include "inference/random.hpp"
+#include "inference/slab.hpp"
 #include "problem/model.hpp"
 
 namespace icrfast {
-
-using Array = Eigen::ArrayXd;
 
 // The magnitudes of the non-zeros: spread as a normal's are, or all alike.
 enum class Shape { kBell, kFlat };
@@ -31,16 +27,9 @@ struct Trial {
   }
 };
 
-// Of each x_j.
-struct Marginals {
-  Array mean, variance;
-  Array inclusion;  // the probability that it is not zero
-
-  // The at most `limit` columns that are likelier in than out, in rising order.
-  Indices likely_support(Index limit) const;
-  // Takes this much from each inclusion, and scales the moments with it.
-  void sparsify(double floor);
-};
+// About the most non-zeros that message passing can recover: a rough fit to where it fails on
+// Gaussian matrices. It does best to expect that many, since sparser signals are found anyway.
+double most_recoverable(Index q, Index p, Constraint constraint, Shape shape);
 
 class Belief {
  public:
@@ -50,7 +39,9 @@ class Belief {
   // Before any data.
   Marginals at_rest() const;
   // Given r_j = x_j + N(0, tau_j).
-  Marginals observe(const Array& r, const Array& tau) const;
+  Marginals observe(const Array& r, const Array& tau) const {
+    return slab_.observe(r, tau, log_odds_ + boosts_);
+  }
 
   // One step of EM.
   void learn(const Marginals& x);
@@ -59,14 +50,10 @@ class Belief {
   void guess(const Marginals& x, Random& random);
 
  private:
-  struct Bump {
-    double weight, mean, variance;
-  };
-
   Array inclusion() const;
   void expect(double k, double energy);
 
-  std::vector<Bump> bumps_;
+  Slab slab_;
   Array log_odds_;  // log(κ_j / (1 - κ_j))
   Array boosts_;    // what the guess adds to that
   double size_;     // Σ κ_j

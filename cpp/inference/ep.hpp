@@ -1,5 +1,4 @@
-// Expectation propagation (Minka). It is message passing that allows for correlations between the
-// columns, at q²p multiply-adds an iteration.
+// A support by expectation propagation, which allows for correlations between the columns.
 #pragma once
 
 #include "inference/belief.hpp"

@@ -3,21 +3,12 @@
 #include "design/dense.hpp"
 #include "inference/amp.hpp"
 #include "inference/ep.hpp"
+#include "inference/sites.hpp"
 #include "inference/whitening.hpp"
 
 namespace icrfast {
-namespace {
 
-// The entries of an A that is worth copying (16 MB), and the q²p that EP may take an iteration.
-constexpr double kCopiedEntries = 2e6, kMostEpWork = 3e8;
-
-}  // namespace
-
-bool Inference::is_small() const {
-  const double entries = double(regression_.q()) * double(regression_.p());
-  return entries <= kCopiedEntries && entries * double(regression_.q()) <= kMostEpWork &&
-         !regression_.has_dear_columns();
-}
+bool Inference::is_small() const { return affords_exact_views(regression_); }
 
 Regression* Inference::projected() {
   if (is_small() && !copy_) {

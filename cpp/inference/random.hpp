@@ -3,6 +3,7 @@
 
 #include <cmath>
 #include <cstdint>
+#include <optional>
 #include <random>
 
 #include "linalg/types.hpp"
@@ -20,9 +21,21 @@ class Random {
   Index below(Index n) { return Index(engine_() % std::uint64_t(n)); }
   // Between the bounds, and uniform in its logarithm.
   double between(double low, double high) { return low * std::pow(high / low, uniform()); }
+  // Standard normal, by Marsaglia's polar method.
+  double normal() {
+    if (spare_) return *std::exchange(spare_, std::nullopt);
+    while (true) {
+      const double u = 2 * uniform() - 1, v = 2 * uniform() - 1, s = u * u + v * v;
+      if (s >= 1) continue;
+      const double factor = std::sqrt(-2 * std::log(s) / s);
+      spare_ = v * factor;
+      return u * factor;
+    }
+  }
 
  private:
   std::mt19937_64 engine_;
+  std::optional<double> spare_;
 };
 
 }  // namespace icrfast

@@ -14,10 +14,12 @@ namespace icrfast {
 
 using Vector = Eigen::VectorXd;
 using Matrix = Eigen::MatrixXd;
+using Array = Eigen::ArrayXd;
 using VectorRef = Eigen::Ref<Vector>;
 using MatrixRef = Eigen::Ref<Matrix>;
 using ConstVectorRef = const Eigen::Ref<const Vector>&;
 using ConstMatrixRef = const Eigen::Ref<const Matrix>&;
+using ConstArrayRef = const Eigen::Ref<const Array>&;
 using Indices = std::vector<Index>;
 
 inline constexpr double kInfinity = std::numeric_limits<double>::infinity();

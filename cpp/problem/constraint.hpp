@@ -7,6 +7,15 @@
 
 namespace icrfast {
 
+struct Interval {
+  double lower = -kInfinity, upper = kInfinity;
+
+  bool holds(double t) const { return lower <= t && t <= upper; }
+  Interval within(Interval other) const {
+    return {std::max(lower, other.lower), std::min(upper, other.upper)};
+  }
+};
+
 class Constraint {
  public:
   static Constraint none() { return Constraint(-kInfinity); }
@@ -16,6 +25,13 @@ class Constraint {
   bool binds() const { return lower_ > -kInfinity; }
   // How far inside the limit x lies: 0 on it, and negative past it.
   double slack(double x) const { return x - lower_; }
+  Interval range() const { return {lower_, kInfinity}; }
+  // The t for which x + slope t is allowed.
+  Interval range_along(double x, double slope) const {
+    if (slope == 0) return {};
+    const double end = -slack(x) / slope;
+    return slope > 0 ? Interval{end, kInfinity} : Interval{-kInfinity, end};
+  }
 
   // The allowed value nearest to v: of a number, or of each entry of an array.
   double nearest(double v) const { return std::max(v, lower_); }

@@ -10,7 +10,6 @@ constexpr double kWidestRatio = 1e150;
 // taken as this, which is usual for a sparse signal well above the noise.
 constexpr double kMeanLogOdds = 7;
 
-double odds(double kappa) { return 2 * (std::log1p(-kappa) - std::log(kappa)); }
 double integrated_slab(double lam) { return std::log1p(1 / std::max(lam, 1 / kWidestRatio)); }
 
 }  // namespace

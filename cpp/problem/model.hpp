@@ -36,9 +36,11 @@ class Model {
  public:
   Model(Given given, const Dictionary& dictionary);
 
+  const Given& given() const { return given_; }
   bool is_complete() const { return given_.is_complete(); }
   Constraint constraint() const { return given_.constraint; }
   bool has_lam() const { return given_.lam.size() > 0; }
+  const Vector& lam() const { return lam_; }  // in unit scale, if given
   // Whether the caller has said what a non-zero must gain, by σ or by ρ.
   bool has_level() const { return given_.sigma || given_.rho.size() > 0; }
 
@@ -64,7 +66,7 @@ class Model {
 
   Given given_;
   Index p_;
-  Vector lam_;  // in unit scale, if given
+  Vector lam_;
   double given_offset_ = 0;
   Vector rho_terms_;
   double expected_size_ = 0;
@@ -72,6 +74,9 @@ class Model {
   Index n_open_;
   double open_odds_ = 0;
 };
+
+// 2 log((1 - κ) / κ)
+inline double odds(double kappa) { return 2 * (std::log1p(-kappa) - std::log(kappa)); }
 
 // λ_j / d_j, from 1 or p values of λ.
 Vector unit_lam(const Vector& lam, const Dictionary& dictionary);

@@ -115,7 +115,7 @@ void Regression::expect_many_solves() {
 }
 
 Coefficients Regression::to_caller(Coefficients x) const {
-  for (Index i = 0; i < x.size(); ++i) x.value[i] *= y_.norm * dictionary_.scales()[x.index[i]];
+  for (Index i = 0; i < x.size(); ++i) x.value[i] *= y_unit() * dictionary_.scales()[x.index[i]];
   return x;
 }
 

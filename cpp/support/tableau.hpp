@@ -17,6 +17,12 @@ namespace icrfast {
 
 struct Tableau {
   Tableau() = default;
+  // Of the empty support.
+  Tableau(Vector pivots, Vector gradients, Vector prices)
+      : T(pivots.size(), 0),
+        diagonal(std::move(pivots)),
+        value(std::move(gradients)),
+        rho(std::move(prices)) {}
   // The pool rises and includes the fit's support.
   Tableau(Regression& regression, const Prior& prior, const Indices& pool, const FactoredFit& fit,
           Method method);

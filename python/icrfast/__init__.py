@@ -1,6 +1,6 @@
 """Sparse recovery under a spike-and-slab prior, by Iterative Convex Refinement.
 
-Start with `icr`.
+Start with `icr` for the best sparse x, or `posterior` for the average over supports.
 """
 
 from icrfast._arguments.penalties import penalty
@@ -10,19 +10,23 @@ from icrfast._elastic_net import weighted_elastic_net
 from icrfast._icr import icr
 from icrfast._objective import objective
 from icrfast._path import Path, icr_path
+from icrfast._posterior import posterior
 from icrfast._result import ConvergenceWarning, Result
+from icrfast._results.posterior import Posterior
 from icrfast._search import search
 
 __all__ = [
     "ConvergenceWarning",
     "Dictionary",
     "Path",
+    "Posterior",
     "Result",
     "__version__",
     "icr",
     "icr_path",
     "objective",
     "penalty",
+    "posterior",
     "search",
     "show_config",
     "weighted_elastic_net",

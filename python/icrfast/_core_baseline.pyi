@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from icrfast._arguments.checks import Array
 from icrfast._matrices import Implicit
 from icrfast._results.record import Columns, Columnwise, Record
+from icrfast._results.summary import Summary
 
 compiler: str
 eigen_version: tuple[int, int, int]
@@ -74,6 +75,16 @@ def icr_path(
     host: Host,
     /,
 ) -> tuple[Columns, Array]: ...
+def posterior(
+    A: Design | Dictionary,
+    y: NDArray[Any],
+    given: Given,
+    method: str,
+    seed: int,
+    n_draws: int,
+    host: Host,
+    /,
+) -> Summary: ...
 def search(
     A: Design | Dictionary,
     y: NDArray[Any],

@@ -1,6 +1,7 @@
 """What the solvers return."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ _UNFINISHED = {
 
 
 class ConvergenceWarning(UserWarning):
-    """The ICR loop reached `max_iter`, or its unrefined answer comes from a stalled solve."""
+    """The ICR loop reached `max_iter` or stalled, or a posterior did not converge."""
 
     __module__ = "icrfast"
 
@@ -227,9 +228,14 @@ def vetted(record: Record, shared: Columnwise, given: Penalties, p: int, is_batc
     if record["objective"].max() == np.inf:
         message = "y is so large that the objective overflows float64; x is not affected"
         warnings.warn(message, RuntimeWarning, stacklevel=3)
-    stops = record["stop"].tobytes()
-    for stop, message in _UNFINISHED.items():
-        if n := stops.count(stop):
-            which = f" for {n} of {len(stops)} signals" if len(stops) > 1 else ""
-            warnings.warn(message.format(which), ConvergenceWarning, stacklevel=3)
+    warn_of(record["stop"], _UNFINISHED)
     return Result(record, shared, given, p, is_batch)
+
+
+def warn_of(outcomes: NDArray[np.int8], messages: Mapping[Any, str]) -> None:
+    """A ConvergenceWarning for each outcome that some signal has, pointing three callers up."""
+    codes = outcomes.tobytes()
+    for outcome, message in messages.items():
+        if n := codes.count(outcome):
+            which = f" for {n} of {len(codes)} signals" if len(codes) > 1 else ""
+            warnings.warn(message.format(which), ConvergenceWarning, stacklevel=4)

@@ -17,24 +17,28 @@ PUBLIC = {
         "ConvergenceWarning",
         "Dictionary",
         "Path",
+        "Posterior",
         "Result",
         "__version__",
         "icr",
         "icr_path",
         "objective",
         "penalty",
+        "posterior",
         "search",
         "show_config",
         "weighted_elastic_net",
     },
-    "icrfast.plot": {"history", "path", "signal"},
+    "icrfast.plot": {"history", "inclusion", "path", "signal"},
     "icrfast.reference": {
         "ConvergenceWarning",
         "Dictionary",
+        "Posterior",
         "Result",
         "icr",
         "objective",
         "penalty",
+        "posterior",
         "weighted_elastic_net",
     },
     "icrfast.sklearn": {"SpikeSlabCoder", "SpikeSlabRegressor"},
@@ -45,7 +49,8 @@ import sys
 import numpy as np
 before = set(sys.modules)
 import icrfast, icrfast.plot, icrfast.reference
-for solve in (icrfast.icr, icrfast.search, icrfast.icr_path, icrfast.reference.icr):
+from icrfast import icr, icr_path, posterior, reference, search
+for solve in (icr, icr_path, posterior, search, reference.icr):
     repr(solve([[1, 0], [0, 1]], [1, 0]))
 print(*{name.partition(".")[0] for name in set(sys.modules) - before} - sys.stdlib_module_names)
 """

@@ -60,6 +60,25 @@ LONG_CALLS = {
     ),
     "search": lambda: (icrfast.search, noise(100, 400), noise(100), {"time_limit": 60, **GIVEN}),
     "path": lambda: (icrfast.icr_path, hankel(4000, 12_000), noise(4000), {}),
+    "posterior by sampling": lambda: (
+        icrfast.posterior,
+        noise(1000, 2000),
+        noise(1000),
+        {"kappa": 0.4, "sigma": 1e-3, "method": "sampling"},
+    ),
+    "posterior in the chains": lambda: (
+        icrfast.posterior,
+        noise(40, 4000),
+        noise(40),
+        {"kappa": 0.5, "sigma": 1e-3, "lam": 1e-4, "method": "sampling"},
+    ),
+    "posterior by passing": lambda: (icrfast.posterior, hankel(8000, 60_000), noise(8000), {}),
+    "posterior of an operator": lambda: (
+        icrfast.posterior,
+        sluggish(noise(500, 600)),
+        noise(500),
+        {},
+    ),
     "objective": lambda: (
         icrfast.objective,
         hankel(300_000, 300_000),

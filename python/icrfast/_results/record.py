@@ -16,6 +16,8 @@ Indices = NDArray[np.intp]
 # (starts, index, value), as in a CSC matrix: signal i has entries starts[i] ... starts[i + 1] - 1.
 Columns = tuple[Indices, Indices, NDArray[Any]]
 
+OUT_OF_RANGE = "x is outside the range of float64 for this A and y; rescale one of them"
+
 
 class Stop(IntEnum):
     """Why the ICR loop ended. The values are those of the core's Stop."""
@@ -61,7 +63,7 @@ def require_in_range(x: Columns) -> None:
     """The core solves at any scale, but the answer must fit in a float64."""
     value = x[2]
     if not (np.isfinite(value).all() and value.all()):
-        raise ValueError("x is outside the range of float64 for this A and y; rescale one of them")
+        raise ValueError(OUT_OF_RANGE)
 
 
 def joined(parts: Sequence[Any]) -> Any:

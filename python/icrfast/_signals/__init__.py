@@ -7,7 +7,6 @@ from icrfast._dictionary import operand_of
 from icrfast._matrices import Matrix
 from icrfast._process.dask import is_dask_array
 from icrfast._process.host import Call
-from icrfast._results.record import Columnwise, Record
 from icrfast._signals.block import Block, Solve
 from icrfast._signals.distributed import solve_by_blocks
 
@@ -16,8 +15,8 @@ __all__ = ["Block", "solve_signals"]
 
 def solve_signals(
     solve: Solve, A: object, matrix: Matrix, y: Any, n_threads: object, progress: object
-) -> tuple[Record, Columnwise, bool]:
-    """The answer for all of y, and whether y is a batch. `matrix` is ``matrix_of(A)``."""
+) -> tuple[Any, Any, bool]:
+    """What `solve` returns for all of y, and whether y is a batch. `matrix` is ``matrix_of(A)``."""
     if is_dask_array(y) and y.ndim == 2:
         return *solve_by_blocks(solve, A, y, n_threads, progress), True
     signals = checks.signals(y, matrix.q)

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from icrfast._process.isa import core
-from icrfast._results.record import Columnwise, Record
 
 
 class Block(NamedTuple):
@@ -17,6 +16,7 @@ class Block(NamedTuple):
     n_signals: int
 
 
-Solved = tuple[Record, Columnwise]
+# A dict of each signal's fields, which `joined` can join, and the arrays that all signals share.
+Solved = tuple[Any, Any]
 # It must pickle, to reach a worker.
 Solve = Callable[["core.Design | core.Dictionary", Block, "core.Host"], Solved]

@@ -113,5 +113,5 @@ def _solve_block(job: _Job, block: object, first: int) -> Solved:
     matrix = matrix_of(job.dictionary)
     Y, operand = checks.signals(block, matrix.q), operand_of(job.dictionary, matrix)
     with Call(job.n_threads) as host:
-        record, (norms, rho_terms) = job.solve(operand, Block(Y, first, job.n_signals), host)
-    return record, (norms, rho_terms) if first == 0 else (norms[:0], rho_terms[:0])
+        record, shared = job.solve(operand, Block(Y, first, job.n_signals), host)
+    return record, shared if first == 0 else None

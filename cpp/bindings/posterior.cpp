@@ -1,0 +1,36 @@
+#include "posterior/posterior.hpp"
+
+#include "bindings/export.hpp"
+#include "bindings/host.hpp"
+
+namespace icrfast::bindings {
+namespace {
+
+Approach approach_named(const std::string& name) {
+  if (name == "auto") return Approach::kAuto;
+  return name == "sampling" ? Approach::kSampling : Approach::kPassing;
+}
+
+py::dict posterior_of_all(const Operand& A, const py::array& y, const Given& given,
+                          const std::string& method, std::uint64_t seed, Index n_draws,
+                          PythonHost& host) {
+  const Signals signals = signals_of(y);
+  std::vector<Posterior> posteriors(signals.n);
+  host.run([&](Runtime& runtime) {
+    Batch batch(A, signals, runtime);
+    const Index p = batch.dictionary().p();
+    // Three vectors for each signal, here and in NumPy, and an engine's workspace.
+    runtime.require_memory(double(p) * double(6 * signals.n + 24), p);
+    const Model model(given, batch.dictionary());
+    batch.for_each(false, [&](Index i, Regression& regression) {
+      posteriors[i] = posterior(regression, model, approach_named(method), seed, n_draws);
+    });
+  });
+  return export_posteriors(posteriors);
+}
+
+}  // namespace
+
+void bind_posterior(py::module_& module) { module.def("posterior", &posterior_of_all); }
+
+}  // namespace icrfast::bindings

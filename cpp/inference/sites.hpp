@@ -1,0 +1,38 @@
+// The two halves of expectation propagation (Minka).
+//
+// A Gaussian site N(mean_j, d_j) stands in for the prior of each x_j. With C = A diag(d) Aᵀ + σ²I,
+// s_j = a_jᵀC⁻¹a_j and w = C⁻¹(y - A mean), the data and the other sites make the view
+//
+//     r_j = mean_j + a_jᵀw / s_j,    τ_j = 1 / s_j - d_j.
+//
+// The site then moves to where, with that view, it gives the true prior's posterior moments.
+#pragma once
+
+#include "inference/slab.hpp"
+#include "linalg/cholesky.hpp"
+#include "problem/regression.hpp"
+
+namespace icrfast {
+
+struct Views {
+  Array r, tau;
+  // The slope of 2 log N(y; A mean, C) in σ², which is ‖w‖² - tr C⁻¹, and about tr C⁻².
+  double noise_slope, noise_curvature;
+};
+
+struct Sites {
+  Array mean, d;
+
+  // By this share of the way. No d_j exceeds widest τ_j: exact matching often makes it negative.
+  void move(const Marginals& x, const Views& views, double step, double widest);
+};
+
+// Whether exact views are affordable. They take a copy of A, and q²p multiply-adds each time.
+bool affords_exact_views(const Regression& regression);
+
+// The factor of C, where `rows` is Aᵀ.
+Cholesky covariance(const Matrix& rows, const Array& d, double noise, Runtime& runtime);
+Views exact_views(const Regression& regression, const Matrix& rows, const Sites& sites,
+                  double noise);
+
+}  // namespace icrfast

@@ -1,0 +1,80 @@
+#include "inference/slab.hpp"
+
+#include "inference/cut_normal.hpp"
+
+namespace icrfast {
+namespace {
+
+// Exponents are kept within this, so that no product of two exponentials is out of range.
+constexpr double kWidestExponent = 300;
+
+template <class Exponents>
+auto bounded_exp(const Exponents& exponents) {
+  return exponents.max(-kWidestExponent).min(kWidestExponent).exp();
+}
+
+// Given that x_j is not zero. Its evidence over the spike's is weight exp(exponent).
+struct Nonzero {
+  Array weight, exponent, mean, variance;
+};
+
+// A bump N(m, v) has the evidence N(r; m, v + τ), and the spike N(r; 0, τ). Within the bump, x has
+// the mean r + s (m - r) and the variance s v, where s = τ / (v + τ).
+Nonzero within(const Slab::Bump& bump, Constraint constraint, ConstArrayRef r, ConstArrayRef tau) {
+  const auto [weight, m, v] = bump;
+  const Array s = tau / (v + tau);
+  Nonzero x{weight * s.sqrt(), (r.square() - s * (r - m).square()) / (2 * tau), r + s * (m - r),
+            s * v};
+  if (!constraint.binds()) return x;
+  const double whole = CutNormal(m, v, constraint.range()).log_mass();
+  for (Index j = 0; j < r.size(); ++j) {
+    const auto cut = CutNormal(x.mean[j], x.variance[j], constraint.range()).moments();
+    x.exponent[j] += cut.log_mass - whole, x.mean[j] = cut.mean, x.variance[j] = cut.variance;
+  }
+  return x;
+}
+
+// The widest bump sets the exponent, since no other can outweigh it by much.
+Nonzero within(const Slab& slab, ConstArrayRef r, ConstArrayRef tau) {
+  Nonzero x = within(slab.bumps.back(), slab.constraint, r, tau);
+  for (Index i = 0; i + 1 < count(slab.bumps); ++i) {
+    Nonzero part = within(slab.bumps[i], slab.constraint, r, tau);
+    part.weight *= bounded_exp(part.exponent - x.exponent);
+    x.weight += part.weight;
+    const Array& share = part.weight /= x.weight;
+    const Array& gap = part.mean -= x.mean;
+    x.mean += share * gap;
+    x.variance += share * (part.variance - x.variance + (1 - share) * gap.square());
+  }
+  return x;
+}
+
+}  // namespace
+
+Indices Marginals::likely_support(Index limit) const {
+  const auto margin = [&](Index j) { return inclusion[j] - 0.5; };
+  return sorted_unique(top_indices(inclusion.size(), limit, margin));
+}
+
+void Marginals::sparsify(double floor) {
+  const Array kept = (1 - floor / inclusion.max(floor)) / (1 - floor);
+  // AMP needs the slope of the mean, and the floor leaves the slope of the inclusion as it is.
+  variance = (kept > 0).select(variance, 0);
+  mean *= kept;
+}
+
+Marginals Slab::observe(ConstArrayRef r, ConstArrayRef tau, ConstArrayRef log_odds) const {
+  Nonzero x = within(*this, r, tau);
+  const Array& odds = x.weight *= bounded_exp(x.exponent + log_odds);
+  Array inclusion = odds / (1 + odds);
+  x.variance = inclusion * (x.variance + x.mean.square() / (1 + odds));
+  x.mean *= inclusion;
+  return {std::move(x.mean), std::move(x.variance), std::move(inclusion)};
+}
+
+Array Slab::log_evidence(ConstArrayRef r, ConstArrayRef tau) const {
+  const Nonzero x = within(*this, r, tau);
+  return x.exponent + x.weight.log();
+}
+
+}  // namespace icrfast

@@ -1,0 +1,64 @@
+#include "posterior/hierarchy.hpp"
+
+namespace icrfast {
+namespace {
+
+// A given σ² or λ is kept within this factor of 1, so that products of a few stay in range.
+constexpr double kWidestGiven = 1e60;
+
+}  // namespace
+
+Hierarchy::Hierarchy(const Regression& regression, const Model& model)
+    : model_(model),
+      n_(regression.n_observations()),
+      offsets_(Array::Zero(regression.p())),
+      stretches_(Array::Ones(regression.p())) {
+  const Given& given = model.given();
+  if (given.sigma) {
+    const double noise = square(*given.sigma / regression.y_unit());
+    given_noise_ = std::clamp(noise, kLeastNoiseShare / n_ * regression.energy(), kWidestGiven);
+    given_noise_ = std::max(*given_noise_, 1 / kWidestGiven);
+  }
+  if (has_lam()) stretches_ = 1 / model.lam().array().max(1 / kWidestGiven).min(kWidestGiven);
+  if (given.kappa.size() > 0) {
+    offsets_ =
+        (given.kappa.unaryExpr(&odds) / -2).replicate(regression.p() / given.kappa.size(), 1);
+  }
+  const auto is_live = regression.dictionary().norms().array() > 0;
+  offsets_ = is_live.select(offsets_, -kInfinity);
+  n_live_ = std::max(double(is_live.count()), 1.0);
+}
+
+bool Hierarchy::learns(Parameter parameter) const {
+  if (parameter == kLogNoise) return !given_noise_;
+  return parameter == kLogOdds ? model_.given().kappa.size() == 0 : !has_lam();
+}
+
+Hyper Hierarchy::guess(double noise, double k, double energy) const {
+  noise = given_noise_.value_or(bounded_noise(noise));
+  k = std::max(k, 1.0);
+  return {std::log(noise), std::log(std::max(energy / k, noise)), std::log(0.5),
+          learns(kLogOdds) ? std::log(k / std::max(n_live_ - k, k)) : 0};
+}
+
+double Hierarchy::expected_size(const Hyper& hyper) const {
+  return learns(kLogOdds) ? n_live_ * logistic(hyper[kLogOdds]) : model_.expected_size();
+}
+
+double Hierarchy::log_prior(const Hyper& hyper) const {
+  const double size = expected_size(hyper), t = hyper[kLogOdds];
+  const double sum = learns(kLogOdds) ? t - 2 * softplus(t) - std::log(size + 1) : 0;
+  if (has_lam()) return sum;
+  const double width = std::exp(hyper[kLogWidth]);
+  // The logs of the slab's variance over σ², and of the signal's energy over the noise's.
+  const double contrast = hyper[kScale] + square(width) / 2 - hyper[kLogNoise];
+  const double snr = contrast + std::log(std::max(size, 1.0) / n_);
+  return sum + hyper[kLogWidth] - square(width) / 2 + snr - 2 * softplus(snr) -
+         2 * softplus(-contrast);
+}
+
+double Hierarchy::log_support(const Hyper& hyper, Index k) const {
+  return double(k) * hyper[kLogOdds] - n_live_ * softplus(hyper[kLogOdds]);
+}
+
+}  // namespace icrfast

@@ -1,0 +1,61 @@
+// The model that both engines average over, with priors on all that the caller left out.
+//
+// A non-zero is N(0, σ² / λ_j) if λ is given. If not it is N(0, exp(scale + width z_j)), for a
+// standard normal z_j: one bell at a width of 0, and a compressible signal at 3. Either is cut by
+// the constraint. The priors are
+//
+//     log σ²    flat
+//     κ         a density of 1 / (κ + 1 / p), so that 1 to 10 non-zeros are as likely as 10 to 100
+//     width     half of a standard normal
+//     scale     such that the signal's share of ‖y‖² is uniform, but fading out as the slab's
+//               variance falls under σ², where no data could tell the slab from the spike
+#pragma once
+
+#include "problem/model.hpp"
+
+namespace icrfast {
+
+// The parameters, on scales that have no ends.
+enum Parameter { kLogNoise, kScale, kLogWidth, kLogOdds };
+using Hyper = Eigen::Array4d;
+
+// The least share of ‖y‖² that is taken for noise. A Gram matrix leaves an RSS no more exact.
+inline constexpr double kLeastNoiseShare = 1e-13;
+
+inline double softplus(double t) { return std::max(t, 0.0) + std::log1p(std::exp(-std::abs(t))); }
+inline double logistic(double t) { return 1 / (1 + std::exp(-t)); }
+
+class Hierarchy {
+ public:
+  Hierarchy(const Regression& regression, const Model& model);
+
+  Constraint constraint() const { return model_.constraint(); }
+  bool has_lam() const { return model_.has_lam(); }
+  bool learns(Parameter parameter) const;
+  double n_observations() const { return n_; }
+
+  // For this σ², and k non-zeros with this sum of squares. What was given takes precedence.
+  Hyper guess(double noise, double k, double energy) const;
+  double log_prior(const Hyper& hyper) const;
+  double bounded_noise(double noise) const { return std::clamp(noise, kLeastNoiseShare / n_, 1.0); }
+
+  // Column j has the prior log-odds hyper[kLogOdds] + odds_offsets()[j]. A zero column is excluded.
+  const Array& odds_offsets() const { return offsets_; }
+  double expected_size(const Hyper& hyper) const;
+  // The log-probability of a support of k, but for what does not depend on the parameters.
+  double log_support(const Hyper& hyper, Index k) const;
+
+  // Its slab has the variance variance(hyper, z_j) stretches()[j].
+  double variance(const Hyper& hyper, double z) const {
+    return std::exp(has_lam() ? hyper[kLogNoise] : hyper[kScale] + std::exp(hyper[kLogWidth]) * z);
+  }
+  const Array& stretches() const { return stretches_; }
+
+ private:
+  const Model& model_;
+  double n_, n_live_;  // observations, and columns that are not zero
+  std::optional<double> given_noise_;
+  Array offsets_, stretches_;
+};
+
+}  // namespace icrfast

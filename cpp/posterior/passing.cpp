@@ -1,0 +1,215 @@
+#include "posterior/passing.hpp"
+
+#include "inference/belief.hpp"
+#include "posterior/learning.hpp"
+#include "posterior/spectrum.hpp"
+
+namespace icrfast {
+namespace {
+
+// The first step with exact views and with shared ones. Whenever the means undo this share of
+// their last move, it shrinks by this factor, down to the least.
+constexpr double kExactStep = 0.7, kSharedStep = 0.9;
+constexpr double kTurnBack = 0.5, kStepFall = 0.7, kLeastStep = 0.1;
+// A site is at most this many times as wide as its view, and takes on at most this share of excess.
+constexpr double kWidestPassingSite = 100, kMostExcess = 0.9;
+// Exact views factor a q x q matrix, which for a tall A costs more than they gain.
+constexpr Index kMostExactRows = 1000;
+// It has settled when a whole step would move the means by this share of their variance, and the
+// log of that variance by the root of it.
+constexpr double kSettled = 2e-4;
+constexpr int kMostPassingIterations = 300;
+constexpr Index kMostProducts = 3000;
+// The share of y that is first taken for noise, and the most that σ² changes by in an iteration.
+constexpr double kFirstNoiseShare = 0.25, kMostNoiseChange = 4;
+// A smaller share of a view's variance cannot be told from none. To go under it while x is still in
+// doubt makes the views too sure, and passing then stops short of the answer.
+constexpr double kLeastNoiseInView = 0.05;
+// A learnt noise with this multiple of y's own energy shows that passing has run away.
+constexpr double kRunawayNoise = 4;
+// Between these widths, a signal goes from sparse to compressible.
+constexpr double kSparseWidth = 2, kCompressibleWidth = 2.8;
+// Exact views cost an operator a product for each column, so it gets them up to this width.
+constexpr Index kFewToFetch = 64;
+
+// A near copy has this cosine. A probe sums a column for each so many rows, which keeps chance ten
+// standard deviations under that. An operator pays for each probe, and a stored A hardly does.
+constexpr double kCopyCosine = 0.7;
+constexpr Index kRowsPerProbed = 200, kMostProbes = 32, kMostDearProbes = 8;
+// Columns with this inclusion are checked for copies.
+constexpr double kSuspectInclusion = 0.1;
+
+// The variance in y that the non-zeros leave, in its two parts.
+struct Floor {
+  double noise;
+  double dust;  // the variance of a Gaussian that is added to every x_j
+};
+
+class Passing {
+ public:
+  Passing(Regression& regression, const Hierarchy& hierarchy, Random& random)
+      : regression_(regression), hierarchy_(hierarchy), q_(regression.q()), p_(regression.p()) {
+    const bool is_dear = regression.dictionary().has_dear_columns() && p_ > kFewToFetch;
+    if (affords_exact_views(regression) && q_ <= kMostExactRows && !is_dear) {
+      rows_ = regression.columns().dense(all_indices(p_)).transpose();
+    } else {
+      spectrum_.emplace(regression, random);
+    }
+    const double k = most_recoverable(q_, p_, hierarchy.constraint(), Shape::kBell);
+    hyper_ = hierarchy.guess(kFirstNoiseShare / double(q_), k, 1);
+    floor_ = {std::exp(hyper_[kLogNoise]), 0};
+  }
+
+  Summary run() {
+    // Views this vague leave the prior as it is.
+    const Array vague = hierarchy_.stretches() * hierarchy_.variance(hyper_, 0) / kShakyPivot;
+    Views views{Array::Zero(p_), vague, 0, 0};
+    Marginals x = denoise(hierarchy_, hyper_, views, regression_.runtime());
+    Sites sites{x.mean, matched(x, views).variance};
+    Array last_move = Array::Zero(p_);
+    double step = spectrum_ ? kSharedStep : kExactStep;
+    for (int n = 0; n < kMostPassingIterations; ++n) {
+      regression_.runtime().poll();
+      Views seen = look(sites);
+      const Hyper learnt = learn_prior(hierarchy_, hyper_, seen);
+      Marginals next = denoise(hierarchy_, learnt, seen, regression_.runtime());
+      const Array move = next.mean - x.mean;
+      const double spread = next.variance.sum();
+      const double change =
+          std::max(move.square().sum() / spread, square(std::log(spread / x.variance.sum())));
+      if (!std::isfinite(change) || has_run_away()) return summary(x, views, Verdict::kDiverged);
+      x = std::move(next), views = std::move(seen), hyper_ = learnt;
+      if (n > 0 && change < kSettled * square(step)) {
+        const bool is_sound = !spectrum_ || spectrum_->is_resolved();
+        return summary(x, views, is_sound ? Verdict::kConverged : Verdict::kUnsettled);
+      }
+      if (spectrum_ && spectrum_->n_products() > kMostProducts) break;
+      if ((move * last_move).sum() < -kTurnBack * last_move.square().sum()) {
+        step = std::max(step * kStepFall, kLeastStep);
+      }
+      last_move = move;
+      sites.move(matched(x, views), views, step, kWidestPassingSite);
+      learn_floor(x, views, step);
+    }
+    return summary(x, views, Verdict::kUnsettled);
+  }
+
+ private:
+  bool has_run_away() const {
+    return hierarchy_.learns(kLogNoise) &&
+           floor_.noise * hierarchy_.n_observations() > kRunawayNoise;
+  }
+
+  // The moments that the sites are to match. A coefficient in doubt has a variance above that of
+  // its view, which no site can match. With exact views that excess is shared among the columns,
+  // so that the sites as a whole still allow for it.
+  Marginals matched(Marginals x, const Views& views) const {
+    if (spectrum_) {
+      spectrum_->level(x.variance);
+      return x;
+    }
+    const Array slope = x.variance / views.tau, own = slope.min(x.inclusion);
+    const Array room = (hierarchy_.odds_offsets() > -kInfinity).select(1 - own, 0);
+    const double excess = (slope - own).sum() / (room.sum() + 1);
+    x.variance = (own + std::min(excess, kMostExcess) * room) * views.tau;
+    return x;
+  }
+
+  // The dust widens every site, and so counts as noise in the views.
+  Views look(Sites sites) {
+    sites.d += floor_.dust;
+    Views views = spectrum_ ? spectrum_->views(sites, floor_.noise)
+                            : exact_views(regression_, rows_, sites, floor_.noise);
+    views.tau += floor_.dust;
+    return views;
+  }
+
+  // A Newton step on the floor's whole variance, which is then divided.
+  //
+  // A compressible signal has a crowd of coefficients too small to tell apart, and they look just
+  // like noise. So there the dust gets what a given σ leaves. With no σ it gets the share 1 - q /
+  // p, which is nothing for a square A, where dust would only bring the noise back into x.
+  void learn_floor(const Marginals& x, const Views& views, double step) {
+    const double noise = floor_.noise, gain = double(p_) / double(q_);
+    // Observations beyond the rows, and non-zeros whose slab is tied to σ², each count as one more.
+    double n_more = hierarchy_.n_observations() - double(q_), energy = 0;
+    if (hierarchy_.has_lam()) {
+      n_more += x.inclusion.sum();
+      energy = ((x.mean.square() + x.variance) / hierarchy_.stretches()).sum();
+    }
+    const double slope = views.noise_slope + (energy / noise - n_more) / noise;
+    const double curvature = views.noise_curvature + std::max(n_more, 0.0) / square(noise);
+    double whole = noise + gain * floor_.dust;
+    whole =
+        hierarchy_.bounded_noise(std::clamp(whole + step * slope / (curvature + 1),
+                                            whole / kMostNoiseChange, whole * kMostNoiseChange));
+    whole = std::max(whole, kLeastNoiseInView * views.tau.minCoeff());
+    const double width = hierarchy_.has_lam() || gain <= 1 ? 0 : std::exp(hyper_[kLogWidth]);
+    const double compressible =
+        std::clamp((width - kSparseWidth) / (kCompressibleWidth - kSparseWidth), 0.0, 1.0);
+    if (hierarchy_.learns(kLogNoise)) {
+      floor_.noise = hierarchy_.bounded_noise(whole * (1 - compressible * (1 - 1 / gain)));
+      hyper_[kLogNoise] = std::log(floor_.noise);
+    }
+    floor_.dust = compressible > 0 ? std::max(whole - floor_.noise, 0.0) / gain : 0;
+    if (!hierarchy_.learns(kLogNoise)) floor_.dust *= compressible;
+  }
+
+  // The dust takes its share of what the rest of x_j leaves of its view.
+  Summary summary(Marginals x, const Views& views, Verdict verdict) const {
+    const Array share = (hierarchy_.odds_offsets() > -kInfinity).select(floor_.dust / views.tau, 0);
+    x.mean += share * (views.r - x.mean);
+    x.mean = hierarchy_.constraint().nearest(x.mean);
+    x.variance = (1 - share) * ((1 - share) * x.variance + share * views.tau);
+    return {std::move(x), hyper_, verdict};
+  }
+
+  Regression& regression_;
+  const Hierarchy& hierarchy_;
+  const Index q_, p_;
+  Matrix rows_;  // Aᵀ, if there is no spectrum
+  std::optional<Spectrum> spectrum_;
+  Hyper hyper_;
+  Floor floor_;
+};
+
+}  // namespace
+
+// A probe z is a sum of suspects with alternating signs, in which whatever all columns share
+// cancels. AᵀA z - z then holds each column's cosines with them.
+bool has_near_copies(Regression& regression, const Indices& suspects) {
+  const bool is_dear = regression.dictionary().has_dear_columns();
+  const Index n = std::min(count(suspects), is_dear ? kMostDearProbes : kMostProbes);
+  if (n == 0) return false;
+  const Index n_probed = std::min(count(suspects), n * (1 + regression.q() / kRowsPerProbed));
+  regression.runtime().require_memory(3.0 * double(n * regression.p()), n);
+  Matrix probes = Matrix::Zero(regression.p(), n), images(regression.q(), n), echoes = probes;
+  for (Index i = 0; i < n_probed; ++i) probes(suspects[i], i % n) = i / n % 2 ? -1 : 1;
+  if (is_dear) {
+    regression.multiply(probes, images);
+  } else {
+    const Indices probed = sorted_unique({suspects.begin(), suspects.begin() + n_probed});
+    for (Index i = 0; i < n; ++i) {
+      images.col(i) =
+          regression.y() - regression.residual(nonzeros(probed, take(probes.col(i), probed)));
+    }
+  }
+  regression.correlate(images, echoes);
+  return (echoes - probes).cwiseAbs().maxCoeff() > kCopyCosine;
+}
+
+Summary pass_messages(Regression& regression, const Hierarchy& hierarchy, Random& random) {
+  Summary summary = Passing(regression, hierarchy, random).run();
+  const Marginals& x = summary.x;
+  const Indices suspects = top_indices(regression.p(), regression.q(), [&](Index j) {
+    const bool is_open =
+        x.inclusion[j] > kSuspectInclusion && hierarchy.odds_offsets()[j] < kInfinity;
+    return is_open ? std::abs(x.mean[j]) : 0;
+  });
+  if (summary.verdict != Verdict::kDiverged && has_near_copies(regression, suspects)) {
+    summary.verdict = Verdict::kAlikeColumns;
+  }
+  return summary;
+}
+
+}  // namespace icrfast

@@ -1,0 +1,16 @@
+// The posterior by Markov chains.
+//
+// If A is too large to hold, the chains run on a pool of its likeliest columns. Each of the others
+// gets its probability given some of their draws, and joins the pool if that is not small.
+#pragma once
+
+#include "posterior/hierarchy.hpp"
+#include "posterior/summary.hpp"
+
+namespace icrfast {
+
+// `start` is a good x, in rising order.
+Summary sample(Regression& regression, const Hierarchy& hierarchy, const Fit& start,
+               std::uint64_t seed);
+
+}  // namespace icrfast

@@ -1,0 +1,66 @@
+#include "posterior/sets.hpp"
+
+namespace icrfast {
+namespace {
+
+// Any two columns of a set have this cosine, which is the purity that SuSiE asks for.
+constexpr double kLeastPurity = 0.5;
+// A stand-in is this many times as frequent in the draws that the set misses as in the others.
+constexpr double kStandInRatio = 2;
+// A set starts from a column that is in this share of the draws, and is kept if it covers this.
+constexpr double kLeastLead = 0.005, kLeastCoverage = 0.1;
+
+// For each column, the draws that have it.
+using Appearances = std::vector<Indices>;
+
+// Adds the stand-in that covers the most draws that are still missed, for as long as there is one.
+NestedSets grow(Index lead, Indices candidates, const Pool& pool, const Appearances& appearances,
+                Index n_draws) {
+  std::vector<char> is_covered(n_draws, false);
+  Indices members;
+  std::vector<double> coverage;
+  double n_covered = 0;
+  for (Index next = lead; next >= 0;) {
+    for (const Index draw : appearances[next]) n_covered += !std::exchange(is_covered[draw], true);
+    members.push_back(next), coverage.push_back(n_covered / double(n_draws));
+    const Vector cosines = pool.gram(candidates, next);
+    candidates = take(candidates, indices_where(cosines.size(), [&](Index i) {
+                        return std::abs(cosines[i]) >= kLeastPurity;
+                      }));
+    double most = 0;
+    next = -1;
+    for (const Index j : candidates) {
+      double n_new = 0;
+      for (const Index draw : appearances[j]) n_new += !is_covered[draw];
+      const double n_shared = double(count(appearances[j])) - n_new;
+      const bool stands_in =
+          n_new * n_covered > kStandInRatio * n_shared * (double(n_draws) - n_covered);
+      if (stands_in && n_new > most) most = n_new, next = j;
+    }
+  }
+  return {std::move(members), Vector::Map(coverage.data(), count(coverage))};
+}
+
+}  // namespace
+
+std::vector<NestedSets> find_sets(const Pool& pool, const Summary& summary) {
+  const Index n_draws = count(summary.draws);
+  const Array& inclusion = summary.x.inclusion;
+  Appearances appearances(pool.size());
+  for (Index draw = 0; draw < n_draws; ++draw) {
+    for (const Index j : summary.draws[draw].index) appearances[j].push_back(draw);
+  }
+  Indices unused = indices_where(pool.size(), [&](Index j) { return !appearances[j].empty(); });
+  std::vector<NestedSets> sets;
+  const auto margin = [&](Index j) { return inclusion[j] - kLeastLead; };
+  for (const Index lead : top_indices(pool.size(), pool.size(), margin)) {
+    if (!std::binary_search(unused.begin(), unused.end(), lead)) continue;
+    NestedSets set = grow(lead, unused, pool, appearances, n_draws);
+    if (set.size() == 1 || set.value[set.size() - 1] < kLeastCoverage) set.index = {lead};
+    for (const Index j : set.index) unused.erase(unused.begin() + place_of(unused, j));
+    if (count(set.index) > 1) sets.push_back(std::move(set));
+  }
+  return sets;
+}
+
+}  // namespace icrfast

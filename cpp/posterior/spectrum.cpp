@@ -1,0 +1,118 @@
+#include "posterior/spectrum.hpp"
+
+#include <Eigen/Eigenvalues>
+
+namespace icrfast {
+namespace {
+
+// The rule grows until a node changes τ by less than this share, or it has so many.
+constexpr double kRuleTolerance = 2e-3;
+constexpr Index kMostNodes = 100;
+// A smaller share of a product is rounding, even in float32, so the rule is exact.
+constexpr double kLanczosEnd = 1e-5;
+// The error that conjugate gradients leave in a view may have this share of the variance τ.
+constexpr double kSolveTolerance = 0.02;
+// Sites that happen to fit well must not make τ less than this share of what they predict.
+constexpr double kLeastMeasured = 0.25;
+
+}  // namespace
+
+Spectrum::Spectrum(const Regression& regression, Random& random)
+    : regression_(regression),
+      is_live_(regression.dictionary().norms().cwiseSign()),
+      n_live_(is_live_.sum()),
+      is_wide_(double(regression.q()) <= n_live_),
+      order_(std::min(double(regression.q()), n_live_)),
+      ahead_(is_wide_ ? Vector::Ones(regression.q()) : Vector(is_live_)),
+      behind_(Vector::Zero(ahead_.size())) {
+  for (double& entry : ahead_) entry *= (random.below(2) ? 1 : -1) / std::sqrt(order_);
+  extend();
+}
+
+Vector Spectrum::product(const Vector& v, bool is_transposed) {
+  regression_.runtime().poll();
+  ++n_products_;
+  Vector out(is_transposed ? regression_.p() : regression_.q());
+  is_transposed ? regression_.correlate(v, out) : regression_.multiply(v, out);
+  return out;
+}
+
+void Spectrum::extend() {
+  Vector next = inward(outward(ahead_));
+  if (!beside_.empty()) next -= beside_.back() * behind_;
+  diagonal_.push_back(next.dot(ahead_));
+  next -= diagonal_.back() * ahead_;
+  beside_.push_back(next.norm());
+  is_complete_ = !(beside_.back() > kLanczosEnd * diagonal_[0]);
+  behind_ = std::exchange(ahead_, next.normalized());
+
+  const Index n = count(diagonal_);
+  Eigen::SelfAdjointEigenSolver<Matrix> ritz;
+  ritz.computeFromTridiagonal(Vector::Map(diagonal_.data(), n), Vector::Map(beside_.data(), n - 1));
+  coarser_ = std::exchange(
+      rule_, {ritz.eigenvalues().cwiseMax(0), ritz.eigenvectors().row(0).cwiseAbs2().transpose()});
+}
+
+double Spectrum::mean_s(const Rule& rule, double d, double noise) const {
+  return order_ / n_live_ * (rule.weights * rule.nodes / (d * rule.nodes + noise)).sum();
+}
+
+// 1 / s - d, with no cancellation.
+double Spectrum::tau(const Rule& rule, double d, double noise) const {
+  const double unseen = (rule.weights * noise / (d * rule.nodes + noise)).sum();
+  return (n_live_ - order_ + order_ * unseen) / n_live_ / mean_s(rule, d, noise);
+}
+
+// A rehearsal on the nodes, with the residual that the sites lead one to expect.
+int Spectrum::n_steps(double d, double noise) const {
+  const double tolerance = kSolveTolerance * std::min(tau(rule_, d, noise) / d, 1.0);
+  const Array C = d * rule_.nodes + noise;
+  Array left = (rule_.weights * C).sqrt(), direction = left;
+  for (int n = 1;; ++n) {
+    const double before = left.square().sum();
+    left -= before / (C * direction.square()).sum() * C * direction;
+    if (!((left.square() / C).sum() > tolerance) || n == kMostNodes) return n;
+    direction = left + left.square().sum() / before * direction;
+  }
+}
+
+Views Spectrum::views(const Sites& sites, double noise) {
+  const double d = sites.d[0], q = double(regression_.q());
+  const auto is_fine = [&] {
+    return is_complete_ || (count(diagonal_) > 1 &&
+                            tau(rule_, d, noise) < (1 + kRuleTolerance) * tau(coarser_, d, noise));
+  };
+  while (!(is_resolved_ = is_fine()) && count(diagonal_) < kMostNodes) extend();
+
+  // (d BᵀB + σ²I) u = the residual, or Aᵀ times that if A is tall.
+  const Vector residual = regression_.y() - product(sites.mean, false);
+  Vector left = is_wide_ ? residual : inward(residual), direction = left;
+  Vector u = Vector::Zero(left.size()), Bu = Vector::Zero(is_wide_ ? regression_.p() : Index(q));
+  for (int n = n_steps(d, noise); left.squaredNorm() > 0;) {
+    const Vector image = outward(direction);
+    const double before = left.squaredNorm();
+    const double length = before / (d * image.squaredNorm() + noise * direction.squaredNorm());
+    u += length * direction, Bu += length * image;
+    if (--n == 0) break;
+    left -= length * (d * inward(image) + noise * direction);
+    direction = left + left.squaredNorm() / before * direction;
+  }
+  const Vector w = is_wide_ ? u : Vector((residual - d * Bu) / noise);
+
+  // Each step from a site's mean to its view has the variance d + τ. That is measured, since the
+  // sites may err by more or less than d, and what is learnt from the views is very sensitive to τ.
+  const Array steps = (is_wide_ ? Bu : u) / mean_s(rule_, d, noise);
+  double variance = tau(rule_, d, noise);
+  if (q < n_live_)
+    variance *= std::max(steps.square().sum() / n_live_ / (d + variance), kLeastMeasured);
+  const Array inverse = 1 / (d * rule_.nodes + noise);
+  return {sites.mean + steps, Array::Constant(regression_.p(), variance),
+          w.squaredNorm() - order_ * (rule_.weights * inverse).sum() - (q - order_) / noise,
+          order_ * (rule_.weights * inverse.square()).sum() + (q - order_) / square(noise)};
+}
+
+void Spectrum::level(Array& variance) const {
+  variance.setConstant((variance * is_live_).sum() / n_live_);
+}
+
+}  // namespace icrfast

@@ -1,0 +1,31 @@
+// What an engine knows of the posterior of one signal.
+#pragma once
+
+#include "inference/slab.hpp"
+#include "posterior/hierarchy.hpp"
+
+namespace icrfast {
+
+// The values are those of `icrfast._results.summary.Verdict`.
+enum class Verdict {
+  kConverged,
+  kChainsDisagree,
+  kUnsettled,  // Passing was still moving at its last iteration.
+  kDiverged,
+  kAlikeColumns,  // Passing takes columns to be unlike, and some that matter are not.
+};
+
+// Alike columns, and the probability that the first 1, 2, 3 ... of them hold a non-zero.
+using NestedSets = Coefficients;
+
+struct Summary {
+  Marginals x;
+  Hyper hyper;
+  Verdict verdict = Verdict::kConverged;
+  bool is_sampled = false;
+  // If so: the sets of several columns, and some draws of x.
+  std::vector<NestedSets> sets{};
+  std::vector<Coefficients> draws{};
+};
+
+}  // namespace icrfast

@@ -1,0 +1,32 @@
+// Gibbs moves on a few columns, with the non-zeros among them free to adjust.
+//
+// A move runs along a line on which x_j = t changes and the other non-zeros follow, by -u_j t in
+// the terms of prices.hpp. On that line t is N(g_j / s_j, σ² / s_j), and not zero with the log-odds
+//
+//     -(ρ_j - g_j² / s_j) / 2σ² - log(s_j / λ_j) / 2,    ρ_j = -2σ² (its prior log-odds).
+//
+// Those are the odds with all of x integrated out, so low noise does not make the chain stick. A
+// constraint cuts the line to an interval, whose probability then multiplies the odds.
+#pragma once
+
+#include "inference/random.hpp"
+#include "posterior/pool.hpp"
+#include "problem/constraint.hpp"
+
+namespace icrfast {
+
+// A row for each column.
+struct Candidates {
+  Indices columns;  // of the pool, in an order that does not depend on x
+  Vector x, lam, log_odds;
+  // If the λ_j are independent draws from one prior, the z behind each, and else empty. A swap then
+  // takes them along, so that a coefficient keeps the scale that suits it.
+  Vector z;
+};
+
+// Offers every candidate the chance to enter or leave, and some non-zeros that of a swap. `whole`
+// is all of x, of which the rest is held.
+void sweep(Candidates& candidates, const Coefficients& whole, const Pool& pool,
+           Constraint constraint, double noise, Random& random);
+
+}  // namespace icrfast

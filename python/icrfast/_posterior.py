@@ -1,0 +1,125 @@
+"""The call that averages over supports, and says how sure it is."""
+
+import functools
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from icrfast._arguments import checks
+from icrfast._arguments.penalties import Penalties, check_penalties
+from icrfast._dictionary import Dictionary, matrix_of
+from icrfast._icr import core_given
+from icrfast._matrices import Matrix
+from icrfast._matrices.operator import Operator
+from icrfast._matrices.probed import Probed
+from icrfast._process.isa import core
+from icrfast._results.posterior import Posterior, vet
+from icrfast._results.summary import Summary
+from icrfast._signals import Block, solve_signals
+
+METHODS = ("auto", "sampling", "passing")
+# To measure an operator takes min(q, p) products. Up to the first of these that is less than
+# passing would take. Up to the second it is worth it, for the sampler's sake, if passing fails.
+_FEW_PRODUCTS, _AFFORDABLE_PRODUCTS = 64, 4096
+
+
+def posterior(
+    A: Any,
+    y: ArrayLike,
+    kappa: ArrayLike | None = None,
+    nonneg: bool = False,
+    *,
+    sigma: float | None = None,
+    lam: ArrayLike | None = None,
+    method: Literal["auto", "sampling", "passing"] = "auto",
+    seed: int = 0,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> Posterior:
+    """Average over all supports: the mean and spread of x, and which columns matter.
+
+    Where the data leave doubt, as real data mostly do, the mean predicts better than the single
+    best support that `icr` finds. Whichever of `kappa`, `sigma` and `lam` you leave out is learnt.
+
+    Parameters
+    ----------
+    A, y, kappa, sigma, n_threads, progress
+        As for `icr`. A given `kappa` is taken at its word.
+    nonneg : bool
+        Whether the slab is cut to ``x >= 0``.
+    lam : float or array of shape (p,), optional
+        If given, a non-zero is normal with variance ``sigma² / lam``. If not, the slab is a
+        mixture of scales that is learnt, and the answer does not depend on the units.
+    method : "auto", "sampling" or "passing"
+        Sampling is exact in the long run, and suits few rows or alike columns. Message passing
+        takes some dozens of products with A, and suits large problems and operators. "auto"
+        chooses, and turns to the other if its choice does not converge.
+    seed : int
+        The answer depends only on the problem and on this.
+
+    Returns
+    -------
+    Posterior
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the chains disagree, or passing does not settle or does not suit A.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> A = rng.standard_normal((100, 300))
+    >>> A[:, 8] = A[:, 7]
+    >>> y = A[:, 3] + A[:, 7] + 0.5 * rng.standard_normal(100)
+    >>> posterior(A, y).credible_sets()
+    [array([3]), array([7, 8])]
+    """
+    matrix = matrix_of(A)
+    given = check_penalties(matrix.p, kappa, nonneg, sigma, lam, None)
+    method = checks.option("method", method, METHODS)
+    summary, is_batch = summarise(
+        A, matrix, y, given, method, checks.seed(seed), n_threads, progress
+    )
+    vet(summary)
+    return Posterior(summary, given.kappa, is_batch)
+
+
+def summarise(
+    A: Any,
+    matrix: Matrix,
+    y: Any,
+    given: Penalties,
+    method: str,
+    seed: int,
+    n_threads: object,
+    progress: object = False,
+    n_draws: int = 0,
+) -> tuple[Summary, bool]:
+    """The summary of all of y, and whether y is a batch. `matrix` is ``matrix_of(A)``."""
+
+    def run(A: Any, matrix: Matrix, method: str) -> tuple[Summary, bool]:
+        solve = functools.partial(_solve, given, method, seed, n_draws)
+        summary, _, is_batch = solve_signals(solve, A, matrix, y, n_threads, progress)
+        return summary, is_batch
+
+    price = min(matrix.q, matrix.p)
+    if isinstance(matrix, Operator) and method != "sampling" and price > _FEW_PRODUCTS:
+        probed = A if isinstance(A, Dictionary) else Probed(A)
+        summary, is_batch = run(probed, matrix_of(probed), "passing")
+        if method == "passing" or price > _AFFORDABLE_PRODUCTS or not summary["verdict"].any():
+            return summary, is_batch
+    return run(A, matrix, method)
+
+
+def _solve(
+    given: Penalties,
+    method: str,
+    seed: int,
+    n_draws: int,
+    A: "core.Design | core.Dictionary",
+    block: Block,
+    host: "core.Host",
+) -> tuple[Summary, tuple[()]]:
+    return core.posterior(A, block.Y, core_given(given), method, seed, n_draws, host), ()

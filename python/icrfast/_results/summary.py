@@ -1,0 +1,38 @@
+"""The form in which the core hands over posteriors: flat arrays, a signal after another.
+
+A pickled Posterior holds a Summary, so a change here needs a new format and a migration.
+"""
+
+from enum import IntEnum
+from typing import TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from icrfast._arguments.checks import Array
+from icrfast._results.record import Columns
+
+
+class Verdict(IntEnum):
+    """Whether a posterior can be trusted. The values are those of the core's Verdict."""
+
+    CONVERGED = 0
+    CHAINS_DISAGREE = 1
+    UNSETTLED = 2
+    DIVERGED = 3
+    ALIKE_COLUMNS = 4
+
+
+class Summary(TypedDict):
+    # p entries for each signal.
+    mean: Array
+    std: Array
+    inclusion: Array
+    sigma: Array
+    kappa: Array  # which means nothing if kappa was given
+    verdict: NDArray[np.int8]
+    method: list[str]
+    # For each signal, its sets of alike columns. A value is the probability that its column or an
+    # earlier one of the set is not zero.
+    sets: list[Columns]
+    draws: list[Columns]  # of each signal's x, if it was sampled and they were asked for

@@ -1,0 +1,145 @@
+"""Which engine answers, what it does on large problems and operators, and when it warns."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import fft, ndimage
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+import icrfast
+import problems
+from problems import NOISE, both_signs, problem
+
+both_engines = pytest.mark.parametrize("method", ["sampling", "passing"])
+
+
+def error(found, x0):
+    return np.linalg.norm(found.mean - x0) / np.linalg.norm(x0)
+
+
+class Dct(LinearOperator):
+    """q rows of a randomly signed DCT, with columns scaled by `gains`. It counts its products."""
+
+    def __init__(self, q, p, gains=1.0):
+        super().__init__(np.float64, (q, p))
+        rng = np.random.default_rng(0)
+        self.signs, self.rows = gains * rng.choice([-1, 1], p), rng.choice(p, q, replace=False)
+        self.n_products = 0
+
+    def _matvec(self, x):
+        self.n_products += 1
+        return fft.dct(self.signs * x.ravel(), norm="ortho")[self.rows]
+
+    def _rmatvec(self, r):
+        self.n_products += 1
+        spectrum = np.zeros(self.shape[1])
+        spectrum[self.rows] = r.ravel()
+        return self.signs * fft.idct(spectrum, norm="ortho")
+
+
+@both_signs
+@both_engines
+@pytest.mark.parametrize("shape", [(60, 150), (150, 40)], ids=["wide", "tall"])
+def test_a_clear_signal_and_its_noise_are_found_with_nothing_given(shape, method, nonneg):
+    task = problem(*shape, 5, nonneg)
+    found = icrfast.posterior(task.A, task.y, nonneg=nonneg, method=method)
+    assert (found.method, found.converged) == (method, True)
+    assert error(found, task.x0) < 0.03
+    assert_array_equal(np.concatenate(found.credible_sets()), task.support)
+    assert found.sigma == pytest.approx(NOISE, rel=0.3)
+    assert 3 < found.kappa * shape[1] < 10
+    assert not nonneg or found.mean.min() >= 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("matrix", "q", "p", "method"),
+    [
+        (problems.gaussian, 50, 3000, "sampling"),
+        (problems.gaussian, 500, 5000, "passing"),
+        (problems.correlated, 500, 5000, "sampling"),
+        (problems.binary, 500, 20_000, None),
+    ],
+)
+def test_auto_samples_few_rows_or_alike_columns_and_else_passes(matrix, q, p, method):
+    A, y, x0 = problem(q, p, 6, matrix=matrix)
+    found = icrfast.posterior(A, y)
+    assert method in (found.method, None)
+    assert error(found, x0) < 0.05
+
+
+@pytest.mark.slow
+def test_a_pool_of_a_wide_matrix_holds_the_copy_of_a_column():
+    A, _, _ = problem(300, 40_000, 1)
+    A[:, 39_000] = A[:, 5]
+    y = A[:, [5, 77]] @ [1, 1] + NOISE * problems.noise(300)
+    found = icrfast.posterior(A, y)
+    assert [list(members) for members in found.credible_sets()] == [[5, 39_000], [77]]
+    assert_allclose(found.inclusion[[5, 39_000]], 0.5, atol=0.15)
+    assert found.inclusion.min() > 0
+
+
+@pytest.mark.parametrize("form", [np.asarray, aslinearoperator])
+def test_passing_warns_of_copies_and_auto_turns_to_sampling(form):
+    A, _, _ = problem(300, 400, 1)
+    A[:, 9] = A[:, 5]
+    y = A[:, [5, 77]] @ [1, 1] + NOISE * problems.noise(300)
+    with pytest.warns(icrfast.ConvergenceWarning, match="message passing"):
+        assert not icrfast.posterior(form(A), y, method="passing").converged
+    found = icrfast.posterior(form(A), y)
+    assert (found.method, found.converged) == ("sampling", True)
+    assert [list(members) for members in found.credible_sets()] == [[5, 9], [77]]
+
+
+@pytest.mark.slow
+def test_chains_that_cannot_meet_are_reported():
+    """Two supports of 12 fit y equally well, and no move leads from one to the other."""
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((100, 192))
+    blocks = A.reshape(100, 8, 2, 12)
+    blocks[:, :, 1, 0] = blocks[:, :, 0].sum(axis=-1) - blocks[:, :, 1, 1:].sum(axis=-1)
+    A, y = A[:, :72], blocks[:, :3, 0].sum(axis=(1, 2)) + 1e-6 * rng.standard_normal(100)
+    with pytest.warns(icrfast.ConvergenceWarning, match="chains disagree"):
+        found = icrfast.posterior(A, y, 1e-9, sigma=1e-6, lam=1e-12, method="sampling")
+    assert not found.converged
+
+
+@pytest.mark.mostly_python
+@pytest.mark.parametrize("spread", [0, 1], ids=["even-norms", "uneven-norms"])
+@pytest.mark.parametrize("p", [4096, 32_768])
+def test_an_operator_costs_a_few_hundred_products_at_any_size(p, spread):
+    rng = np.random.default_rng(1)
+    gains = 10 ** (spread * rng.uniform(-1, 1, p))
+    A, x0 = Dct(p // 3, p, gains), problems.sparse_vector(rng, p, p // 30)
+    found = icrfast.posterior(A, A @ (x0 / gains) + 0.003 * rng.standard_normal(p // 3))
+    assert found.method == "passing"
+    assert np.linalg.norm(found.mean * gains - x0) < 0.02 * np.linalg.norm(x0)
+    assert A.n_products < 300
+
+
+@pytest.mark.mostly_python
+def test_a_blur_too_large_to_sample_is_not_trusted():
+    p, rng = 5000, np.random.default_rng(0)
+
+    def blur(x):
+        return ndimage.gaussian_filter1d(x.ravel(), 3, mode="wrap")
+
+    y = blur(problems.sparse_vector(rng, p, 50)) + NOISE * rng.standard_normal(p)
+    with pytest.warns(icrfast.ConvergenceWarning, match="message passing"):
+        assert not icrfast.posterior(LinearOperator((p, p), blur, blur), y).converged
+
+
+@both_engines
+def test_pure_noise_gives_no_sure_column(method):
+    y = problems.noise(150)
+    found = icrfast.posterior(problems.noise(150, 200), y, method=method)
+    assert found.credible_sets() == []
+    assert found.sigma == pytest.approx(y.std(), rel=0.15)
+
+
+@both_engines
+def test_a_signal_without_noise_is_exact(method):
+    task = problem(60, 150, 5, noise=0)
+    found = icrfast.posterior(task.A, task.y, method=method)
+    assert error(found, task.x0) < 1e-5
+    assert_array_equal(np.flatnonzero(found.inclusion > 0.5), task.support)
