@@ -5,6 +5,8 @@ namespace {
 
 // A given σ² or λ is kept within this factor of 1, so that products of a few stay in range.
 constexpr double kWidestGiven = 1e60;
+// Below this log of its variance over σ², the slab's prior falls with this power of it.
+constexpr double kLeastContrast = 1, kFading = 4;
 
 }  // namespace
 
@@ -50,11 +52,11 @@ double Hierarchy::log_prior(const Hyper& hyper) const {
   const double sum = learns(kLogOdds) ? t - 2 * softplus(t) - std::log(size + 1) : 0;
   if (has_lam()) return sum;
   const double width = std::exp(hyper[kLogWidth]);
-  // The logs of the slab's variance over σ², and of the signal's energy over the noise's.
-  const double contrast = hyper[kScale] + square(width) / 2 - hyper[kLogNoise];
-  const double snr = contrast + std::log(std::max(size, 1.0) / n_);
+  // The logs of the slab's median variance over σ², and of the signal's energy over the noise's.
+  const double contrast = hyper[kScale] - hyper[kLogNoise];
+  const double snr = contrast + square(width) / 2 + std::log(std::max(size, 1.0) / n_);
   return sum + hyper[kLogWidth] - square(width) / 2 + snr - 2 * softplus(snr) -
-         2 * softplus(-contrast);
+         kFading * softplus(kLeastContrast - contrast);
 }
 
 double Hierarchy::log_support(const Hyper& hyper, Index k) const {

@@ -8,7 +8,7 @@
 //     κ         a density of 1 / (κ + 1 / p), so that 1 to 10 non-zeros are as likely as 10 to 100
 //     width     half of a standard normal
 //     scale     such that the signal's share of ‖y‖² is uniform, but fading out as the slab's
-//               variance falls under σ², where no data could tell the slab from the spike
+//               median variance falls toward σ², where no data could tell the slab from the spike
 #pragma once
 
 #include "problem/model.hpp"

@@ -53,26 +53,34 @@ void Spectrum::extend() {
       rule_, {ritz.eigenvalues().cwiseMax(0), ritz.eigenvectors().row(0).cwiseAbs2().transpose()});
 }
 
-double Spectrum::mean_s(const Rule& rule, double d, double noise) const {
-  return order_ / n_live_ * (rule.weights * rule.nodes / (d * rule.nodes + noise)).sum();
+// `inverse` is C⁻¹ at the nodes.
+double Spectrum::mean_s(const Rule& rule, const Array& inverse) const {
+  return order_ / n_live_ * (rule.weights * rule.nodes * inverse).sum();
 }
 
 // 1 / s - d, with no cancellation.
 double Spectrum::tau(const Rule& rule, double d, double noise) const {
-  const double unseen = (rule.weights * noise / (d * rule.nodes + noise)).sum();
-  return (n_live_ - order_ + order_ * unseen) / n_live_ / mean_s(rule, d, noise);
+  const Array inverse = 1 / (d * rule.nodes + noise);
+  const double unseen = noise * (rule.weights * inverse).sum();
+  return (n_live_ - order_ + order_ * unseen) / n_live_ / mean_s(rule, inverse);
 }
 
-// A rehearsal on the nodes, with the residual that the sites lead one to expect.
-int Spectrum::n_steps(double d, double noise) const {
+// Conjugate gradients on the nodes, with the residual that the sites lead one to expect. It sets
+// the number of steps, and returns the polynomial that they put in place of C⁻¹.
+Array Spectrum::rehearse(double d, double noise) {
   const double tolerance = kSolveTolerance * std::min(tau(rule_, d, noise) / d, 1.0);
-  const Array C = d * rule_.nodes + noise;
-  Array left = (rule_.weights * C).sqrt(), direction = left;
-  for (int n = 1;; ++n) {
-    const double before = left.square().sum();
-    left -= before / (C * direction.square()).sum() * C * direction;
-    if (!((left.square() / C).sum() > tolerance) || n == kMostNodes) return n;
-    direction = left + left.square().sum() / before * direction;
+  const Array C = d * rule_.nodes + noise, energies = rule_.weights * C;
+  Array left = Array::Ones(C.size()), direction = left;
+  for (Index n = 1;; ++n) {
+    const double before = (energies * left.square()).sum();
+    left -= before / (energies * C * direction.square()).sum() * C * direction;
+    const double error = (rule_.weights * left.square()).sum();
+    const bool is_done = (n >= n_steps_ && error <= tolerance) || !(error > kLeastRss);
+    if (is_done || n == kMostNodes) {
+      n_steps_ = n;
+      return (1 - left) / C;
+    }
+    direction = left + (energies * left.square()).sum() / before * direction;
   }
 }
 
@@ -84,11 +92,13 @@ Views Spectrum::views(const Sites& sites, double noise) {
   };
   while (!(is_resolved_ = is_fine()) && count(diagonal_) < kMostNodes) extend();
 
+  const Array C = d * rule_.nodes + noise, inverse = rehearse(d, noise);
+
   // (d BᵀB + σ²I) u = the residual, or Aᵀ times that if A is tall.
   const Vector residual = regression_.y() - product(sites.mean, false);
   Vector left = is_wide_ ? residual : inward(residual), direction = left;
   Vector u = Vector::Zero(left.size()), Bu = Vector::Zero(is_wide_ ? regression_.p() : Index(q));
-  for (int n = n_steps(d, noise); left.squaredNorm() > 0;) {
+  for (Index n = n_steps_; left.squaredNorm() > 0;) {
     const Vector image = outward(direction);
     const double before = left.squaredNorm();
     const double length = before / (d * image.squaredNorm() + noise * direction.squaredNorm());
@@ -101,14 +111,18 @@ Views Spectrum::views(const Sites& sites, double noise) {
 
   // Each step from a site's mean to its view has the variance d + τ. That is measured, since the
   // sites may err by more or less than d, and what is learnt from the views is very sensitive to τ.
-  const Array steps = (is_wide_ ? Bu : u) / mean_s(rule_, d, noise);
+  const Array steps = (is_wide_ ? Bu : u) / mean_s(rule_, inverse);
   double variance = tau(rule_, d, noise);
   if (q < n_live_)
     variance *= std::max(steps.square().sum() / n_live_ / (d + variance), kLeastMeasured);
-  const Array inverse = 1 / (d * rule_.nodes + noise);
+
+  // ‖w‖² is compared with what the same few steps would make of it, or σ would come out too low.
+  const Array gains = is_wide_ ? inverse : Array((1 - d * rule_.nodes * inverse) / noise);
+  const double expected =
+      order_ * (rule_.weights * gains.square() * C).sum() + (q - order_) / noise;
   return {sites.mean + steps, Array::Constant(regression_.p(), variance),
-          w.squaredNorm() - order_ * (rule_.weights * inverse).sum() - (q - order_) / noise,
-          order_ * (rule_.weights * inverse.square()).sum() + (q - order_) / square(noise)};
+          w.squaredNorm() - expected,
+          order_ * (rule_.weights * gains.square()).sum() + (q - order_) / square(noise)};
 }
 
 void Spectrum::level(Array& variance) const {

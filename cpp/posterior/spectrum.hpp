@@ -32,9 +32,9 @@ class Spectrum {
   Vector inward(const Vector& v) { return product(v, !is_wide_); }
   Vector product(const Vector& v, bool is_transposed);
   void extend();
-  double mean_s(const Rule& rule, double d, double noise) const;
+  double mean_s(const Rule& rule, const Array& inverse) const;
   double tau(const Rule& rule, double d, double noise) const;
-  int n_steps(double d, double noise) const;
+  Array rehearse(double d, double noise);
 
   const Regression& regression_;
   const Array is_live_;  // 0 for a zero column, and else 1
@@ -46,6 +46,7 @@ class Spectrum {
   std::vector<double> diagonal_, beside_;
   Rule rule_, coarser_;
   bool is_complete_ = false, is_resolved_ = true;
+  Index n_steps_ = 1;  // of conjugate gradients. It never falls, or passing could cycle.
   Index n_products_ = 0;
 };
 

@@ -176,6 +176,18 @@ def test_a_path_has_the_dense_points(kind, p, tmp_path):
     assert_same(path.x, icrfast.icr_path(A, y, max_nonzeros=K).x)
 
 
+@main_kinds
+@narrow_and_wide
+@pytest.mark.parametrize("method", ["auto", "sampling", "passing"])
+def test_a_posterior_is_close_to_the_dense_one(kind, p, method, tmp_path):
+    A, y, x0 = integer_problem(p, q=2 * Q)
+    expected, other = icrfast.posterior(A, y), KINDS[kind](A, tmp_path)
+    for form in other, icrfast.Dictionary(other):
+        found = icrfast.posterior(form, y, method=method)
+        assert_array_equal(np.concatenate(found.credible_sets()), np.flatnonzero(x0))
+        assert np.linalg.norm(found.mean - expected.mean) < np.linalg.norm(expected.std)
+
+
 @pytest.mark.parametrize(
     ("kind", "p"),
     [("csc", 120), ("csr", 120), ("memmap-int8", 120), ("dask", 120), ("operator", 1100)],

@@ -29,7 +29,7 @@ class Probed(Operator):
         norms[usual] = column_norms(norms[usual, None]) / len(usual) ** 0.5
         return norms
 
-    def _probe(self, n: int, rng: np.random.Generator) -> Array:
+    def _probe(self, n: int, rng: "np.random.Generator") -> Array:
         norms = np.zeros(self.p)
         for _ in range(n):
             norms = np.hypot(norms, self.correlate(rng.choice([-1.0, 1.0], (self.q, 1)))[:, 0])
