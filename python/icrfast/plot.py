@@ -1,4 +1,4 @@
-"""Pictures of a signal, of the ICR loop and of a path. They need the ``plot`` extra.
+"""Pictures of a signal, a posterior, the ICR loop and a path. They need the ``plot`` extra.
 
 Each function draws on `ax`, or on a new figure if that is None, and returns the Axes.
 """
@@ -13,23 +13,28 @@ from icrfast._arguments.checks import Array
 from icrfast._path import Path
 from icrfast._process.extras import import_extra
 from icrfast._result import Result
+from icrfast._results.posterior import Posterior
 from icrfast._results.record import to_dense
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["history", "path", "signal"]
+__all__ = ["history", "inclusion", "path", "signal"]
+
+# A posterior mean is nowhere zero. A stem under this share of the tallest would not show.
+_VISIBLE = 2e-3
 
 
 def signal(
-    x: Result | ArrayLike, truth: ArrayLike | None = None, *, ax: "Axes | None" = None
+    x: Result | Posterior | ArrayLike, truth: ArrayLike | None = None, *, ax: "Axes | None" = None
 ) -> "Axes":
     """Draw the non-zeros of x as stems, and those of `truth` as rings.
 
     Parameters
     ----------
-    x : Result, or array of shape (p,)
-        For a batch, pass a column of ``result.x``.
+    x : Result, Posterior, or array of shape (p,)
+        A Posterior's mean gets a bar of two standard deviations each way. For a batch, pass a
+        column of ``result.x``.
     truth : array of shape (p,), optional
     ax : matplotlib Axes, optional
     """
@@ -39,16 +44,59 @@ def signal(
         raise ValueError(f"truth has {len(true)} entries but x has {len(found)}; they must agree")
     ax = _axes(ax)
     ax.axhline(0, color="0.7", linewidth=0.8)
-    support = np.flatnonzero(found)
-    (dots,) = ax.plot(support, found[support], "o", markersize=4, label="recovered")
-    ax.vlines(support, 0, found[support], color=dots.get_color(), linewidth=1)
+    label, shown = "recovered", np.flatnonzero(found)
+    if isinstance(x, Posterior):
+        reach = np.abs(found) + 2 * x.std
+        label, shown = "mean", np.flatnonzero(reach > _VISIBLE * reach.max())
+        ends = found[shown] + np.outer([-2, 2], x.std[shown])
+        ax.vlines(shown, *ends, color="0.8", linewidth=3, label="± 2 std")
+    (dots,) = ax.plot(shown, found[shown], "o", markersize=4, label=label)
+    ax.vlines(shown, 0, found[shown], color=dots.get_color(), linewidth=1)
     if true is not None:
         ax.plot(np.flatnonzero(true), true[true != 0], "o", ms=9, fillstyle="none", label="true")
+    if true is not None or isinstance(x, Posterior):
         ax.legend()
     ax.update_datalim([(0, 0), (len(found) - 1, 0)])
     ax.autoscale_view()
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="index", ylabel="coefficient")
+    return ax
+
+
+def inclusion(
+    posterior: Posterior,
+    level: float = 0.95,
+    signal: int | None = None,
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw each column's inclusion probability, with a colour of rings for each credible set.
+
+    Parameters
+    ----------
+    posterior : Posterior
+    level : float
+        That of the credible sets.
+    signal : int, optional
+        Which signal of a batch to draw.
+    ax : matplotlib Axes, optional
+    """
+    if not isinstance(posterior, Posterior):
+        raise TypeError(f"posterior must be a Posterior, not {type(posterior).__name__}")
+    values, sets = posterior.inclusion, posterior.credible_sets(level)
+    chosen = _chosen("posterior", signal, np.size(posterior.sigma))
+    if values.ndim == 2:
+        values, sets = values[:, chosen], sets[chosen]
+    ax = _axes(ax)
+    ax.plot(values, ".", color="0.3", markersize=4)
+    if sets:
+        members = np.concatenate(sets)
+        colours = [f"C{i % 10}" for i, one in enumerate(sets) for _ in one]
+        label = f"{100 * level:g}% credible sets, a colour for each"
+        ax.scatter(members, values[members], 70, facecolors="none", edgecolors=colours, label=label)
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
+    ax.locator_params(axis="x", integer=True)
+    ax.set(xlabel="index", ylabel="inclusion probability", ylim=(-0.05, 1.05))
     return ax
 
 
@@ -65,11 +113,7 @@ def history(result: Result, signal: int | None = None, *, ax: "Axes | None" = No
     if not isinstance(result, Result):
         raise TypeError(f"result must be a Result, not {type(result).__name__}")
     histories = result.history if isinstance(result.history, list) else [result.history]
-    if signal is None and len(histories) > 1:
-        raise ValueError(f"result holds {len(histories)} signals; choose one, as in signal=0")
-    chosen = 0 if signal is None else checks.integer("signal", signal, 0)
-    if chosen >= len(histories):
-        raise ValueError(f"signal is {chosen}, but must be below {len(histories)}")
+    chosen = _chosen("result", signal, len(histories))
     f, final = histories[chosen].objective, np.atleast_1d(result.objective)[chosen]
     ax = _axes(ax)
     (loop,) = ax.plot(np.arange(1, len(f) + 1), f, "o-", markersize=4, label="ICR loop")
@@ -104,6 +148,15 @@ def path(path: Path, *, ax: "Axes | None" = None) -> "Axes":
     ax.set(xscale="log", xlabel="rho, the price of a non-zero", ylabel="coefficient")
     ax.xaxis.set_inverted(True)
     return ax
+
+
+def _chosen(name: str, signal: int | None, n_signals: int) -> int:
+    if signal is None and n_signals > 1:
+        raise ValueError(f"{name} holds {n_signals} signals; choose one, as in signal=0")
+    chosen = 0 if signal is None else checks.integer("signal", signal, 0)
+    if chosen >= n_signals:
+        raise ValueError(f"signal is {chosen}, but must be below {n_signals}")
+    return chosen
 
 
 def _vector(name: str, value: object) -> Array:

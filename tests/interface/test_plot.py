@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 import icrfast
 from icrfast import plot
-from problems import PAPER, batch, problem
+from problems import PAPER, batch, noise, problem
 
 pytestmark = pytest.mark.mostly_python
 
@@ -31,6 +31,29 @@ def test_signal_marks_the_non_zeros_and_spans_every_index(ax):
         assert_array_equal(drawn(ax)[label].get_data(), [np.flatnonzero(x), x[x != 0]])
     assert ax.get_xlim()[0] <= 0
     assert ax.get_xlim()[1] >= 99
+
+
+def test_a_posterior_is_drawn_as_its_mean_with_a_bar_of_its_spread(ax):
+    found = icrfast.posterior(A, y)
+    plot.signal(found, ax=ax)
+    shown, mean = drawn(ax)["mean"].get_data()
+    assert set(np.flatnonzero(x0)) <= set(shown)
+    assert_array_equal(mean, found.mean[shown])
+    bars = np.array(ax.collections[0].get_segments())[:, :, 1]
+    np.testing.assert_allclose(bars, mean[:, None] + np.outer(found.std[shown], [-2, 2]))
+
+
+def test_inclusion_rings_each_credible_set_in_a_colour_of_its_own(ax):
+    copied = np.column_stack([A, A[:, 7]])
+    second = A[:, 3] + A[:, 7] + 0.01 * noise(40)
+    found = icrfast.posterior(copied, np.column_stack([y, second]))
+    assert plot.inclusion(found, signal=1, ax=ax) is ax
+    assert_array_equal(ax.lines[0].get_ydata(), found.inclusion[:, 1])
+    assert list(ax.collections[0].get_offsets()[:, 0]) == [3, 7, 100]
+    alone, original, copy = map(tuple, ax.collections[0].get_edgecolors())
+    assert alone != original == copy
+    with pytest.raises(ValueError, match="2 signals; choose one"):
+        plot.inclusion(found, ax=ax)
 
 
 def test_history_shows_each_iteration_and_the_answer(ax):
@@ -65,7 +88,13 @@ def test_path_has_a_line_for_each_coefficient_that_enters(ax):
 @pytest.mark.filterwarnings("error", "ignore::DeprecationWarning:matplotlib")
 @pytest.mark.parametrize(
     ("draw", "solve"),
-    [(plot.signal, icrfast.icr), (plot.history, icrfast.icr), (plot.path, icrfast.icr_path)],
+    [
+        (plot.signal, icrfast.icr),
+        (plot.history, icrfast.icr),
+        (plot.path, icrfast.icr_path),
+        (plot.signal, icrfast.posterior),
+        (plot.inclusion, icrfast.posterior),
+    ],
 )
 def test_an_empty_answer_renders_on_a_new_figure(draw, solve):
     pyplot.switch_backend("agg")
@@ -83,6 +112,7 @@ def test_an_empty_answer_renders_on_a_new_figure(draw, solve):
         (plot.signal, [np.ones(3), np.ones(4)], ValueError, "truth has 4 entries"),
         (lambda x: plot.signal(x, ax=Figure()), [[1]], TypeError, "ax must be one matplotlib Axes"),
         (plot.history, [np.ones(3)], TypeError, "result must be a Result"),
+        (plot.inclusion, [np.ones(3)], TypeError, "posterior must be a Posterior"),
         (plot.path, [np.ones(3)], TypeError, "path must be a Path"),
     ],
 )

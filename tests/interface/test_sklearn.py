@@ -42,9 +42,58 @@ def test_regressor_passes_scikit_learns_checks(estimator, check):
 
 
 @pytest.mark.slow
-@estimator_checks.parametrize_with_checks([SpikeSlabRegressor(method="search")])
-def test_searching_regressor_passes_scikit_learns_checks(estimator, check):
+@estimator_checks.parametrize_with_checks(
+    [SpikeSlabRegressor(method="search"), SpikeSlabRegressor(method="posterior")]
+)
+def test_each_slower_method_passes_scikit_learns_checks(estimator, check):
     check(estimator)
+
+
+@any_format
+def test_the_posterior_finds_the_features_of_each_target(form):
+    X, y, coef = regression()
+    model = SpikeSlabRegressor(method="posterior").fit(form(X), np.column_stack([y, -2 * y]))
+    assert_array_equal(model.support_, [coef != 0] * 2)
+    assert_array_equal(model.support_, model.inclusion_ > 0.5)
+    assert_allclose(model.coef_, [coef, -2 * coef], atol=0.06)
+    assert_allclose(model.sigma_, [0.05, 0.1], rtol=0.25)
+    mean, std = pickle.loads(pickle.dumps(model)).predict(form(X), return_std=True)
+    assert_array_equal(mean, model.predict(form(X)))
+    assert ((std > model.sigma_) & (std < 1.2 * model.sigma_)).all()
+
+
+@any_format
+@either_intercept
+def test_the_spread_of_a_prediction_is_that_of_bayesian_ridge_regression(form, fit_intercept):
+    X, y, _ = regression(q=14, p=8)
+    new = 3 * regression(q=20, p=8)[0]
+    model = SpikeSlabRegressor(
+        1, sigma=0.5, lam=0.3, method="posterior", fit_intercept=fit_intercept
+    )
+    _, std = model.fit(form(X), y).predict(form(new), return_std=True)
+    X, new = (np.column_stack([Z, np.full(len(Z), fit_intercept)]) for Z in (X, new))
+    covariance = np.linalg.inv(X.T @ X + np.diag([0.3] * 8 + [1 - fit_intercept]))
+    assert_allclose(std, 0.5 * np.sqrt(1 + np.sum(new @ covariance * new, axis=1)), rtol=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_the_spread_of_predictions_by_passing_is_that_of_their_errors(form):
+    X, y, _ = regression(q=2500, p=4500, k=120, noise=1)
+    model = SpikeSlabRegressor(method="posterior").fit(form(X[:1000]), y[:1000])
+    mean, std = model.predict(form(X[1000:]), return_std=True)
+    assert std.mean() > 1.1 * model.sigma_
+    assert np.std((y[1000:] - mean) / std) == pytest.approx(1, abs=0.1)
+
+
+def test_only_a_posterior_has_a_spread_and_it_takes_no_rho():
+    X, y, _ = regression()
+    model = SpikeSlabRegressor(method="posterior").fit(X, y).set_params(method="icr").fit(X, y)
+    assert model.inclusion_ is None
+    with pytest.raises(ValueError, match="return_std needs a posterior"):
+        model.predict(X, return_std=True)
+    with pytest.raises(ValueError, match="rho has no meaning"):
+        SpikeSlabRegressor(lam=1, rho=1, method="posterior").fit(X, y)
 
 
 @any_format

@@ -11,6 +11,7 @@ precisions, and about (Σ w)² / Σ w² for rows that are all equally noisy.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from icrfast._arguments.checks import Array
@@ -22,10 +23,12 @@ _SIGNIFICANT = 2.5
 _LEAST_RSS = 1e-20
 
 
-def n_observations(samples: Samples, y: Array, coef: Array, fit_intercept: bool) -> float:
-    """As the residuals of these coefficients show it."""
+def n_observations(
+    samples: Samples, y: Array, support: NDArray[np.bool_], fit_intercept: bool
+) -> float:
+    """As the residuals of a fit on these features show it."""
     q, w = len(y), samples.weights / samples.weights.max()
-    X = samples.X[:, np.flatnonzero(coef)]
+    X = samples.X[:, np.flatnonzero(support)]
     X = X.toarray() if sparse.issparse(X) else X
     root = np.sqrt(w)
     basis = np.linalg.qr(np.column_stack([X, np.ones((q, int(fit_intercept)))]) * root[:, None])[0]

@@ -3,24 +3,29 @@
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from icrfast._arguments import checks
 from icrfast._arguments.checks import Array
+from icrfast._arguments.penalties import check_penalties
 from icrfast._icr import icr
-from icrfast._matrices import as_matrix
-from icrfast._result import Result
+from icrfast._matrices import Matrix, as_matrix
+from icrfast._posterior import summarise
+from icrfast._results.posterior import vet
 from icrfast._search import search
 from icrfast.sklearn._centring import least_squares_rows
+from icrfast.sklearn._fits import Fit, fits_of_result, fits_of_summary, variance_along
 from icrfast.sklearn._observations import n_observations
 from icrfast.sklearn._samples import Samples, distinct_samples
 
 _ACCEPTED = {"accept_sparse": ("csc", "csr"), "dtype": (np.float64, np.float32)}
 # A fit that overfits shows too many observations, so their number is measured again this often.
 _MOST_RECOUNTS = 3
+# These give a prediction's standard deviation to about 4%, before the noise is added.
+_KEPT_DRAWS = 256
 
 
 class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -40,12 +45,14 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     fit_intercept : bool
         Whether to fit an intercept, which is not penalised. A sparse X stays sparse: only the
         features that the solver tries are centred.
-    method : "icr" or "search"
-        The solver. "search" takes longer, and finds a lower objective on hard problems.
+    method : "icr", "search" or "posterior"
+        The first two pick one set of features: "search" takes longer, and finds a lower objective
+        on hard problems. "posterior" averages over all sets, which predicts best on noisy data. It
+        takes no `rho`.
     time_limit : float, optional
         The seconds of each search. By default the effort is fixed.
     random_state : int, RandomState or None
-        The seed of "search".
+        The seed of "search" and "posterior".
     n_threads : int, optional
         As for `icrfast.icr`.
 
@@ -54,10 +61,12 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     coef_ : ndarray of shape (n_features,), or (n_targets, n_features)
     intercept_ : float, or ndarray of shape (n_targets,)
     support_ : ndarray of bool
-        ``coef_ != 0``.
+        ``coef_ != 0``, or for "posterior" ``inclusion_ > 0.5``.
+    inclusion_ : ndarray like `coef_`, or None unless the method is "posterior"
+        The probability that each feature matters.
     sigma_ : float, ndarray of shape (n_targets,), or None if `rho` was given
         The standard deviation of the noise in a sample of weight 1.
-    n_iter_ : int, or ndarray of shape (n_targets,)
+    n_iter_ : int, ndarray of shape (n_targets,), or None for "posterior"
         The number of ICR iterations.
     n_features_in_ : int
     feature_names_in_ : ndarray of str, if X has names
@@ -83,7 +92,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         rho: ArrayLike | None = None,
         positive: bool = False,
         fit_intercept: bool = True,
-        method: Literal["icr", "search"] = "icr",
+        method: Literal["icr", "search", "posterior"] = "icr",
         time_limit: float | None = None,
         random_state: int | np.random.RandomState | None = 0,
         n_threads: int | None = None,
@@ -119,68 +128,92 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         X, targets = validate_data(self, X, y, multi_output=True, y_numeric=True, **_ACCEPTED)
         Y = checks.real_array("y", targets).astype(np.float64).reshape(len(targets), -1)
         samples = distinct_samples(X, Y, sample_weight)
-        coef, sigma, n_iter = self._fit_samples(samples, fit_intercept)
+        fits = self._fit_samples(samples, fit_intercept)
+        target = slice(None) if targets.ndim == 2 else 0
 
-        coef = coef.T.astype(X.dtype)
+        def gathered(field: str) -> Any:
+            values = [getattr(fit, field) for fit in fits]
+            return None if values[0] is None else np.array(values)[target]
+
+        coef = np.array([fit.coef for fit in fits], X.dtype)
         intercept = np.zeros(len(coef))
         if fit_intercept:
             intercept = np.average(samples.Y - samples.X @ coef.T, 0, samples.weights)
-        target = slice(None) if targets.ndim == 2 else 0
         self.coef_, self.intercept_ = coef[target], intercept.astype(X.dtype)[target]
-        self.support_ = self.coef_ != 0
-        self.sigma_ = None if sigma is None else sigma[target]
-        self.n_iter_ = n_iter[target]
+        self.sigma_, self.n_iter_ = gathered("sigma"), gathered("n_iter")
+        self.inclusion_ = gathered("inclusion")
+        self.support_ = self.coef_ != 0 if self.inclusion_ is None else gathered("support")
+        if self.inclusion_ is not None:
+            # The intercept is a mean of the samples, so it adds 1 / Σ weights of σ² to a variance.
+            total = samples.weights.sum()
+            self._centre = samples.X.T @ (fit_intercept * samples.weights / total)
+            self._noise_variance = self.sigma_**2 * (1 + fit_intercept / total)
+            self._spreads = [fit.spread for fit in fits]
         return self
 
-    def predict(self, X: Any) -> NDArray[Any]:
-        """``X @ coef_.T + intercept_``."""
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """``X @ coef_.T + intercept_``.
+
+        With `return_std`, which needs ``method="posterior"``, also the standard deviation of a new
+        sample of weight 1 about that: the noise and the doubt about the coefficients together.
+        """
         check_is_fitted(self, "coef_")
         checks.refuse_masked("X", X)
-        return validate_data(self, X, reset=False, **_ACCEPTED) @ self.coef_.T + self.intercept_
+        X = validate_data(self, X, reset=False, **_ACCEPTED)
+        mean = X @ self.coef_.T + self.intercept_
+        if not checks.flag("return_std", return_std):
+            return mean
+        if getattr(self, "inclusion_", None) is None:
+            raise ValueError('return_std needs a posterior; fit with method="posterior"')
+        variances = np.transpose([variance_along(X, self._centre, one) for one in self._spreads])
+        return mean, np.sqrt(variances.reshape(mean.shape) + self._noise_variance)
 
-    def _fit_samples(
-        self, samples: Samples, fit_intercept: bool
-    ) -> tuple[Array, Array | None, NDArray[np.intp]]:
-        """The coefficients, of shape (p, n_targets), and each target's sigma and n_iter."""
+    def _fit_samples(self, samples: Samples, fit_intercept: bool) -> list[Fit]:
         weights, q = samples.weights, len(samples.weights)
         A = as_matrix(least_squares_rows(samples.X, weights, fit_intercept))
         Y = least_squares_rows(samples.Y, weights, fit_intercept)
 
-        def solve(y: Array, n: float) -> Result:
+        def solve(targets: Array, n: float) -> list[Fit]:
             A.n_observations = max(n - fit_intercept, 1)
-            return self._solve(A, y)
+            return self._solve(A, targets)
 
         # With more features than distinct rows, any y can be fitted exactly. To count repeats as
         # evidence would then chase σ to zero, so they only enter the σ that is reported.
         n_counted = weights.sum() if samples.are_counts and A.p <= q else q
-        result = solve(Y, n_counted)
-        coef, sigma, n_iter = result.x, result.sigma, result.n_iter
+        fits = solve(Y, n_counted)
         if self.sigma is not None or self.rho is not None:
-            return coef, sigma, n_iter
-        if samples.are_counts:
-            freedom = np.maximum(n_counted - fit_intercept - result.gamma.sum(axis=0), 1)
-            return coef, sigma * np.sqrt(freedom / (freedom + weights.sum() - n_counted)), n_iter
+            return fits
         for i, target in enumerate(samples.Y.T):
+            if samples.are_counts:
+                freedom = max(n_counted - fit_intercept - fits[i].support.sum(), 1)
+                share = freedom / (freedom + weights.sum() - n_counted)
+                fits[i] = fits[i]._replace(sigma=fits[i].sigma * np.sqrt(share))
+                continue
             n: float = q
             for _ in range(_MOST_RECOUNTS):
-                last, n = n, n_observations(samples, target, coef[:, i], fit_intercept)
+                last, n = n, n_observations(samples, target, fits[i].support, fit_intercept)
                 if abs(n - last) < 0.5:
                     break
-                alone = solve(Y[:, i], n)
-                coef[:, i], sigma[i], n_iter[i] = alone.x, alone.sigma, alone.n_iter
-        return coef, sigma, n_iter
+                (fits[i],) = solve(Y[:, [i]], n)
+        return fits
 
-    def _solve(self, A: Any, y: Array) -> Result:
-        problem = A, y, self.kappa, checks.flag("positive", self.positive)
-        options: dict[str, Any] = {
-            "sigma": self.sigma,
-            "lam": self.lam,
-            "rho": self.rho,
-            "n_threads": self.n_threads,
-        }
-        if checks.option("method", self.method, ("icr", "search")) == "icr":
-            return icr(*problem, **options)
-        return search(*problem, **options, time_limit=self.time_limit, seed=self._draw_seed())
+    def _solve(self, A: Matrix, Y: Array) -> list[Fit]:
+        method = checks.option("method", self.method, ("icr", "search", "posterior"))
+        prior = self.kappa, checks.flag("positive", self.positive)
+        options: dict[str, Any] = {"sigma": self.sigma, "lam": self.lam, "rho": self.rho}
+        if method == "icr":
+            return fits_of_result(icr(A, Y, *prior, **options, n_threads=self.n_threads))
+        effort: dict[str, Any] = {"seed": self._draw_seed(), "n_threads": self.n_threads}
+        if method == "search":
+            return fits_of_result(
+                search(A, Y, *prior, **options, **effort, time_limit=self.time_limit)
+            )
+        if self.rho is not None:
+            raise ValueError('rho has no meaning for method="posterior"; pass kappa and sigma')
+        given = check_penalties(A.p, *prior, **options)
+        summary, _ = summarise(A, A, Y, given, "auto", **effort, n_draws=_KEPT_DRAWS)
+        vet(summary)
+        return fits_of_summary(summary)
 
     def _draw_seed(self) -> int:
         try:
