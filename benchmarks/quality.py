@@ -155,7 +155,7 @@ def problems(name: str, draws: int, seed: int, usgs: Path | None = None) -> Iter
     if name.startswith("mnist-"):
         return workloads.mnist(int(name.removeprefix("mnist-")), draws, seed=seed)
     if name == "usgs" and usgs is not None:
-        return workloads.usgs(usgs, draws, seed=seed)
+        return workloads.mixtures(workloads.usgs_spectra(usgs), draws, seed=seed)
     return map(workloads.SMALL["table-1" if name == "paper" else name], range(seed, seed + draws))
 
 

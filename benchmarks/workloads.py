@@ -176,22 +176,26 @@ def mnist(q: int, n_images: int, *, seed: int) -> Iterator[Problem]:
         yield _measure(rng, matrices.gaussian(rng, q, image.size), image, kappa, True, NOISE)
 
 
-def usgs(
-    path: str | PathLike[str], n_mixtures: int, *, seed: int, k: int = 5, snr_db: float = 50.0
-) -> Iterator[Problem]:
-    """Dirichlet(3) mixtures of k of the US Geological Survey's 498 mineral spectra.
+def usgs_spectra(path: str | PathLike[str]) -> Array:
+    """The US Geological Survey's 498 mineral spectra.
 
     ``path`` is ``USGS_1995_Library.mat``, whose first three columns describe the bands.
     """
     from scipy.io import loadmat
 
     table = loadmat(path)["datalib"]
-    A = np.ascontiguousarray(table[np.argsort(table[:, 0]), 3:], dtype=np.float64)
+    return np.ascontiguousarray(table[np.argsort(table[:, 0]), 3:], dtype=np.float64)
+
+
+def mixtures(
+    A: Array, n: int, *, seed: int, k: int = 5, snr_db: float = 50.0, concentration: float = 3.0
+) -> Iterator[Problem]:
+    """Mixtures of k of the spectra in A, with shares from a Dirichlet distribution."""
     q, p = A.shape
     rng = np.random.default_rng(seed)
-    for _ in range(n_mixtures):
+    for _ in range(n):
         x0 = np.zeros(p)
-        x0[rng.choice(p, k, replace=False)] = rng.dirichlet(np.full(k, 3.0))
+        x0[rng.choice(p, k, replace=False)] = rng.dirichlet(np.full(k, concentration))
         sigma = float(np.linalg.norm(A @ x0)) / math.sqrt(q) * 10 ** (-snr_db / 20)
         yield _measure(rng, A, x0, k / p, True, sigma)
 

@@ -77,7 +77,9 @@ def _sweep_level(k: int, n_draws: int, n_tuning: int) -> Experiment:
     def draw(index: int) -> Problem:
         return workloads.gaussian(128, 512, k, "paper", seed=k * SEEDS_APART + index)
 
-    return Experiment(f"sweep-{k}", draw, n_draws, n_tuning, methods.ON_SIGNALS)
+    return Experiment(
+        f"sweep-{k}", draw, n_draws, n_tuning, (*methods.ON_SIGNALS, methods.POSTERIOR)
+    )
 
 
 def _digits(q: int, n_draws: int, n_tuning: int) -> Experiment:

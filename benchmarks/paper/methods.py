@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -111,6 +112,16 @@ def _bare(call: str, problem: Problem, *, per_pixel: bool = False) -> Answer:
     return _icrfast(call, problem, kappa=_kappa(problem, per_pixel), nonneg=True)
 
 
+def _posterior(problem: Problem, *, per_pixel: bool = False) -> Answer:
+    """Its mean, with nothing given but the sign and perhaps each pixel's kappa."""
+    import icrfast
+
+    kappa = problem.kappa if per_pixel else None
+    with warnings.catch_warnings():  # A rough answer is scored like any other.
+        warnings.simplefilter("ignore", icrfast.ConvergenceWarning)
+        return Answer(icrfast.posterior(problem.A, problem.y, kappa, problem.nonneg).mean)
+
+
 def _per_pixel(method: Method) -> Method:
     solve = partial(method.solve, per_pixel=True)
     return replace(method, label=f"{method.label}, κ per pixel", solve=solve, variant="per-pixel")
@@ -122,6 +133,7 @@ ELASTIC_NET = Method("elastic-net", "Elastic net", _elastic_net, {"first": 2e-2,
 ALGORITHM_1 = Method("algorithm-1", "Algorithm 1", _algorithm_1)
 ICR = Method("icr", "icr", partial(_given, "icr"))
 SEARCH = Method("search", "search", partial(_given, "search"))
+POSTERIOR = Method("posterior", "posterior", _posterior)
 
 SPARSE_BASELINES = (SPARSA, MAJORIZATION, ELASTIC_NET)
 ON_SIGNALS = (
@@ -140,6 +152,7 @@ _NONNEG = (
     replace(ALGORITHM_1, label="Algorithm 1, x ≥ 0"),
     Method("icr", "icr, x ≥ 0", partial(_bare, "icr")),
     Method("search", "search, x ≥ 0", partial(_bare, "search")),
+    replace(POSTERIOR, label="posterior, x ≥ 0"),
 )
 ON_IMAGES = (
     *(tuned(method, "MSE") for method in (_SALSA, _NET, _BAYESIAN)),

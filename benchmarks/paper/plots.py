@@ -27,6 +27,7 @@ STYLES: dict[str, dict[str, Any]] = {  # Okabe and Ito's colours, which colour-b
     "Algorithm 1": {"color": "#D55E00", "marker": "s", "linewidth": 2},
     "icr": {"color": "#56B4E9", "marker": "o", "linewidth": 2},
     "search": {"color": "#003F6B", "marker": "x", "linewidth": 2},
+    "posterior": {"color": "#000000", "marker": ".", "linewidth": 2},
 }
 
 
@@ -38,6 +39,8 @@ def sweeps(levels: dict[int, Experiment], store: Store, path: Path) -> None:
 
     def curves(axes: Axes, criterion: str, score: Callable[[Draws], Array]) -> None:
         for label, style in STYLES.items():
+            if label == "posterior" and criterion != "MSE":  # A mean has no zeros.
+                continue
             means = {
                 k: score(draws).mean()
                 for k, finished in results.items()
@@ -57,7 +60,8 @@ def sweeps(levels: dict[int, Experiment], store: Store, path: Path) -> None:
     match.set(title="Support match, %")
     found.set(title="Non-zeros found")
     found.plot(list(levels), list(levels), "k--", linewidth=1, label="truth")
-    figure.legend(*found.get_legend_handles_labels(), loc="outside lower center", ncols=7)
+    handles = [*error.lines, found.lines[-1]]
+    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
     _save(figure, path)
 
 
@@ -66,7 +70,7 @@ def digits(by_measurements: dict[int, Experiment], store: Store, path: Path) -> 
     results = {q: store.finished(experiment) for q, experiment in by_measurements.items()}
     if not all(results.values()):
         return
-    figure = Figure(figsize=(11, 4.6), layout="compressed")
+    figure = Figure(figsize=(11, 5.2), layout="compressed")
     panels = figure.subplots(1, len(results), squeeze=False)[0]
     for axes, (q, finished) in zip(panels, results.items(), strict=True):
         rows = [finished[0][1]["x0"], *(draws["x"] for _, draws in finished)]

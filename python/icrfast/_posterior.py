@@ -78,7 +78,7 @@ def posterior(
     """
     matrix = matrix_of(A)
     given = check_penalties(matrix.p, kappa, nonneg, sigma, lam, None)
-    method = checks.option("method", method, METHODS)
+    checks.option("method", method, METHODS)
     summary, is_batch = summarise(
         A, matrix, y, given, method, checks.seed(seed), n_threads, progress
     )

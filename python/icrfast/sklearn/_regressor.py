@@ -199,18 +199,21 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def _solve(self, A: Matrix, Y: Array) -> list[Fit]:
         method = checks.option("method", self.method, ("icr", "search", "posterior"))
-        prior = self.kappa, checks.flag("positive", self.positive)
-        options: dict[str, Any] = {"sigma": self.sigma, "lam": self.lam, "rho": self.rho}
+        prior: dict[str, Any] = {
+            "kappa": self.kappa,
+            "nonneg": checks.flag("positive", self.positive),
+            "sigma": self.sigma,
+            "lam": self.lam,
+            "rho": self.rho,
+        }
         if method == "icr":
-            return fits_of_result(icr(A, Y, *prior, **options, n_threads=self.n_threads))
+            return fits_of_result(icr(A, Y, **prior, n_threads=self.n_threads))
         effort: dict[str, Any] = {"seed": self._draw_seed(), "n_threads": self.n_threads}
         if method == "search":
-            return fits_of_result(
-                search(A, Y, *prior, **options, **effort, time_limit=self.time_limit)
-            )
+            return fits_of_result(search(A, Y, **prior, **effort, time_limit=self.time_limit))
         if self.rho is not None:
             raise ValueError('rho has no meaning for method="posterior"; pass kappa and sigma')
-        given = check_penalties(A.p, *prior, **options)
+        given = check_penalties(A.p, **prior)
         summary, _ = summarise(A, A, Y, given, "auto", **effort, n_draws=_KEPT_DRAWS)
         vet(summary)
         return fits_of_summary(summary)

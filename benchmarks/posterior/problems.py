@@ -1,0 +1,125 @@
+"""The tables, loci, spectra and photographs. Those that ship in no package are read from a path."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from os import PathLike
+from typing import NamedTuple
+
+import numpy as np
+import pywt
+from numpy.polynomial.hermite_e import hermevander
+from scipy import fft
+from scipy.sparse.linalg import LinearOperator
+from skimage import color, data, transform, util
+from sklearn.datasets import load_diabetes
+from sklearn.model_selection import KFold
+from sklearn.preprocessing import PolynomialFeatures, scale
+
+from benchmarks import matrices, workloads
+from benchmarks.matrices import Array
+from benchmarks.workloads import Problem
+
+BEST_SUBSET_SHAPES = (100, 10, 5), (500, 100, 5), (50, 1000, 5), (100, 1000, 10)
+BEST_SUBSET_SNRS = 0.09, 0.42, 1.22, 3.52, 6
+LEAST_SPECTRAL_ANGLE = 4.44  # degrees, which leaves 240 of the 498 spectra
+
+
+class Split(NamedTuple):
+    """Rows to fit, and rows to predict."""
+
+    X: Array
+    y: Array
+    X_test: Array
+    y_test: Array
+
+
+def folds(X: Array, y: Array, seed: int) -> list[Split]:
+    """Eight shuffled folds of the standardised table."""
+    X = scale(X)
+    splits = KFold(8, shuffle=True, random_state=seed).split(X)
+    return [Split(X[train], y[train], X[test], y[test]) for train, test in splits]
+
+
+def diabetes() -> tuple[Array, Array]:
+    """Efron, Hastie, Johnstone and Tibshirani's table, with squares and products: 442 x 64."""
+    X, y = load_diabetes(return_X_y=True)
+    terms = PolynomialFeatures(2, include_bias=False).fit(X)
+    return terms.transform(X)[:, terms.powers_[:, 1] < 2], y  # Sex has two values, so no square.
+
+
+def best_subset(seed: int) -> Iterator[Split]:
+    """One draw of each cell of Hastie, Tibshirani and Tibshirani's grid, with a noise of 1."""
+    rng, n_test = np.random.default_rng(seed), 5000
+    for (q, p, k), snr in itertools.product(BEST_SUBSET_SHAPES, BEST_SUBSET_SNRS):
+        X = matrices.chain(rng, q + n_test, p, 0.35) * math.sqrt(q + n_test)
+        clean = X[:, :k].sum(axis=1)
+        y = clean * math.sqrt(snr / clean.var()) + rng.standard_normal(len(X))
+        yield Split(X[:q], y[:q], X[q:], y[q:])
+
+
+def chaos(seed: int) -> Split:
+    """60 runs of exp(a linear form in 5 normals), and the 126 Hermite terms up to degree 4."""
+    rng = np.random.default_rng(seed)
+    inputs = rng.standard_normal((5060, 5))
+    y = np.exp(inputs @ rng.uniform(0.05, 0.2, 5))
+    hermite = hermevander(inputs, 4) / np.sqrt([math.factorial(n) for n in range(5)])
+    degrees = [d for d in itertools.product(range(5), repeat=5) if sum(d) <= 4]
+    X = np.column_stack([hermite[:, range(5), d].prod(axis=1) for d in degrees])
+    return Split(X[:60], y[:60], X[60:], y[60:])
+
+
+def traits(genotypes: Array, n: int, seed: int) -> Iterator[Problem]:
+    """Centred traits with 1 to 5 normal effects, at an SNR of 0.25."""
+    A = scale(genotypes[:, genotypes.std(axis=0) > 0])
+    for i in range(n):
+        problem = workloads.at_snr(A, 1 + i % 5, "normal", 0.25, seed=(seed, i))
+        problem.y[:] -= problem.y.mean()
+        yield problem
+
+
+def mixtures(path: str | PathLike[str], snr_db: float, n: int, seed: int) -> Iterator[Problem]:
+    """Dirichlet(1) mixtures of 4 mineral spectra, from a library without near copies."""
+    library = workloads.usgs_spectra(path)
+    unit, kept = library / np.linalg.norm(library, axis=0), [0]
+    for j in range(1, unit.shape[1]):
+        if (unit[:, j] @ unit[:, kept]).max() < math.cos(math.radians(LEAST_SPECTRAL_ANGLE)):
+            kept.append(j)
+    return workloads.mixtures(library[:, kept], n, seed=seed, k=4, snr_db=snr_db, concentration=1)
+
+
+class Photograph(LinearOperator):
+    """30% of the randomly signed DCT of one of scikit-image's pictures, from its db4 wavelets."""
+
+    def __init__(self, name: str, side: int, seed: int, sigma: float = 0.002) -> None:
+        rng, picture = np.random.default_rng(seed), util.img_as_float(getattr(data, name)())
+        grey = color.rgb2gray(picture) if picture.ndim == 3 else picture
+        image = transform.resize(grey, (side, side), anti_aliasing=True)
+        self._signs = rng.choice([-1.0, 1.0], image.shape)
+        self._kept = rng.choice(image.size, int(0.3 * image.size), replace=False)
+        super().__init__(np.float64, (len(self._kept), image.size))
+        self.x0, self.n_products = self._analyse(image), 0
+        self.y = self.matvec(self.x0) + sigma * rng.standard_normal(len(self._kept))
+
+    def psnr(self, x: Array) -> float:
+        """In decibels. The wavelets are orthonormal, so the error in x is that in the picture."""
+        return float(-10 * np.log10(np.mean((x - self.x0) ** 2)))
+
+    def _analyse(self, image: Array) -> Array:
+        levels = pywt.wavedec2(image, "db4", "periodization")
+        x, self._layout = pywt.coeffs_to_array(levels)
+        return x.ravel()
+
+    def _matvec(self, x: Array) -> Array:
+        self.n_products += 1
+        levels = pywt.array_to_coeffs(x.reshape(self._signs.shape), self._layout, "wavedec2")
+        image = pywt.waverec2(levels, "db4", "periodization")
+        return fft.dctn(self._signs * image, norm="ortho").ravel()[self._kept]
+
+    def _rmatvec(self, r: Array) -> Array:
+        self.n_products += 1
+        spectrum = np.zeros(self._signs.shape)
+        spectrum.flat[self._kept] = r
+        return self._analyse(self._signs * fft.idctn(spectrum, norm="ortho"))
