@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 
 def objective(A, y, x, lam, rho):
@@ -73,6 +73,16 @@ def fit(A, y, support, lam, nonneg=False):
             x[support] = nnls(stacked / norms, target, maxiter=100 * len(support))[0] / norms
         else:
             x[support] = np.linalg.lstsq(stacked / norms, target, rcond=1e-12)[0] / norms
+    return x
+
+
+def bounded_fit(A, y, support, lam, lower, upper):
+    """The ridge fit on a support within bounds, by SciPy's active-set method."""
+    x = np.zeros(A.shape[1])
+    lam, lower, upper = (np.broadcast_to(values, x.shape) for values in (lam, lower, upper))
+    if S := [j for j in support if lower[j] < upper[j]]:
+        stacked, target = np.vstack([A[:, S], np.diag(np.sqrt(lam[S]))]), np.pad(y, (0, len(S)))
+        x[S] = lsq_linear(stacked, target, (lower[S], upper[S]), "bvls", 1e-14, max_iter=1000).x
     return x
 
 

@@ -10,12 +10,18 @@ Solver solver_named(const std::string& name) {
   return name == "admm" ? Solver::kAdmm : name == "cd" ? Solver::kCoordinateDescent : Solver::kAuto;
 }
 
-Constraint constraint_of(bool nonneg) { return nonneg ? Constraint::nonneg() : Constraint::none(); }
+Bounds make_bounds(const py::tuple& pair) {
+  const auto values = [](const py::handle& side) -> Vector {
+    return py::isinstance<py::float_>(side) ? Vector::Constant(1, side.cast<double>()).eval()
+                                            : side.cast<Vector>();
+  };
+  return {values(pair[0]), values(pair[1])};
+}
 
 Given make_given(std::optional<Vector> kappa, std::optional<double> sigma,
-                 std::optional<Vector> lam, std::optional<Vector> rho, bool nonneg) {
+                 std::optional<Vector> lam, std::optional<Vector> rho, const py::tuple& bounds) {
   const auto or_empty = [](std::optional<Vector>& v) { return v ? std::move(*v) : Vector(); };
-  return {or_empty(kappa), or_empty(lam), or_empty(rho), sigma, constraint_of(nonneg)};
+  return {or_empty(kappa), or_empty(lam), or_empty(rho), sigma, make_bounds(bounds)};
 }
 
 // Returns the records, and what they share.
@@ -43,7 +49,7 @@ py::tuple icr(const Operand& A, const py::array& y, const Given& given,
     shared = {model, batch.dictionary()};
     batch.for_each(watched, [&](Index i, Regression& regression) {
       const auto show = [&](const Loop& loop) {
-        const Record now = report(regression, loop);
+        const Record now = report(regression, model.constraint(regression), loop);
         const WithGil gil;
         return call_python(callback, i, export_records({now})).cast<bool>();
       };
@@ -56,9 +62,10 @@ py::tuple icr(const Operand& A, const py::array& y, const Given& given,
 
 // Returns x, and whether it is accurate.
 py::tuple weighted_elastic_net(const Operand& A, const py::array& y, const Vector& weights,
-                               const Vector& lam, bool nonneg, const std::string& solver,
-                               PythonHost& host) {
+                               const Vector& lam, const py::tuple& limits,
+                               const std::string& solver, PythonHost& host) {
   const Signals signals = signals_of(y);
+  const Bounds bounds = make_bounds(limits);
   std::vector<Coefficients> answers(signals.n);
   std::atomic<bool> is_accurate{true};
   host.run([&](Runtime& runtime) {
@@ -67,10 +74,11 @@ py::tuple weighted_elastic_net(const Operand& A, const py::array& y, const Vecto
     const auto scales = batch.dictionary().scales().array();
     const Vector scaled = (scales > 0).select(weights.array() * scales / 2, kInfinity);
     batch.for_each(false, [&](Index i, Regression& regression) {
+      const Constraint constraint(bounds, regression);
       const Subproblem solved =
           solve_subproblem(regression, PerColumn::of(ridge), scaled / regression.y_unit(),
-                           constraint_of(nonneg), solver_named(solver));
-      answers[i] = regression.to_caller(solved.x);
+                           constraint, solver_named(solver));
+      answers[i] = constraint.to_caller(regression, solved.x);
       if (!solved.is_accurate) is_accurate = false;
     });
   });
@@ -78,23 +86,24 @@ py::tuple weighted_elastic_net(const Operand& A, const py::array& y, const Vecto
 }
 
 // Returns x at each point, and a row of (ρ, RSS, f) for each.
-py::tuple icr_path(const Operand& A, const py::array& y, const Vector& lam, bool nonneg,
+py::tuple icr_path(const Operand& A, const py::array& y, const Vector& lam, const py::tuple& limits,
                    Index max_nonzeros, const std::string& solver, PythonHost& host) {
   const Signals signals = signals_of(y);
+  const Bounds bounds = make_bounds(limits);
   std::vector<Coefficients> answers;
   Matrix scores;
   host.run([&](Runtime& runtime) {
     Batch batch(A, signals, runtime);
     const Vector ridge = unit_lam(lam, batch.dictionary());
     batch.for_each(true, [&](Index, Regression& regression) {
-      const std::vector<PathPoint> path =
-          trace_path(regression, PerColumn::of(ridge), constraint_of(nonneg), max_nonzeros,
-                     solver_named(solver));
+      const Constraint constraint(bounds, regression);
+      const std::vector<PathPoint> path = trace_path(regression, PerColumn::of(ridge), constraint,
+                                                     max_nonzeros, solver_named(solver));
       scores.resize(count(path), 3);
       for (const auto& [rho, fit] : path) {
         scores.row(count(answers)) << regression.to_caller(rho), regression.to_caller(fit.rss),
             regression.to_caller(fit.objective);
-        answers.push_back(regression.to_caller(fit.x));
+        answers.push_back(constraint.to_caller(regression, fit.x));
       }
     });
   });

@@ -16,22 +16,18 @@ constexpr double kLeastRate = 1e-9;
 // A fresh factor costs as much as this many rank-one updates.
 Index updates_per_factoring(Index k) { return 3 + k / 20; }
 
-// Whether the objective has a kink or a bound at x_i = 0.
-bool stops_at_zero(const WorkingSet& set, Index i) {
-  return set.constraint.binds() || set.t[i] > 0;
-}
-
 }  // namespace
 
 void ActiveSet::finish(WorkingSet& set, Runtime& runtime) {
   signs_ = set.x.cwiseSign();
+  for (Index i = 0; set.constraint.has_ends() && i < set.size(); ++i) {
+    if (set.range(i).is_at_end(set.x[i])) signs_[i] = 0;
+  }
   double lowest = kInfinity;
   for (Index step = 0, n_stalls = 0;; ++step) {
     runtime.poll_after(square(double(set.size())));
     update_factor(set, runtime);
-    Vector target = take(set.b - set.t.cwiseProduct(signs_), members_);
-    factor_.solve(target);
-    if (!step_toward(set, target, step < kBoldSteps)) continue;
+    if (!step_toward(set, optimum(set), step < kBoldSteps)) continue;
 
     set.refresh_gradient();
     if (step >= kBoldSteps) {
@@ -41,28 +37,50 @@ void ActiveSet::finish(WorkingSet& set, Runtime& runtime) {
     const double tolerance = set.tolerance();
     bool optimal = true;
     for (Index i = 0; i < set.size(); ++i) {
-      if (signs_[i] != 0 || !(set.constraint.pull(set.g[i]) > set.t[i] + tolerance)) continue;
-      signs_[i] = sign(set.g[i]);
+      if (signs_[i] != 0) continue;
+      const int end = sign(set.x[i]);
+      const double violation = end ? set.t[i] - end * set.g[i] : set.pull(i, set.g[i]) - set.t[i];
+      if (!(violation > tolerance)) continue;
+      signs_[i] = end ? end : sign(set.g[i]);
       optimal = false;
     }
     if (optimal) return;
   }
 }
 
-// Returns whether x reached the target. If not, some coefficients have left the support.
+// Where the objective is smooth in x_i: its interval, on one side of zero if there is a kink.
+Interval ActiveSet::room(const WorkingSet& set, Index i) const {
+  const Interval side = signs_[i] > 0 ? Interval{0, kInfinity} : Interval{-kInfinity, 0};
+  return set.t[i] > 0 ? set.range(i).within(side) : set.range(i);
+}
+
+// Of the members, for their signs.
+Vector ActiveSet::optimum(const WorkingSet& set) const {
+  Vector target = take(set.b - set.t.cwiseProduct(signs_), members_);
+  for (Index i = 0; set.constraint.has_ends() && i < set.size(); ++i) {
+    if (signs_[i] == 0 && set.x[i] != 0) target -= set.x[i] * take(set.Q.col(i), members_);
+  }
+  factor_.solve(target);
+  return target;
+}
+
+// Returns whether x reached the target. If not, some coefficients have stopped at a limit.
 bool ActiveSet::step_toward(WorkingSet& set, const Vector& target, bool boldly) {
-  // The share of the way at which a coefficient reaches zero.
+  // The share of the way at which a coefficient reaches one.
   const auto crossing = [&](Index place) {
     const Index i = members_[place];
-    if (!stops_at_zero(set, i) || target[place] * signs_[i] > 0) return kInfinity;
-    return boldly || set.x[i] == 0 ? 0 : set.x[i] / (set.x[i] - target[place]);
+    const Interval limits = room(set, i);
+    if (limits.lower < target[place] && target[place] < limits.upper) return kInfinity;
+    const double gap = set.x[i] - limits.nearest(target[place]);
+    return boldly || gap == 0 ? 0 : gap / (set.x[i] - target[place]);
   };
   double first = kInfinity;
   for (Index place = 0; place < count(members_); ++place) first = std::min(first, crossing(place));
   for (Index place = 0; place < count(members_); ++place) {
     const Index i = members_[place];
     if (first < kInfinity && crossing(place) == first) {
-      set.x[i] = signs_[i] = 0;
+      set.x[i] = room(set, i).nearest(target[place]);
+      signs_[i] = 0;
     } else if (first == kInfinity || boldly) {
       set.x[i] = target[place];
     } else {
@@ -97,8 +115,8 @@ void ActiveSet::update_factor(WorkingSet& set, Runtime& runtime) {
 }
 
 // A dependent column a_j = A_S u has no place in the factor. Moving x_j by δ and x_S by -δu leaves
-// the fit as it is and changes the penalty linearly, so x slides downhill until a coefficient is
-// zero. That is either x_j, or a member, whose place j can then take.
+// the fit as it is and changes the penalty linearly, so x slides downhill until a coefficient
+// reaches a limit. That is either x_j, or a member, whose place j can then take.
 void ActiveSet::admit(WorkingSet& set, Index j) {
   Vector u = take(set.Q.col(j), members_);
   while (!factor_.append(u, set.Q(j, j))) {
@@ -107,26 +125,34 @@ void ActiveSet::admit(WorkingSet& set, Index j) {
     const double saving = u.dot(take(set.t.cwiseProduct(signs_), members_));
     const double direction = set.t[j] < saving * (1 - kLevelSlope) ? 1 : -1;
 
-    double distance = direction > 0 ? kInfinity : std::abs(set.x[j]);
+    // The limit that x_i is heading for, at this velocity.
+    const auto limit = [&](Index i, double velocity) {
+      return room(set, i).nearest(velocity * kInfinity);
+    };
+    const double own_limit = direction > 0 ? limit(j, signs_[j]) : 0;
+    double distance = std::abs(own_limit - set.x[j]);
     Index blocker = -1;
     for (Index place = 0; place < count(members_); ++place) {
       const Index i = members_[place];
-      const double rate = direction * u[place] * signs_[i];  // at which |x_i| falls
-      if (!stops_at_zero(set, i) || rate < kLeastRate || std::abs(set.x[i]) >= distance * rate)
-        continue;
-      distance = std::abs(set.x[i]) / rate;
-      blocker = place;
+      const double velocity = -direction * u[place];
+      if (std::abs(velocity) < kLeastRate) continue;
+      const double reach = std::abs((limit(i, velocity) - set.x[i]) / velocity);
+      if (reach < distance) distance = reach, blocker = place;
     }
-    if (distance == kInfinity) distance = 0;
+    const bool is_endless = distance == kInfinity;
+    if (is_endless) distance = 0;
     for (Index place = 0; place < count(members_); ++place) {
       set.x[members_[place]] -= direction * distance * u[place];
     }
     if (blocker < 0) {
-      set.x[j] = signs_[j] = 0;
+      set.x[j] = is_endless ? 0 : own_limit;
+      signs_[j] = 0;
       return;
     }
+    const Index stopped = members_[blocker];
     set.x[j] += direction * distance * signs_[j];
-    set.x[members_[blocker]] = signs_[members_[blocker]] = 0;
+    set.x[stopped] = limit(stopped, -direction * u[blocker]);
+    signs_[stopped] = 0;
     remove(blocker);
     u = take(set.Q.col(j), members_);
   }

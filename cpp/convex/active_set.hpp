@@ -2,7 +2,9 @@
 //
 // On a support S with signs s, the optimum is Q_SS⁻¹ (b - t s)_S. Starting from the signs that the
 // solver found, it drops coefficients that cross zero and admits those that violate the KKT
-// conditions, as Lawson and Hanson do for NNLS. The factor lives on from one solve to the next.
+// conditions, as Lawson and Hanson do for NNLS. One that reaches an end of its interval is held
+// there, outside the factor, for as long as it presses outward. The factor lives on from one solve
+// to the next.
 #pragma once
 
 #include "convex/working_set.hpp"
@@ -20,6 +22,8 @@ class ActiveSet {
   double least_pivot() const { return factor_.least_pivot(); }
 
  private:
+  Interval room(const WorkingSet& set, Index i) const;
+  Vector optimum(const WorkingSet& set) const;
   bool step_toward(WorkingSet& set, const Vector& target, bool boldly);
   void update_factor(WorkingSet& set, Runtime& runtime);
   void admit(WorkingSet& set, Index j);

@@ -29,8 +29,12 @@ void Admm::iterate(WorkingSet& set, int max_iterations, Regression& regression) 
 
   const Vector cut = set.t / step_;
   Vector& z = set.x;
-  Vector u = (set.g / step_).cwiseMin(cut), x;  // At the optimum, u = g / η.
-  if (!set.constraint.binds()) u = u.cwiseMax(-cut);
+  // At the optimum u = g / η, which only a limit lets exceed the threshold.
+  Vector u = set.g / step_, x;
+  for (Index i = 0; i < set.size(); ++i) {
+    if (z[i] != set.range(i).upper) u[i] = std::min(u[i], cut[i]);
+    if (z[i] != set.range(i).lower) u[i] = std::max(u[i], -cut[i]);
+  }
   for (int n = 0, n_quiet = 0; n < max_iterations && n_quiet < kQuietIterations; ++n) {
     regression.runtime().poll_after(square(double(set.size())));
     x = set.b + step_ * (z - u);
@@ -38,7 +42,7 @@ void Admm::iterate(WorkingSet& set, int max_iterations, Regression& regression) 
     u += kRelaxation * x + (1 - kRelaxation) * z;
     ++n_quiet;
     for (Index i = 0; i < set.size(); ++i) {
-      const double shrunk = set.constraint.shrink(u[i], cut[i]);
+      const double shrunk = set.range(i).shrink(u[i], cut[i]);
       if (sign(shrunk) != sign(z[i])) n_quiet = 0;
       z[i] = shrunk;
     }

@@ -26,7 +26,7 @@ void coordinate_descent(WorkingSet& set, int max_sweeps, Runtime& runtime) {
       for (Index i = first; i < first + n; ++i) {
         const double old = set.x[i];
         const double best =
-            set.constraint.shrink(g[i - first] + diagonal[i] * old, set.t[i]) * inverse[i];
+            set.range(i).shrink(g[i - first] + diagonal[i] * old, set.t[i], inverse[i]);
         if (best == old) continue;
         n_flips += sign(best) != sign(old);
         set.x[i] = best;

@@ -126,8 +126,8 @@ bool ElasticNet::optimise(const Vector& t) {
     exact = are_few(n_violators, k) || round >= kMostRoughRounds;
     improve(t, exact);
   }
-  const auto violations = set_.constraint.pull(set_.g.array()) - set_.t.array();
-  return !(set_.x.array() == 0 && violations > set_.visible_violation()).any();
+  const auto violations = (set_.constraint.pulls(set_.columns, set_.g) - set_.t).eval();
+  return !(set_.x.array() == 0 && violations.array() > set_.visible_violation()).any();
 }
 
 // A column with a ridge and no threshold is all but sure to end up non-zero.
@@ -145,7 +145,8 @@ Vector ElasticNet::urges(const Vector& t) {
   const Indices support = set_.support();
   Vector g = regression_.gradient({take(set_.columns, support), take(set_.x, support)});
   if (count(candidates_) < g.size()) g = take(g, candidates_);
-  g = set_.constraint.pull(g.array()) / (t.array() + set_.tolerance());
+  g = set_.constraint.pulls(candidates_, std::move(g));
+  g.array() /= t.array() + set_.tolerance();
   for (const Index i : support) g[places_[i]] = 0;
   return g;
 }
@@ -175,8 +176,7 @@ void ElasticNet::improve(const Vector& t, bool exactly) {
   if (set_.size() == 0) return;
   // The size of the support after one step in every coordinate.
   Index k = 0;
-  for (Index i = 0; i < set_.size(); ++i)
-    k += set_.constraint.pull(set_.x[i] + set_.g[i]) > set_.t[i];
+  for (Index i = 0; i < set_.size(); ++i) k += set_.pull(i, set_.x[i] + set_.g[i]) > set_.t[i];
   const bool hard = is_hard(k, regression_.q());
   // A rough round's set changes before a factor could pay, and a factor that nearly fits is best
   // updated at once.

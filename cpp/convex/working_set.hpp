@@ -3,6 +3,7 @@
 //     minimise  xᵀQx - 2 bᵀx + 2 Σ t_i |x_i|,   with Q = AᵀA + Λ, b = Aᵀy and t = weights / 2.
 //
 // With g = b - Qx, x is optimal when g_i = t_i sign(x_i) on its support and pull(g_i) ≤ t_i off it.
+// At an end of its interval, g_i may press outward as well.
 #pragma once
 
 #include "linalg/per_column.hpp"
@@ -20,6 +21,8 @@ struct WorkingSet {
   explicit WorkingSet(Constraint constraint) : constraint(constraint) {}
 
   Index size() const { return count(columns); }
+  Interval range(Index i) const { return constraint[columns[i]]; }
+  double pull(Index i, double gradient) const { return constraint.pull(columns[i], gradient); }
   Indices support() const {
     return indices_where(size(), [this](Index i) { return x[i] != 0; });
   }

@@ -15,16 +15,16 @@ constexpr double kLeastSize = 0.1;
 
 }  // namespace
 
-double most_recoverable(Index q, Index p, Constraint constraint, Shape shape) {
+double most_recoverable(Index q, Index p, const Bounds& bounds, Shape shape) {
   const double width = std::max(double(p) / double(q), 1.0);
   const double k =
-      double(std::min(q, p)) / (1 + (constraint.binds() ? 0.6 : 0.9) * std::log(width));
+      double(std::min(q, p)) / (1 + (bounds.is_nonneg() ? 0.6 : 0.9) * std::log(width));
   return std::min(shape == Shape::kFlat ? 0.7 * k : k, double(p) / 2);
 }
 
 Belief::Belief(const Model& model, Index q, Index p, const Trial& trial, double energy)
     : log_odds_(model.log_odds()), boosts_(Array::Zero(p)) {
-  const bool is_positive = model.constraint().binds();
+  const bool is_positive = model.given().bounds.is_nonneg();
   // Each slab has a mean square of about 1. The three bumps trace half of a normal.
   if (trial.shape == Shape::kFlat && is_positive) {
     slab_.bumps = {{1, 1, 0.02}};
@@ -36,7 +36,7 @@ Belief::Belief(const Model& model, Index q, Index p, const Trial& trial, double 
     slab_.bumps = {{1, 0, 1}};
   }
 
-  double k = most_recoverable(q, p, model.constraint(), trial.shape);
+  double k = most_recoverable(q, p, model.given().bounds, trial.shape);
   if (log_odds_.size() == 0) {
     log_odds_.setZero(p);
   } else {  // A κ that tells the columns apart lets more be recovered.

@@ -29,7 +29,7 @@ struct Trial {
 
 // About the most non-zeros that message passing can recover: a rough fit to where it fails on
 // Gaussian matrices. It does best to expect that many, since sparser signals are found anyway.
-double most_recoverable(Index q, Index p, Constraint constraint, Shape shape);
+double most_recoverable(Index q, Index p, const Bounds& bounds, Shape shape);
 
 class Belief {
  public:

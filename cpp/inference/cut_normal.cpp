@@ -26,6 +26,12 @@ CutNormal::Moments excess_over(double a) {
 
 }  // namespace
 
+double log_slab_mass(double variance, Interval range) {
+  if (!range.has_end()) return range.lower == 0 || range.upper == 0 ? -std::log(2.0) : 0;
+  const auto [lower, upper] = range.over(std::sqrt(2 * variance));
+  return std::log((std::erf(upper) - std::erf(lower)) / 2);
+}
+
 CutNormal::CutNormal(double mean, double variance, Interval range)
     : mean_(mean), unit_(std::sqrt(variance)), end_(range.lower) {
   if (range.upper - mean < mean - range.lower) unit_ = -unit_, std::swap(end_, range.upper);

@@ -2,9 +2,12 @@
 #pragma once
 
 #include "inference/random.hpp"
-#include "problem/constraint.hpp"
+#include "problem/interval.hpp"
 
 namespace icrfast {
+
+// The log of the probability that N(0, variance) gives to a coefficient's interval.
+double log_slab_mass(double variance, Interval range);
 
 class CutNormal {
  public:

@@ -7,6 +7,8 @@ namespace {
 
 // Exponents are kept within this, so that no product of two exponentials is out of range.
 constexpr double kWidestExponent = 300;
+// Stands for the log of no probability at all, so that differences of such logs are numbers.
+constexpr double kLeastLogMass = -1e300;
 
 template <class Exponents>
 auto bounded_exp(const Exponents& exponents) {
@@ -20,25 +22,24 @@ struct Nonzero {
 
 // A bump N(m, v) has the evidence N(r; m, v + τ), and the spike N(r; 0, τ). Within the bump, x has
 // the mean r + s (m - r) and the variance s v, where s = τ / (v + τ).
-Nonzero within(const Slab::Bump& bump, Constraint constraint, ConstArrayRef r, ConstArrayRef tau) {
+Nonzero within(const Slab::Bump& bump, ConstArrayRef r, ConstArrayRef tau, const Ranges& ranges) {
   const auto [weight, m, v] = bump;
   const Array s = tau / (v + tau);
   Nonzero x{weight * s.sqrt(), (r.square() - s * (r - m).square()) / (2 * tau), r + s * (m - r),
             s * v};
-  if (!constraint.binds()) return x;
-  const double whole = CutNormal(m, v, constraint.range()).log_mass();
-  for (Index j = 0; j < r.size(); ++j) {
-    const auto cut = CutNormal(x.mean[j], x.variance[j], constraint.range()).moments();
-    x.exponent[j] += cut.log_mass - whole, x.mean[j] = cut.mean, x.variance[j] = cut.variance;
+  for (Index j = 0; j < count(ranges); ++j) {
+    const auto cut = CutNormal(x.mean[j], x.variance[j], ranges[j]).moments();
+    x.exponent[j] += std::max(cut.log_mass, kLeastLogMass) - log_slab_mass(v, ranges[j]);
+    x.mean[j] = cut.mean, x.variance[j] = cut.variance;
   }
   return x;
 }
 
 // The widest bump sets the exponent, since no other can outweigh it by much.
-Nonzero within(const Slab& slab, ConstArrayRef r, ConstArrayRef tau) {
-  Nonzero x = within(slab.bumps.back(), slab.constraint, r, tau);
+Nonzero within(const Slab& slab, ConstArrayRef r, ConstArrayRef tau, const Ranges& ranges) {
+  Nonzero x = within(slab.bumps.back(), r, tau, ranges);
   for (Index i = 0; i + 1 < count(slab.bumps); ++i) {
-    Nonzero part = within(slab.bumps[i], slab.constraint, r, tau);
+    Nonzero part = within(slab.bumps[i], r, tau, ranges);
     part.weight *= bounded_exp(part.exponent - x.exponent);
     x.weight += part.weight;
     const Array& share = part.weight /= x.weight;
@@ -63,8 +64,9 @@ void Marginals::sparsify(double floor) {
   mean *= kept;
 }
 
-Marginals Slab::observe(ConstArrayRef r, ConstArrayRef tau, ConstArrayRef log_odds) const {
-  Nonzero x = within(*this, r, tau);
+Marginals Slab::observe(ConstArrayRef r, ConstArrayRef tau, ConstArrayRef log_odds,
+                        const Ranges& ranges) const {
+  Nonzero x = within(*this, r, tau, ranges);
   const Array& odds = x.weight *= bounded_exp(x.exponent + log_odds);
   Array inclusion = odds / (1 + odds);
   x.variance = inclusion * (x.variance + x.mean.square() / (1 + odds));
@@ -72,8 +74,8 @@ Marginals Slab::observe(ConstArrayRef r, ConstArrayRef tau, ConstArrayRef log_od
   return {std::move(x.mean), std::move(x.variance), std::move(inclusion)};
 }
 
-Array Slab::log_evidence(ConstArrayRef r, ConstArrayRef tau) const {
-  const Nonzero x = within(*this, r, tau);
+Array Slab::log_evidence(ConstArrayRef r, ConstArrayRef tau, const Ranges& ranges) const {
+  const Nonzero x = within(*this, r, tau, ranges);
   return x.exponent + x.weight.log();
 }
 

@@ -3,7 +3,7 @@
 // Message passing reduces y = A x + noise to such views, and so does holding all the others fixed.
 #pragma once
 
-#include "problem/constraint.hpp"
+#include "problem/interval.hpp"
 
 namespace icrfast {
 
@@ -18,19 +18,20 @@ struct Marginals {
   void sparsify(double floor);
 };
 
-// The distribution of a non-zero: a mixture of Gaussian bumps, each cut by the constraint.
+// The distribution of a non-zero: a mixture of Gaussian bumps. If there are ranges, the bumps are
+// centred on 0, and each is cut to the coefficient's range.
 struct Slab {
   struct Bump {
     double weight, mean, variance;
   };
 
   std::vector<Bump> bumps;  // None is wider than the last.
-  Constraint constraint = Constraint::none();
 
   // x_j is not zero with these prior log-odds, which may be infinite.
-  Marginals observe(ConstArrayRef r, ConstArrayRef tau, ConstArrayRef log_odds) const;
+  Marginals observe(ConstArrayRef r, ConstArrayRef tau, ConstArrayRef log_odds,
+                    const Ranges& ranges = {}) const;
   // log(p(r_j | x_j ≠ 0) / p(r_j | x_j = 0))
-  Array log_evidence(ConstArrayRef r, ConstArrayRef tau) const;
+  Array log_evidence(ConstArrayRef r, ConstArrayRef tau, const Ranges& ranges) const;
 };
 
 }  // namespace icrfast

@@ -1,5 +1,7 @@
 #include "posterior/chain.hpp"
 
+#include "inference/cut_normal.hpp"
+
 namespace icrfast {
 namespace {
 
@@ -97,7 +99,9 @@ void Chain::move_coefficients(const Focus& focus, double noise) {
       row = count(columns), columns.push_back(x_.index[i]);
     values[row] = x_.value[i], z[row] = z_[i];
   }
-  Candidates candidates{picked, values.head(m), Vector(m), Vector(m), {}};
+  Candidates candidates{picked,    values.head(m),
+                        Vector(m), Vector(m),
+                        {},        hierarchy_.constraint().ranges(take(pool_.columns(), picked))};
   for (Index row = 0; row < m; ++row) {
     const Index j = picked[row];
     if (values[row] == 0 && !hierarchy_.has_lam()) z[row] = random_.normal();
@@ -106,7 +110,7 @@ void Chain::move_coefficients(const Focus& focus, double noise) {
   }
   if (!hierarchy_.has_lam()) candidates.z = z.head(m);
 
-  sweep(candidates, x_, pool_, hierarchy_.constraint(), noise, random_);
+  sweep(candidates, x_, pool_, noise, random_);
 
   values.head(m) = candidates.x;
   z.head(candidates.z.size()) = candidates.z;
@@ -120,12 +124,20 @@ void Chain::move_coefficients(const Focus& focus, double noise) {
            double(m) * (2 * n_free * (2 * n_free + pool_.entry_work()) + 12 * double(k));
 }
 
+// Of the i-th non-zero's slab, within its bounds. Only an end makes that depend on the variance.
+double Chain::log_mass(Index i, const Hyper& hyper, double z) const {
+  if (!hierarchy_.constraint().has_ends()) return 0;
+  const Interval range = hierarchy_.unstretched_range(pool_.columns()[x_.index[i]]);
+  return log_slab_mass(hierarchy_.variance(hyper, z), range);
+}
+
 // A Metropolis step on each z_j.
 void Chain::move_scales() {
   const double width = std::exp(hyper_[kLogWidth]), stride = 2 / std::sqrt(1 + square(width) / 2);
   for (Index i = 0; i < x_.size(); ++i) {
     const auto cost = [&](double z) {
-      return z * (z + width) + square(x_.value[i]) * std::exp(-hyper_[kScale] - width * z);
+      return z * (z + width) + square(x_.value[i]) * std::exp(-hyper_[kScale] - width * z) +
+             2 * log_mass(i, hyper_, z);
     };
     const double next = z_[i] + stride * random_.normal();
     if (2 * std::log(random_.uniform()) < cost(z_[i]) - cost(next)) z_[i] = next;
@@ -143,13 +155,17 @@ void Chain::move_parameters() {
   };
   const auto log_likelihood = [&](Parameter parameter, const Hyper& hyper) {
     if (parameter == kLogOdds) return hierarchy_.log_support(hyper, x_.size());
+    // -2 log of the factor by which cutting the slabs raises their densities.
+    double cuts = 0;
+    for (Index i = 0; hierarchy_.constraint().has_ends() && i < x_.size(); ++i)
+      cuts += 2 * log_mass(i, hyper, z_[i]);
     if (parameter == kLogNoise) {
       const double tied = hierarchy_.has_lam() ? misfit(k, hyper[kLogNoise], squares.sum()) : 0;
-      return -(tied + misfit(hierarchy_.n_observations(), hyper[kLogNoise], rss_)) / 2;
+      return -(cuts + tied + misfit(hierarchy_.n_observations(), hyper[kLogNoise], rss_)) / 2;
     }
     const double width = std::exp(hyper[kLogWidth]);
     const double sum = (squares * (-width * z_.array()).exp()).sum();
-    return -(misfit(k, hyper[kScale], sum) + width * z_.sum()) / 2;
+    return -(cuts + misfit(k, hyper[kScale], sum) + width * z_.sum()) / 2;
   };
   for (const Parameter parameter : {kLogNoise, kScale, kLogWidth, kLogOdds}) {
     if (!hierarchy_.learns(parameter)) continue;
@@ -173,8 +189,10 @@ Marginals Chain::conditionals() {
     units[j] = std::sqrt(stretches[j] * hierarchy_.variance(hyper_, z_[i]));
   }
   const Array offsets = take(hierarchy_.odds_offsets(), pool_.columns());
-  Marginals x = Slab{{{1, 0, 1}}, hierarchy_.constraint()}.observe(
-      r / units, std::exp(hyper_[kLogNoise]) / units.square(), hyper_[kLogOdds] + offsets);
+  Ranges ranges = hierarchy_.constraint().ranges(pool_.columns());
+  for (Index j = 0; j < count(ranges); ++j) ranges[j] = ranges[j].over(units[j]);
+  Marginals x = Slab{{{1, 0, 1}}}.observe(r / units, std::exp(hyper_[kLogNoise]) / units.square(),
+                                          hyper_[kLogOdds] + offsets, ranges);
   x.mean *= units, x.variance *= units.square();
   return x;
 }
@@ -188,7 +206,8 @@ double Chain::score() const {
   for (Index i = 0; i < x_.size(); ++i) {
     const Index j = x_.index[i];
     const double variance = hierarchy_.variance(hyper_, z_[i]) * stretch(j);
-    sum += std::log1p(variance / noise) + square(x_.value[i]) / variance - 1;
+    sum += std::log1p(variance / noise) + square(x_.value[i]) / variance - 1 +
+           2 * log_mass(i, hyper_, z_[i]);
     if (offset(j) < kInfinity) sum -= 2 * offset(j);
   }
   return sum;

@@ -50,6 +50,7 @@ class Chain {
   double share(const Focus& focus) const;
   Indices pick(const Focus& focus);
   void move_coefficients(const Focus& focus, double noise);
+  double log_mass(Index i, const Hyper& hyper, double z) const;
   void move_scales();
   void move_parameters();
 

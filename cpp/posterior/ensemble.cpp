@@ -142,7 +142,12 @@ class Ensemble {
   // A forced column is never zero.
   Coefficients with_forced(const Coefficients& x) const {
     const Array offsets = take(hierarchy_.odds_offsets(), pool_.columns());
-    Vector values = (offsets == kInfinity).cast<double>() * kLeastRss;
+    Vector values = Vector::Zero(pool_.size());
+    for (const Index j :
+         indices_where(pool_.size(), [&](Index j) { return offsets[j] == kInfinity; })) {
+      const Interval range = hierarchy_.constraint()[pool_.columns()[j]];
+      values[j] = range.nearest(range.upper > 0 ? kLeastRss : -kLeastRss);
+    }
     for (Index i = 0; i < x.size(); ++i) {
       if (offsets[x.index[i]] > -kInfinity) values[x.index[i]] = x.value[i];
     }

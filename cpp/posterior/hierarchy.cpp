@@ -7,11 +7,15 @@ namespace {
 constexpr double kWidestGiven = 1e60;
 // Below this log of its variance over σ², the slab's prior falls with this power of it.
 constexpr double kLeastContrast = 1, kFading = 4;
+// The standard deviations of the priors that come with a graph.
+constexpr double kOddsSpread = 3, kTrustSpread = 0.5, kCouplingSpread = 1;
 
 }  // namespace
 
-Hierarchy::Hierarchy(const Regression& regression, const Model& model)
+Hierarchy::Hierarchy(const Regression& regression, const Model& model, const Graph& graph)
     : model_(model),
+      graph_(graph),
+      constraint_(model.constraint(regression)),
       n_(regression.n_observations()),
       offsets_(Array::Zero(regression.p())),
       stretches_(Array::Ones(regression.p())) {
@@ -26,30 +30,54 @@ Hierarchy::Hierarchy(const Regression& regression, const Model& model)
     offsets_ =
         (given.kappa.unaryExpr(&odds) / -2).replicate(regression.p() / given.kappa.size(), 1);
   }
-  const auto is_live = regression.dictionary().norms().array() > 0;
-  offsets_ = is_live.select(offsets_, -kInfinity);
-  n_live_ = std::max(double(is_live.count()), 1.0);
+  Index n_live = 0;
+  for (Index j = 0; j < regression.p(); ++j) {
+    const bool is_live =
+        regression.dictionary().norms()[j] > 0 && constraint_[j].lower < constraint_[j].upper;
+    n_live += is_live;
+    if (!is_live) offsets_[j] = -kInfinity;
+  }
+  n_live_ = std::max(double(n_live), 1.0);
 }
 
 bool Hierarchy::learns(Parameter parameter) const {
   if (parameter == kLogNoise) return !given_noise_;
-  return parameter == kLogOdds ? model_.given().kappa.size() == 0 : !has_lam();
+  if (parameter == kScale || parameter == kLogWidth) return !has_lam();
+  if (parameter == kTrust) return has_kappa() && !graph_.is_empty();
+  return (parameter == kLogOdds && !has_kappa()) || !graph_.is_empty();
 }
 
 Hyper Hierarchy::guess(double noise, double k, double energy) const {
   noise = given_noise_.value_or(bounded_noise(noise));
   k = std::max(k, 1.0);
-  return {std::log(noise), std::log(std::max(energy / k, noise)), std::log(0.5),
-          learns(kLogOdds) ? std::log(k / std::max(n_live_ - k, k)) : 0};
+  return {std::log(noise),
+          std::log(std::max(energy / k, noise)),
+          std::log(0.5),
+          has_kappa() ? 0 : std::log(k / std::max(n_live_ - k, k)),
+          1,
+          0};
 }
 
 double Hierarchy::expected_size(const Hyper& hyper) const {
-  return learns(kLogOdds) ? n_live_ * logistic(hyper[kLogOdds]) : model_.expected_size();
+  return has_kappa() ? model_.expected_size() : n_live_ * logistic(hyper[kLogOdds]);
+}
+
+Array Hierarchy::log_odds(const Hyper& hyper, ConstArrayRef offsets, ConstArrayRef n_lit) const {
+  if (graph_.is_empty()) return hyper[kLogOdds] + offsets;
+  return offsets.isFinite().select(
+      hyper[kLogOdds] + hyper[kTrust] * offsets + hyper[kCoupling] * n_lit, offsets);
+}
+
+Interval Hierarchy::unstretched_range(Index j) const {
+  return offsets_[j] > -kInfinity ? constraint_[j].over(std::sqrt(stretches_[j])) : Interval{};
 }
 
 double Hierarchy::log_prior(const Hyper& hyper) const {
   const double size = expected_size(hyper), t = hyper[kLogOdds];
-  const double sum = learns(kLogOdds) ? t - 2 * softplus(t) - std::log(size + 1) : 0;
+  double sum =
+      has_kappa() ? -square(t / kOddsSpread) / 2 : t - 2 * softplus(t) - std::log(size + 1);
+  sum -=
+      (square((hyper[kTrust] - 1) / kTrustSpread) + square(hyper[kCoupling] / kCouplingSpread)) / 2;
   if (has_lam()) return sum;
   const double width = std::exp(hyper[kLogWidth]);
   // The logs of the slab's median variance over σ², and of the signal's energy over the noise's.

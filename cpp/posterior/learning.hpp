@@ -7,11 +7,11 @@
 
 namespace icrfast {
 
-// The posterior of each x_j, given its view.
+// The posterior of each x_j, given its view and its number of non-zero neighbours.
 Marginals denoise(const Hierarchy& hierarchy, const Hyper& hyper, const Views& views,
-                  Runtime& runtime);
+                  const Array& n_lit, Runtime& runtime);
 
-// Moves κ, the scale and the width, where they are not given, toward their most probable values.
-Hyper learn_prior(const Hierarchy& hierarchy, Hyper hyper, const Views& views);
+// Moves the parameters that are learnt, but for σ, toward their most probable values.
+Hyper learn_prior(const Hierarchy& hierarchy, Hyper hyper, const Views& views, const Array& n_lit);
 
 }  // namespace icrfast

@@ -48,14 +48,18 @@ struct Floor {
 class Passing {
  public:
   Passing(Regression& regression, const Hierarchy& hierarchy, Random& random)
-      : regression_(regression), hierarchy_(hierarchy), q_(regression.q()), p_(regression.p()) {
+      : regression_(regression),
+        hierarchy_(hierarchy),
+        q_(regression.q()),
+        p_(regression.p()),
+        neighbours_(hierarchy.graph(), p_) {
     const bool is_dear = regression.dictionary().has_dear_columns() && p_ > kFewToFetch;
     if (affords_exact_views(regression) && q_ <= kMostExactRows && !is_dear) {
       rows_ = regression.columns().dense(all_indices(p_)).transpose();
     } else {
       spectrum_.emplace(regression, random);
     }
-    const double k = most_recoverable(q_, p_, hierarchy.constraint(), Shape::kBell);
+    const double k = most_recoverable(q_, p_, hierarchy.bounds(), Shape::kBell);
     hyper_ = hierarchy.guess(kFirstNoiseShare / double(q_), k, 1);
     floor_ = {std::exp(hyper_[kLogNoise]), 0};
   }
@@ -64,15 +68,16 @@ class Passing {
     // Views this vague leave the prior as it is.
     const Array vague = hierarchy_.stretches() * hierarchy_.variance(hyper_, 0) / kShakyPivot;
     Views views{Array::Zero(p_), vague, 0, 0};
-    Marginals x = denoise(hierarchy_, hyper_, views, regression_.runtime());
+    Marginals x = denoise(hierarchy_, hyper_, views, neighbours_.n_lit(), regression_.runtime());
     Sites sites{x.mean, matched(x, views).variance};
     Array last_move = Array::Zero(p_);
     double step = spectrum_ ? kSharedStep : kExactStep;
     for (int n = 0; n < kMostPassingIterations; ++n) {
       regression_.runtime().poll();
       Views seen = look(sites);
-      const Hyper learnt = learn_prior(hierarchy_, hyper_, seen);
-      Marginals next = denoise(hierarchy_, learnt, seen, regression_.runtime());
+      const Hyper learnt = learn_prior(hierarchy_, hyper_, seen, neighbours_.n_lit());
+      Marginals next =
+          denoise(hierarchy_, learnt, seen, neighbours_.n_lit(), regression_.runtime());
       const Array move = next.mean - x.mean;
       const double spread = next.variance.sum();
       const double change =
@@ -90,6 +95,7 @@ class Passing {
       last_move = move;
       sites.move(matched(x, views), views, step, kWidestPassingSite);
       learn_floor(x, views, step);
+      neighbours_.update(x.inclusion, hyper_[kCoupling], step);
     }
     return summary(x, views, Verdict::kUnsettled);
   }
@@ -159,7 +165,6 @@ class Passing {
   Summary summary(Marginals x, const Views& views, Verdict verdict) const {
     const Array share = (hierarchy_.odds_offsets() > -kInfinity).select(floor_.dust / views.tau, 0);
     x.mean += share * (views.r - x.mean);
-    x.mean = hierarchy_.constraint().nearest(x.mean);
     x.variance = (1 - share) * ((1 - share) * x.variance + share * views.tau);
     return {std::move(x), hyper_, verdict};
   }
@@ -167,6 +172,7 @@ class Passing {
   Regression& regression_;
   const Hierarchy& hierarchy_;
   const Index q_, p_;
+  Neighbours neighbours_;
   Matrix rows_;  // Aᵀ, if there is no spectrum
   std::optional<Spectrum> spectrum_;
   Hyper hyper_;

@@ -24,7 +24,7 @@ class Engines {
 
   Summary run(Approach approach) {
     if (approach == Approach::kSampling) return sample(regression_, hierarchy_, start(), seed_);
-    if (approach == Approach::kPassing) {
+    if (approach == Approach::kPassing || !hierarchy_.graph().is_empty()) {
       Random random(seed_, 0);
       return pass_messages(regression_, hierarchy_, random);
     }
@@ -70,12 +70,14 @@ void restore_unseen(const Regression& regression, const Model& model, const Hier
                     Posterior& out) {
   const Given& given = model.given();
   const auto at = [](const Vector& values, Index j) { return values[values.size() > 1 ? j : 0]; };
-  const auto slab = CutNormal(0, 1, model.constraint().range()).moments();
   for (Index j = 0; j < regression.p(); ++j) {
-    if (hierarchy.odds_offsets()[j] > -kInfinity) continue;
+    const Interval range = given.bounds[j];
+    if (hierarchy.odds_offsets()[j] > -kInfinity || range.lower == range.upper) continue;
     const double kappa = given.kappa.size() > 0 ? at(given.kappa, j) : out.kappa;
     const double unit = model.has_lam() ? out.sigma / std::sqrt(at(given.lam, j)) : 0;
     out.inclusion[j] = kappa;
+    if (unit == 0) continue;
+    const auto slab = CutNormal(0, 1, range.over(unit)).moments();
     out.mean[j] = kappa * unit * slab.mean;
     out.std[j] = unit * std::sqrt(kappa * (slab.variance + (1 - kappa) * square(slab.mean)));
   }
@@ -93,14 +95,14 @@ Summary trivial_summary(const Hierarchy& hierarchy, Approach approach) {
   return {{zeros, zeros, (offsets == kInfinity).cast<double>()},
           hierarchy.guess(1 / hierarchy.n_observations(), 0, 0),
           Verdict::kConverged,
-          approach != Approach::kPassing};
+          approach != Approach::kPassing && hierarchy.graph().is_empty()};
 }
 
 }  // namespace
 
-Posterior posterior(Regression& regression, const Model& model, Approach approach,
-                    std::uint64_t seed, Index n_draws) {
-  const Hierarchy hierarchy(regression, model);
+Posterior posterior(Regression& regression, const Model& model, const Graph& graph,
+                    Approach approach, std::uint64_t seed, Index n_draws) {
+  const Hierarchy hierarchy(regression, model, graph);
   Summary summary = is_trivial(regression, hierarchy)
                         ? trivial_summary(hierarchy, approach)
                         : Engines(regression, model, hierarchy, seed).run(approach);
@@ -111,11 +113,13 @@ Posterior posterior(Regression& regression, const Model& model, Approach approac
                 summary.x.variance.max(0.0).sqrt() * unit * scales,
                 summary.x.inclusion.min(1.0),
                 model.given().sigma.value_or(sigma),
-                logistic(summary.hyper[kLogOdds]),
+                graph.is_empty() ? logistic(summary.hyper[kLogOdds]) : summary.x.inclusion.mean(),
                 summary.verdict,
                 summary.is_sampled,
                 std::move(summary.sets),
                 {}};
+  for (Index j = 0; j < regression.p(); ++j)
+    out.mean[j] = model.given().bounds[j].nearest(out.mean[j]);
   restore_unseen(regression, model, hierarchy, out);
   for (Index i = 0; i < n_draws && !summary.draws.empty(); ++i) {
     out.draws.push_back(regression.to_caller(summary.draws[i * count(summary.draws) / n_draws]));

@@ -17,8 +17,8 @@ struct Posterior {
   std::vector<Coefficients> draws;
 };
 
-// If it samples, it keeps n_draws of x.
-Posterior posterior(Regression& regression, const Model& model, Approach approach,
-                    std::uint64_t seed, Index n_draws);
+// If it samples, it keeps n_draws of x. Only passing takes a graph with edges.
+Posterior posterior(Regression& regression, const Model& model, const Graph& graph,
+                    Approach approach, std::uint64_t seed, Index n_draws);
 
 }  // namespace icrfast

@@ -56,8 +56,8 @@ Marginals judge_all(Regression& regression, const Hierarchy& hierarchy, const Su
   const Array tau = Array::Constant(p, std::exp(summary.hyper[kLogNoise]));
   Tally tally;
   for (Index i = 0; i < kJudgingDraws; ++i) {
-    tally.add(
-        denoise(hierarchy, summary.hyper, {gradients.col(i), tau, 0, 0}, regression.runtime()));
+    tally.add(denoise(hierarchy, summary.hyper, {gradients.col(i), tau, 0, 0}, Array::Zero(p),
+                      regression.runtime()));
   }
   return tally.average();
 }

@@ -13,19 +13,16 @@ constexpr double kLeastLogWeight = -100;
 
 class Sweep {
  public:
-  Sweep(Candidates& candidates, const Coefficients& whole, const Pool& pool, Constraint constraint,
-        double noise, Random& random)
+  Sweep(Candidates& candidates, const Coefficients& whole, const Pool& pool, double noise,
+        Random& random)
       : candidates_(candidates),
         x_(candidates.x),
         pool_(pool),
-        constraint_(constraint),
         noise_(noise),
         random_(random),
-        tableau_(
-            candidates.lam.array() + 1,
-            pool.gradient(candidates.columns, whole) - candidates.lam.cwiseProduct(x_),
-            -2 * noise *
-                (candidates.log_odds.array() - CutNormal(0, 1, constraint.range()).log_mass())),
+        tableau_(candidates.lam.array() + 1,
+                 pool.gradient(candidates.columns, whole) - candidates.lam.cwiseProduct(x_),
+                 -2 * noise * candidates.log_odds),
         is_member_(x_.size(), false) {
     load();
   }
@@ -36,7 +33,7 @@ class Sweep {
     const auto [g, s] = terms(row);
     const double u = random_.uniform();
     // The odds of a non-zero, over those that it takes, are exp(surplus) √(λ / s).
-    const double surplus = -add_price(tableau_.rho[row], g, s) / (2 * noise_);
+    const double surplus = -add_price(tableau_.rho[row], g, s) / (2 * noise_) - log_prior_mass(row);
     const double needed = std::log(square(u / (1 - u)) * s / candidates_.lam[row]) / 2;
     if (!is_member_[row] && !(surplus > needed)) return;
     const Interval room = room_on_line(row);
@@ -49,7 +46,7 @@ class Sweep {
     }
   }
 
-  // Draws anew which column holds one of the non-zeros. The draw ignores the constraint but for the
+  // Draws anew which column holds one of the non-zeros. The draw ignores the bounds but for the
   // sign of the gradient, and a Metropolis test makes up for that.
   void swap() {
     const Index slot = random_.below(tableau_.k()), row = tableau_.members[slot];
@@ -76,11 +73,19 @@ class Sweep {
     for (Index row = 0; row < x_.size(); ++row) {
       if (before[row] == 0 || !(tableau_.diagonal[row] > kShakyPivot)) continue;
       const auto [g, s] = terms(row);
-      const Interval room = room_on_line(row).within(constraint_.range());
+      const Interval room = room_on_line(row).within(range(row));
       slide(row, CutNormal(before[row] + g / s, noise_ / s, room).draw(random_));
       enter(row);
     }
     for (const Index row : tableau_.members) tableau_.value[row] += before[row];
+  }
+
+  Interval range(Index row) const {
+    return candidates_.ranges.empty() ? Interval{} : candidates_.ranges[row];
+  }
+  double log_prior_mass(Index row) const {
+    return candidates_.ranges.empty() ? 0
+                                      : log_slab_mass(noise_ / candidates_.lam[row], range(row));
   }
 
   // g and s, which for a member are those that it would have outside.
@@ -96,19 +101,19 @@ class Sweep {
   // The t that keep the other members allowed.
   Interval room_on_line(Index row) const {
     Interval steps;
-    if (!constraint_.binds()) return steps;
+    if (candidates_.ranges.empty()) return steps;
     const double factor = lever(row);
     for (Index slot = 0; slot < k(); ++slot) {
       const Index member = tableau_.members[slot];
       if (member == row) continue;
-      steps = steps.within(constraint_.range_along(x_[member], factor * tableau_.T(row, slot)));
+      steps = steps.within(range(member).along(x_[member], factor * tableau_.T(row, slot)));
     }
     return {x_[row] + steps.lower, x_[row] + steps.upper};
   }
 
   CutNormal line_of(Index row, Interval room) const {
     const auto [g, s] = terms(row);
-    return {g / s, noise_ / s, room.within(constraint_.range())};
+    return {g / s, noise_ / s, room.within(range(row))};
   }
 
   void slide(Index row, double t) {
@@ -149,7 +154,8 @@ class Sweep {
       lam.setConstant(candidates_.lam[row]);
     }
     std::tie(g[row], s[row]) = terms(row);
-    Array weights = add_surplus(tableau_.rho.array(), constraint_.pull(g), s) / (2 * noise_ * s);
+    for (Index j = 0; j < count(candidates_.ranges); ++j) g[j] = range(j).pull(g[j]);
+    Array weights = add_surplus(tableau_.rho.array(), g, s) / (2 * noise_ * s);
     for (Index j = 0; j < weights.size(); ++j) {
       if (j != row && (x_[j] != 0 || !(s[j] > kShakyPivot))) weights[j] = -kInfinity, s[j] = 1;
     }
@@ -166,14 +172,13 @@ class Sweep {
   // The log of a row's true weight as the holder, over that which draw_substitute gave it.
   double log_correction(Index row) const {
     const auto [g, s] = terms(row);
-    return line_of(row, room_on_line(row)).log_mass() +
-           (add_gain(g, s) - add_gain(constraint_.pull(g), s)) / (2 * noise_);
+    return line_of(row, room_on_line(row)).log_mass() - log_prior_mass(row) +
+           (add_gain(g, s) - add_gain(range(row).pull(g), s)) / (2 * noise_);
   }
 
   Candidates& candidates_;
   Vector& x_;
   const Pool& pool_;
-  const Constraint constraint_;
   const double noise_;
   Random& random_;
   Tableau tableau_;
@@ -183,10 +188,10 @@ class Sweep {
 
 }  // namespace
 
-void sweep(Candidates& candidates, const Coefficients& whole, const Pool& pool,
-           Constraint constraint, double noise, Random& random) {
+void sweep(Candidates& candidates, const Coefficients& whole, const Pool& pool, double noise,
+           Random& random) {
   if (candidates.columns.empty()) return;
-  Sweep moves(candidates, whole, pool, constraint, noise, random);
+  Sweep moves(candidates, whole, pool, noise, random);
   for (Index row = 0; row < count(candidates.columns); ++row) moves.visit(row);
   for (Index n = std::min<Index>(moves.k(), kMostSwaps); n > 0; --n) moves.swap();
 }

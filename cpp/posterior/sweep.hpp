@@ -5,13 +5,14 @@
 //
 //     -(ρ_j - g_j² / s_j) / 2σ² - log(s_j / λ_j) / 2,    ρ_j = -2σ² (its prior log-odds).
 //
-// Those are the odds with all of x integrated out, so low noise does not make the chain stick. A
-// constraint cuts the line to an interval, whose probability then multiplies the odds.
+// Those are the odds with all of x integrated out, so low noise does not make the chain stick.
+// Bounds cut the line to an interval, whose probability over that of the slab's own multiplies the
+// odds.
 #pragma once
 
 #include "inference/random.hpp"
 #include "posterior/pool.hpp"
-#include "problem/constraint.hpp"
+#include "problem/interval.hpp"
 
 namespace icrfast {
 
@@ -22,11 +23,12 @@ struct Candidates {
   // If the λ_j are independent draws from one prior, the z behind each, and else empty. A swap then
   // takes them along, so that a coefficient keeps the scale that suits it.
   Vector z;
+  Ranges ranges;
 };
 
 // Offers every candidate the chance to enter or leave, and some non-zeros that of a swap. `whole`
 // is all of x, of which the rest is held.
-void sweep(Candidates& candidates, const Coefficients& whole, const Pool& pool,
-           Constraint constraint, double noise, Random& random);
+void sweep(Candidates& candidates, const Coefficients& whole, const Pool& pool, double noise,
+           Random& random);
 
 }  // namespace icrfast

@@ -1,59 +1,76 @@
-// The values that a coefficient may take. This is the one place that knows each kind of limit.
+// The Interval of every coefficient. `nonneg` is the case of a lower bound of 0 and no other.
 #pragma once
 
-#include <cmath>
-
-#include "linalg/types.hpp"
+#include "problem/interval.hpp"
+#include "problem/regression.hpp"
 
 namespace icrfast {
 
-struct Interval {
-  double lower = -kInfinity, upper = kInfinity;
-
-  bool holds(double t) const { return lower <= t && t <= upper; }
-  Interval within(Interval other) const {
-    return {std::max(lower, other.lower), std::min(upper, other.upper)};
-  }
-};
-
-class Constraint {
+// In the caller's units.
+class Bounds {
  public:
-  static Constraint none() { return Constraint(-kInfinity); }
-  static Constraint nonneg() { return Constraint(0); }
+  // Each has 1 or p entries, and lower ≤ 0 ≤ upper.
+  Bounds(Vector lower, Vector upper);
 
-  // Whether it rules anything out.
-  bool binds() const { return lower_ > -kInfinity; }
-  // How far inside the limit x lies: 0 on it, and negative past it.
-  double slack(double x) const { return x - lower_; }
-  Interval range() const { return {lower_, kInfinity}; }
-  // The t for which x + slope t is allowed.
-  Interval range_along(double x, double slope) const {
-    if (slope == 0) return {};
-    const double end = -slack(x) / slope;
-    return slope > 0 ? Interval{end, kInfinity} : Interval{-kInfinity, end};
+  Interval operator[](Index j) const {
+    return {lower_[lower_.size() > 1 ? j : 0], upper_[upper_.size() > 1 ? j : 0]};
   }
-
-  // The allowed value nearest to v: of a number, or of each entry of an array.
-  double nearest(double v) const { return std::max(v, lower_); }
-  template <class Derived>
-  auto nearest(const Eigen::ArrayBase<Derived>& v) const {
-    return v.max(lower_);
-  }
-
-  // How hard a gradient draws a zero coefficient in a direction that it may take.
-  template <class Gradient>
-  auto pull(const Gradient& g) const {
-    using std::abs;
-    return abs(nearest(g));
-  }
-
-  // The soft threshold: the allowed x that minimises (x - v)² + 2 t |x|.
-  double shrink(double v, double t) const { return std::copysign(std::max(pull(v) - t, 0.0), v); }
+  bool is_nonneg() const { return is_nonneg_; }
+  // Whether there are none at all, or none but x ≥ 0.
+  bool is_plain() const { return is_plain_; }
+  bool has_ends() const { return has_ends_; }
 
  private:
-  explicit Constraint(double lower) : lower_(lower) {}
+  Vector lower_, upper_;
+  bool is_nonneg_, is_plain_, has_ends_ = false;
+};
 
-  double lower_;
+// Bounds in the unit scale of one signal. It costs nothing to copy.
+class Constraint {
+ public:
+  static Constraint none() { return {}; }
+  // The bounds and the regression's dictionary must outlive this object and its copies.
+  Constraint(const Bounds& bounds, const Regression& regression)
+      : floor_(bounds.is_nonneg() ? 0 : -kInfinity),
+        bounds_(bounds.is_plain() ? nullptr : &bounds),
+        norms_(regression.dictionary().norms().data()),
+        y_unit_(regression.y_unit()) {}
+
+  // Whether it rules anything out.
+  bool binds() const { return bounds_ || floor_ == 0; }
+  bool has_ends() const { return bounds_ && bounds_->has_ends(); }
+
+  Interval operator[](Index j) const {
+    if (!bounds_) return {floor_, kInfinity};
+    const auto [lower, upper] = (*bounds_)[j];
+    const double norm = norms_[j] > 0 ? norms_[j] : 1;
+    return {lower * norm / y_unit_, upper * norm / y_unit_};
+  }
+  Ranges ranges(const Indices& columns) const;
+  // Whether some coefficient lies past an end.
+  bool is_exceeded_by(const Coefficients& x) const;
+
+  // Interval::pull, in forms that are quick for plain bounds.
+  double pull(Index j, double g) const {
+    return bounds_ ? (*this)[j].pull(g) : std::abs(std::max(g, floor_));
+  }
+  Vector pulls(const Indices& columns, Vector g) const;
+  // No smaller in magnitude than the pulls, whichever the columns are. It serves to sift them.
+  template <class Derived>
+  auto loose_pulls(const Eigen::ArrayBase<Derived>& g) const {
+    return g.max(floor_);
+  }
+
+  // Regression::to_caller, but a coefficient at an end is exactly the caller's bound.
+  Coefficients to_caller(const Regression& regression, const Coefficients& x) const;
+
+ private:
+  Constraint() = default;
+
+  double floor_ = -kInfinity;       // 0 if no coefficient may be negative
+  const Bounds* bounds_ = nullptr;  // if there is more to it than that
+  const double* norms_ = nullptr;
+  double y_unit_ = 1;
 };
 
 }  // namespace icrfast

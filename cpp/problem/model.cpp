@@ -64,7 +64,7 @@ Prior Model::prior(const Regression& regression, const Estimate& estimate) const
                     : std::sqrt(estimate.noise);
   return {has_lam() ? PerColumn::of(lam_) : PerColumn::constant(estimate.lam),
           {rho_offset(estimate), rho_terms_, unit},
-          given_.constraint};
+          constraint(regression)};
 }
 
 // λ is σ² over the slab's variance, which is the mean x². With no x to measure, the expected

@@ -16,7 +16,7 @@ namespace icrfast {
 struct Given {
   Vector kappa, lam, rho;
   std::optional<double> sigma;
-  Constraint constraint = Constraint::none();
+  Bounds bounds;
 
   // Whether λ and ρ follow from these, so that nothing is left to estimate.
   bool is_complete() const {
@@ -38,7 +38,7 @@ class Model {
 
   const Given& given() const { return given_; }
   bool is_complete() const { return given_.is_complete(); }
-  Constraint constraint() const { return given_.constraint; }
+  Constraint constraint(const Regression& regression) const { return {given_.bounds, regression}; }
   bool has_lam() const { return given_.lam.size() > 0; }
   const Vector& lam() const { return lam_; }  // in unit scale, if given
   // Whether the caller has said what a non-zero must gain, by σ or by ρ.

@@ -12,8 +12,8 @@ struct Prior {
   PerColumn lam, rho;
   Constraint constraint;
 
-  static Prior least_squares() {
-    return {PerColumn::constant(0), PerColumn::constant(0), Constraint::none()};
+  static Prior least_squares(Constraint constraint = Constraint::none()) {
+    return {PerColumn::constant(0), PerColumn::constant(0), constraint};
   }
   Prior with_rho_times(double factor) const { return {lam, rho.times(factor), constraint}; }
   Prior with_lam(PerColumn other) const { return {other, rho, constraint}; }

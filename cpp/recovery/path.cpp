@@ -17,8 +17,7 @@ double loss(const Fit& fit) { return fit.rss + fit.ridge; }
 double highest_rho(const Regression& regression, const Prior& prior) {
   double highest = 0;
   for (Index j = 0; j < regression.p(); ++j) {
-    highest =
-        std::max(highest, add_gain(prior.constraint.pull(regression.b()[j]), 1 + prior.lam[j]));
+    highest = std::max(highest, prior.constraint[j].gain(regression.b()[j], 1 + prior.lam[j]));
   }
   return highest;
 }

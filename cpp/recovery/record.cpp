@@ -2,11 +2,11 @@
 
 namespace icrfast {
 
-Record report(const Regression& regression, const Loop& loop) {
+Record report(const Regression& regression, Constraint constraint, const Loop& loop) {
   const Indices used = indices_where(loop.mu.size(), [&](Index i) { return loop.mu[i] != 0; });
   const Vector mu = take(loop.mu, used);
   Record record;
-  record.x = regression.to_caller(nonzeros(loop.columns, loop.x));
+  record.x = constraint.to_caller(regression, nonzeros(loop.columns, loop.x));
   record.mu = regression.to_caller({take(loop.columns, used), mu});
   record.ratio = take(loop.x, used).cwiseQuotient(mu);
   record.history = loop.history;
@@ -20,8 +20,8 @@ Record report(const Regression& regression, const Loop& loop) {
 
 Record report(const Regression& regression, const Model& model, const Recovery& recovery) {
   const Answer& answer = recovery.answer;
-  Record record = report(regression, recovery.loop);
-  record.x = regression.to_caller(answer.fit.x);
+  Record record = report(regression, answer.prior.constraint, recovery.loop);
+  record.x = answer.prior.constraint.to_caller(regression, answer.fit.x);
   record.objective = regression.to_caller(answer.fit.objective);
   record.sigma = std::sqrt(answer.estimate.noise) * regression.y_unit() * regression.energy();
   record.relative_lam = answer.estimate.lam;

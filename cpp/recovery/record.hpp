@@ -20,7 +20,7 @@ struct Record {
 };
 
 // The loop's current iterate.
-Record report(const Regression& regression, const Loop& loop);
+Record report(const Regression& regression, Constraint constraint, const Loop& loop);
 Record report(const Regression& regression, const Model& model, const Recovery& recovery);
 
 }  // namespace icrfast

@@ -54,7 +54,7 @@ class ForwardFit {
       factor_.forward(row);
       const double pivot = 1 + prior_.lam[j] - row.squaredNorm();
       const double g = regression_.b()[j] - row.dot(z_.head(n));
-      const double price = add_price(level * prior_.rho[j], prior_.constraint.pull(g), pivot);
+      const double price = add_price(level * prior_.rho[j], prior_.constraint.pull(j, g), pivot);
       if (!(pivot > kSmallPivot && price < 0)) continue;
       factor_.append_solved(row, pivot);
       z_[n] = g / std::sqrt(pivot);
@@ -102,7 +102,8 @@ Screen screen(Regression& regression, const Prior& prior, double least_level) {
     const Vector rho = take(prior.rho, pool);
     for (Vector g = take(gradient, pool); has_room(); g = fit.gradient(pool)) {
       const double bar = std::max(level(), least_level);
-      g = add_surplus(bar * rho.array(), prior.constraint.nearest(g.array()), 1);
+      g = prior.constraint.pulls(pool, std::move(g));
+      g = add_surplus(bar * rho.array(), g.array(), 1);
       for (const Index j : fit.x().index) g[place_of(pool, j)] = 0;
       const Indices tried = top_indices(g.size(), kStageSize, [&](Index i) { return g[i]; });
       if (tried.empty() || !fit.admit(take(pool, tried), bar)) break;

@@ -51,13 +51,22 @@ class TabuSearch {
         objective_(fit.objective),
         free_at_(pool.size(), 0) {}
 
-  double objective() const { return objective_; }
+  // A member past an end costs at least what it takes to bring it back.
+  double objective() const {
+    double most = 0;
+    for (Index slot = 0; constraint_.has_ends() && slot < tableau_.k(); ++slot) {
+      const Index row = tableau_.members[slot];
+      const double excess = tableau_.value[row] - range(row).nearest(tableau_.value[row]);
+      most = std::max(most, drop_price(0, excess, -tableau_.diagonal[row]));
+    }
+    return objective_ + most;
+  }
   Indices support() const { return take(pool_, tableau_.members); }
   bool is_feasible() const { return !most_infeasible(); }
 
   void hold(Index row, Index n_steps) { free_at_[row] = now_ + n_steps; }
 
-  // A member that breaks the constraint must leave first.
+  // A member with a forbidden sign must leave first.
   void step(Random& random) {
     std::optional<Index> row = most_infeasible();
     if (!row) row = cheapest();
@@ -77,11 +86,13 @@ class TabuSearch {
   }
 
  private:
+  Interval range(Index row) const { return constraint_[pool_[row]]; }
+
   std::optional<Index> most_infeasible() const {
     std::optional<Index> worst;
     double least = 0;
     for (const Index row : tableau_.members) {
-      const double slack = constraint_.slack(tableau_.value[row]);
+      const double slack = range(row).slack(tableau_.value[row]);
       if (slack < least) least = slack, worst = row;
     }
     return worst;
@@ -99,7 +110,7 @@ class TabuSearch {
     for (Index row = 0; row < count(pool_); ++row) {
       const double price = tableau_.price_to_add(row);
       if (price < lowest && tableau_.diagonal[row] > kShakyPivot &&
-          constraint_.slack(tableau_.value[row]) > 0) {
+          range(row).slack(tableau_.value[row]) > 0) {
         consider(row, price);
       }
     }

@@ -6,16 +6,25 @@
 namespace icrfast {
 namespace {
 
-FactoredFit fit_by_gram(Regression& regression, const Prior& prior, const Indices& support) {
+// A coefficient at an end may depend on the others, and this ridge keeps it in the factor. It is
+// centred on that end, so it leaves x as it is.
+constexpr double kRidgeAtEnd = 1e-6;
+
+// A_SᵀA_S + Λ_S
+Matrix ridged_gram(Regression& regression, const Prior& prior, const Indices& support) {
   const Index k = count(support);
   regression.runtime().require_memory(3 * square(double(k)), k);
   Matrix Q(k, k);
   regression.extend_gram(support, 0, Q);
   regression.keep_gram(support, support, Q);
   Q.diagonal() += take(prior.lam, support);
+  return Q;
+}
+
+FactoredFit fit_by_gram(Regression& regression, const Prior& prior, const Indices& support) {
   FactoredFit fit;
-  Indices independent = all_indices(k);
-  fit.factor.factor(Q, independent, regression.runtime());
+  Indices independent = all_indices(count(support));
+  fit.factor.factor(ridged_gram(regression, prior, support), independent, regression.runtime());
 
   Coefficients x;
   x.index = take(support, independent);
@@ -62,11 +71,29 @@ FactoredFit fit_by_basis(Regression& regression, const Prior& prior, const Indic
   return fit;
 }
 
-// The columns that the constrained optimum on this support does not hold at zero.
-Indices feasible_support(Regression& regression, const Prior& prior, const Indices& support) {
+Coefficients constrained_optimum(Regression& regression, const Prior& prior,
+                                 const Indices& support) {
   ElasticNet net(regression, prior.lam, prior.constraint, Solver::kCoordinateDescent, support);
   net.admit_all();
-  return nonzeros(support, net.solve(Vector::Zero(count(support)))).index;
+  return nonzeros(support, net.solve(Vector::Zero(count(support))));
+}
+
+FactoredFit fit_within_ends(Regression& regression, const Prior& prior, const Indices& support) {
+  const Coefficients x = constrained_optimum(regression, prior, support);
+  const Vector r = regression.residual(x);
+  FactoredFit fit;
+  static_cast<Fit&>(fit) = evaluate(prior, x, r.squaredNorm());
+  Matrix Q = ridged_gram(regression, prior, x.index);
+  fit.rents = regression.columns().correlate(x.index, r);
+  for (Index i = 0; i < x.size(); ++i) {
+    const bool rests = prior.constraint[x.index[i]].is_at_end(x.value[i]);
+    const double resisted = fit.rents[i] - prior.lam[x.index[i]] * x.value[i];
+    fit.rents[i] = rests ? 2 * x.value[i] * resisted : 0;
+    if (rests) Q(i, i) += kRidgeAtEnd;
+  }
+  fit.factor.factor_shifted(Q, kShakyPivot, regression.runtime());
+  fit.log_det = fit.factor.log_determinant();
+  return fit;
 }
 
 }  // namespace
@@ -89,15 +116,19 @@ FactoredFit fit_support(Regression& regression, const Prior& prior, Indices supp
   for (bool first_try = true;; first_try = false) {
     FactoredFit fit =
         (method == Method::kGram ? fit_by_gram : fit_by_basis)(regression, prior, support);
-    const Vector margins = fit.x.value.unaryExpr(
-        [&](double x) { return std::min(std::abs(x), prior.constraint.slack(x)); });
+    if (prior.constraint.is_exceeded_by(fit.x)) return fit_within_ends(regression, prior, support);
+    Vector margins = fit.x.value;
+    for (Index i = 0; i < margins.size(); ++i) {
+      margins[i] =
+          std::min(std::abs(margins[i]), prior.constraint[fit.x.index[i]].slack(margins[i]));
+    }
     Index worst = 0;
     if (margins.size() == 0 || margins.minCoeff(&worst) > 0) {
       fit.log_det = fit.factor.log_determinant();
       return fit;
     }
     if (prior.constraint.binds() && first_try && method == Method::kGram) {
-      support = feasible_support(regression, prior, support);
+      support = constrained_optimum(regression, prior, support).index;
     } else {
       support = fit.support();
       support.erase(support.begin() + worst);

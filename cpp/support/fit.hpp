@@ -23,6 +23,10 @@ struct FactoredFit : Fit {
   // For Method::kBasis alone: [A_S; √Λ_S] = basis Lᵀ, and [y; 0] less its projection on that.
   Matrix basis;
   Vector remainder;
+  // If the ends of some intervals hold x back: 2 x_j ν_j for each member, where ν_j is the gradient
+  // that its end resists. The prices of prices.hpp are then lower bounds, by Lagrangian duality,
+  // provided that a member's drop pays this rent. The factor has no basis.
+  Vector rents;
 };
 
 // The support must rise. Columns that are excluded, dependent or held at zero by the constraint

@@ -1,6 +1,5 @@
 #include "support/moves.hpp"
 
-#include <optional>
 #include <tuple>
 #include <unordered_map>
 
@@ -21,6 +20,10 @@ constexpr double kDeepestFall = 1e-3;
 constexpr Index kPrefetched = 6;
 // Only a coefficient with this share of ‖x‖² is large enough for its rivals to matter.
 constexpr double kRivalledShare = 0.01;
+
+// Moves are confirmed one by one for about this many multiply-adds, but never fewer than so many.
+constexpr double kConfirmingWork = 1e9;
+constexpr Index kLeastConfirmed = 16;
 
 constexpr Index kNone = -1;
 
@@ -43,7 +46,7 @@ double safe_drop_price(const Tableau& tableau, Index row) {
 
 // Plays the move on the members alone. Then x walks from where it was toward the new fit, and drops
 // each coefficient that reaches zero on the way, which adds to the price.
-void enforce(Constraint constraint, const Tableau& tableau, Move& move) {
+void enforce(Constraint constraint, const Indices& pool, const Tableau& tableau, Move& move) {
   Indices rows = tableau.members;
   if (move.entering != kNone) rows.push_back(move.entering);
   Tableau trial = tableau.excerpt(rows, all_indices(tableau.k()));
@@ -58,7 +61,8 @@ void enforce(Constraint constraint, const Tableau& tableau, Move& move) {
     Index slot = kNone;
     for (Index s = 0; s < trial.k(); ++s) {
       const Index i = trial.members[s];
-      const double from = constraint.slack(x[i]), to = constraint.slack(trial.value[i]);
+      const Interval range = constraint[pool[rows[i]]];
+      const double from = range.slack(x[i]), to = range.slack(trial.value[i]);
       if (to > 0) continue;
       const double crossing = from > 0 ? from / (from - to) : 0;
       if (crossing < first) first = crossing, slot = s;
@@ -86,6 +90,13 @@ class Walker {
 
   // Swaps cost k times as much to price as adds and drops, so they wait until those run out.
   std::optional<Move> best_move() {
+    list_adds_and_drops();
+    if (std::optional<Move> move = first_that_holds()) return move;
+    list_swaps();
+    return first_that_holds();
+  }
+
+  void list_adds_and_drops() {
     entry_fee_ = tableau_.entry_fees();
     moves_.clear();
     rival_price_ = kInfinity;
@@ -93,8 +104,9 @@ class Walker {
     for (const Index row : tableau_.members) {
       consider({safe_drop_price(tableau_, row), row, kNone});
     }
-    if (std::optional<Move> move = first_that_holds()) return move;
+  }
 
+  void list_swaps() {
     moves_.clear();
     const double large = kRivalledShare * take(tableau_.value, tableau_.members).squaredNorm();
     for (Index slot = 0; slot < tableau_.k(); ++slot) {
@@ -104,7 +116,19 @@ class Walker {
       list_entries(row, safe_drop_price(tableau_, row), bar, tableau_.gradients_without(slot),
                    tableau_.pivots_without(slot));
     }
-    return first_that_holds();
+  }
+
+  // The first of the cheapest n listed moves that a fresh fit confirms.
+  std::optional<FactoredFit> first_confirmed(const Prior& prior, double objective, Index n) {
+    for (const Index i : top_indices(count(moves_), n, [&](Index i) { return -moves_[i].price; })) {
+      regression_.runtime().poll();
+      Indices rows = tableau_.members;
+      rows.erase(std::remove(rows.begin(), rows.end(), moves_[i].leaving), rows.end());
+      if (moves_[i].entering != kNone) rows.push_back(moves_[i].entering);
+      FactoredFit next = fit_support(regression_, prior, sorted_unique(take(pool_, rows)));
+      if (next.objective < objective - tolerance_) return next;
+    }
+    return std::nullopt;
   }
 
   void make(const Move& move) {
@@ -141,12 +165,13 @@ class Walker {
   template <class Gradients, class Pivots>
   void list_entries(Index leaving, double exit_price, double bar, const Gradients& g,
                     const Pivots& s) {
-    const auto pulls = constraint_.nearest(g);
+    const auto pulls = constraint_.loose_pulls(g);
     surplus_ = add_surplus(entry_fee_.array() + (exit_price - bar), pulls, s.max(least_pivot_));
     if (!(surplus_.maxCoeff() > 0)) return;
     for (Index j = 0; j < surplus_.size(); ++j) {
-      if (!(surplus_[j] > 0 && s[j] > least_pivot_ && pulls[j] != 0)) continue;
-      const double price = exit_price + add_price(entry_fee_[j], g[j], s[j]);
+      if (!(surplus_[j] > 0 && s[j] > least_pivot_ && constraint_.pull(pool_[j], g[j]) > 0))
+        continue;
+      const double price = exit_price + entry_fee_[j] - constraint_[pool_[j]].gain(g[j], s[j]);
       consider({price, leaving, j});
       if (bar > 0) rival_price_ = std::min(rival_price_, price);
     }
@@ -159,14 +184,14 @@ class Walker {
       if (next == moves_.begin() + 1) std::sort(next, moves_.end());
       if (constraint_.binds() && !stays_feasible(*next)) {
         regression_.runtime().poll();
-        enforce(constraint_, tableau_, *next);
+        enforce(constraint_, pool_, tableau_, *next);
       }
       if (next->price < -tolerance_) return *next;
     }
     return std::nullopt;
   }
 
-  // Whether the move's refit is feasible as it stands, in O(k).
+  // Whether the move's refit has no forbidden sign, in O(k).
   bool stays_feasible(const Move& move) const {
     const Tableau& t = tableau_;
     const Index i = move.leaving, j = move.entering, out = i == kNone ? kNone : t.slot_of(i);
@@ -180,7 +205,7 @@ class Walker {
     for (Index slot = 0; slot < t.k(); ++slot) {
       const double x = t.value[t.members[slot]] - (i == kNone ? 0 : of_i * t.T(i, slot)) -
                        (j == kNone ? 0 : of_j * t.T(j, slot));
-      if (slot != out && !(constraint_.slack(x) > 0)) return false;
+      if (slot != out && !(constraint_[pool_[t.members[slot]]].slack(x) > 0)) return false;
     }
     return true;
   }
@@ -242,6 +267,18 @@ Descent descend(Regression& regression, const Prior& prior, const Indices& pool,
     objective += move->price;
   }
   return {walker.support()};
+}
+
+std::optional<FactoredFit> step_cautiously(Regression& regression, const Prior& prior,
+                                           const Indices& pool, const FactoredFit& fit) {
+  const double size = double(fit.x.size()) + 1;
+  const double fit_work = size * (10 * size * size + double(regression.q())) + 1e5;
+  const Index n = std::max(Index(kConfirmingWork / fit_work), kLeastConfirmed);
+  Walker walker(regression, prior, pool, fit, Method::kGram);
+  walker.list_adds_and_drops();
+  if (auto next = walker.first_confirmed(prior, fit.objective, n)) return next;
+  walker.list_swaps();
+  return walker.first_confirmed(prior, fit.objective, n);
 }
 
 }  // namespace icrfast

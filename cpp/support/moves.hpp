@@ -1,6 +1,8 @@
 // Steepest descent on f over supports, by adds, drops and swaps within one pool of columns.
 #pragma once
 
+#include <optional>
+
 #include "support/fit.hpp"
 
 namespace icrfast {
@@ -21,5 +23,10 @@ struct Descent {
 // The pool rises and includes the fit's support.
 Descent descend(Regression& regression, const Prior& prior, const Indices& pool,
                 const FactoredFit& fit, Method method);
+
+// Descent lets the members pass the ends of their intervals, and so can be led astray. This makes
+// just one move, and only if a fresh fit shows that it lowers f.
+std::optional<FactoredFit> step_cautiously(Regression& regression, const Prior& prior,
+                                           const Indices& pool, const FactoredFit& fit);
 
 }  // namespace icrfast

@@ -50,6 +50,9 @@ struct PairMove {
 struct Entrants {
   Eigen::ArrayXd rho, g, s;
   Constraint constraint;
+  Indices columns;
+
+  bool allows_sign(Index i, double x) const { return constraint[columns[i]].slack(x) > 0; }
 };
 
 // Lowers `best` to any cheaper way to add entrant j together with one of those from `first` on, for
@@ -57,19 +60,20 @@ struct Entrants {
 template <class Admits>
 void try_adding_with(const Entrants& entrants, Index j, Index first, ConstVectorRef c,
                      const Admits& admits, PairMove& best) {
-  const auto& [rho, g, s, constraint] = entrants;
+  const auto& [rho, g, s, constraint, columns] = entrants;
   if (c.size() == 0 || !(s[j] > kShakyPivot && rho[j] < kInfinity)) return;
   const double own_price = add_price(rho[j], g[j], s[j]), x = g[j] / s[j];
   const auto next_g = g.segment(first, c.size()) - c.array() * x;
   const auto next_s = s.segment(first, c.size()) - c.array().square() * (1 / s[j]);
   const auto surplus = add_surplus(rho.segment(first, c.size()) + (own_price - best.price),
-                                   constraint.nearest(next_g), next_s.max(kShakyPivot));
+                                   constraint.loose_pulls(next_g), next_s.max(kShakyPivot));
   if (!(surplus.maxCoeff() > 0)) return;
   for (Index i = 0; i < c.size(); ++i) {
     const double price = own_price + add_price(rho[first + i], next_g[i], next_s[i]);
     if (!(price < best.price && next_s[i] > kShakyPivot && admits(first + i))) continue;
     const double other = next_g[i] / next_s[i];
-    if (constraint.slack(std::min(other, x - c[i] * other / s[j])) > 0) {
+    if (entrants.allows_sign(first + i, other) &&
+        entrants.allows_sign(j, x - c[i] * other / s[j])) {
       best = {price, {}, {j, first + i}};
     }
   }
@@ -126,11 +130,11 @@ PairMove cheapest_replacement(const Tableau& tableau, const Entrants& outsiders,
     part.leave(slot);
   }
 
-  const Entrants entrants{part.rho, part.value, part.diagonal, outsiders.constraint};
+  const Entrants entrants{part.rho, part.value, part.diagonal, outsiders.constraint,
+                          take(outsiders.columns, rows)};
   PairMove best{bar - exit_price, {}, {}};
   for (Index j = 0; j < n; ++j) {
-    const bool may_enter =
-        entrants.s[j] > kShakyPivot && entrants.constraint.slack(entrants.g[j]) > 0;
+    const bool may_enter = entrants.s[j] > kShakyPivot && entrants.allows_sign(j, entrants.g[j]);
     if (may_enter && part.price_to_add(j) < best.price) best = {part.price_to_add(j), {}, {j}};
     try_adding_with(entrants, j, 0, overlaps.col(j).head(j), [](Index) { return true; }, best);
   }
@@ -250,7 +254,8 @@ std::optional<FactoredFit> PairMoves::improve(const Prior& prior, const Factored
   const Tableau tableau(regression_, prior, pool_, fit, Method::kGram);
   Runtime& runtime = regression_.runtime();
 
-  const Entrants outsiders{tableau.entry_fees(), tableau.value, tableau.diagonal, prior.constraint};
+  const Entrants outsiders{tableau.entry_fees(), tableau.value, tableau.diagonal, prior.constraint,
+                           pool_};
 
   const double bar = -kLeastPairGain * fit.objective;
   std::vector<PairMove> moves;

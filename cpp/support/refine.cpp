@@ -20,11 +20,11 @@ Indices most_promising(const Vector& gradient, const Prior& prior, Index n) {
   const double* g = gradient.data();
   const Constraint constraint = prior.constraint;
   if (prior.rho.is_constant()) {
-    return top_indices(gradient.size(), n, [=](Index j) { return constraint.pull(g[j]); });
+    return top_indices(gradient.size(), n, [=](Index j) { return constraint.pull(j, g[j]); });
   }
   // The tiny term lets free columns rank by their gradient.
   return top_indices(gradient.size(), n, [&](Index j) {
-    return square(constraint.pull(g[j])) / (prior.rho[j] + 1e-300);
+    return square(constraint.pull(j, g[j])) / (prior.rho[j] + 1e-300);
   });
 }
 
@@ -61,8 +61,17 @@ Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves) {
     if (descent.support != best.x.index) {
       FactoredFit next = fit_support(regression_, prior, descent.support, method);
       misled = !(next.objective < best.objective);
-      if (!misled) best = std::move(next);
-      if (!misled && (!descent.is_settled || best.x.index != descent.support)) continue;
+      const bool has_met_ends = best.rents.size() + next.rents.size() > 0;
+      if (!misled) {
+        best = std::move(next);
+        if (!descent.is_settled || best.x.index != descent.support || has_met_ends) continue;
+      } else if (has_met_ends) {
+        misled = false;
+        if (auto stepped = step_cautiously(regression_, prior, pool, best)) {
+          best = std::move(*stepped);
+          continue;
+        }
+      }
     }
     const bool is_pooled = count(pool) < regression_.p();
     if (is_pooled && probe_.support != best.support()) {

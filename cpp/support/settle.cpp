@@ -42,6 +42,10 @@ Estimate estimate_from(Regression& regression, const Model& model, const Indices
   if (fit.x.size() < count(support) || fit.factor.least_pivot() < kShakyPivot) {
     fit = fit_support(regression, Prior::least_squares(), support, Method::kBasis);
   }
+  if (const Constraint constraint = model.constraint(regression);
+      constraint.is_exceeded_by(fit.x)) {
+    fit = fit_support(regression, Prior::least_squares(constraint), support);
+  }
   const Index k = fit.x.size();
   return model.estimate(regression, regression.noise(fit.rss, k), k, fit.x.value.squaredNorm());
 }

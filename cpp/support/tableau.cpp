@@ -30,7 +30,7 @@ Tableau::Tableau(Regression& regression, const Prior& prior, const Indices& pool
       rows(members[slot], slot) = -1;
     }
   };
-  if (method == Method::kGram) {
+  if (method == Method::kGram || fit.basis.rows() == 0) {
     regression.gram(pool, x.index, rows);
     regression.keep_gram(pool, x.index, rows);
     value = take(regression.b(), pool);
@@ -62,6 +62,7 @@ Tableau::Tableau(Regression& regression, const Prior& prior, const Indices& pool
   for (Index slot = 0; slot < k(); ++slot) {
     diagonal[members[slot]] = T(members[slot], slot);
     value[members[slot]] = x.value[slot];
+    if (fit.rents.size() > 0) rho[members[slot]] -= fit.rents[slot];
   }
 }
 

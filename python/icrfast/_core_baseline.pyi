@@ -5,9 +5,10 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from icrfast._arguments.bounds import Bounds
 from icrfast._arguments.checks import Array
 from icrfast._matrices import Implicit
-from icrfast._results.record import Columns, Columnwise, Record
+from icrfast._results.record import Columns, Columnwise, Indices, Record
 from icrfast._results.summary import Summary
 
 compiler: str
@@ -37,7 +38,7 @@ class Given:
         sigma: float | None,
         lam: Array | None,
         rho: Array | None,
-        nonneg: bool,
+        bounds: Bounds,
         /,
     ) -> None: ...
 
@@ -69,7 +70,7 @@ def icr_path(
     A: Design | Dictionary,
     y: NDArray[Any],
     lam: Array,
-    nonneg: bool,
+    bounds: Bounds,
     max_nonzeros: int,
     solver: str,
     host: Host,
@@ -79,6 +80,7 @@ def posterior(
     A: Design | Dictionary,
     y: NDArray[Any],
     given: Given,
+    edges: Indices,
     method: str,
     seed: int,
     n_draws: int,
@@ -99,7 +101,7 @@ def weighted_elastic_net(
     y: NDArray[Any],
     weights: Array,
     lam: Array,
-    nonneg: bool,
+    bounds: Bounds,
     solver: str,
     host: Host,
     /,

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
+from icrfast._arguments.bounds import Bounds, check_bounds
 from icrfast._arguments.checks import Array, PerColumn
 from icrfast._arguments.settings import SOLVERS
 from icrfast._dictionary import matrix_of, operand_of
@@ -41,14 +42,14 @@ def weighted_elastic_net(
     """
     matrix = matrix_of(A)
     signals = checks.signals(y, matrix.q)
-    l1, l2, nonneg = check_subproblem(matrix.p, weights, lam, nonneg, solver)
+    l1, l2, bounds = check_subproblem(matrix.p, weights, lam, nonneg, solver)
     with Call() as host:
         columns, is_accurate = core.weighted_elastic_net(
             operand_of(A, matrix),
             signals.reshape(matrix.q, -1),
             np.full(matrix.p, l1),
             np.array(l2, ndmin=1),
-            nonneg,
+            bounds,
             solver,
             host,
         )
@@ -58,13 +59,13 @@ def weighted_elastic_net(
 
 def check_subproblem(
     p: int, weights: object, lam: object, nonneg: object, solver: object
-) -> tuple[PerColumn, PerColumn, bool]:
-    """weights, lam and nonneg, checked along with solver."""
+) -> tuple[PerColumn, PerColumn, Bounds]:
+    """weights, lam and the bounds that nonneg sets, checked along with solver."""
     l1, l2 = checks.per_column("weights", weights, p), checks.per_column("lam", lam, p)
     checks.require("weights", l1, l1 >= 0, "zero or positive, not negative")
     checks.require_nonnegative("lam", l2)
     checks.option("solver", solver, SOLVERS)
-    return l1, l2, checks.flag("nonneg", nonneg)
+    return l1, l2, check_bounds(p, nonneg, None)
 
 
 def vetted_x(columns: Columns, is_accurate: bool, p: int) -> Array:

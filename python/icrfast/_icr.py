@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from icrfast._arguments.bounds import BoundsLike
 from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._arguments.settings import Settings, check_settings
 from icrfast._dictionary import matrix_of
@@ -26,6 +27,7 @@ def icr(
     sigma: float | None = None,
     lam: ArrayLike | None = None,
     rho: ArrayLike | None = None,
+    bounds: BoundsLike = None,
     init: Literal["auto", "paper"] | ArrayLike = "auto",
     refine: bool = True,
     solver: Literal["auto", "admm", "cd"] = "auto",
@@ -58,6 +60,9 @@ def icr(
     rho : float or array of shape (p,), optional
         The price of a non-zero, in place of `kappa` and `sigma`. It needs `lam`, which may then
         be 0. A negative price counts as 0.
+    bounds : (lower, upper), optional
+        Limits on x, with ``lower <= 0 <= upper``. Each is a float, an array of shape (p,) or None.
+        `nonneg` is a lower bound of 0.
     init : "auto", "paper" or array of shape (p,)
         The loop's start μ⁰. "paper" is Aᵀy; with ``refine=False`` that is the paper's algorithm.
         A zero in it keeps that column out of the loop, though refinement may still add it.
@@ -100,7 +105,7 @@ def icr(
     """
     matrix = matrix_of(A)
     p = matrix.p
-    given = check_penalties(p, kappa, nonneg, sigma, lam, rho)
+    given = check_penalties(p, kappa, nonneg, sigma, lam, rho, bounds)
     settings = check_settings(p, init, refine, solver, tol, max_iter, callback)
     solve = functools.partial(_solve, given, settings, p)
     record, shared, is_batch = solve_signals(solve, A, matrix, y, n_threads, progress)
@@ -139,4 +144,4 @@ def core_given(given: Penalties) -> "core.Given":
         None if value is None else np.array(value, ndmin=1)
         for value in (given.kappa, given.lam, given.rho)
     )
-    return core.Given(kappa, given.sigma, lam, rho, given.nonneg)
+    return core.Given(kappa, given.sigma, lam, rho, given.bounds)

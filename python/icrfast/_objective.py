@@ -6,11 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
+from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.checks import PerColumn
 from icrfast._dictionary import matrix_of
 
 
-def objective(A: Any, y: ArrayLike, x: ArrayLike, lam: ArrayLike, rho: ArrayLike) -> Any:
+def objective(
+    A: Any, y: ArrayLike, x: ArrayLike, lam: ArrayLike, rho: ArrayLike, *, bounds: BoundsLike = None
+) -> Any:
     """``f(x) = ‖y - A x‖² + Σ lam_j x_j² + Σ rho_j [x_j ≠ 0]``.
 
     Parameters
@@ -20,6 +23,8 @@ def objective(A: Any, y: ArrayLike, x: ArrayLike, lam: ArrayLike, rho: ArrayLike
     x : array of shape (p,), or (p, n) for n signals
     lam, rho : float, or array of shape (p,) or of x's shape
         A negative rho counts as 0, as it does in the solvers.
+    bounds : (lower, upper), optional
+        As for `icr`. f is infinite outside them.
 
     Returns
     -------
@@ -42,6 +47,9 @@ def objective(A: Any, y: ArrayLike, x: ArrayLike, lam: ArrayLike, rho: ArrayLike
         raise ValueError("A contains NaN or infinity, or A x overflows; every entry must be finite")
     rss = np.sum((signals.reshape(matrix.q, -1) - fitted) ** 2, axis=0)
     f = rss + np.sum(ridge * X * X + np.where(X != 0, np.maximum(price, 0), 0), axis=0)
+    if bounds is not None:
+        lower, upper = check_bounds(matrix.p, False, bounds)
+        f[(np.clip(X.T, lower, upper) != X.T).any(axis=1)] = np.inf
     return f if signals.ndim == 2 else f.item()
 
 

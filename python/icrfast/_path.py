@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
+from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.checks import Array
 from icrfast._arguments.settings import SOLVERS
 from icrfast._dictionary import matrix_of, operand_of
@@ -92,6 +93,7 @@ def icr_path(
     nonneg: bool = False,
     *,
     lam: ArrayLike = 0.0,
+    bounds: BoundsLike = None,
     max_nonzeros: int | None = None,
     solver: Literal["auto", "admm", "cd"] = "auto",
     n_threads: int | None = None,
@@ -105,7 +107,7 @@ def icr_path(
 
     Parameters
     ----------
-    A, nonneg, solver, n_threads, progress
+    A, nonneg, bounds, solver, n_threads, progress
         As for `icr`.
     y : array of shape (q,)
         One signal.
@@ -141,7 +143,7 @@ def icr_path(
             operand_of(A, matrix),
             signal.reshape(q, 1),
             np.array(ridge, ndmin=1),
-            checks.flag("nonneg", nonneg),
+            check_bounds(p, nonneg, bounds),
             min(p, checks.integer("max_nonzeros", max_nonzeros, 1)),
             checks.option("solver", solver, SOLVERS),
             host,

@@ -6,6 +6,8 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
+from icrfast._arguments.bounds import BoundsLike
+from icrfast._arguments.connectivity import NO_EDGES, check_connectivity
 from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._dictionary import Dictionary, matrix_of
 from icrfast._icr import core_given
@@ -14,6 +16,7 @@ from icrfast._matrices.operator import Operator
 from icrfast._matrices.probed import Probed
 from icrfast._process.isa import core
 from icrfast._results.posterior import Posterior, vet
+from icrfast._results.record import Indices
 from icrfast._results.summary import Summary
 from icrfast._signals import Block, solve_signals
 
@@ -31,6 +34,8 @@ def posterior(
     *,
     sigma: float | None = None,
     lam: ArrayLike | None = None,
+    bounds: BoundsLike = None,
+    connectivity: Any = None,
     method: Literal["auto", "sampling", "passing"] = "auto",
     seed: int = 0,
     n_threads: int | None = None,
@@ -45,11 +50,15 @@ def posterior(
     ----------
     A, y, kappa, sigma, n_threads, progress
         As for `icr`. A given `kappa` is taken at its word.
-    nonneg : bool
-        Whether the slab is cut to ``x >= 0``.
+    nonneg, bounds
+        As for `icr`. The slab is cut to them.
     lam : float or array of shape (p,), optional
         If given, a non-zero is normal with variance ``sigma² / lam``. If not, the slab is a
         mixture of scales that is learnt, and the answer does not depend on the units.
+    connectivity : tuple of int, or sparse matrix of shape (p, p), optional
+        Which coefficients tend to be non-zero together: the shape of a grid in C order, or an
+        adjacency matrix. How much a neighbour counts is learnt, and so is how far `kappa` still
+        holds beside that. Only passing takes it.
     method : "auto", "sampling" or "passing"
         Sampling is exact in the long run, and suits few rows or alike columns. Message passing
         takes some dozens of products with A, and suits large problems and operators. "auto"
@@ -77,10 +86,13 @@ def posterior(
     [array([3]), array([7, 8])]
     """
     matrix = matrix_of(A)
-    given = check_penalties(matrix.p, kappa, nonneg, sigma, lam, None)
+    given = check_penalties(matrix.p, kappa, nonneg, sigma, lam, None, bounds)
+    edges = check_connectivity(matrix.p, connectivity)
     checks.option("method", method, METHODS)
+    if connectivity is not None and method == "sampling":
+        raise ValueError('connectivity needs message passing; pass method="passing" or "auto"')
     summary, is_batch = summarise(
-        A, matrix, y, given, method, checks.seed(seed), n_threads, progress
+        A, matrix, y, given, method, checks.seed(seed), n_threads, progress, edges=edges
     )
     vet(summary)
     return Posterior(summary, given.kappa, is_batch)
@@ -96,11 +108,12 @@ def summarise(
     n_threads: object,
     progress: object = False,
     n_draws: int = 0,
+    edges: Indices = NO_EDGES,
 ) -> tuple[Summary, bool]:
     """The summary of all of y, and whether y is a batch. `matrix` is ``matrix_of(A)``."""
 
     def run(A: Any, matrix: Matrix, method: str) -> tuple[Summary, bool]:
-        solve = functools.partial(_solve, given, method, seed, n_draws)
+        solve = functools.partial(_solve, given, edges, method, seed, n_draws)
         summary, _, is_batch = solve_signals(solve, A, matrix, y, n_threads, progress)
         return summary, is_batch
 
@@ -115,6 +128,7 @@ def summarise(
 
 def _solve(
     given: Penalties,
+    edges: Indices,
     method: str,
     seed: int,
     n_draws: int,
@@ -122,4 +136,4 @@ def _solve(
     block: Block,
     host: "core.Host",
 ) -> tuple[Summary, tuple[()]]:
-    return core.posterior(A, block.Y, core_given(given), method, seed, n_draws, host), ()
+    return core.posterior(A, block.Y, core_given(given), edges, method, seed, n_draws, host), ()

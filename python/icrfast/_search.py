@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
+from icrfast._arguments.bounds import BoundsLike
 from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._dictionary import matrix_of
 from icrfast._icr import core_given
@@ -24,6 +25,7 @@ def search(
     sigma: float | None = None,
     lam: ArrayLike | None = None,
     rho: ArrayLike | None = None,
+    bounds: BoundsLike = None,
     time_limit: float | None = None,
     seed: int = 0,
     n_threads: int | None = None,
@@ -38,7 +40,7 @@ def search(
 
     Parameters
     ----------
-    A, y, kappa, nonneg, sigma, lam, rho
+    A, y, kappa, nonneg, sigma, lam, rho, bounds
         As for `icr`. Those left out are estimated as `icr` does, and again if a start explains y
         decisively better.
     time_limit : float, optional
@@ -68,7 +70,7 @@ def search(
     True
     """
     matrix = matrix_of(A)
-    given = check_penalties(matrix.p, kappa, nonneg, sigma, lam, rho)
+    given = check_penalties(matrix.p, kappa, nonneg, sigma, lam, rho, bounds)
     if time_limit is not None:
         time_limit = checks.scalar("time_limit", time_limit)
         checks.require_nonnegative("time_limit", time_limit)

@@ -66,6 +66,42 @@ def test_sampling_gives_the_sum_over_all_supports(matrix, q, p, sigma, nonneg):
     assert np.linalg.norm(found.std - exact.std) < 0.06 * np.linalg.norm(exact.std)
 
 
+@pytest.mark.parametrize("matrix", [problems.gaussian, problems.correlated, problems.redundant])
+def test_sampling_within_bounds_gives_the_sum_over_all_supports(matrix):
+    rng = np.random.default_rng(0)
+    A = matrix(rng, 12, 8)
+    bounds = [0, 0, -0.5, -0.5, -np.inf, -1, 0, -0.2], [1, 0, 0.5, 0, 0.6, 1, np.inf, 0.9]
+    y = A[:, [0, 3, 4]] @ [1.1, -0.4, 0.6] + 0.15 * rng.standard_normal(12)
+    prior = {"kappa": 0.3, "sigma": 0.15, "lam": 0.03, "bounds": bounds}
+    exact = icrfast.reference.posterior(A, y, **prior)
+    found = icrfast.posterior(A, y, **prior, method="sampling")
+    assert_allclose(found.inclusion, exact.inclusion, atol=0.03)
+    assert_allclose(found.mean, exact.mean, atol=0.02)
+    assert_allclose(found.std, exact.std, atol=0.02)
+
+
+@pytest.mark.numerical
+@pytest.mark.parametrize("method", ["sampling", "passing", "enumeration"])
+def test_orthonormal_columns_within_bounds_give_the_closed_form(method):
+    y, sigma, lam = np.array([-9, -0.6, 0.1, 0.5, 1.2, 9]), 0.3, 0.1
+    lower, upper = np.array([-1, -0.5, 0, -np.inf, 0, -2]), np.array([0, 2, 1, 0.4, 1, 1])
+    centre, spread, width = y / (1 + lam), sigma / np.sqrt(1 + lam), sigma / np.sqrt(lam)
+    slab = stats.truncnorm((lower - centre) / spread, (upper - centre) / spread, centre, spread)
+    prior = stats.truncnorm(lower / width, upper / width, 0, width)
+    # Bayes's rule at any one point gives the evidence.
+    x = slab.mean()
+    log_odds = prior.logpdf(x) - slab.logpdf(x) + (y**2 - (y - x) ** 2) / (2 * sigma**2)
+    inclusion = special.expit(log_odds)
+
+    given = {"kappa": 0.5, "sigma": sigma, "lam": lam, "bounds": (lower, upper)}
+    if method == "enumeration":
+        found = icrfast.reference.posterior(np.eye(6), y, **given)
+    else:
+        found = icrfast.posterior(np.eye(6), y, **given, method=method)
+    assert_allclose(found.inclusion, inclusion, atol=1e-3)
+    assert_allclose(found.mean, inclusion * x, atol=1e-3)
+
+
 def test_sampling_integrates_over_the_noise_and_kappa():
     """With only lam given. Both integrals are known for each support, under the stated priors."""
     q, p, lam = 14, 8, 0.1

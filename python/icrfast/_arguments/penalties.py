@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
+from icrfast._arguments.bounds import Bounds, check_bounds
 from icrfast._arguments.checks import PerColumn
 
 
 class Penalties(NamedTuple):
     """What the caller gave. Whatever is None gets estimated, unless rho is given."""
 
-    nonneg: bool
+    bounds: Bounds
     kappa: PerColumn | None
     sigma: float | None
     lam: PerColumn | None
@@ -70,10 +71,10 @@ def odds(kappa: PerColumn) -> PerColumn:
 
 
 def check_penalties(
-    p: int, kappa: object, nonneg: object, sigma: object, lam: object, rho: object
+    p: int, kappa: object, nonneg: object, sigma: object, lam: object, rho: object, bounds: object
 ) -> Penalties:
     given = Penalties(
-        checks.flag("nonneg", nonneg),
+        check_bounds(p, nonneg, bounds),
         None if kappa is None else checks.per_column("kappa", kappa, p),
         None if sigma is None else _check_sigma(sigma),
         None if lam is None else checks.per_column("lam", lam, p),

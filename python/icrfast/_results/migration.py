@@ -4,15 +4,25 @@ from typing import Any
 
 import numpy as np
 
+from icrfast._arguments.bounds import NONNEG, UNBOUNDED
 from icrfast._arguments.penalties import odds, paper_slab
 
-FORMAT = 2
+FORMAT = 3
 
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
     if state["format"] > FORMAT:
         raise ValueError("this Result was stored by a later icrfast; upgrade to open it")
-    return _from_format_1(state) if state["format"] == 1 else state
+    for migrate in (_from_format_1, _from_format_2)[state["format"] - 1 :]:
+        state = migrate(state)
+    return state
+
+
+def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
+    """It has a flag for nonneg in place of bounds."""
+    given = dict(state["given"])
+    given["bounds"] = NONNEG if given.pop("nonneg") else UNBOUNDED
+    return state | {"format": 3, "given": given}
 
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
+from icrfast._arguments.bounds import BoundsLike
 from icrfast._arguments.checks import Array
 from icrfast._arguments.penalties import check_penalties
 from icrfast._arguments.settings import check_settings
@@ -19,7 +20,7 @@ from icrfast._results.record import Record, joined
 from icrfast._results.state import State, state_of
 from icrfast.reference._elastic_net import SHAKY_PIVOT, elastic_net, least_pivot
 from icrfast.reference._model import Model, unit_lam
-from icrfast.reference._problem import Problem, norm, unit_columns
+from icrfast.reference._problem import Problem, norm, unit_bounds, unit_columns
 from icrfast.reference._record import report, to_caller
 from icrfast.reference._refine import refine
 from icrfast.reference._route import Recovery, recover
@@ -34,6 +35,7 @@ def icr(
     sigma: float | None = None,
     lam: ArrayLike | None = None,
     rho: ArrayLike | None = None,
+    bounds: BoundsLike = None,
     init: Literal["auto", "paper"] | ArrayLike = "auto",
     refine: bool = True,
     solver: Literal["auto", "admm", "cd"] = "auto",
@@ -59,7 +61,7 @@ def icr(
     """
     matrix = matrix_of(A)
     q, p = matrix.q, matrix.p
-    given = check_penalties(p, kappa, nonneg, sigma, lam, rho)
+    given = check_penalties(p, kappa, nonneg, sigma, lam, rho, bounds)
     settings = check_settings(p, init, refine, solver, tol, max_iter, callback)
     signals = checks.signals(y, q)
     Y = signals.reshape(q, -1)
@@ -99,7 +101,7 @@ def weighted_elastic_net(
     matrix = matrix_of(A)
     q, p = matrix.q, matrix.p
     signals = checks.signals(y, q)
-    l1, l2, nonneg = check_subproblem(p, weights, lam, nonneg, solver)
+    l1, l2, bounds = check_subproblem(p, weights, lam, nonneg, solver)
 
     answers, all_accurate = [], True
     with np.errstate(all="ignore"):
@@ -107,7 +109,8 @@ def weighted_elastic_net(
         for signal in signals.reshape(q, -1).T.astype(np.float64):
             y_unit = norm(signal) or 1.0
             t = np.where(norms > 0, l1 / norms / 2 / y_unit, np.inf)
-            problem = Problem(unit_A, signal / y_unit, unit_lam(l2, norms), t, nonneg)
+            limits = unit_bounds(bounds, norms, y_unit)
+            problem = Problem(unit_A, signal / y_unit, unit_lam(l2, norms), t, *limits)
             x, has_stalled = elastic_net(problem, t, np.zeros(p))
             if ((t == 0) | (t == np.inf)).all():  # It is f with ρ = t, which needs no Gram matrix.
                 x = refine(problem, np.flatnonzero(x))

@@ -2,7 +2,8 @@
 
 With g = Aᵀ(y - A x) - Λ x, that is where g_j = t_j sign(x_j) on the support, and pull(g_j) ≤ t_j
 off it. As in Lawson and Hanson's NNLS, columns that violate this enter, and x then walks to the
-optimum for its signs. A coefficient that reaches zero on the way leaves.
+optimum for its signs. A coefficient that reaches zero on the way leaves. One that reaches a bound
+is held there, for as long as g_j presses it outward.
 """
 
 import numpy as np
@@ -22,22 +23,22 @@ def elastic_net(problem: Problem, t: Array, x: Array) -> tuple[Array, bool]:
     """The optimum, from a feasible start, and whether rounding has stalled it short of that."""
     x, lowest = np.where(t < np.inf, x, 0), np.inf
     require_room_for(int(np.sum((t == 0) & (problem.lam > 0))) // (4 if problem.nonneg else 1))
-    signs = np.sign(x)
+    signs = np.sign(x) * ~problem.is_at_end(x)  # of those that may move
     while True:
         walk(problem, t, x, signs)
-        g = problem.residual(x) @ problem.A
-        violations = np.where(x == 0, problem.pull(g) - t, 0)
+        g, is_held = problem.residual(x) @ problem.A - problem.lam * x, problem.is_at_end(x)
+        violations = np.select([x == 0, is_held], [problem.pull(g) - t, t - g * np.sign(x)])
         tolerance = 1e-14 * (1 + np.abs(x).sum())
         value = problem.loss(x) + 2 * t[x != 0] @ np.abs(x[x != 0])
         if violations.max(initial=0) <= tolerance or not value < lowest:
             return x, bool(violations.max(initial=0) > 100 * tolerance)
-        support, lowest = np.flatnonzero(x), value
+        support, lowest = np.flatnonzero((x != 0) & ~is_held), value
         worst = np.argsort(-violations, kind="stable")[: 1 + len(support) // 4]
         worst = worst[violations[worst] > tolerance]
         if least_pivot(problem, np.append(support, worst)) < SHAKY_PIVOT:
             worst = worst[:1]
-        signs = np.sign(x)
-        signs[worst] = np.sign(g[worst])
+        signs = np.sign(x) * ~is_held
+        signs[worst] = np.sign(np.where(is_held, x, g)[worst])
 
 
 def walk(problem: Problem, t: Array, x: Array, signs: Array) -> None:
@@ -45,12 +46,16 @@ def walk(problem: Problem, t: Array, x: Array, signs: Array) -> None:
     while (S := np.flatnonzero(signs)).size:
         slope = problem.residual(x) @ problem.A[:, S] - problem.lam[S] * x[S] - t[S] * signs[S]
         step = np.linalg.solve(gram(problem, S) + SHIFT * np.eye(len(S)), slope)
-        crosses = ((t[S] > 0) | problem.nonneg) & ((x[S] + step) * signs[S] <= 0)
-        shares = np.where(crosses, np.where(x[S] == 0, 0, -x[S] / step), np.inf)
+        lower = np.where((t[S] > 0) & (signs[S] > 0), 0, problem.lower[S])
+        upper = np.where((t[S] > 0) & (signs[S] < 0), 0, problem.upper[S])
+        crosses = (x[S] + step <= lower) | (x[S] + step >= upper)
+        limits = np.clip(x[S] + step, lower, upper)
+        shares = np.where(crosses, np.where(x[S] == limits, 0, (limits - x[S]) / step), np.inf)
         x[S] += min(shares.min(), 1) * step
         if not crosses.any():
             return
-        x[S[shares == shares.min()]] = signs[S[shares == shares.min()]] = 0
+        is_first = shares == shares.min()
+        x[S[is_first]], signs[S[is_first]] = limits[is_first], 0
 
 
 def gram(problem: Problem, S: Indices) -> Array:

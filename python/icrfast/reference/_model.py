@@ -13,7 +13,7 @@ import numpy as np
 from icrfast._arguments.checks import Array, PerColumn
 from icrfast._arguments.penalties import Penalties, odds, paper_slab
 from icrfast._results.record import Indices
-from icrfast.reference._problem import LEAST_RSS, Problem, norm
+from icrfast.reference._problem import LEAST_RSS, Problem, norm, unit_bounds
 from icrfast.reference._refine import factor, fit
 
 # Ratios are kept within this factor of 1, so that their squares and products stay in range.
@@ -45,6 +45,7 @@ class Model:
         self.given, self.y_norm = given, norm(y.astype(np.float64))
         self.y_unit = self.y_norm or 1.0
         self.A, self.y, self.norms = A, y.astype(np.float64) / self.y_unit, norms
+        self.bounds = unit_bounds(given.bounds, norms, self.y_unit)
         # The part of ρ / σ² that was given, or of ρ itself.
         self.terms: PerColumn = 0.0 if given.rho is None else given.rho
         if given.rho is None and given.lam is not None:
@@ -66,7 +67,7 @@ class Model:
             unit = min(max((given.sigma or 1) / self.y_unit, 1e-300), 1e300)
         lam = np.full(p, estimate.lam) if given.lam is None else unit_lam(given.lam, self.norms)
         rho = np.maximum(np.full(p, self.terms + self.estimated_term(estimate)), 0) * unit * unit
-        return Problem(self.A, self.y, lam, rho, given.nonneg)
+        return Problem(self.A, self.y, lam, rho, *self.bounds)
 
     def estimate(self, support: Indices) -> Estimate:
         """σ² = RSS / (q - k), λ = σ² / mean x² and κ = k / p, from least squares on the support."""
@@ -75,8 +76,12 @@ class Model:
             return Estimate()
         if k > 0.9 * q and p >= q:
             return self._estimate_saturated(support)
-        plain = Problem(self.A, self.y, np.zeros(p), np.zeros(p), False)
-        x = fit(plain, support)
+        plain = Problem(
+            self.A, self.y, np.zeros(p), np.zeros(p), np.full(p, -np.inf), np.full(p, np.inf)
+        )
+        x, bounded = fit(plain, support), Problem(*plain[:4], *self.bounds)
+        if bounded.is_at_end(np.clip(x, *self.bounds)).any():
+            x = fit(bounded, support)
         if x.any():
             return self._bounded(plain.noise(x), np.mean(x[x != 0] ** 2), int(sum(x != 0)))
         expected = 0 if self.given.kappa is None else np.mean(self.given.kappa) * p

@@ -5,8 +5,8 @@ ridge fit m = Q⁻¹A_Sᵀy, x_S is N(m, σ² Q⁻¹), and up to a constant
 
     p(y | S) = √(det Λ_S / det Q) exp(mᵀQ m / 2σ²).
 
-`nonneg` doubles each slab's density on x ≥ 0 and cuts off the rest. That multiplies the weight by
-2^|S| times the normal's probability of x_S ≥ 0, which is integrated numerically.
+Bounds cut each slab, and raise its density to make up for that. This multiplies the weight by the
+normal's probability of the bounds, which is integrated numerically, over that of the slabs.
 """
 
 import itertools
@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
+from icrfast._arguments.bounds import BoundsLike
 from icrfast._arguments.checks import Array
 from icrfast._arguments.penalties import check_penalties
 from icrfast._dictionary import matrix_of
@@ -26,7 +27,7 @@ from icrfast._results.record import joined
 from icrfast._results.summary import Summary, Verdict
 
 MOST_COLUMNS = 16
-# The points of an integral over x ≥ 0. A support gets none if it has under this share of the
+# The points of an integral within the bounds. A support gets none if it has under this share of the
 # heaviest one's weight before the cut.
 N_POINTS, NEGLIGIBLE = 512, 1e-7
 
@@ -35,7 +36,14 @@ _quantile = np.vectorize(NormalDist().inv_cdf, otypes=[float])
 
 
 def posterior(
-    A: Any, y: ArrayLike, kappa: ArrayLike, nonneg: bool = False, *, sigma: float, lam: ArrayLike
+    A: Any,
+    y: ArrayLike,
+    kappa: ArrayLike,
+    nonneg: bool = False,
+    *,
+    sigma: float,
+    lam: ArrayLike,
+    bounds: BoundsLike = None,
 ) -> Posterior:
     """What `icrfast.posterior` approximates, for up to 16 columns and a prior given in full.
 
@@ -43,38 +51,44 @@ def posterior(
     """
     matrix = matrix_of(A)
     q, p = matrix.q, matrix.p
-    given = check_penalties(p, kappa, nonneg, sigma, lam, None)
+    given = check_penalties(p, kappa, nonneg, sigma, lam, None, bounds)
     if given.kappa is None or given.sigma is None or given.lam is None:
         raise ValueError("kappa, sigma and lam must all be given; icrfast.posterior can learn them")
     if p > MOST_COLUMNS:
         raise ValueError(f"A has {p} columns, but the sum over supports allows {MOST_COLUMNS}")
     dense, signals = matrix.multiply(np.eye(p)), checks.signals(y, q)
     checks.require("A", dense, np.isfinite(dense), "finite")
-    prior = np.broadcast_to(given.kappa, p), given.sigma, np.broadcast_to(given.lam, p)
-    summaries = [_sum(dense, signal, *prior, given.nonneg) for signal in signals.reshape(q, -1).T]
+    lower, upper = (np.broadcast_to(bound, p) for bound in given.bounds)
+    prior = np.where(lower < upper, given.kappa, 0), given.sigma, np.broadcast_to(given.lam, p)
+    summaries = [_sum(dense, signal, *prior, lower, upper) for signal in signals.reshape(q, -1).T]
     return Posterior(joined(summaries), given.kappa, signals.ndim == 2)
 
 
-def _sum(A: Array, y: Array, kappa: Array, sigma: float, lam: Array, nonneg: bool) -> Summary:
+def _sum(
+    A: Array, y: Array, kappa: Array, sigma: float, lam: Array, lower: Array, upper: Array
+) -> Summary:
     choices = [[False] * int(k < 1) + [True] * int(k > 0) for k in kappa]
     supports = np.array(list(itertools.product(*choices)))
     log_weights = np.log(np.where(supports, kappa, 1 - kappa)).sum(axis=1)
     means, variances = np.zeros(supports.shape), np.zeros(supports.shape)
+    masses = _tail(lower * np.sqrt(lam) / sigma) - _tail(upper * np.sqrt(lam) / sigma)
     gram, b = A.T @ A + np.diag(lam), A.T @ y
     for i, S in enumerate(supports):
         inverse = np.linalg.inv(gram[np.ix_(S, S)])
         means[i, S], variances[i, S] = inverse @ b[S], sigma**2 * inverse.diagonal()
         log_det = np.log(lam[S]).sum() + np.linalg.slogdet(inverse)[1]
-        log_weights[i] += (log_det + means[i] @ b / sigma**2) / 2 + nonneg * S.sum() * math.log(2)
+        log_weights[i] += (log_det + means[i] @ b / sigma**2) / 2 - np.log(masses[S]).sum()
 
-    if nonneg:
+    if np.isfinite([lower, upper]).any():
         uncut, log_weights = log_weights, np.full(len(supports), -np.inf)
         for i in np.argsort(-uncut):
             if uncut[i] < log_weights.max() + math.log(NEGLIGIBLE):
                 break
             S = supports[i]
             covariance = sigma**2 * np.linalg.inv(gram[np.ix_(S, S)])
-            log_mass, means[i, S], variances[i, S] = _cut_to_nonneg(means[i, S], covariance)
+            log_mass, means[i, S], variances[i, S] = _cut(
+                means[i, S], covariance, lower[S], upper[S]
+            )
             log_weights[i] = uncut[i] + log_mass
 
     weights = np.exp(log_weights - log_weights.max())
@@ -94,21 +108,24 @@ def _sum(A: Array, y: Array, kappa: Array, sigma: float, lam: Array, nonneg: boo
     }
 
 
-def _cut_to_nonneg(mean: Array, covariance: Array) -> tuple[float, Array, Array]:
-    """The log-probability of x ≥ 0 under a normal, and the means and variances given that.
+def _cut(mean: Array, covariance: Array, lower: Array, upper: Array) -> tuple[float, Array, Array]:
+    """The log-probability of the bounds under a normal, and the means and variances given them.
 
-    Each coefficient is drawn above 0 given those before it, and the draw is weighted by the chance
-    of that (Geweke, Hajivassiliou and Keane). The most constrained goes first.
+    Each coefficient is drawn within its bounds given those before it, and the draw is weighted by
+    the chance of that (Geweke, Hajivassiliou and Keane). The most constrained goes first.
     """
-    order = np.argsort(mean / np.sqrt(covariance.diagonal()))
+    order = np.argsort(np.minimum(mean - lower, upper - mean) / np.sqrt(covariance.diagonal()))
     root = np.linalg.cholesky(covariance[np.ix_(order, order)])
     rng = np.random.default_rng(0)
     t, log_weights = np.zeros((N_POINTS, len(mean))), np.zeros(N_POINTS)
-    for j, row in enumerate(root):
-        chance = np.maximum(_tail(-(mean[order[j]] + t @ row) / row[j]), 1e-300)
-        t[:, j] = -_quantile(chance * (rng.permutation(N_POINTS) + 0.5) / N_POINTS)
+    for i, (j, row) in enumerate(zip(order, root, strict=True)):
+        a, b = (np.array([[lower[j]], [upper[j]]]) - mean[j] - t @ row) / row[i]
+        side = np.where(a > -b, 1, -1)  # A tail keeps its digits only on the upper side.
+        near, far = np.sort([_tail(side * a), _tail(side * b)], axis=0)[::-1]
+        chance = np.maximum(near - far, 1e-300)
+        t[:, i] = -side * _quantile(far + chance * (rng.permutation(N_POINTS) + 0.5) / N_POINTS)
         log_weights += np.where(chance > 1e-300, np.log(chance), -1e30)
-    x = np.maximum(mean + (t @ root.T)[:, np.argsort(order)], 0)
+    x = np.clip(mean + (t @ root.T)[:, np.argsort(order)], lower, upper)
     weights = np.exp(log_weights - log_weights.max())
     first = np.average(x, axis=0, weights=weights) if len(mean) else mean
     second = weights @ (x - first) ** 2 / weights.sum()

@@ -7,12 +7,15 @@ overflows, and every tolerance is relative.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from icrfast._arguments.bounds import Bounds
 from icrfast._arguments.checks import Array
 from icrfast._matrices import Implicit, Matrix
 from icrfast._matrices.base import column_norms
 from icrfast._matrices.stored import Dense, Sparse
 from icrfast._process.limits import available_memory
+from icrfast._results.record import Indices
 
 # The least RSS that is taken at face value. Below it lies the rounding error of y itself.
 LEAST_RSS = 1e-22
@@ -25,7 +28,20 @@ class Problem(NamedTuple):
     y: Array
     lam: Array
     rho: Array
-    nonneg: bool
+    lower: Array
+    upper: Array
+
+    @property
+    def nonneg(self) -> bool:
+        return not self.lower.any()
+
+    def restricted(self, S: Indices) -> "Problem":
+        """On these columns alone."""
+        return Problem(self.A[:, S], self.y, *(values[S] for values in self[2:]))
+
+    def is_at_end(self, x: Array) -> NDArray[np.bool_]:
+        """Whether each coefficient rests on a bound other than 0."""
+        return (x != 0) & ((x == self.lower) | (x == self.upper))
 
     def residual(self, x: Array) -> Array:
         return self.y - self.A[:, x != 0] @ x[x != 0]
@@ -44,7 +60,12 @@ class Problem(NamedTuple):
 
     def pull(self, g: Array) -> Array:
         """How hard a gradient draws a zero coefficient in a direction that it may take."""
-        return np.maximum(g, 0) if self.nonneg else np.abs(g)
+        return np.maximum(g * (self.upper > 0), -g * (self.lower < 0))
+
+
+def unit_bounds(bounds: Bounds, norms: Array, y_unit: float) -> tuple[Array, Array]:
+    lower, upper = (bound * np.where(norms > 0, norms, 1) / y_unit for bound in bounds)
+    return lower, upper
 
 
 def unit_columns(matrix: Matrix) -> tuple[Array, Array]:

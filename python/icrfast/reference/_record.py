@@ -16,7 +16,7 @@ def report(model: Model, recovery: Recovery) -> Record:
     f, step, size = map(np.array, zip(*history, strict=True))
     shared_term = 0 if np.ndim(model.terms) else model.terms
     return Record(
-        x=to_caller(x, model.y_norm, model.norms),
+        x=to_bounds(model, x),
         mu=to_caller(last.mu, model.y_norm, model.norms),
         ratio=(last.x / last.mu)[last.mu != 0],
         history=(np.array([0, len(f)]), f * model.y_norm * model.y_norm, step, size),
@@ -30,6 +30,14 @@ def report(model: Model, recovery: Recovery) -> Record:
         route=[route],
         start=["icr"],
     )
+
+
+def to_bounds(model: Model, x: Array) -> Columns:
+    """As `to_caller`, but a coefficient at a bound is exactly the caller's."""
+    starts, S, values = to_caller(x, model.y_norm, model.norms)
+    rests = (x == model.bounds[0]) | (x == model.bounds[1])
+    lower, upper = (np.broadcast_to(bound, len(x))[S] for bound in model.given.bounds)
+    return starts, S, np.clip(np.where(rests[S], values * np.inf, values), lower, upper)
 
 
 def to_caller(x: Array, y_norm: float, norms: Array) -> Columns:

@@ -7,7 +7,8 @@ gradient g_j = a_jᵀr and the pivot s_j = d_j + λ_j - c_jᵀu_j. A move and it
     drop i       x_i² / H_ii - ρ_i
     swap i → j   drop i, and add j at g_j + u_ij x_i / H_ii and s_j + u_ij² / H_ii
 
-These prices only put the moves in order. A fresh fit decides.
+A coefficient that rests on a bound pays 2 x_i g_i more to be dropped, and the prices are then lower
+bounds. They only put the moves in order. A fresh fit decides.
 """
 
 import itertools
@@ -33,20 +34,33 @@ def factor(problem: Problem, S: Indices) -> tuple[Array, Array]:
 def fit(problem: Problem, S: Indices) -> Array:
     """The best x on S, without the columns that are excluded, dependent or held at zero."""
     x, S, is_first = np.zeros(len(problem.rho)), S[problem.rho[S] < np.inf], True
+    whole = S
     while True:
         U, R = factor(problem, S)
         if (is_dependent := R.diagonal() ** 2 <= DEPENDENT).any():
             S = np.delete(S, is_dependent.argmax())
             continue
         values = np.linalg.solve(R, problem.y @ U[: len(problem.y)])
-        if not problem.nonneg or (values > 0).all():
+        allowed = np.clip(values, problem.lower[S], problem.upper[S])
+        if (allowed == values).all():
             x[S] = values
             return x
+        if allowed[allowed != values].any():  # At a bound, even a dependent column can help.
+            x[whole] = bounded_optimum(problem, whole)
+            return x
         if is_first and (R.diagonal() ** 2 > SHAKY_PIVOT).all():
-            part = problem._replace(A=problem.A[:, S], lam=problem.lam[S])
-            S, is_first = S[elastic_net(part, np.zeros(len(S)), np.zeros(len(S)))[0] > 0], False
+            S, is_first = S[bounded_optimum(problem, S) != 0], False
         else:
-            S = np.delete(S, values.argmin())
+            S = np.delete(S, np.abs(values - allowed).argmax())
+
+
+def bounded_optimum(problem: Problem, S: Indices) -> Array:
+    return elastic_net(problem.restricted(S), np.zeros(len(S)), np.zeros(len(S)))[0]
+
+
+def for_pricing(problem: Problem, x: Array) -> Problem:
+    """A small ridge keeps the coefficients at bounds independent."""
+    return problem._replace(lam=problem.lam + 1e-6 * problem.is_at_end(x))
 
 
 def outside(problem: Problem, S: Indices, columns: Indices | slice) -> tuple[Array, Array, Array]:
@@ -62,13 +76,18 @@ def outside(problem: Problem, S: Indices, columns: Indices | slice) -> tuple[Arr
 def single_prices(problem: Problem, x: Array) -> Array:
     """Entry (i, j) is for member i to leave and column j to enter. The last of each is none."""
     S = np.flatnonzero(x)
-    V, r, u = outside(problem, S, slice(None))
-    h = np.sum(np.linalg.inv(factor(problem, S)[1]) ** 2, axis=1)
-    g = r @ V + np.vstack([u * (x[S] / h)[:, None], np.zeros_like(x)])
+    V, r, u = outside(for_pricing(problem, x), S, slice(None))
+    h = np.sum(np.linalg.inv(factor(for_pricing(problem, x), S)[1]) ** 2, axis=1)
+    g, rents = r @ V, np.zeros(len(S))
+    if problem.is_at_end(x).any():
+        g = problem.residual(x) @ problem.A - problem.lam * x
+        rents = 2 * x[S] * g[S]
+    g = g + np.vstack([u * (x[S] / h)[:, None], np.zeros_like(x)])
     s = np.sum(V**2, axis=0) + problem.lam + np.vstack([u**2 / h[:, None], np.zeros_like(x)])
     may_enter = (x == 0) & (s > DEPENDENT) & (problem.pull(g) > 0)
-    adds = np.where(may_enter, problem.rho - g**2 / s, np.inf)
-    drops = np.where(problem.rho[S] > 0, x[S] ** 2 / h - problem.rho[S], np.inf)
+    values = np.clip(g / s, problem.lower, problem.upper)
+    adds = np.where(may_enter, problem.rho - values * (2 * g - s * values), np.inf)
+    drops = np.where(problem.rho[S] > 0, x[S] ** 2 / h + rents - problem.rho[S], np.inf)
     return np.append(drops, 0)[:, None] + np.pad(adds, [(0, 0), (0, 1)])
 
 
@@ -87,7 +106,10 @@ def pair_moves(problem: Problem, x: Array, bar: float) -> Iterator[Indices]:
     n_offset = np.sum(np.abs(A.sum(axis=0)) > 0.95 * len(A) ** 0.5)  # Their gradients are tiny.
     if n_offset < 2 and not (np.abs(np.triu(steepest.T @ steepest, 1)) > 0.7).any():
         return
-    inverse, members = np.linalg.inv(factor(problem, S)[1]), np.flatnonzero(problem.rho[S] > 0)
+    inverse, members = (
+        np.linalg.inv(factor(for_pricing(problem, x), S)[1]),
+        np.flatnonzero(problem.rho[S] > 0),
+    )
     inverse /= np.linalg.norm(inverse, axis=1, keepdims=True)
     coupled = np.abs(inverse @ inverse.T) > 0.2
     pairs = [[i, j] for i, j in itertools.combinations(members, 2) if coupled[i, j]]
@@ -97,11 +119,12 @@ def pair_moves(problem: Problem, x: Array, bar: float) -> Iterator[Indices]:
         likeness = np.abs(A[:, S[leaving]].T @ A).max(axis=0, initial=0)
         pool = np.argsort(-likeness, kind="stable")[: 64 if leaving else 4096]
         pool = np.setdiff1d(pool, S)
-        V, r, _ = outside(problem, kept, pool)
+        V, r, _ = outside(for_pricing(problem, x), kept, pool)
         C, g, rho = V.T @ V + np.diag(problem.lam[pool]), r @ V, problem.rho[pool]
         s = np.where(C.diagonal() > SHAKY_PIVOT, C.diagonal(), np.nan)
         next_g, next_s = g - C * (g / s)[:, None], s - C**2 / s[:, None]
-        second = np.where(next_s > SHAKY_PIVOT, rho - problem.pull(next_g) ** 2 / next_s, np.nan)
+        pulls = problem.restricted(pool).pull(next_g)
+        second = np.where(next_s > SHAKY_PIVOT, rho - pulls**2 / next_s, np.nan)
         np.fill_diagonal(second, 0)
         rest = r @ r + problem.rho[kept].sum() - problem.objective(x)
         prices = np.nan_to_num(rest + (rho - g**2 / s)[:, None] + second)

@@ -9,6 +9,7 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from icrfast._arguments import checks
+from icrfast._arguments.bounds import BoundsLike
 from icrfast._arguments.checks import Array
 from icrfast._arguments.penalties import check_penalties
 from icrfast._icr import icr
@@ -42,6 +43,8 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         As for `icrfast.icr`, whose ``‖y - A x‖²`` becomes the weighted sum of squared errors.
     positive : bool
         Whether to require ``coef_ >= 0``.
+    bounds : (lower, upper), optional
+        Limits on ``coef_``, as for `icrfast.icr`.
     fit_intercept : bool
         Whether to fit an intercept, which is not penalised. A sparse X stays sparse: only the
         features that the solver tries are centred.
@@ -82,6 +85,8 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """
 
     __module__ = "icrfast.sklearn"
+    # For an estimator that was stored without it.
+    bounds: BoundsLike = None
 
     def __init__(
         self,
@@ -91,6 +96,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         lam: ArrayLike | None = None,
         rho: ArrayLike | None = None,
         positive: bool = False,
+        bounds: BoundsLike = None,
         fit_intercept: bool = True,
         method: Literal["icr", "search", "posterior"] = "icr",
         time_limit: float | None = None,
@@ -102,6 +108,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.lam = lam
         self.rho = rho
         self.positive = positive
+        self.bounds = bounds
         self.fit_intercept = fit_intercept
         self.method = method
         self.time_limit = time_limit
@@ -205,6 +212,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             "sigma": self.sigma,
             "lam": self.lam,
             "rho": self.rho,
+            "bounds": self.bounds,
         }
         if method == "icr":
             return fits_of_result(icr(A, Y, **prior, n_threads=self.n_threads))

@@ -1,0 +1,48 @@
+// A graph on the columns, and what each column's neighbours say of it under an Ising prior.
+#pragma once
+
+#include "linalg/types.hpp"
+
+namespace icrfast {
+
+// Each edge once.
+struct Graph {
+  Indices first, second;
+
+  bool is_empty() const { return first.empty(); }
+};
+
+// Belief propagation: each end of an edge tells the other its inclusion, as that would be without
+// the edge. A column so never hears its own echo, which would make a lone guess confirm itself.
+class Neighbours {
+ public:
+  Neighbours(const Graph& graph, Index p)
+      : graph_(graph),
+        to_first_(Array::Zero(count(graph.first))),
+        to_second_(to_first_),
+        n_lit_(Array::Zero(p)) {}
+
+  // For each column, how many of its neighbours are expected not to be zero.
+  const Array& n_lit() const { return n_lit_; }
+
+  // By this share of the way. Each lit neighbour has added `coupling` to the log-odds.
+  void update(const Array& inclusion, double coupling, double step) {
+    const auto without = [&](Index j, double heard) {
+      const double weight = inclusion[j] * std::exp(-coupling * heard);
+      return weight / (weight + std::max(1 - inclusion[j], 0.0));
+    };
+    n_lit_.setZero();
+    for (Index edge = 0; edge < to_first_.size(); ++edge) {
+      const Index i = graph_.first[edge], j = graph_.second[edge];
+      const double from_i = without(i, to_first_[edge]), from_j = without(j, to_second_[edge]);
+      n_lit_[i] += to_first_[edge] += step * (from_j - to_first_[edge]);
+      n_lit_[j] += to_second_[edge] += step * (from_i - to_second_[edge]);
+    }
+  }
+
+ private:
+  const Graph& graph_;
+  Array to_first_, to_second_, n_lit_;
+};
+
+}  // namespace icrfast

@@ -1,0 +1,79 @@
+"""An Ising prior on the support."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from sklearn.feature_extraction.image import grid_to_graph
+
+import icrfast
+import problems
+
+SHAPE = 20, 25
+
+
+def blobs(seed, q):
+    """Two patches of an image, with 84 of its 500 pixels, seen through q measurements."""
+    rng = np.random.default_rng(seed)
+    is_lit = np.zeros(SHAPE, bool)
+    is_lit[2:9, 3:9] = is_lit[11:17, 14:21] = True
+    A, x0 = problems.gaussian(rng, q, 500), is_lit.ravel() * rng.standard_normal(500)
+    return A, A @ x0 + problems.NOISE * rng.standard_normal(q), x0
+
+
+def error(found, x0):
+    return np.linalg.norm(found.mean - x0) / np.linalg.norm(x0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_neighbours_recover_what_sparsity_alone_cannot(seed):
+    A, y, x0 = blobs(seed, 150)
+    found = icrfast.posterior(A, y, connectivity=SHAPE)
+    assert error(found, x0) < 0.05
+    assert not problems.is_recovered(icrfast.search(A, y), x0)
+    assert found.kappa == pytest.approx(84 / 500, rel=0.15)
+
+
+def test_a_graph_that_says_nothing_does_no_harm():
+    A, y, x0 = problems.problem(150, 500, 25)
+    plain = icrfast.posterior(A, y, method="passing")
+    assert error(icrfast.posterior(A, y, connectivity=SHAPE), x0) < 1.1 * error(plain, x0)
+
+
+@pytest.mark.parametrize(
+    "form", [lambda G: G, sparse.triu, sparse.csr_array.toarray, lambda G: 3.5 * G.tolil()]
+)
+def test_an_adjacency_matrix_gives_the_answer_of_its_grid(form):
+    A, y, _ = blobs(0, 200)
+    graph = form(sparse.csr_array(grid_to_graph(*SHAPE)))
+    expected = icrfast.posterior(A, y, connectivity=SHAPE).mean
+    assert_allclose(icrfast.posterior(A, y, connectivity=graph).mean, expected, atol=1e-8)
+
+
+def test_a_kappa_of_0_or_1_holds_against_the_neighbours():
+    A, y, x0 = blobs(0, 200)
+    kappa, inner = np.full(500, 0.2), np.argmin(np.where(x0, np.abs(x0), np.inf))
+    kappa[[inner, 499]] = 0, 1
+    found = icrfast.posterior(A, y, kappa, connectivity=SHAPE)
+    assert list(found.inclusion[[inner, 499]]) == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("keywords", "exception", "message"),
+    [
+        (
+            {"connectivity": (2, 4)},
+            ValueError,
+            r"^connectivity is a grid of shape \(2, 4\), but A has 6",
+        ),
+        ({"connectivity": (2.0, 3)}, TypeError, "^connectivity must be an integer"),
+        ({"connectivity": (-2, -3)}, ValueError, "^connectivity is -2"),
+        ({"connectivity": sparse.eye(5)}, ValueError, r"^connectivity has shape \(5, 5\)"),
+        ({"connectivity": np.full((6, 6), np.nan)}, ValueError, "^connectivity has an entry"),
+        ({"connectivity": "grid"}, TypeError, "^connectivity must be numeric"),
+        ({"connectivity": (6,), "method": "sampling"}, ValueError, "^connectivity needs message"),
+    ],
+)
+def test_bad_connectivity_is_named(keywords, exception, message):
+    with pytest.raises(exception, match=message):
+        icrfast.posterior(np.eye(6), np.ones(6), **keywords)
