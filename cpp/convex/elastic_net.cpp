@@ -53,11 +53,15 @@ ElasticNet::ElasticNet(Regression& regression, PerColumn lam, Constraint constra
 }
 
 void ElasticNet::start_from(const Coefficients& x) {
-  if (holds_all_candidates()) return;
-  Indices places = x.index;
-  for (Index& j : places) j = place_of(candidates_, j);
-  renew(places);
-  set_.x = x.value;
+  Vector values = Vector::Zero(count(candidates_));
+  Indices places;
+  for (Index i = 0; i < x.size(); ++i) {
+    const Index place = place_of(candidates_, x.index[i]);
+    if (place == count(candidates_) || candidates_[place] != x.index[i]) continue;
+    places.push_back(place), values[place] = x.value[i];
+  }
+  if (!holds_all_candidates()) renew(places);
+  set_.x = take(values, places_);
   set_.refresh_gradient();
 }
 

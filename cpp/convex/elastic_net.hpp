@@ -22,7 +22,7 @@ class ElasticNet {
   void admit_all() {
     if (!holds_all_candidates()) renew(all_indices(count(candidates_)));
   }
-  // Makes the first solve start from x, whose support must be among the candidates.
+  // Makes the first solve start from the candidates' part of x, which must be feasible.
   void start_from(const Coefficients& x);
   // Keeps the candidates at these places, which rise and include the support.
   void restrict_to(const Indices& places);

@@ -31,7 +31,7 @@ Proposal ep(const Regression& regression, const Matrix& rows, const Model& model
   Sites sites{x.mean, x.variance};
   for (int n = 0; n < kEpIterations; ++n) {
     runtime.poll();
-    const Views views = exact_views(regression, rows, sites, noise);
+    const Views views = exact_views(rows, regression.y(), sites, noise, runtime);
     const Array last = std::exchange(x, belief.observe(views.r, views.tau)).mean;
     const double movement = ((x.mean - last).square() / views.tau).sum();
     if (!std::isfinite(movement)) return {{}, true};

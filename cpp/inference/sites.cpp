@@ -38,20 +38,20 @@ Cholesky covariance(const Matrix& rows, const Array& d, double noise, Runtime& r
   return factor;
 }
 
-Views exact_views(const Regression& regression, const Matrix& rows, const Sites& sites,
-                  double noise) {
-  const Index q = regression.q(), p = regression.p();
-  const Cholesky factor = covariance(rows, sites.d, noise, regression.runtime());
+Views exact_views(const Matrix& rows, const Vector& y, const Sites& sites, double noise,
+                  Runtime& runtime) {
+  const Index q = rows.cols(), p = rows.rows();
+  const Cholesky factor = covariance(rows, sites.d, noise, runtime);
   Matrix whitened = rows;
-  factor.forward_rows(whitened, regression.runtime());
+  factor.forward_rows(whitened, runtime);
   Array s = Array::Constant(p, kDependent);  // so that a zero column has a finite view
   for (Index i = 0; i < q; ++i) s += whitened.col(i).array().square();
   Vector w(q), pulls = Vector::Zero(p);
   dots(columns_of(rows), columns_of(sites.mean.matrix()), p, w);
-  w = regression.y() - w;
+  w = y - w;
   factor.solve(w);
   accumulate(columns_of(rows), w, 1, pulls);
-  regression.runtime().count_step();
+  runtime.count_step();
 
   // σ² tr C⁻¹ = q - Σ d_j s_j, and wᵀC⁻¹w has the mean tr C⁻².
   const double slope = w.squaredNorm() - std::max(double(q) - (sites.d * s).sum(), 0.0) / noise;

@@ -18,6 +18,9 @@ struct Views {
   Array r, tau;
   // The slope of 2 log N(y; A mean, C) in σ², which is ‖w‖² - tr C⁻¹, and about tr C⁻².
   double noise_slope, noise_curvature;
+  // If all share one τ: its slope in σ², and the part of that curvature which the views themselves
+  // do not show. It is 0 for orthogonal rows, where noise and a dense x look just the same.
+  double tau_slope = 0, hidden_curvature = 0;
 };
 
 struct Sites {
@@ -32,7 +35,7 @@ bool affords_exact_views(const Regression& regression);
 
 // The factor of C, where `rows` is Aᵀ.
 Cholesky covariance(const Matrix& rows, const Array& d, double noise, Runtime& runtime);
-Views exact_views(const Regression& regression, const Matrix& rows, const Sites& sites,
-                  double noise);
+Views exact_views(const Matrix& rows, const Vector& y, const Sites& sites, double noise,
+                  Runtime& runtime);
 
 }  // namespace icrfast

@@ -121,6 +121,7 @@ void Chain::move_coefficients(const Focus& focus, double noise) {
   const double n_free = share(focus) * double(k) + 1;
   n_sweeps_ += share(focus);
   work_ += kStepWork + kCandidateWork * double(m + k) +
+           double(k) * std::min(double(k), pool_.entry_work()) +
            double(m) * (2 * n_free * (2 * n_free + pool_.entry_work()) + 12 * double(k));
 }
 

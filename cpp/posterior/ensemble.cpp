@@ -26,8 +26,8 @@ constexpr Errors kAgreeing{0.1, 0.05};
 constexpr double kAmpleWork = 5e8;
 // Each of a few columns is looked at closely, so a pool gets at least this work over its size.
 constexpr double kLeastWorkByColumns = 3e9;
-// Chains that still disagree are given up after this work, and this many sweeps.
-constexpr double kMostWork = 1e10, kPatientSweeps = 500;
+// Chains that still disagree are given up after this work. No round takes over this share of it.
+constexpr double kMostWork = 1e10, kLongestRound = 0.3;
 // The sweeps of the first round, and how many times as long each round is as the last.
 constexpr double kFirstSweeps = 64, kRoundGrowth = 1.5;
 // Narrow sweeps are the cheapest, but stick if the non-zeros are almost as many as the rows. So
@@ -111,7 +111,7 @@ class Ensemble {
       if (excess <= 1) {
         const bool is_enough = work * double(pool_.size()) >= kLeastWorkByColumns;
         if (is_enough && excess <= std::cbrt(work / kAmpleWork)) return Verdict::kConverged;
-      } else if (work >= kMostWork && per_chain(&Chain::n_sweeps) >= kPatientSweeps) {
+      } else if (work >= kMostWork) {
         return Verdict::kChainsDisagree;
       } else {
         focus_.breadth = std::min(focus_.breadth * kRoundGrowth, kMostBreadth);
@@ -157,7 +157,8 @@ class Ensemble {
   // Every chain takes the same steps, and records about as often as keeps that to half of its time.
   template <class Heat>
   void advance(double sweeps, const Heat& heat) {
-    const auto n_steps = Index(sweeps / sweeps_per_step_);
+    const auto n_steps = Index(std::min(sweeps / sweeps_per_step_,
+                                        kLongestRound * kMostWork / step_work_ + kWarmingSweeps));
     const double work = per_chain(&Chain::work), n_sweeps = per_chain(&Chain::n_sweeps);
     const double record_work = double(pool_.size()) * (kConditionalWork + pool_.entry_work());
     const auto gap = Index(std::clamp(record_work / step_work_, 1.0, double(n_steps) / 4));

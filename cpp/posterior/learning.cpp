@@ -1,9 +1,8 @@
 #include "posterior/learning.hpp"
 
 #include <Eigen/Cholesky>
-#include <array>
-#include <cstring>
-#include <unordered_map>
+
+#include "posterior/histogram.hpp"
 
 namespace icrfast {
 namespace {
@@ -18,8 +17,11 @@ constexpr Index kDenoisedBlock = 1024;
 // differences.
 constexpr int kNewtonSteps = 2, kMostHalvings = 6;
 constexpr double kLongestNewtonStep = 1, kDifference = 1e-4;
-// Odds beyond this force a column in or out.
-constexpr double kSureLogOdds = 200;
+// Another prior gets this many, and must be this much more probable, in nats.
+constexpr int kThoroughSteps = 30;
+constexpr double kClearGain = 2;
+// The median of the square of a standard normal.
+constexpr double kMedianSquare = 0.455;
 
 // For columns with a stretch of 1.
 Slab slab_of(const Hierarchy& hierarchy, const Hyper& hyper) {
@@ -33,64 +35,81 @@ Slab slab_of(const Hierarchy& hierarchy, const Hyper& hyper) {
   return slab;
 }
 
-// The sign, the exponent and so many leading bits of the mantissa.
-std::uint64_t leading_bits(double value, int n) {
-  std::uint64_t bits;
-  std::memcpy(&bits, &value, sizeof bits);
-  return bits >> (52 - n);
-}
+// The log-probability of the parameters, given the views.
+class Landscape {
+ public:
+  // If the noise moves, it is from that of `hyper`, at which the views were taken.
+  Landscape(const Hierarchy& hierarchy, const Hyper& hyper, const Views& views, const Array& n_lit,
+            bool moves_noise)
+      : hierarchy_(hierarchy),
+        views_(views),
+        bins_(hierarchy, views, n_lit),
+        noise_(std::exp(hyper[kLogNoise])),
+        moves_noise_(moves_noise) {}
 
-// Coarse copies of all that a view's likelihood depends on.
-using BinKey = std::array<std::uint64_t, 6>;
-struct BinHash {
-  std::size_t operator()(const BinKey& key) const {
-    std::uint64_t hash = 0;
-    for (const std::uint64_t part : key) hash = hash * 1000003 + part;
-    return hash;
-  }
-};
+  double height(const Hyper& hyper) const { return height(hyper, log_likelihoods(hyper)); }
 
-// The views, with those that are almost equal merged, so that a million make a few hundred.
-struct Histogram {
-  Histogram(const Hierarchy& hierarchy, const Views& views, const Array& lit) {
-    using Sums = Eigen::Array<double, 5, 1>;
-    std::unordered_map<BinKey, Index, BinHash> places;
-    std::vector<Sums> sums;
-    for (Index j = 0; j < views.r.size(); ++j) {
-      const double offset = std::min(hierarchy.odds_offsets()[j], kSureLogOdds);
-      if (offset < -kSureLogOdds) continue;
-      const double t = views.r[j] / std::sqrt(views.tau[j]);
-      const double width = views.tau[j] / hierarchy.stretches()[j];
-      const Interval range = hierarchy.unstretched_range(j);
-      const BinKey key{leading_bits(t + std::copysign(1, t), 5),
-                       leading_bits(width, 2),
-                       leading_bits(range.lower, 5),
-                       leading_bits(range.upper, 5),
-                       std::uint64_t(2 * (offset + kSureLogOdds)),
-                       std::uint64_t(4 * lit[j])};
-      const auto [place, is_new] = places.try_emplace(key, count(sums));
-      if (is_new) sums.push_back(Sums::Zero());
-      if (is_new && hierarchy.constraint().binds()) ranges.push_back(range);
-      sums[place->second] += Sums(1, t * std::abs(t), width, offset, lit[j]);
+  // Newton's method, with the outer product of the slopes for the curvature (Berndt, Hall, Hall and
+  // Hausman), and 1 for that of the prior. EM would take hundreds of steps along the ridge on which
+  // fewer and larger non-zeros explain the views as well.
+  Hyper climb(Hyper hyper, int n_steps) const {
+    Array terms = log_likelihoods(hyper);
+    for (int n = 0; n < n_steps; ++n) {
+      Hyper step = newton_step(hyper, terms);
+      for (int halvings = 0;; ++halvings, step /= 2) {
+        if (halvings == kMostHalvings) return hyper;
+        const Array moved = log_likelihoods(hyper + step);
+        if (height(hyper + step, moved) > height(hyper, terms)) {
+          hyper += step, terms = moved;
+          break;
+        }
+      }
     }
-    sizes = r = tau = offsets = n_lit = Array(count(sums));
-    for (Index i = 0; i < count(sums); ++i) {
-      const Sums mean = sums[i] / sums[i][0];
-      sizes[i] = sums[i][0], tau[i] = mean[2], offsets[i] = mean[3], n_lit[i] = mean[4];
-      r[i] = std::copysign(std::sqrt(std::abs(mean[1]) * tau[i]), mean[1]);
+    return hyper;
+  }
+
+ private:
+  double more_noise(const Hyper& hyper) const {
+    return moves_noise_ ? std::exp(hyper[kLogNoise]) - noise_ : 0;
+  }
+
+  // Of one view in each bin, over its probability at the present τ were x_j zero.
+  Array log_likelihoods(const Hyper& hyper) const {
+    const Array tau = bins_.tau + views_.tau_slope * more_noise(hyper);
+    const Array spike =
+        ((bins_.tau / tau).log() + bins_.r.square() * (1 / bins_.tau - 1 / tau)) / 2;
+    const Array log_odds = hierarchy_.log_odds(hyper, bins_.offsets, bins_.n_lit);
+    const Array evidence = slab_of(hierarchy_, hyper).log_evidence(bins_.r, tau, bins_.ranges);
+    return spike + (log_odds + evidence).unaryExpr(&softplus) - log_odds.unaryExpr(&softplus);
+  }
+
+  double height(const Hyper& hyper, const Array& terms) const {
+    return (bins_.sizes * terms).sum() + hierarchy_.log_prior(hyper) -
+           views_.hidden_curvature * square(more_noise(hyper)) / 4;
+  }
+
+  Hyper newton_step(const Hyper& hyper, const Array& terms) const {
+    using Square = Eigen::Matrix<double, kParameters, kParameters>;
+    Eigen::Matrix<double, kParameters, 1> slope = Hyper::Zero();
+    Matrix slopes = Matrix::Zero(terms.size(), kParameters);
+    for (int i = moves_noise_ ? kLogNoise : kScale; i < kParameters; ++i) {
+      if (!hierarchy_.learns(Parameter(i))) continue;
+      const Hyper near = hyper + kDifference * Square::Identity().col(i).array();
+      const Array moved = log_likelihoods(near);
+      slopes.col(i) = (moved - terms) * bins_.sizes.sqrt() / kDifference;
+      slope[i] = (height(near, moved) - height(hyper, terms)) / kDifference;
     }
+    Square curvature = slopes.transpose().lazyProduct(slopes) + Square::Identity();
+    curvature(kLogNoise, kLogNoise) += views_.hidden_curvature * std::exp(2 * hyper[kLogNoise]) / 2;
+    const Hyper step = curvature.llt().solve(slope).eval();
+    return step / std::max(step.abs().maxCoeff() / kLongestNewtonStep, 1.0);
   }
 
-  // Of one view in each bin, over its probability were x_j zero.
-  Array log_likelihoods(const Hierarchy& hierarchy, const Hyper& hyper) const {
-    const Array log_odds = hierarchy.log_odds(hyper, offsets, n_lit);
-    return (log_odds + slab_of(hierarchy, hyper).log_evidence(r, tau, ranges))
-               .unaryExpr(&softplus) -
-           log_odds.unaryExpr(&softplus);
-  }
-
-  Array sizes, r, tau, offsets, n_lit;
-  Ranges ranges;
+  const Hierarchy& hierarchy_;
+  const Views& views_;
+  const Histogram bins_;
+  const double noise_;
+  const bool moves_noise_;
 };
 
 }  // namespace
@@ -116,41 +135,26 @@ Marginals denoise(const Hierarchy& hierarchy, const Hyper& hyper, const Views& v
   return x;
 }
 
-// Newton's method, with the outer product of the slopes for the curvature (Berndt, Hall, Hall and
-// Hausman), and 1 for that of the prior. EM would take hundreds of steps along the ridge on which
-// fewer and larger non-zeros explain the views as well.
 Hyper learn_prior(const Hierarchy& hierarchy, Hyper hyper, const Views& views, const Array& n_lit) {
   if (!hierarchy.learns(kScale) && !hierarchy.learns(kLogOdds)) return hyper;
-  using Square = Eigen::Matrix<double, kParameters, kParameters>;
-  const Histogram bins(hierarchy, views, n_lit);
-  Array terms = bins.log_likelihoods(hierarchy, hyper);
-  for (int n = 0; n < kNewtonSteps; ++n) {
-    Eigen::Matrix<double, kParameters, 1> slope = Hyper::Zero();
-    Matrix slopes = Matrix::Zero(terms.size(), kParameters);
-    for (const Parameter parameter : {kScale, kLogWidth, kLogOdds, kTrust, kCoupling}) {
-      if (!hierarchy.learns(parameter)) continue;
-      Hyper near = hyper;
-      near[parameter] += kDifference;
-      slopes.col(parameter) = (bins.log_likelihoods(hierarchy, near) - terms) / kDifference;
-      slope[parameter] = slopes.col(parameter).dot(bins.sizes.matrix()) +
-                         (hierarchy.log_prior(near) - hierarchy.log_prior(hyper)) / kDifference;
-    }
-    slopes.array().colwise() *= bins.sizes.sqrt();
-    const Square curvature = slopes.transpose().lazyProduct(slopes) + Square::Identity();
-    Hyper step = curvature.llt().solve(slope).eval();
-    step /= std::max(step.abs().maxCoeff() / kLongestNewtonStep, 1.0);
-    for (int halvings = 0;; ++halvings, step /= 2) {
-      if (halvings == kMostHalvings) return hyper;
-      const Array moved = bins.log_likelihoods(hierarchy, hyper + step);
-      const double gain = (bins.sizes * (moved - terms)).sum() + hierarchy.log_prior(hyper + step) -
-                          hierarchy.log_prior(hyper);
-      if (gain > 0) {
-        hyper += step, terms = moved;
-        break;
-      }
-    }
-  }
-  return hyper;
+  return Landscape(hierarchy, hyper, views, n_lit, false).climb(hyper, kNewtonSteps);
+}
+
+std::optional<Hyper> find_sparser_prior(const Hierarchy& hierarchy, const Hyper& hyper,
+                                        const Views& views, const Array& n_lit) {
+  if (hierarchy.has_lam()) return std::nullopt;
+  const Index p = views.r.size();
+  Array squares = views.r.square();
+  std::nth_element(squares.begin(), squares.begin() + p / 2, squares.end());
+  const double tau = std::max(squares[p / 2] / kMedianSquare, views.tau[0]);
+  const auto is_outlier = squares > 2 * std::log(double(p)) * tau;
+  const Hyper start =
+      hierarchy.guess(std::exp(hyper[kLogNoise]) + (tau - views.tau[0]) / views.tau_slope,
+                      double(is_outlier.count()), is_outlier.select(squares, 0).sum());
+  const Landscape landscape(hierarchy, hyper, views, n_lit, hierarchy.learns(kLogNoise));
+  const Hyper top = landscape.climb(start, kThoroughSteps);
+  return landscape.height(top) > landscape.height(hyper) + kClearGain ? std::optional(top)
+                                                                      : std::nullopt;
 }
 
 }  // namespace icrfast

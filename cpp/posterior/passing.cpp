@@ -1,7 +1,9 @@
 #include "posterior/passing.hpp"
 
 #include "inference/belief.hpp"
+#include "posterior/copies.hpp"
 #include "posterior/learning.hpp"
+#include "posterior/rows.hpp"
 #include "posterior/spectrum.hpp"
 
 namespace icrfast {
@@ -13,8 +15,6 @@ constexpr double kExactStep = 0.7, kSharedStep = 0.9;
 constexpr double kTurnBack = 0.5, kStepFall = 0.7, kLeastStep = 0.1;
 // A site is at most this many times as wide as its view, and takes on at most this share of excess.
 constexpr double kWidestPassingSite = 100, kMostExcess = 0.9;
-// Exact views factor a q x q matrix, which for a tall A costs more than they gain.
-constexpr Index kMostExactRows = 1000;
 // It has settled when a whole step would move the means by this share of their variance, and the
 // log of that variance by the root of it.
 constexpr double kSettled = 2e-4;
@@ -25,17 +25,11 @@ constexpr double kFirstNoiseShare = 0.25, kMostNoiseChange = 4;
 // A smaller share of a view's variance cannot be told from none. To go under it while x is still in
 // doubt makes the views too sure, and passing then stops short of the answer.
 constexpr double kLeastNoiseInView = 0.05;
-// A learnt noise with this multiple of y's own energy shows that passing has run away.
-constexpr double kRunawayNoise = 4;
+// A learnt noise with this multiple of y's own energy shows that passing has run away. So does a
+// misfit with this multiple of a given noise, counted over a few more rows to allow for chance.
+constexpr double kRunawayNoise = 4, kFewRows = 10;
 // Between these widths, a signal goes from sparse to compressible.
 constexpr double kSparseWidth = 2, kCompressibleWidth = 2.8;
-// Exact views cost an operator a product for each column, so it gets them up to this width.
-constexpr Index kFewToFetch = 64;
-
-// A near copy has this cosine. A probe sums a column for each so many rows, which keeps chance ten
-// standard deviations under that. An operator pays for each probe, and a stored A hardly does.
-constexpr double kCopyCosine = 0.7;
-constexpr Index kRowsPerProbed = 200, kMostProbes = 32, kMostDearProbes = 8;
 // Columns with this inclusion are checked for copies.
 constexpr double kSuspectInclusion = 0.1;
 
@@ -53,9 +47,8 @@ class Passing {
         q_(regression.q()),
         p_(regression.p()),
         neighbours_(hierarchy.graph(), p_) {
-    const bool is_dear = regression.dictionary().has_dear_columns() && p_ > kFewToFetch;
-    if (affords_exact_views(regression) && q_ <= kMostExactRows && !is_dear) {
-      rows_ = regression.columns().dense(all_indices(p_)).transpose();
+    if (Rows::are_affordable(regression)) {
+      rows_.emplace(regression);
     } else {
       spectrum_.emplace(regression, random);
     }
@@ -72,6 +65,7 @@ class Passing {
     Sites sites{x.mean, matched(x, views).variance};
     Array last_move = Array::Zero(p_);
     double step = spectrum_ ? kSharedStep : kExactStep;
+    bool has_reconsidered = false;
     for (int n = 0; n < kMostPassingIterations; ++n) {
       regression_.runtime().poll();
       Views seen = look(sites);
@@ -85,6 +79,8 @@ class Passing {
       if (!std::isfinite(change) || has_run_away()) return summary(x, views, Verdict::kDiverged);
       x = std::move(next), views = std::move(seen), hyper_ = learnt;
       if (n > 0 && change < kSettled * square(step)) {
+        if (spectrum_ && !std::exchange(has_reconsidered, true) && reconsider(views, x, sites))
+          continue;
         const bool is_sound = !spectrum_ || spectrum_->is_resolved();
         return summary(x, views, is_sound ? Verdict::kConverged : Verdict::kUnsettled);
       }
@@ -121,11 +117,35 @@ class Passing {
     return x;
   }
 
+  // Iterations only creep along the ridge on which many small non-zeros stand for noise. This jumps
+  // to a sparser prior and more noise, if those are clearly more probable.
+  bool reconsider(Views& views, Marginals& x, Sites& sites) {
+    const auto sparser = find_sparser_prior(hierarchy_, hyper_, views, neighbours_.n_lit());
+    if (!sparser) return false;
+    views.tau += views.tau_slope * (std::exp((*sparser)[kLogNoise]) - floor_.noise);
+    hyper_ = *sparser;
+    x = denoise(hierarchy_, hyper_, views, neighbours_.n_lit(), regression_.runtime());
+    sites.move(matched(x, views), views, 1, kWidestPassingSite);
+    if (hierarchy_.learns(kLogNoise)) {
+      const double left = misfit(sites.mean) - double(p_) * (sites.d[0] + floor_.dust);
+      floor_.noise = std::max(std::exp(hyper_[kLogNoise]), left / hierarchy_.n_observations());
+      hyper_[kLogNoise] = std::log(floor_.noise);
+    }
+    return true;
+  }
+
+  // ‖y - A x‖²
+  double misfit(const Vector& x) const {
+    Vector fitted(q_);
+    regression_.multiply(x, fitted);
+    return (regression_.y() - fitted).squaredNorm();
+  }
+
   // The dust widens every site, and so counts as noise in the views.
   Views look(Sites sites) {
     sites.d += floor_.dust;
-    Views views = spectrum_ ? spectrum_->views(sites, floor_.noise)
-                            : exact_views(regression_, rows_, sites, floor_.noise);
+    Views views =
+        spectrum_ ? spectrum_->views(sites, floor_.noise) : rows_->views(sites, floor_.noise);
     views.tau += floor_.dust;
     return views;
   }
@@ -149,7 +169,7 @@ class Passing {
     whole =
         hierarchy_.bounded_noise(std::clamp(whole + step * slope / (curvature + 1),
                                             whole / kMostNoiseChange, whole * kMostNoiseChange));
-    whole = std::max(whole, kLeastNoiseInView * views.tau.minCoeff());
+    if (gain > 1) whole = std::max(whole, kLeastNoiseInView * views.tau.minCoeff());
     const double width = hierarchy_.has_lam() || gain <= 1 ? 0 : std::exp(hyper_[kLogWidth]);
     const double compressible =
         std::clamp((width - kSparseWidth) / (kCompressibleWidth - kSparseWidth), 0.0, 1.0);
@@ -166,6 +186,10 @@ class Passing {
     const Array share = (hierarchy_.odds_offsets() > -kInfinity).select(floor_.dust / views.tau, 0);
     x.mean += share * (views.r - x.mean);
     x.variance = (1 - share) * ((1 - share) * x.variance + share * views.tau);
+    if (verdict == Verdict::kConverged && !hierarchy_.learns(kLogNoise) && q_ < p_ &&
+        misfit(x.mean) > kRunawayNoise * (hierarchy_.n_observations() + kFewRows) * floor_.noise) {
+      verdict = Verdict::kDiverged;
+    }
     return {std::move(x), hyper_, verdict};
   }
 
@@ -173,36 +197,13 @@ class Passing {
   const Hierarchy& hierarchy_;
   const Index q_, p_;
   Neighbours neighbours_;
-  Matrix rows_;  // Aᵀ, if there is no spectrum
+  std::optional<Rows> rows_;  // if there is no spectrum
   std::optional<Spectrum> spectrum_;
   Hyper hyper_;
   Floor floor_;
 };
 
 }  // namespace
-
-// A probe z is a sum of suspects with alternating signs, in which whatever all columns share
-// cancels. AᵀA z - z then holds each column's cosines with them.
-bool has_near_copies(Regression& regression, const Indices& suspects) {
-  const bool is_dear = regression.dictionary().has_dear_columns();
-  const Index n = std::min(count(suspects), is_dear ? kMostDearProbes : kMostProbes);
-  if (n == 0) return false;
-  const Index n_probed = std::min(count(suspects), n * (1 + regression.q() / kRowsPerProbed));
-  regression.runtime().require_memory(3.0 * double(n * regression.p()), n);
-  Matrix probes = Matrix::Zero(regression.p(), n), images(regression.q(), n), echoes = probes;
-  for (Index i = 0; i < n_probed; ++i) probes(suspects[i], i % n) = i / n % 2 ? -1 : 1;
-  if (is_dear) {
-    regression.multiply(probes, images);
-  } else {
-    const Indices probed = sorted_unique({suspects.begin(), suspects.begin() + n_probed});
-    for (Index i = 0; i < n; ++i) {
-      images.col(i) =
-          regression.y() - regression.residual(nonzeros(probed, take(probes.col(i), probed)));
-    }
-  }
-  regression.correlate(images, echoes);
-  return (echoes - probes).cwiseAbs().maxCoeff() > kCopyCosine;
-}
 
 Summary pass_messages(Regression& regression, const Hierarchy& hierarchy, Random& random) {
   Summary summary = Passing(regression, hierarchy, random).run();

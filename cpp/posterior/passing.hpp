@@ -1,4 +1,4 @@
-// The posterior by expectation propagation: exact views if A is small, and else those of Spectrum.
+// The posterior by expectation propagation: with the views of Rows if it can, and else of Spectrum.
 #pragma once
 
 #include "inference/random.hpp"
@@ -8,8 +8,5 @@
 namespace icrfast {
 
 Summary pass_messages(Regression& regression, const Hierarchy& hierarchy, Random& random);
-
-// Whether a column of A is much like one of the leading `suspects`. It takes a pass or two.
-bool has_near_copies(Regression& regression, const Indices& suspects);
 
 }  // namespace icrfast

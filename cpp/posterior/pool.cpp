@@ -44,7 +44,7 @@ Pool::Pool(Regression& regression, Indices columns)
     return;
   }
   regression.runtime().require_memory(square(double(size())), size());
-  if (is_whole && !is_small && !A.gram()) {
+  if (is_whole && !is_small && !regression.has_whole_gram()) {
     gram_ = A.compute_gram(regression.runtime());
   } else if (is_whole && A.gram()) {
     gram_ = A.gram();

@@ -1,6 +1,7 @@
 #include "posterior/posterior.hpp"
 
 #include "inference/cut_normal.hpp"
+#include "posterior/copies.hpp"
 #include "posterior/passing.hpp"
 #include "posterior/sampling.hpp"
 #include "recovery/route.hpp"
@@ -15,6 +16,13 @@ constexpr double kManyEntries = 2e6;
 constexpr Index kManyNonzeros = 64;
 // The columns nearest to y that are checked for copies before any passing.
 constexpr Index kFirstSuspects = 8;
+// Chains that disagree may have found several modes, and passing that settles in one of them proves
+// nothing. It counts only if its means are off theirs by under this share of their variance.
+constexpr double kMostDisagreement = 0.25;
+
+bool agrees(const Marginals& passed, const Marginals& sampled) {
+  return (passed.mean - sampled.mean).square().sum() < kMostDisagreement * sampled.variance.sum();
+}
 
 class Engines {
  public:
@@ -32,14 +40,17 @@ class Engines {
     Summary first = run(passes_first ? Approach::kPassing : Approach::kSampling);
     if (first.verdict == Verdict::kConverged) return first;
     Summary second = run(passes_first ? Approach::kSampling : Approach::kPassing);
-    const bool is_first_sound = first.is_sampled || first.verdict == Verdict::kUnsettled;
-    return second.verdict != Verdict::kConverged && is_first_sound ? first : second;
+    if (first.is_sampled)
+      return second.verdict == Verdict::kConverged && agrees(second.x, first.x) ? second : first;
+    return second.verdict != Verdict::kConverged && first.verdict == Verdict::kUnsettled ? first
+                                                                                         : second;
   }
 
  private:
   bool suits_passing() {
     const Index q = regression_.q(), p = regression_.p();
-    const bool is_large = q >= kManyRows && double(q) * double(p) > kManyEntries;
+    const bool is_large =
+        q >= kManyRows && double(q) * double(p) > kManyEntries && !regression_.is_narrow();
     if (!is_large && start().x.size() <= kManyNonzeros) return false;
     const auto nearness = [&](Index j) { return std::abs(regression_.b()[j]); };
     return !has_near_copies(regression_, top_indices(p, kFirstSuspects, nearness));
@@ -72,7 +83,9 @@ void restore_unseen(const Regression& regression, const Model& model, const Hier
   const auto at = [](const Vector& values, Index j) { return values[values.size() > 1 ? j : 0]; };
   for (Index j = 0; j < regression.p(); ++j) {
     const Interval range = given.bounds[j];
-    if (hierarchy.odds_offsets()[j] > -kInfinity || range.lower == range.upper) continue;
+    if (hierarchy.odds_offsets()[j] > -kInfinity) continue;
+    out.inclusion[j] = out.mean[j] = out.std[j] = 0;
+    if (range.lower == range.upper) continue;
     const double kappa = given.kappa.size() > 0 ? at(given.kappa, j) : out.kappa;
     const double unit = model.has_lam() ? out.sigma / std::sqrt(at(given.lam, j)) : 0;
     out.inclusion[j] = kappa;

@@ -120,9 +120,17 @@ Views Spectrum::views(const Sites& sites, double noise) {
   const Array gains = is_wide_ ? inverse : Array((1 - d * rule_.nodes * inverse) / noise);
   const double expected =
       order_ * (rule_.weights * gains.square() * C).sum() + (q - order_) / noise;
-  return {sites.mean + steps, Array::Constant(regression_.p(), variance),
+  const double curvature =
+      order_ * (rule_.weights * gains.square()).sum() + (q - order_) / square(noise);
+  const double s = mean_s(rule_, 1 / C), tau_slope = mean_s(rule_, 1 / C.square()) / square(s);
+  const double whole_curvature =
+      order_ * (rule_.weights / C.square()).sum() + (q - order_) / square(noise);
+  return {sites.mean + steps,
+          Array::Constant(regression_.p(), variance),
           w.squaredNorm() - expected,
-          order_ * (rule_.weights * gains.square()).sum() + (q - order_) / square(noise)};
+          curvature,
+          tau_slope,
+          std::max(whole_curvature - order_ * square(tau_slope * s), 0.0)};
 }
 
 void Spectrum::level(Array& variance) const {

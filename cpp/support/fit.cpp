@@ -71,15 +71,17 @@ FactoredFit fit_by_basis(Regression& regression, const Prior& prior, const Indic
   return fit;
 }
 
-Coefficients constrained_optimum(Regression& regression, const Prior& prior,
-                                 const Indices& support) {
+Coefficients constrained_optimum(Regression& regression, const Prior& prior, const Indices& support,
+                                 const Coefficients& near) {
   ElasticNet net(regression, prior.lam, prior.constraint, Solver::kCoordinateDescent, support);
   net.admit_all();
+  net.start_from(near);
   return nonzeros(support, net.solve(Vector::Zero(count(support))));
 }
 
-FactoredFit fit_within_ends(Regression& regression, const Prior& prior, const Indices& support) {
-  const Coefficients x = constrained_optimum(regression, prior, support);
+FactoredFit fit_within_ends(Regression& regression, const Prior& prior, const Indices& support,
+                            const Coefficients& near) {
+  const Coefficients x = constrained_optimum(regression, prior, support, near);
   const Vector r = regression.residual(x);
   FactoredFit fit;
   static_cast<Fit&>(fit) = evaluate(prior, x, r.squaredNorm());
@@ -109,14 +111,15 @@ Matrix project_out(ConstMatrixRef basis, MatrixRef V) {
   return total.transpose();
 }
 
-FactoredFit fit_support(Regression& regression, const Prior& prior, Indices support,
-                        Method method) {
+FactoredFit fit_support(Regression& regression, const Prior& prior, Indices support, Method method,
+                        const Coefficients& near) {
   const auto is_excluded = [&](Index j) { return prior.rho[j] == kInfinity; };
   support.erase(std::remove_if(support.begin(), support.end(), is_excluded), support.end());
   for (bool first_try = true;; first_try = false) {
     FactoredFit fit =
         (method == Method::kGram ? fit_by_gram : fit_by_basis)(regression, prior, support);
-    if (prior.constraint.is_exceeded_by(fit.x)) return fit_within_ends(regression, prior, support);
+    if (prior.constraint.is_exceeded_by(fit.x))
+      return fit_within_ends(regression, prior, support, near);
     Vector margins = fit.x.value;
     for (Index i = 0; i < margins.size(); ++i) {
       margins[i] =
@@ -128,7 +131,7 @@ FactoredFit fit_support(Regression& regression, const Prior& prior, Indices supp
       return fit;
     }
     if (prior.constraint.binds() && first_try && method == Method::kGram) {
-      support = constrained_optimum(regression, prior, support).index;
+      support = constrained_optimum(regression, prior, support, near).index;
     } else {
       support = fit.support();
       support.erase(support.begin() + worst);

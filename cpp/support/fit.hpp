@@ -30,9 +30,9 @@ struct FactoredFit : Fit {
 };
 
 // The support must rise. Columns that are excluded, dependent or held at zero by the constraint
-// are left out.
+// are left out. Under bounds, a feasible x `near` the answer saves time.
 FactoredFit fit_support(Regression& regression, const Prior& prior, Indices support,
-                        Method method = Method::kGram);
+                        Method method = Method::kGram, const Coefficients& near = {});
 
 // Takes the part in the span of `basis` out of every column of V, and returns Vᵀ basis.
 Matrix project_out(ConstMatrixRef basis, MatrixRef V);

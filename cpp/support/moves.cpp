@@ -22,8 +22,8 @@ constexpr Index kPrefetched = 6;
 constexpr double kRivalledShare = 0.01;
 
 // Moves are confirmed one by one for about this many multiply-adds, but never fewer than so many.
-constexpr double kConfirmingWork = 1e9;
-constexpr Index kLeastConfirmed = 16;
+constexpr double kConfirmingWork = 1e8;
+constexpr Index kLeastConfirmed = 8;
 
 constexpr Index kNone = -1;
 
@@ -118,17 +118,26 @@ class Walker {
     }
   }
 
-  // The first of the cheapest n listed moves that a fresh fit confirms.
-  std::optional<FactoredFit> first_confirmed(const Prior& prior, double objective, Index n) {
-    for (const Index i : top_indices(count(moves_), n, [&](Index i) { return -moves_[i].price; })) {
-      regression_.runtime().poll();
-      Indices rows = tableau_.members;
-      rows.erase(std::remove(rows.begin(), rows.end(), moves_[i].leaving), rows.end());
-      if (moves_[i].entering != kNone) rows.push_back(moves_[i].entering);
-      FactoredFit next = fit_support(regression_, prior, sorted_unique(take(pool_, rows)));
-      if (next.objective < objective - tolerance_) return next;
+  // The listed moves, from the cheapest on.
+  std::vector<Move> cheapest(Index n) const {
+    std::vector<Move> moves(std::min(n, count(moves_)));
+    std::partial_sort_copy(moves_.begin(), moves_.end(), moves.begin(), moves.end());
+    return moves;
+  }
+
+  // The fresh fit after all these moves, if it has a lower f.
+  std::optional<FactoredFit> confirm(const Prior& prior, const Fit& fit, const Move* moves,
+                                     Index n) const {
+    regression_.runtime().poll();
+    Indices rows = tableau_.members;
+    for (const Move* move = moves; move < moves + n; ++move) {
+      rows.erase(std::remove(rows.begin(), rows.end(), move->leaving), rows.end());
+      if (move->entering != kNone) rows.push_back(move->entering);
     }
-    return std::nullopt;
+    FactoredFit next =
+        fit_support(regression_, prior, sorted_unique(take(pool_, rows)), Method::kGram, fit.x);
+    return next.objective < fit.objective - tolerance_ ? std::optional(std::move(next))
+                                                       : std::nullopt;
   }
 
   void make(const Move& move) {
@@ -274,11 +283,20 @@ std::optional<FactoredFit> step_cautiously(Regression& regression, const Prior& 
   const double size = double(fit.x.size()) + 1;
   const double fit_work = size * (10 * size * size + double(regression.q())) + 1e5;
   const Index n = std::max(Index(kConfirmingWork / fit_work), kLeastConfirmed);
+  const Index most_at_once = fit.x.size() / 4;
   Walker walker(regression, prior, pool, fit, Method::kGram);
-  walker.list_adds_and_drops();
-  if (auto next = walker.first_confirmed(prior, fit.objective, n)) return next;
-  walker.list_swaps();
-  return walker.first_confirmed(prior, fit.objective, n);
+  for (const auto list : {&Walker::list_adds_and_drops, &Walker::list_swaps}) {
+    (walker.*list)();
+    const std::vector<Move> moves = walker.cheapest(std::max(n, most_at_once));
+    // Many at once save most of the fits, where tight bounds call for a large support.
+    for (Index m = std::min(count(moves), most_at_once); m > 1; m /= 2) {
+      if (auto next = walker.confirm(prior, fit, moves.data(), m)) return next;
+    }
+    for (Index i = 0; i < std::min(n, count(moves)); ++i) {
+      if (auto next = walker.confirm(prior, fit, &moves[i], 1)) return next;
+    }
+  }
+  return std::nullopt;
 }
 
 }  // namespace icrfast

@@ -24,8 +24,8 @@ struct Descent {
 Descent descend(Regression& regression, const Prior& prior, const Indices& pool,
                 const FactoredFit& fit, Method method);
 
-// Descent lets the members pass the ends of their intervals, and so can be led astray. This makes
-// just one move, and only if a fresh fit shows that it lowers f.
+// Descent lets the members pass the ends of their intervals, and so can be led astray. This takes
+// just one step, and only if a fresh fit shows that it lowers f.
 std::optional<FactoredFit> step_cautiously(Regression& regression, const Prior& prior,
                                            const Indices& pool, const FactoredFit& fit);
 

@@ -59,7 +59,7 @@ Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves) {
     // Prices can be off, so only a fresh fit decides. That f falls is also why this loop ends.
     bool misled = false;
     if (descent.support != best.x.index) {
-      FactoredFit next = fit_support(regression_, prior, descent.support, method);
+      FactoredFit next = fit_support(regression_, prior, descent.support, method, best.x);
       misled = !(next.objective < best.objective);
       const bool has_met_ends = best.rents.size() + next.rents.size() > 0;
       if (!misled) {
@@ -67,10 +67,10 @@ Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves) {
         if (!descent.is_settled || best.x.index != descent.support || has_met_ends) continue;
       } else if (has_met_ends) {
         misled = false;
-        if (auto stepped = step_cautiously(regression_, prior, pool, best)) {
+        const double before = best.objective;
+        while (auto stepped = step_cautiously(regression_, prior, pool, best))
           best = std::move(*stepped);
-          continue;
-        }
+        if (best.objective < before) continue;
       }
     }
     const bool is_pooled = count(pool) < regression_.p();

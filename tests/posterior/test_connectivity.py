@@ -27,10 +27,10 @@ def error(found, x0):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_neighbours_recover_what_sparsity_alone_cannot(seed):
-    A, y, x0 = blobs(seed, 150)
+    A, y, x0 = blobs(seed, 140)
     found = icrfast.posterior(A, y, connectivity=SHAPE)
     assert error(found, x0) < 0.05
-    assert not problems.is_recovered(icrfast.search(A, y), x0)
+    assert not problems.is_recovered(icrfast.icr(A, y), x0)
     assert found.kappa == pytest.approx(84 / 500, rel=0.15)
 
 

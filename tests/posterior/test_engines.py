@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import fft, ndimage
+from scipy import fft, ndimage, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import icrfast
@@ -143,3 +143,46 @@ def test_a_signal_without_noise_is_exact(method):
     found = icrfast.posterior(task.A, task.y, method=method)
     assert error(found, task.x0) < 1e-5
     assert_array_equal(np.flatnonzero(found.inclusion > 0.5), task.support)
+
+
+@pytest.mark.parametrize("q", [2000, 8192])
+def test_orthogonal_rows_do_not_pass_noise_off_as_many_small_non_zeros(q):
+    A, noise = Dct(q, 8192), problems.noise(q)
+    found = icrfast.posterior(A, noise)
+    assert found.inclusion.sum() < 5
+    assert found.sigma == pytest.approx(1, rel=0.05)
+    x0 = problems.sparse_vector(np.random.default_rng(0), 8192, 100)
+    found = icrfast.posterior(A, A @ x0 + 0.01 * noise)
+    assert_array_equal(found.inclusion > 0.9, x0 != 0)
+    assert found.inclusion.sum() < 150
+
+
+@both_engines
+def test_dependent_columns_of_a_tall_table_leave_the_noise_as_it_is(method):
+    rng = np.random.default_rng(0)
+    A = np.eye(4)[rng.integers(4, size=(5000, 6))].reshape(5000, 24)
+    found = icrfast.posterior(A, A @ rng.standard_normal(24) + problems.noise(5000), method=method)
+    assert found.sigma == pytest.approx(1, rel=0.1)
+
+
+def test_a_column_that_is_a_sum_of_others_leaves_them_all_in_doubt():
+    A = problems.noise(20_000, 120)
+    A[:, 3] = A[:, :3].sum(axis=1)
+    found = icrfast.posterior(A, A[:, :3] @ [1, 2, -1.5] + problems.noise(20_000))
+    assert found.std[:4].min() > 0.3
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::icrfast.ConvergenceWarning")
+def test_passing_does_not_vouch_for_a_mean_that_leaves_far_more_than_a_given_noise():
+    A, y, _ = problem(200, 2000, 10, noise=0.05)
+    found = icrfast.posterior(A, y, sigma=0.005, method="passing")
+    assert not found.converged or np.std(y - A @ found.mean) < 0.02
+
+
+@pytest.mark.mostly_python
+def test_probing_an_operator_misses_no_column_whose_entries_could_cancel():
+    p = 200_000
+    A, x0 = aslinearoperator(sparse.vstack([sparse.eye(p)] * 2).tocsr()), 5 + problems.noise(p)
+    found = icrfast.posterior(A, A @ x0 + NOISE * problems.noise(2 * p))
+    assert np.abs(found.mean - x0).max() < 0.1

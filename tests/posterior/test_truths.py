@@ -12,10 +12,12 @@ from problems import both_signs
 both_engines = pytest.mark.parametrize("method", ["sampling", "passing"])
 
 
-def draw_from_prior(rng, A, kappa, sigma, nonneg=False):
-    """With a slab of variance 1, so lam is sigma²."""
+def draw_from_prior(rng, A, kappa, sigma, nonneg=False, is_mixture=False):
+    """With a slab of variance 1, so lam is sigma², or else the mixture that is for no lam."""
     q, p = A.shape
     x0 = rng.standard_normal(p) * (rng.random(p) < kappa)
+    if is_mixture:
+        x0 *= np.exp(abs(rng.standard_normal()) * rng.standard_normal(p) / 2)
     x0 = np.abs(x0) if nonneg else x0
     return A @ x0 + sigma * rng.standard_normal(q), x0
 
@@ -163,7 +165,8 @@ def test_probabilities_and_spreads_are_calibrated(method, q, p, n, is_given, non
     Y, X0 = (
         np.transpose(part)
         for part in zip(
-            *(draw_from_prior(rng, A, kappa, sigma, nonneg) for _ in range(n)), strict=True
+            *(draw_from_prior(rng, A, kappa, sigma, nonneg, not is_given) for _ in range(n)),
+            strict=True,
         )
     )
     prior = {"kappa": kappa, "sigma": sigma, "lam": sigma**2} if is_given else {}

@@ -39,6 +39,9 @@ def test_each_name_is_the_cores_or_has_its_signature(name):
     if name in ("icr", "weighted_elastic_net"):
         assert ours is not theirs
         assert inspect.signature(ours) == inspect.signature(theirs)
+    elif name == "posterior":  # It takes only the problem, since a sum needs no effort to be set.
+        names = list(inspect.signature(ours).parameters)
+        assert names == list(inspect.signature(theirs).parameters)[: len(names)]
     else:
         assert ours is theirs
 

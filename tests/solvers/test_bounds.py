@@ -69,9 +69,13 @@ def test_a_subproblem_meets_the_kkt_conditions(module, solver, p, lam, matrix):
     assert_allclose(x, np.clip(v - np.clip(v, -weight / 2, weight / 2), lower, upper), atol=1e-10)
 
 
-@both_twins
 @every_matrix
 @seeds
+@pytest.mark.parametrize(
+    "module",
+    [icrfast, pytest.param(icrfast.reference, marks=pytest.mark.slow)],
+    ids=["core", "numpy"],
+)
 def test_no_add_drop_or_swap_lowers_the_objective(module, matrix, seed):
     A, y, _ = problem(15, 16, 5, seed=seed, matrix=matrix)
     bounds, lam, rho = mixed_bounds(16, seed), 1e-3, 0.003 * (y @ y)

@@ -6,7 +6,7 @@ from icrfast._arguments.checks import Array
 from icrfast._matrices.base import column_norms
 from icrfast._matrices.operator import Operator
 
-# For r of random signs, a_jᵀr has the mean square ‖a_j‖². So many probes tell whether the norms
+# For a standard normal r, a_jᵀr has the mean square ‖a_j‖². So many probes tell whether the norms
 # differ, and so many more are spent if they do.
 _FIRST_PROBES, _MORE_PROBES = 16, 48
 # After the first, chance gives the log of an estimate this variance, and keeps it in this range of
@@ -32,5 +32,5 @@ class Probed(Operator):
     def _probe(self, n: int, rng: "np.random.Generator") -> Array:
         norms = np.zeros(self.p)
         for _ in range(n):
-            norms = np.hypot(norms, self.correlate(rng.choice([-1.0, 1.0], (self.q, 1)))[:, 0])
+            norms = np.hypot(norms, self.correlate(rng.standard_normal((self.q, 1)))[:, 0])
         return norms / n**0.5

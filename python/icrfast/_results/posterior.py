@@ -34,7 +34,8 @@ class Posterior:
         The estimate of x with the least expected squared error. It is not sparse.
         ``np.asarray(posterior)`` is the mean too.
     std : ndarray of shape (p,)
-        The standard deviation of each coefficient.
+        The standard deviation of each coefficient. A zero column keeps its prior, which has no
+        scale unless `lam` is given: its mean and `std` are then 0 for want of one.
     inclusion : ndarray of shape (p,)
         The probability that each coefficient is not zero.
     sigma, kappa

@@ -1,0 +1,36 @@
+#include "posterior/copies.hpp"
+
+namespace icrfast {
+namespace {
+
+// A near copy has this cosine. A probe sums a column for each so many rows, which keeps chance ten
+// standard deviations under that. An operator pays for each probe, and a stored A hardly does.
+constexpr double kCopyCosine = 0.7;
+constexpr Index kRowsPerProbed = 200, kMostProbes = 32, kMostDearProbes = 8;
+
+}  // namespace
+
+// A probe z is a sum of suspects with alternating signs, in which whatever all columns share
+// cancels. AᵀA z - z then holds each column's cosines with them.
+bool has_near_copies(Regression& regression, const Indices& suspects) {
+  const bool is_dear = regression.dictionary().has_dear_columns();
+  const Index n = std::min(count(suspects), is_dear ? kMostDearProbes : kMostProbes);
+  if (n == 0) return false;
+  const Index n_probed = std::min(count(suspects), n * (1 + regression.q() / kRowsPerProbed));
+  regression.runtime().require_memory(3.0 * double(n * regression.p()), n);
+  Matrix probes = Matrix::Zero(regression.p(), n), images(regression.q(), n), echoes = probes;
+  for (Index i = 0; i < n_probed; ++i) probes(suspects[i], i % n) = i / n % 2 ? -1 : 1;
+  if (is_dear) {
+    regression.multiply(probes, images);
+  } else {
+    const Indices probed = sorted_unique({suspects.begin(), suspects.begin() + n_probed});
+    for (Index i = 0; i < n; ++i) {
+      images.col(i) =
+          regression.y() - regression.residual(nonzeros(probed, take(probes.col(i), probed)));
+    }
+  }
+  regression.correlate(images, echoes);
+  return (echoes - probes).cwiseAbs().maxCoeff() > kCopyCosine;
+}
+
+}  // namespace icrfast
