@@ -112,14 +112,14 @@ def _bare(call: str, problem: Problem, *, per_pixel: bool = False) -> Answer:
     return _icrfast(call, problem, kappa=_kappa(problem, per_pixel), nonneg=True)
 
 
-def _posterior(problem: Problem, *, per_pixel: bool = False) -> Answer:
-    """Its mean, with nothing given but the sign and perhaps each pixel's kappa."""
+def _posterior(problem: Problem, *, per_pixel: bool = False, **prior: Any) -> Answer:
+    """Its mean. It learns sigma and the slab, and kappa too unless that is per pixel."""
     import icrfast
 
     kappa = problem.kappa if per_pixel else None
     with warnings.catch_warnings():  # A rough answer is scored like any other.
         warnings.simplefilter("ignore", icrfast.ConvergenceWarning)
-        return Answer(icrfast.posterior(problem.A, problem.y, kappa, problem.nonneg).mean)
+        return Answer(icrfast.posterior(problem.A, problem.y, kappa, problem.nonneg, **prior).mean)
 
 
 def _per_pixel(method: Method) -> Method:
@@ -154,9 +154,17 @@ _NONNEG = (
     Method("search", "search, x ≥ 0", partial(_bare, "search")),
     replace(POSTERIOR, label="posterior, x ≥ 0"),
 )
+_BOUNDED = partial(_posterior, per_pixel=True, bounds=(0, 1))
 ON_IMAGES = (
     *(tuned(method, "MSE") for method in (_SALSA, _NET, _BAYESIAN)),
     replace(ALGORITHM_1, solve=partial(_algorithm_1, nonneg=False), variant="signed"),
     *_NONNEG,
     *(_per_pixel(method) for method in (tuned(_BAYESIAN, "MSE"), *_NONNEG)),
+    Method("posterior", "the same, x ≤ 1", _BOUNDED, variant="bounded"),
+    Method(
+        "posterior",
+        "the same, with neighbours",
+        partial(_BOUNDED, connectivity=(28, 28)),
+        variant="neighbours",
+    ),
 )

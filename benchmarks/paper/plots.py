@@ -70,7 +70,7 @@ def digits(by_measurements: dict[int, Experiment], store: Store, path: Path) -> 
     results = {q: store.finished(experiment) for q, experiment in by_measurements.items()}
     if not all(results.values()):
         return
-    figure = Figure(figsize=(11, 5.2), layout="compressed")
+    figure = Figure(figsize=(11, 5.8), layout="compressed")
     panels = figure.subplots(1, len(results), squeeze=False)[0]
     for axes, (q, finished) in zip(panels, results.items(), strict=True):
         rows = [finished[0][1]["x0"], *(draws["x"] for _, draws in finished)]

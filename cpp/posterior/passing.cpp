@@ -22,6 +22,9 @@ constexpr int kMostPassingIterations = 300;
 constexpr Index kMostProducts = 3000;
 // The share of y that is first taken for noise, and the most that σ² changes by in an iteration.
 constexpr double kFirstNoiseShare = 0.25, kMostNoiseChange = 4;
+// Bounds keep the first means from fitting y, and that misfit must not pass for noise. So where
+// iterations are cheap, σ² then starts lower and rises more slowly.
+constexpr double kBoundedNoiseShare = 1e-3, kBoundedNoiseRise = 1.5;
 // A smaller share of a view's variance cannot be told from none. To go under it while x is still in
 // doubt makes the views too sure, and passing then stops short of the answer.
 constexpr double kLeastNoiseInView = 0.05;
@@ -53,7 +56,8 @@ class Passing {
       spectrum_.emplace(regression, random);
     }
     const double k = most_recoverable(q_, p_, hierarchy.bounds(), Shape::kBell);
-    hyper_ = hierarchy.guess(kFirstNoiseShare / double(q_), k, 1);
+    const double share = is_patient() ? kBoundedNoiseShare : kFirstNoiseShare;
+    hyper_ = hierarchy.guess(share / double(q_), k, 1);
     floor_ = {std::exp(hyper_[kLogNoise]), 0};
   }
 
@@ -97,6 +101,8 @@ class Passing {
   }
 
  private:
+  bool is_patient() const { return rows_ && hierarchy_.constraint().has_ends(); }
+
   bool has_run_away() const {
     return hierarchy_.learns(kLogNoise) &&
            floor_.noise * hierarchy_.n_observations() > kRunawayNoise;
@@ -165,10 +171,10 @@ class Passing {
     }
     const double slope = views.noise_slope + (energy / noise - n_more) / noise;
     const double curvature = views.noise_curvature + std::max(n_more, 0.0) / square(noise);
+    const double rise = is_patient() ? kBoundedNoiseRise : kMostNoiseChange;
     double whole = noise + gain * floor_.dust;
-    whole =
-        hierarchy_.bounded_noise(std::clamp(whole + step * slope / (curvature + 1),
-                                            whole / kMostNoiseChange, whole * kMostNoiseChange));
+    whole = hierarchy_.bounded_noise(
+        std::clamp(whole + step * slope / (curvature + 1), whole / kMostNoiseChange, whole * rise));
     if (gain > 1) whole = std::max(whole, kLeastNoiseInView * views.tau.minCoeff());
     const double width = hierarchy_.has_lam() || gain <= 1 ? 0 : std::exp(hyper_[kLogWidth]);
     const double compressible =
