@@ -1,15 +1,18 @@
 #include "bindings/host.hpp"
 #include "bindings/implicit.hpp"
+#include "design/complex.hpp"
 #include "design/dense.hpp"
-#include "design/sparse.hpp"
 
 namespace icrfast::bindings {
 namespace {
 
-// Calls use(T{}), where T is Narrow or Wide, whichever has the size of the array's entries.
+bool is_complex(const py::array& array) { return array.dtype().kind() == 'c'; }
+
+// Calls use(T{}), where T is Narrow or Wide: whichever the array's entries, or their parts, are.
 template <class Narrow, class Wide, class Use>
 auto with_type_of(const py::array& array, const Use& use) {
-  return array.itemsize() == sizeof(Narrow) ? use(Narrow{}) : use(Wide{});
+  return array.itemsize() == py::ssize_t(sizeof(Narrow)) << is_complex(array) ? use(Narrow{})
+                                                                              : use(Wide{});
 }
 
 std::shared_ptr<Design> dense(const py::array& A) {
@@ -18,7 +21,9 @@ std::shared_ptr<Design> dense(const py::array& A) {
   };
   return with_type_of<float, double>(A, [&](auto scalar) {
     const auto* data = static_cast<const decltype(scalar)*>(A.data());
-    return make_dense(data, A.shape(0), A.shape(1), stride(0), stride(1));
+    const auto make =
+        is_complex(A) ? make_complex_dense<decltype(scalar)> : make_dense<decltype(scalar)>;
+    return make(data, A.shape(0), A.shape(1), stride(0), stride(1));
   });
 }
 
@@ -31,10 +36,14 @@ std::shared_ptr<Design> sparse(const py::array& values, const py::array& indices
     using T = decltype(scalar);
     return with_type_of<std::int32_t, std::int64_t>(indices, [&](auto index) {
       using I = decltype(index);
-      return make_sparse<T, I>({static_cast<const T*>(values.data()),
-                                static_cast<const I*>(indices.data()),
-                                static_cast<const I*>(starts.data()),
-                                std::min(values.size(), indices.size()), q, p, by_columns});
+      const Compressed<T, I> matrix{static_cast<const T*>(values.data()),
+                                    static_cast<const I*>(indices.data()),
+                                    static_cast<const I*>(starts.data()),
+                                    std::min(values.size(), indices.size()),
+                                    q,
+                                    p,
+                                    by_columns};
+      return is_complex(values) ? make_complex_sparse(matrix) : make_sparse(matrix);
     });
   });
 }
@@ -64,7 +73,8 @@ Signals signals_of(const py::array& y) {
 
 void bind_matrices(py::module_& module) {
   py::class_<Design, std::shared_ptr<Design>>(module, "Design", py::module_local())
-      .def_property("n_observations", &Design::n_observations, &Design::set_n_observations);
+      .def_property("n_observations", &Design::n_observations, &Design::set_n_observations)
+      .def_property("is_complex", &Design::is_complex, &Design::set_complex);
   module.def("dense", &dense, py::keep_alive<0, 1>());
   module.def("sparse", &sparse, py::keep_alive<0, 1>(), py::keep_alive<0, 2>(),
              py::keep_alive<0, 3>());

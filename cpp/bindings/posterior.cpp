@@ -1,15 +1,9 @@
-#include "posterior/posterior.hpp"
-
 #include "bindings/export.hpp"
 #include "bindings/host.hpp"
+#include "bindings/options.hpp"
 
 namespace icrfast::bindings {
 namespace {
-
-Approach approach_named(const std::string& name) {
-  if (name == "auto") return Approach::kAuto;
-  return name == "sampling" ? Approach::kSampling : Approach::kPassing;
-}
 
 // A row for each end.
 using Edges = Eigen::Matrix<Index, 2, Eigen::Dynamic>;

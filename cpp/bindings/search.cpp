@@ -1,24 +1,14 @@
-#include "search/search.hpp"
-
 #include "bindings/export.hpp"
 #include "bindings/host.hpp"
+#include "bindings/options.hpp"
 
 namespace icrfast::bindings {
 namespace {
 
-// The time by which the next of n signals must end, for all to get equal shares of what is left.
-Clock::time_point share_of_time(Clock::time_point began, double time_limit, Index n) {
-  using Seconds = std::chrono::duration<double>;
-  constexpr double kLongest = 1e9;  // 30 years: any clock can count that far.
-  const Clock::time_point now = Clock::now();
-  const Seconds left = Seconds(std::min(time_limit, kLongest)) - (now - began);
-  return now + std::chrono::duration_cast<Clock::duration>(left / double(n));
-}
-
 // Returns the records, and what they share.
 py::tuple search_all(const Operand& A, const py::array& y, const Given& given,
                      std::optional<double> time_limit, std::uint64_t seed, PythonHost& host) {
-  const Clock::time_point began = Clock::now();
+  const Budget budget(time_limit, seed);
   const Signals signals = signals_of(y);
   std::vector<Record> records(signals.n);
   Columnwise shared;
@@ -26,11 +16,9 @@ py::tuple search_all(const Operand& A, const py::array& y, const Given& given,
     Batch batch(A, signals, runtime);
     const Model model(given, batch.dictionary());
     shared = {model, batch.dictionary()};
-    // A Runtime has one deadline, so timed signals take turns.
-    batch.for_each(time_limit.has_value(), [&](Index i, Regression& regression) {
-      Effort effort{seed, std::nullopt};
-      if (time_limit) effort.deadline = share_of_time(began, *time_limit, signals.n - i);
-      records[i] = report(regression, model, search(regression, model, effort));
+    batch.for_each(budget.is_timed(), [&](Index i, Regression& regression) {
+      records[i] =
+          report(regression, model, search(regression, model, budget.next_of(signals.n - i)));
     });
   });
   return py::make_tuple(export_records(records), shared.exported());

@@ -1,14 +1,11 @@
 #include "bindings/export.hpp"
 #include "bindings/host.hpp"
+#include "bindings/options.hpp"
 #include "recovery/path.hpp"
 #include "recovery/subproblem.hpp"
 
 namespace icrfast::bindings {
 namespace {
-
-Solver solver_named(const std::string& name) {
-  return name == "admm" ? Solver::kAdmm : name == "cd" ? Solver::kCoordinateDescent : Solver::kAuto;
-}
 
 Bounds make_bounds(const py::tuple& pair) {
   const auto values = [](const py::handle& side) -> Vector {
@@ -25,19 +22,10 @@ Given make_given(std::optional<Vector> kappa, std::optional<double> sigma,
 }
 
 // Returns the records, and what they share.
-py::tuple icr(const Operand& A, const py::array& y, const Given& given,
-              std::variant<std::string, Vector> init, bool refine, const std::string& solver,
-              std::optional<double> tol, Index max_iter, const py::object& callback,
-              PythonHost& host) {
-  Settings settings;
-  if (Vector* mu0 = std::get_if<Vector>(&init)) {
-    settings.init = Init::kVector;
-    settings.mu0 = std::move(*mu0);
-  } else if (std::get<std::string>(init) == "paper") {
-    settings.init = Init::kPaper;
-  }
-  settings.refine = refine;
-  settings.loop = {solver_named(solver), tol, !given.is_complete(), max_iter};
+py::tuple icr(const Operand& A, const py::array& y, const Given& given, InitOption init,
+              bool refine, const std::string& solver, std::optional<double> tol, Index max_iter,
+              const py::object& callback, PythonHost& host) {
+  const Settings settings = make_settings(given, std::move(init), refine, solver, tol, max_iter);
   const bool watched = !callback.is_none();
 
   const Signals signals = signals_of(y);

@@ -95,6 +95,7 @@ class Dense final : public DenseSource<T> {
   const T* in_place(Index j) const override {
     return by_columns() ? data_ + j * column_stride_ : nullptr;
   }
+  bool has_quick_columns() const override { return true; }
 
  private:
   bool by_columns() const { return row_stride_ == 1; }

@@ -18,6 +18,8 @@ class DenseColumns final : public Columns {
   DenseColumns(const DenseSource<T>& source, const Vector& scales, Runtime& runtime)
       : source_(source), scales_(scales), runtime_(runtime), q_(source.q()) {}
 
+  void expect(const Indices& chosen) override { load({&chosen}); }
+
   void gram(const Indices& left, const Indices& right, MatrixRef out) override {
     load({&left, &right});
     const View a = view(left), b = view(right);
@@ -33,6 +35,21 @@ class DenseColumns final : public Columns {
           block.col(t).array() *= a.scales.segment(i, n).array() * b.scales[j + t];
         }
       });
+    }
+  }
+
+  void gram_of_runs(const Indices& chosen, const Indices& widths, double* out) override {
+    load({&chosen});
+    const View a = view(chosen);
+    Index first = 0;
+    for (const Index m : widths) {
+      runtime_.poll_after(double(q_) * m * m);
+      Eigen::Map<Matrix> block(out, m, m);
+      const Lines<T> run = a.lines().slice(first, m);
+      const auto scales = a.scales.segment(first, m);
+      dots(run, run, q_, block);
+      for (Index j = 0; j < m; ++j) block.col(j).array() *= scales.array() * scales[j];
+      first += m, out += m * m;
     }
   }
 

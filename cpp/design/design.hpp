@@ -13,8 +13,18 @@ class Columns {
  public:
   virtual ~Columns() = default;
 
+  // Says that these will be asked for in parts, so that one fetch can serve them all.
+  virtual void expect(const Indices& /*chosen*/) {}
   // out = A[:, left]ᵀ A[:, right]
   virtual void gram(const Indices& left, const Indices& right, MatrixRef out) = 0;
+  // The Gram matrices of consecutive runs of `chosen`, one after another. Run i has widths[i].
+  virtual void gram_of_runs(const Indices& chosen, const Indices& widths, double* out) {
+    auto run = chosen.begin();
+    for (const Index m : widths) {
+      gram({run, run + m}, {run, run + m}, Matrix::Map(out, m, m));
+      run += m, out += m * m;
+    }
+  }
   // A[:, chosen]ᵀ r
   virtual Vector correlate(const Indices& chosen, ConstVectorRef r) = 0;
   // r -= A x
@@ -36,6 +46,9 @@ class Design {
   // may stand for several repeats, or for next to nothing.
   double n_observations() const { return n_observations_; }
   void set_n_observations(double n) { n_observations_ = n; }
+  // Whether each two columns are a complex one of the caller's, as in design/complex.hpp.
+  bool is_complex() const { return is_complex_; }
+  void set_complex(bool is_complex) { is_complex_ = is_complex; }
 
   // The first pass: correlations = Aᵀ y and norms[j] = ‖a_j‖, even where ‖a_j‖² is out of range. A
   // column with NaN or infinity gets a norm that is not finite.
@@ -50,6 +63,8 @@ class Design {
 
   // Whether fetching one column costs about as much as a pass, as it does for an operator.
   virtual bool has_dear_columns() const { return false; }
+  // Whether a request for a few columns costs no more than to read them.
+  virtual bool has_quick_columns() const { return false; }
   // Whether a copy of all of A is smaller than a few of its columns made dense.
   virtual bool is_thin() const { return false; }
   // Writes the Gram matrix of all unit columns, if there is a better way than fetching them.
@@ -60,6 +75,7 @@ class Design {
  private:
   Index q_, p_;
   double n_observations_;
+  bool is_complex_ = false;
 };
 
 // Whether products of two vectors with norms like this one neither overflow nor underflow.

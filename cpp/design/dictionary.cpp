@@ -20,7 +20,7 @@ Dictionary::Dictionary(std::shared_ptr<const Design> design, ConstVectorRef y, V
   design_->survey(y, correlations, norms_, runtime);
   for (Index j = 0; j < p(); ++j) {
     if (std::isfinite(norms_[j]) && (norms_[j] == 0 || norms_[j] >= kSmallestNorm)) continue;
-    const std::string column = "column " + std::to_string(j);
+    const std::string column = "column " + std::to_string(design_->is_complex() ? j / 2 : j);
     throw std::invalid_argument(
         std::isfinite(norms_[j])
             ? "A has a norm below 1e-300 in " + column + "; rescale it or set it to zero"

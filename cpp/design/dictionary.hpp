@@ -20,6 +20,7 @@ class Dictionary {
   Index p() const { return design_->p(); }
   double n_observations() const { return design_->n_observations(); }
   bool has_dear_columns() const { return design_->has_dear_columns(); }
+  bool has_quick_columns() const { return design_->has_quick_columns(); }
   const Vector& norms() const { return norms_; }    // ‖a_j‖
   const Vector& scales() const { return scales_; }  // 1 / ‖a_j‖, or 0 for a zero column
 

@@ -3,7 +3,6 @@
 #include <cmath>
 #include <cstdint>
 
-#include "design/sparse_columns.hpp"
 #include "linalg/packet.hpp"
 
 namespace icrfast {
@@ -263,14 +262,19 @@ class Csr final : public Sparse<T, I> {
 }  // namespace
 
 template <class T, class I>
-std::unique_ptr<Design> make_sparse(const Compressed<T, I>& matrix) {
+std::unique_ptr<SparseSource> make_sparse(const Compressed<T, I>& matrix) {
   if (matrix.by_columns) return std::make_unique<Csc<T, I>>(matrix);
   return std::make_unique<Csr<T, I>>(matrix);
 }
 
-template std::unique_ptr<Design> make_sparse(const Compressed<double, std::int32_t>&);
-template std::unique_ptr<Design> make_sparse(const Compressed<double, std::int64_t>&);
-template std::unique_ptr<Design> make_sparse(const Compressed<float, std::int32_t>&);
-template std::unique_ptr<Design> make_sparse(const Compressed<float, std::int64_t>&);
+using Made = std::unique_ptr<SparseSource>;
+template Made make_sparse(const Compressed<double, std::int32_t>&);
+template Made make_sparse(const Compressed<double, std::int64_t>&);
+template Made make_sparse(const Compressed<float, std::int32_t>&);
+template Made make_sparse(const Compressed<float, std::int64_t>&);
+template Made make_sparse(const Compressed<EveryOther<double>, std::int32_t>&);
+template Made make_sparse(const Compressed<EveryOther<double>, std::int64_t>&);
+template Made make_sparse(const Compressed<EveryOther<float>, std::int32_t>&);
+template Made make_sparse(const Compressed<EveryOther<float>, std::int64_t>&);
 
 }  // namespace icrfast

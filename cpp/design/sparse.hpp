@@ -1,7 +1,7 @@
 // A CSC or CSR matrix in memory, read in place. Entries may be unsorted, repeated or zero.
 #pragma once
 
-#include "design/design.hpp"
+#include "design/sparse_columns.hpp"
 
 namespace icrfast {
 
@@ -16,9 +16,17 @@ struct Compressed {
   bool by_columns;
 };
 
+// As T, this reads every other number of an array: one part of complex values.
+template <class T>
+struct EveryOther {
+  T value, skipped;
+
+  operator double() const { return value; }
+};
+
 // Throws std::invalid_argument if `starts` is out of order or range. The Design's survey does the
 // same for `indices`, and must precede any other use.
 template <class T, class I>
-std::unique_ptr<Design> make_sparse(const Compressed<T, I>& matrix);
+std::unique_ptr<SparseSource> make_sparse(const Compressed<T, I>& matrix);
 
 }  // namespace icrfast

@@ -16,6 +16,8 @@ class SparseColumns final : public Columns {
   SparseColumns(const SparseSource& source, const Vector& scales, Runtime& runtime)
       : source_(source), scales_(scales), runtime_(runtime) {}
 
+  void expect(const Indices& chosen) override { load({&chosen}); }
+
   // Files the left columns' entries by row, so that only pairs that share a row cost anything.
   void gram(const Indices& left, const Indices& right, MatrixRef out) override {
     load({&left, &right});
@@ -41,6 +43,24 @@ class SparseColumns final : public Columns {
         });
       }
     });
+  }
+
+  void gram_of_runs(const Indices& chosen, const Indices& widths, double* out) override {
+    load({&chosen});
+    Vector scattered = Vector::Zero(source_.q());
+    const Index* run = chosen.data();
+    for (const Index m : widths) {
+      for (Index j = 0; j < m; ++j) {
+        runtime_.poll_after(double(m) * count(copies_.at(run[j]).rows));
+        for_entries(run[j], [&](Index row, double value) { scattered[row] = value; });
+        for (Index i = 0; i < m; ++i, ++out) {
+          *out = 0;
+          for_entries(run[i], [&](Index row, double value) { *out += value * scattered[row]; });
+        }
+        for_entries(run[j], [&](Index row, double) { scattered[row] = 0; });
+      }
+      run += m;
+    }
   }
 
   Vector correlate(const Indices& chosen, ConstVectorRef r) override {

@@ -65,4 +65,23 @@ template <class T>
 void accumulate_with_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef sums,
                              VectorRef squares);
 
+// AᵀB
+inline Matrix cross(ConstMatrixRef A, ConstMatrixRef B) {
+  Matrix out = Matrix::Zero(A.cols(), B.cols());
+  if (A.size() > 0 && B.size() > 0) dots(columns_of(A), columns_of(B), A.rows(), out);
+  return out;
+}
+
+// out += sign A B
+inline void add_product(ConstMatrixRef A, ConstMatrixRef B, double sign, MatrixRef out) {
+  if (A.size() > 0 && B.size() > 0) accumulate(columns_of(A), B, sign, out);
+}
+
+// A B
+inline Matrix product(ConstMatrixRef A, ConstMatrixRef B) {
+  Matrix out = Matrix::Zero(A.rows(), B.cols());
+  add_product(A, B, 1, out);
+  return out;
+}
+
 }  // namespace icrfast

@@ -71,6 +71,13 @@ inline Indices take(const Indices& values, const Indices& at) {
   return taken;
 }
 
+// values[at, :]
+inline Matrix take_rows(ConstMatrixRef values, const Indices& at) {
+  Matrix taken(count(at), values.cols());
+  for (Index t = 0; t < values.cols(); ++t) taken.col(t) = take(values.col(t), at);
+  return taken;
+}
+
 inline Indices sorted_unique(Indices list) {
   std::sort(list.begin(), list.end());
   list.erase(std::unique(list.begin(), list.end()), list.end());

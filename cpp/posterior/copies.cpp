@@ -12,7 +12,8 @@ constexpr Index kRowsPerProbed = 200, kMostProbes = 32, kMostDearProbes = 8;
 
 // A probe z is a sum of suspects with alternating signs, in which whatever all columns share
 // cancels. AᵀA z - z then holds each column's cosines with them.
-bool has_near_copies(Regression& regression, const Indices& suspects) {
+bool has_near_copies(Regression& regression, const Indices& suspects,
+                     const Companions& companions) {
   const bool is_dear = regression.dictionary().has_dear_columns();
   const Index n = std::min(count(suspects), is_dear ? kMostDearProbes : kMostProbes);
   if (n == 0) return false;
@@ -30,7 +31,11 @@ bool has_near_copies(Regression& regression, const Indices& suspects) {
     }
   }
   regression.correlate(images, echoes);
-  return (echoes - probes).cwiseAbs().maxCoeff() > kCopyCosine;
+  echoes -= probes;
+  for (Index i = 0; companions && i < n_probed; ++i) {
+    for (const Index j : companions(suspects[i])) echoes(j, i % n) *= j == suspects[i];
+  }
+  return echoes.cwiseAbs().maxCoeff() > kCopyCosine;
 }
 
 }  // namespace icrfast

@@ -12,6 +12,24 @@ constexpr double kOddsSpread = 3, kTrustSpread = 0.5, kCouplingSpread = 1;
 
 }  // namespace
 
+double given_noise(double sigma, double mean_square) {
+  return std::clamp(square(sigma), std::max(kLeastNoiseShare * mean_square, 1 / kWidestGiven),
+                    kWidestGiven);
+}
+
+Array stretches_of(const Vector& lam) {
+  return 1 / lam.array().max(1 / kWidestGiven).min(kWidestGiven);
+}
+
+double log_prior_of_slab(const Hyper& hyper, double density) {
+  const double width = std::exp(hyper[kLogWidth]);
+  // The logs of the slab's median variance over σ², and of the signal's energy over the noise's.
+  const double contrast = hyper[kScale] - hyper[kLogNoise];
+  const double snr = contrast + square(width) / 2 + std::log(density);
+  return hyper[kLogWidth] - square(width) / 2 + snr - 2 * softplus(snr) -
+         kFading * softplus(kLeastContrast - contrast);
+}
+
 Hierarchy::Hierarchy(const Regression& regression, const Model& model, const Graph& graph)
     : model_(model),
       graph_(graph),
@@ -20,12 +38,9 @@ Hierarchy::Hierarchy(const Regression& regression, const Model& model, const Gra
       offsets_(Array::Zero(regression.p())),
       stretches_(Array::Ones(regression.p())) {
   const Given& given = model.given();
-  if (given.sigma) {
-    const double noise = square(*given.sigma / regression.y_unit());
-    given_noise_ = std::clamp(noise, kLeastNoiseShare / n_ * regression.energy(), kWidestGiven);
-    given_noise_ = std::max(*given_noise_, 1 / kWidestGiven);
-  }
-  if (has_lam()) stretches_ = 1 / model.lam().array().max(1 / kWidestGiven).min(kWidestGiven);
+  if (given.sigma)
+    given_noise_ = given_noise(*given.sigma / regression.y_unit(), regression.energy() / n_);
+  if (has_lam()) stretches_ = stretches_of(model.lam());
   if (given.kappa.size() > 0) {
     offsets_ =
         (given.kappa.unaryExpr(&odds) / -2).replicate(regression.p() / given.kappa.size(), 1);
@@ -74,17 +89,10 @@ Interval Hierarchy::unstretched_range(Index j) const {
 
 double Hierarchy::log_prior(const Hyper& hyper) const {
   const double size = expected_size(hyper), t = hyper[kLogOdds];
-  double sum =
-      has_kappa() ? -square(t / kOddsSpread) / 2 : t - 2 * softplus(t) - std::log(size + 1);
+  double sum = has_kappa() ? -square(t / kOddsSpread) / 2 : log_prior_of_odds(t, size);
   sum -=
       (square((hyper[kTrust] - 1) / kTrustSpread) + square(hyper[kCoupling] / kCouplingSpread)) / 2;
-  if (has_lam()) return sum;
-  const double width = std::exp(hyper[kLogWidth]);
-  // The logs of the slab's median variance over σ², and of the signal's energy over the noise's.
-  const double contrast = hyper[kScale] - hyper[kLogNoise];
-  const double snr = contrast + square(width) / 2 + std::log(std::max(size, 1.0) / n_);
-  return sum + hyper[kLogWidth] - square(width) / 2 + snr - 2 * softplus(snr) -
-         kFading * softplus(kLeastContrast - contrast);
+  return has_lam() ? sum : sum + log_prior_of_slab(hyper, std::max(size, 1.0) / n_);
 }
 
 double Hierarchy::log_support(const Hyper& hyper, Index k) const {

@@ -30,6 +30,21 @@ inline constexpr double kLeastNoiseShare = 1e-13;
 inline double softplus(double t) { return std::max(t, 0.0) + std::log1p(std::exp(-std::abs(t))); }
 inline double logistic(double t) { return 1 / (1 + std::exp(-t)); }
 
+// A given σ² and 1 / λ in unit scale, where y has this mean square, kept in a range that is safe.
+double given_noise(double sigma, double mean_square);
+Array stretches_of(const Vector& lam);
+
+inline double slab_variance(const Hyper& hyper, double z, bool has_lam) {
+  return std::exp(has_lam ? hyper[kLogNoise] : hyper[kScale] + std::exp(hyper[kLogWidth]) * z);
+}
+
+// The log-prior of the log-odds t that give so many non-zeros, if κ is learnt.
+inline double log_prior_of_odds(double t, double size) {
+  return t - 2 * softplus(t) - std::log(size + 1);
+}
+// That of the slab's scale and width, for so many non-zeros in each observation.
+double log_prior_of_slab(const Hyper& hyper, double density);
+
 class Hierarchy {
  public:
   Hierarchy(const Regression& regression, const Model& model, const Graph& graph);
@@ -55,9 +70,7 @@ class Hierarchy {
   double log_support(const Hyper& hyper, Index k) const;
 
   // Its slab has the variance variance(hyper, z_j) stretches()[j].
-  double variance(const Hyper& hyper, double z) const {
-    return std::exp(has_lam() ? hyper[kLogNoise] : hyper[kScale] + std::exp(hyper[kLogWidth]) * z);
-  }
+  double variance(const Hyper& hyper, double z) const { return slab_variance(hyper, z, has_lam()); }
   const Array& stretches() const { return stretches_; }
   // Its interval, over the root of its stretch. An excluded column gets no limits.
   Interval unstretched_range(Index j) const;

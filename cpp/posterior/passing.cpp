@@ -33,8 +33,6 @@ constexpr double kLeastNoiseInView = 0.05;
 constexpr double kRunawayNoise = 4, kFewRows = 10;
 // Between these widths, a signal goes from sparse to compressible.
 constexpr double kSparseWidth = 2, kCompressibleWidth = 2.8;
-// Columns with this inclusion are checked for copies.
-constexpr double kSuspectInclusion = 0.1;
 
 // The variance in y that the non-zeros leave, in its two parts.
 struct Floor {
@@ -51,9 +49,9 @@ class Passing {
         p_(regression.p()),
         neighbours_(hierarchy.graph(), p_) {
     if (Rows::are_affordable(regression)) {
-      rows_.emplace(regression);
+      rows_.emplace(regression, regression.y(), regression.b());
     } else {
-      spectrum_.emplace(regression, random);
+      spectrum_.emplace(regression, regression.y(), random);
     }
     const double k = most_recoverable(q_, p_, hierarchy.bounds(), Shape::kBell);
     const double share = is_patient() ? kBoundedNoiseShare : kFirstNoiseShare;

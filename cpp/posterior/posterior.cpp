@@ -9,16 +9,10 @@
 namespace icrfast {
 namespace {
 
-// Passing rests on sums over many rows, and sampling is quick while A is small.
-constexpr Index kManyRows = 256;
-constexpr double kManyEntries = 2e6;
 // Chains mix slowly over more non-zeros than this, where passing does well.
 constexpr Index kManyNonzeros = 64;
 // The columns nearest to y that are checked for copies before any passing.
 constexpr Index kFirstSuspects = 8;
-// Chains that disagree may have found several modes, and passing that settles in one of them proves
-// nothing. It counts only if its means are off theirs by under this share of their variance.
-constexpr double kMostDisagreement = 0.25;
 
 bool agrees(const Marginals& passed, const Marginals& sampled) {
   return (passed.mean - sampled.mean).square().sum() < kMostDisagreement * sampled.variance.sum();
@@ -48,12 +42,9 @@ class Engines {
 
  private:
   bool suits_passing() {
-    const Index q = regression_.q(), p = regression_.p();
-    const bool is_large =
-        q >= kManyRows && double(q) * double(p) > kManyEntries && !regression_.is_narrow();
-    if (!is_large && start().x.size() <= kManyNonzeros) return false;
+    if (!is_large_for_sampling(regression_) && start().x.size() <= kManyNonzeros) return false;
     const auto nearness = [&](Index j) { return std::abs(regression_.b()[j]); };
-    return !has_near_copies(regression_, top_indices(p, kFirstSuspects, nearness));
+    return !has_near_copies(regression_, top_indices(regression_.p(), kFirstSuspects, nearness));
   }
 
   // icr's answer. The paper's ρ depends on the units, so a given λ is left out.

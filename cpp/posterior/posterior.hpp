@@ -7,6 +7,16 @@ namespace icrfast {
 
 enum class Approach { kAuto, kSampling, kPassing };
 
+// Passing rests on sums over many rows, and sampling is quick while A is small.
+inline bool is_large_for_sampling(const Regression& regression) {
+  const double q = double(regression.q()), p = double(regression.p());
+  return q >= 256 && q * p > 2e6 && !regression.is_narrow();
+}
+
+// Chains that disagree may have found several modes, and passing that settles in one of them proves
+// nothing. It counts only if its means are off theirs by under this share of their variance.
+inline constexpr double kMostDisagreement = 0.25;
+
 // In the caller's units.
 struct Posterior {
   Vector mean, std, inclusion;

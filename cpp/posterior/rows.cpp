@@ -15,7 +15,8 @@ bool Rows::are_affordable(const Regression& regression) {
   return regression.q() > regression.p() ? regression.is_narrow() : affords_exact_views(regression);
 }
 
-Rows::Rows(Regression& regression) : runtime_(regression.runtime()), y_(regression.y()) {
+Rows::Rows(Regression& regression, ConstMatrixRef Y, ConstMatrixRef B)
+    : runtime_(regression.runtime()), Y_(Y) {
   const Index p = regression.p();
   const Indices all = all_indices(p);
   if (regression.q() <= p) {
@@ -32,17 +33,24 @@ Rows::Rows(Regression& regression) : runtime_(regression.runtime()), y_(regressi
   rows_.resize(p, count(independent));
   regression.gram(all, independent, rows_);
   factor.forward_rows(rows_, runtime_);
-  y_ = take(regression.b(), independent);
-  factor.forward(y_);
-  n_rest_ = double(regression.q() - y_.size());
-  rest_ = std::max(regression.energy() - y_.squaredNorm(), kLeastNoiseShare);
+  Y_.resize(count(independent), Y.cols());
+  for (Index t = 0; t < Y.cols(); ++t) {
+    Y_.col(t) = take(B.col(t), independent);
+    factor.forward(Y_.col(t));
+  }
+  n_rest_ = double(Y.size() - Y_.size());
+  rest_ = std::max(Y.squaredNorm() - Y_.squaredNorm(), kLeastNoiseShare);
 }
 
 Views Rows::views(const Sites& sites, double noise) const {
-  Views views = exact_views(rows_, y_, sites, noise, runtime_);
+  Views views = exact_views(rows_, Y_.col(0), sites, noise, runtime_);
+  add_rest(views, noise);
+  return views;
+}
+
+void Rows::add_rest(Views& views, double noise) const {
   views.noise_slope += (rest_ / noise - n_rest_) / noise;
   views.noise_curvature += n_rest_ / square(noise);
-  return views;
 }
 
 }  // namespace icrfast

@@ -11,14 +11,19 @@ class Rows {
  public:
   static bool are_affordable(const Regression& regression);
 
-  explicit Rows(Regression& regression);
+  // For signals Y with a norm of 1 or 0 in all, and B = AᵀY.
+  Rows(Regression& regression, ConstMatrixRef Y, ConstMatrixRef B);
 
+  const Matrix& transposed() const { return rows_; }
+  const Matrix& Y() const { return Y_; }
+  // For one signal.
   Views views(const Sites& sites, double noise) const;
+  // Adds what the rest of Y says about σ².
+  void add_rest(Views& views, double noise) const;
 
  private:
   Runtime& runtime_;
-  Matrix rows_;  // transposed
-  Vector y_;
+  Matrix rows_, Y_;
   double n_rest_ = 0, rest_ = 0;  // the dimensions of the rest of y, and its energy
 };
 

@@ -68,7 +68,8 @@ Summary sample_pool(Regression& regression, const Hierarchy& hierarchy, const In
   const Pool pool(regression, columns);
   for (Index& j : start.index) j = place_of(columns, j);
   Summary summary = run_chains(pool, hierarchy, start, seed, regression.runtime());
-  summary.sets = find_sets(pool, summary);
+  summary.sets = find_sets(summary.draws, summary.x.inclusion,
+                           [&](const Indices& some, Index j) { return pool.gram(some, j); });
   for (auto* lists : {&summary.sets, &summary.draws}) {
     for (Coefficients& list : *lists) list.index = take(columns, list.index);
   }

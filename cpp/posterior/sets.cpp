@@ -14,8 +14,8 @@ constexpr double kLeastLead = 0.005, kLeastCoverage = 0.1;
 using Appearances = std::vector<Indices>;
 
 // Adds the stand-in that covers the most draws that are still missed, for as long as there is one.
-NestedSets grow(Index lead, Indices candidates, const Pool& pool, const Appearances& appearances,
-                Index n_draws) {
+NestedSets grow(Index lead, Indices candidates, const Cosines& cosines_with,
+                const Appearances& appearances, Index n_draws) {
   std::vector<char> is_covered(n_draws, false);
   Indices members;
   std::vector<double> coverage;
@@ -23,7 +23,7 @@ NestedSets grow(Index lead, Indices candidates, const Pool& pool, const Appearan
   for (Index next = lead; next >= 0;) {
     for (const Index draw : appearances[next]) n_covered += !std::exchange(is_covered[draw], true);
     members.push_back(next), coverage.push_back(n_covered / double(n_draws));
-    const Vector cosines = pool.gram(candidates, next);
+    const Vector cosines = cosines_with(candidates, next);
     candidates = take(candidates, indices_where(cosines.size(), [&](Index i) {
                         return std::abs(cosines[i]) >= kLeastPurity;
                       }));
@@ -43,19 +43,19 @@ NestedSets grow(Index lead, Indices candidates, const Pool& pool, const Appearan
 
 }  // namespace
 
-std::vector<NestedSets> find_sets(const Pool& pool, const Summary& summary) {
-  const Index n_draws = count(summary.draws);
-  const Array& inclusion = summary.x.inclusion;
-  Appearances appearances(pool.size());
+std::vector<NestedSets> find_sets(const std::vector<Coefficients>& draws, const Array& inclusion,
+                                  const Cosines& cosines) {
+  const Index n_draws = count(draws), p = inclusion.size();
+  Appearances appearances(p);
   for (Index draw = 0; draw < n_draws; ++draw) {
-    for (const Index j : summary.draws[draw].index) appearances[j].push_back(draw);
+    for (const Index j : draws[draw].index) appearances[j].push_back(draw);
   }
-  Indices unused = indices_where(pool.size(), [&](Index j) { return !appearances[j].empty(); });
+  Indices unused = indices_where(p, [&](Index j) { return !appearances[j].empty(); });
   std::vector<NestedSets> sets;
   const auto margin = [&](Index j) { return inclusion[j] - kLeastLead; };
-  for (const Index lead : top_indices(pool.size(), pool.size(), margin)) {
+  for (const Index lead : top_indices(p, p, margin)) {
     if (!std::binary_search(unused.begin(), unused.end(), lead)) continue;
-    NestedSets set = grow(lead, unused, pool, appearances, n_draws);
+    NestedSets set = grow(lead, unused, cosines, appearances, n_draws);
     if (set.size() == 1 || set.value[set.size() - 1] < kLeastCoverage) set.index = {lead};
     for (const Index j : set.index) unused.erase(unused.begin() + place_of(unused, j));
     if (count(set.index) > 1) sets.push_back(std::move(set));

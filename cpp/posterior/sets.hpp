@@ -1,12 +1,15 @@
 // Credible sets from draws: columns so alike that the data says one of them matters, but not which.
 #pragma once
 
-#include "posterior/pool.hpp"
 #include "posterior/summary.hpp"
 
 namespace icrfast {
 
-// Disjoint sets of two columns or more, in the pool's indices.
-std::vector<NestedSets> find_sets(const Pool& pool, const Summary& summary);
+// Of some columns with one other.
+using Cosines = std::function<Vector(const Indices&, Index)>;
+
+// Disjoint sets of two columns or more. Only the indices of the draws count.
+std::vector<NestedSets> find_sets(const std::vector<Coefficients>& draws, const Array& inclusion,
+                                  const Cosines& cosines);
 
 }  // namespace icrfast

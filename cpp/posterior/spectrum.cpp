@@ -17,13 +17,15 @@ constexpr double kLeastMeasured = 0.25;
 
 }  // namespace
 
-Spectrum::Spectrum(const Regression& regression, Random& random)
+Spectrum::Spectrum(const Regression& regression, ConstMatrixRef Y, Random& random)
     : regression_(regression),
-      is_live_(regression.dictionary().norms().cwiseSign()),
+      n_signals_(Y.cols()),
+      y_(Y.reshaped()),
+      is_live_(regression.dictionary().norms().cwiseSign().replicate(n_signals_, 1)),
       n_live_(is_live_.sum()),
-      is_wide_(double(regression.q()) <= n_live_),
-      order_(std::min(double(regression.q()), n_live_)),
-      ahead_(is_wide_ ? Vector::Ones(regression.q()) : Vector(is_live_)),
+      is_wide_(double(Y.size()) <= n_live_),
+      order_(std::min(double(Y.size()), n_live_)),
+      ahead_(is_wide_ ? Vector::Ones(Y.size()) : Vector(is_live_)),
       behind_(Vector::Zero(ahead_.size())) {
   for (double& entry : ahead_) entry *= (random.below(2) ? 1 : -1) / std::sqrt(order_);
   extend();
@@ -32,8 +34,10 @@ Spectrum::Spectrum(const Regression& regression, Random& random)
 Vector Spectrum::product(const Vector& v, bool is_transposed) {
   regression_.runtime().poll();
   ++n_products_;
-  Vector out(is_transposed ? regression_.p() : regression_.q());
-  is_transposed ? regression_.correlate(v, out) : regression_.multiply(v, out);
+  Vector out(is_transposed ? is_live_.size() : y_.size());
+  const auto from = Matrix::Map(v.data(), v.size() / n_signals_, n_signals_);
+  auto to = Matrix::Map(out.data(), out.size() / n_signals_, n_signals_);
+  is_transposed ? regression_.correlate(from, to) : regression_.multiply(from, to);
   return out;
 }
 
@@ -85,7 +89,7 @@ Array Spectrum::rehearse(double d, double noise) {
 }
 
 Views Spectrum::views(const Sites& sites, double noise) {
-  const double d = sites.d[0], q = double(regression_.q());
+  const double d = sites.d[0], q = double(y_.size());
   const auto is_fine = [&] {
     return is_complete_ || (count(diagonal_) > 1 &&
                             tau(rule_, d, noise) < (1 + kRuleTolerance) * tau(coarser_, d, noise));
@@ -95,9 +99,9 @@ Views Spectrum::views(const Sites& sites, double noise) {
   const Array C = d * rule_.nodes + noise, inverse = rehearse(d, noise);
 
   // (d BᵀB + σ²I) u = the residual, or Aᵀ times that if A is tall.
-  const Vector residual = regression_.y() - product(sites.mean, false);
+  const Vector residual = y_ - product(sites.mean, false);
   Vector left = is_wide_ ? residual : inward(residual), direction = left;
-  Vector u = Vector::Zero(left.size()), Bu = Vector::Zero(is_wide_ ? regression_.p() : Index(q));
+  Vector u = Vector::Zero(left.size()), Bu = Vector::Zero(is_wide_ ? is_live_.size() : y_.size());
   for (Index n = n_steps_; left.squaredNorm() > 0;) {
     const Vector image = outward(direction);
     const double before = left.squaredNorm();
@@ -126,7 +130,7 @@ Views Spectrum::views(const Sites& sites, double noise) {
   const double whole_curvature =
       order_ * (rule_.weights / C.square()).sum() + (q - order_) / square(noise);
   return {sites.mean + steps,
-          Array::Constant(regression_.p(), variance),
+          Array::Constant(steps.size(), variance),
           w.squaredNorm() - expected,
           curvature,
           tau_slope,

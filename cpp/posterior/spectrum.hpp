@@ -13,7 +13,8 @@ namespace icrfast {
 
 class Spectrum {
  public:
-  Spectrum(const Regression& regression, Random& random);
+  // The columns of Y are signals, which it treats as one long signal under I ⊗ A.
+  Spectrum(const Regression& regression, ConstMatrixRef Y, Random& random);
 
   Views views(const Sites& sites, double noise);
   // Gives every column the mean variance, so that the sites go on sharing their d.
@@ -37,6 +38,8 @@ class Spectrum {
   Array rehearse(double d, double noise);
 
   const Regression& regression_;
+  const Index n_signals_;
+  const Vector y_;
   const Array is_live_;  // 0 for a zero column, and else 1
   const double n_live_;
   const bool is_wide_;

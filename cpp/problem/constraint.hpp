@@ -9,6 +9,7 @@ namespace icrfast {
 // In the caller's units.
 class Bounds {
  public:
+  Bounds() : Bounds(Vector::Constant(1, -kInfinity), Vector::Constant(1, kInfinity)) {}
   // Each has 1 or p entries, and lower ≤ 0 ≤ upper.
   Bounds(Vector lower, Vector upper);
 

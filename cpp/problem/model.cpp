@@ -3,9 +3,6 @@
 namespace icrfast {
 namespace {
 
-constexpr double kTwoPi = 6.283185307179586;
-// Ratios are kept within this factor of 1, so that their squares and products stay in range.
-constexpr double kWidestRatio = 1e150;
 // A given ρ_j is 2σ² log((1 - κ_j) / κ_j) plus a constant, with σ unknown. The mean of that log is
 // taken as this, which is usual for a sparse signal well above the noise.
 constexpr double kMeanLogOdds = 7;
@@ -20,6 +17,21 @@ Vector unit_lam(const Vector& lam, const Dictionary& dictionary) {
   return (lam.array() * scales * scales).min(kWidestRatio);
 }
 
+// λ is σ² over the slab's variance. A slab narrower than the noise could not be told from the
+// spike, so λ ≤ 1.
+Estimate bounded_estimate(const Given& given, double y_unit, double noise, double variance, Index k,
+                          Index p) {
+  if (given.sigma)
+    noise = std::clamp(square(*given.sigma / y_unit), 1 / kWidestRatio, kWidestRatio);
+  return {noise, std::clamp(noise / variance, 1 / kWidestRatio, 1.0),
+          std::min(double(std::max<Index>(k, 1)) / double(p), 0.5)};
+}
+
+double price_unit(const Given& given, double y_unit, const Estimate& estimate) {
+  return given.is_complete() ? std::clamp(given.sigma.value_or(1) / y_unit, 1e-300, 1e300)
+                             : std::sqrt(estimate.noise);
+}
+
 Model::Model(Given given, const Dictionary& dictionary)
     : given_(std::move(given)), p_(dictionary.p()), n_open_(p_) {
   if (has_lam()) lam_ = unit_lam(given_.lam, dictionary);
@@ -28,8 +40,7 @@ Model::Model(Given given, const Dictionary& dictionary)
     return;
   }
   if (has_lam() && given_.sigma) {
-    const double log_variance = std::log(kTwoPi) + 2 * std::log(*given_.sigma);
-    add_to_rho(given_.lam.unaryExpr([=](double lam) { return log_variance - std::log(lam); }));
+    add_to_rho(given_.lam.unaryExpr([&](double lam) { return paper_slab(*given_.sigma, lam); }));
   } else if (has_lam()) {
     add_to_rho(lam_.unaryExpr(&integrated_slab));
   }
@@ -59,23 +70,15 @@ double Model::rho_offset(const Estimate& estimate) const {
 }
 
 Prior Model::prior(const Regression& regression, const Estimate& estimate) const {
-  const double unit =
-      is_complete() ? std::clamp(given_.sigma.value_or(1) / regression.y_unit(), 1e-300, 1e300)
-                    : std::sqrt(estimate.noise);
   return {has_lam() ? PerColumn::of(lam_) : PerColumn::constant(estimate.lam),
-          {rho_offset(estimate), rho_terms_, unit},
+          {rho_offset(estimate), rho_terms_, price_unit(given_, regression.y_unit(), estimate)},
           constraint(regression)};
 }
 
-// λ is σ² over the slab's variance, which is the mean x². With no x to measure, the expected
-// non-zeros share y. A slab narrower than the noise could not be told from the spike, so λ ≤ 1.
+// The slab's variance is the mean x². With no x to measure, the expected non-zeros share y.
 Estimate Model::estimate(const Regression& regression, double noise, Index k, double energy) const {
-  if (given_.sigma) {
-    noise = std::clamp(square(*given_.sigma / regression.y_unit()), 1 / kWidestRatio, kWidestRatio);
-  }
   const double variance = energy > 0 ? energy / double(k) : 1 / std::max(1.0, expected_size_);
-  return {noise, std::clamp(noise / variance, 1 / kWidestRatio, 1.0),
-          std::min(double(std::max<Index>(k, 1)) / double(p_), 0.5)};
+  return bounded_estimate(given_, regression.y_unit(), noise, variance, k, p_);
 }
 
 // misfit + log det(I + Λ⁻¹ A_SᵀA_S) + 2 log C(p, k) + Σ_S (odds_j - the odds of the mean κ)

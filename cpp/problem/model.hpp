@@ -1,5 +1,5 @@
 // The spike-and-slab model: from what the caller gave, and estimates of the rest, to a Prior.
-// This is the one place that derives ρ:
+// This is the one place that derives a column's ρ:
 //
 //     ρ_j = σ² (slab_j + odds_j),    odds_j = 2 log((1 - κ_j) / κ_j),
 //     slab_j = log(2πσ² / λ_j)       if σ and λ are both given, which is the paper's formula,
@@ -11,6 +11,9 @@
 #include "problem/prior.hpp"
 
 namespace icrfast {
+
+// Ratios are kept within this factor of 1, so that their squares and products stay in range.
+inline constexpr double kWidestRatio = 1e150;
 
 // In the caller's units. A vector has 1 or p entries, or none if it was not given.
 struct Given {
@@ -77,6 +80,17 @@ class Model {
 
 // 2 log((1 - κ) / κ)
 inline double odds(double kappa) { return 2 * (std::log1p(-kappa) - std::log(kappa)); }
+
+// log(2πσ² / λ)
+inline double paper_slab(double sigma, double lam) {
+  return std::log(6.283185307179586) + 2 * std::log(sigma) - std::log(lam);
+}
+
+// For this noise, a slab of this variance, and k non-zeros of p. A given σ takes precedence.
+Estimate bounded_estimate(const Given& given, double y_unit, double noise, double variance, Index k,
+                          Index p);
+// The σ whose square turns the sum of ρ's terms into ρ in unit scale. For a given ρ it is 1 / ‖y‖.
+double price_unit(const Given& given, double y_unit, const Estimate& estimate);
 
 // λ_j / d_j, from 1 or p values of λ.
 Vector unit_lam(const Vector& lam, const Dictionary& dictionary);

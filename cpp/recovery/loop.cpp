@@ -3,10 +3,6 @@
 namespace icrfast {
 namespace {
 
-// With this c, a column enters the first subproblem just when it would lower f by itself.
-constexpr double kStartScale = 0.5;
-constexpr double kRelativeTol = 1e-3;
-
 // t_j = ρ_j / (2 |μ_j|), and 0 for a free column whatever its μ.
 Vector thresholds(const Prior& prior, const Indices& columns, const Vector& mu) {
   const Vector rho = take(prior.rho, columns);
@@ -54,11 +50,9 @@ Loop icr_loop(Regression& regression, const Prior& prior, Coefficients mu0,
     const auto active = x.array() != 0;
     loop.history.push_back({net.smooth_part() + active.select(rho, 0).sum(), step, active.count()});
 
-    const bool still = settings.tol ? step <= *settings.tol
-                       : settings.unit_free
-                           ? change.norm() <= kRelativeTol * x.norm()
-                           : step <= kRelativeTol * length(regression, loop.columns, x);
-    if (n > 1 && still) loop.stop = Stop::kConverged;
+    if (n > 1 &&
+        settings.is_still(step, length(regression, loop.columns, x), change.norm(), x.norm()))
+      loop.stop = Stop::kConverged;
     if (watcher && watcher(loop)) loop.stop = Stop::kCallback;
     if (loop.stop != Stop::kMaxIter || n >= settings.max_iter) return loop;
 

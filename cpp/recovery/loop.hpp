@@ -35,13 +35,30 @@ struct LoopSettings {
   // Whether that share is measured in unit scale, where rescaling a column cannot change it.
   bool unit_free = true;
   Index max_iter = 500;
+
+  // From the lengths of a step and of x, in the caller's units and in unit scale.
+  bool is_still(double step, double length, double unit_step, double unit_length) const {
+    constexpr double kRelativeTol = 1e-3;
+    if (tol) return step <= *tol;
+    return unit_free ? unit_step <= kRelativeTol * unit_length : step <= kRelativeTol * length;
+  }
 };
 
 // Runs after each iteration, and returns true to stop.
 using Watcher = std::function<bool(const Loop&)>;
 
+// With this c, a column enters the first subproblem just when it would lower f by itself.
+inline constexpr double kStartScale = 0.5;
+
 // μ⁰_j = c √(ρ_j / (d_j + λ_j)) on the given columns.
 Coefficients auto_start(const Prior& prior, Indices columns);
+
+// A column on its own ends the loop at the larger root of μ = |x| - ρ / (2μ), or at zero if x² <
+// 2ρ. This is that root over |x|. Near the limit the loop takes hundreds of iterations to tell
+// which, so a column with x² < 3ρ gets 0, and is left to refinement.
+inline double final_share(double energy, double rho) {
+  return energy > 3 * rho ? (1 + std::sqrt(1 - 2 * rho / energy)) / 2 : 0;
+}
 
 // Columns that mu0 does not list stay at zero. A guess at x¹ changes nothing but the time.
 Loop icr_loop(Regression& regression, const Prior& prior, Coefficients mu0,

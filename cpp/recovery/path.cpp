@@ -7,10 +7,6 @@
 namespace icrfast {
 namespace {
 
-// ρ falls by the first factor after each new support, which admits a few columns at a time. While
-// nothing changes it falls faster, up to the second factor. Each such fall runs ICR.
-constexpr double kFineFall = 0.9, kCoarseFall = 0.5;
-
 double loss(const Fit& fit) { return fit.rss + fit.ridge; }
 
 // The ρ above which no single column lowers f.

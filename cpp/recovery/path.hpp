@@ -6,6 +6,10 @@
 
 namespace icrfast {
 
+// ρ falls by the first factor after each new support, which admits a few columns at a time. While
+// nothing changes it falls faster, up to the second factor. Each such fall runs ICR.
+inline constexpr double kFineFall = 0.9, kCoarseFall = 0.5;
+
 struct PathPoint {
   double rho;  // in unit scale
   Fit fit;

@@ -5,12 +5,7 @@
 namespace icrfast {
 namespace {
 
-// A column on its own ends the loop at the larger root of μ = |x| - ρ / (2μ), or at zero if x² <
-// 2ρ. Near that limit it takes hundreds of iterations to tell which. So a column with x² under this
-// multiple of ρ is left to refinement.
-constexpr double kSolid = 3;
-
-// μ⁰: the caller's, or else that root for each of the lead's columns.
+// μ⁰: the caller's, or else where each of the lead's columns would end.
 Coefficients start(const Regression& regression, const Prior& prior, const Settings& settings,
                    const std::optional<Lead>& lead) {
   const Index p = regression.p();
@@ -26,10 +21,8 @@ Coefficients start(const Regression& regression, const Prior& prior, const Setti
   Coefficients mu0{united(x.index, free_columns(prior, p)), {}};
   mu0.value.setZero(count(mu0.index));
   for (Index i = 0; i < x.size(); ++i) {
-    const double energy = square(x.value[i]), rho = prior.rho[x.index[i]];
-    if (energy < kSolid * rho) continue;
     mu0.value[place_of(mu0.index, x.index[i])] =
-        (std::sqrt(energy) + std::sqrt(energy - 2 * rho)) / 2;
+        std::abs(x.value[i]) * final_share(square(x.value[i]), prior.rho[x.index[i]]);
   }
   return mu0;
 }

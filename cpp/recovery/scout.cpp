@@ -193,7 +193,8 @@ bool Scout::prefers_all_columns() const {
 // has set that price and the bound is low, inference has nothing to find that descent would miss.
 bool Scout::is_exhausted(const Fit& fit, const Prior& prior) const {
   const auto q = double(regression_.q());
-  return model_.has_level() && double(fit.x.size()) * crowding(regression_) <= kEasyShare * q &&
+  return model_.has_level() &&
+         double(fit.x.size()) * crowding(regression_.coherence()) <= kEasyShare * q &&
          fit.rss <= kEasyHiddenShare * q * mean_rho(prior, regression_.p());
 }
 

@@ -18,10 +18,6 @@ constexpr int kRoundsPerDoubt = 8;
 constexpr double kKickWork = 1.2e7, kFewestKicks = 2, kMostKicks = 64;
 // Walks by kicks that go on side by side. On a wide A, threads do better to share each pass.
 constexpr Index kNarrowLanes = 4;
-// A smaller share of f may be rounding, which must not decide which start won.
-constexpr double kLeastProgress = 1e-10;
-// New estimates must lower the score by this, a Bayes factor of 150.
-constexpr double kDecisiveScore = 10;
 
 // All that one task reads and writes, so that the answer does not depend on the threads.
 struct Lane {
@@ -169,6 +165,16 @@ class Search {
 
 }  // namespace
 
+void within(const Effort& effort, Runtime& runtime, const std::function<void()>& work) {
+  if (effort.deadline) runtime.set_deadline(*effort.deadline);
+  try {
+    runtime.poll();
+    work();
+  } catch (const DeadlinePassed&) {
+    runtime.set_deadline(Clock::time_point::max());
+  }
+}
+
 Recovery search(Regression& regression, const Model& model, const Effort& effort) {
   Settings settings;
   settings.loop.unit_free = !model.is_complete();
@@ -176,16 +182,11 @@ Recovery search(Regression& regression, const Model& model, const Effort& effort
   Recovery incumbent = recover(scout, settings);
   if (regression.energy() == 0) return incumbent;
 
-  Runtime& runtime = regression.runtime();
-  if (effort.deadline) runtime.set_deadline(*effort.deadline);
-  try {
-    runtime.poll();
+  within(effort, regression.runtime(), [&] {
     Search search(scout, incumbent, effort);
     search.run_fixed();
     if (effort.deadline) search.run_on();
-  } catch (const DeadlinePassed&) {
-    runtime.set_deadline(Clock::time_point::max());
-  }
+  });
   return incumbent;
 }
 

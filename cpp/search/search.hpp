@@ -13,6 +13,14 @@ struct Effort {
   std::optional<Clock::time_point> deadline;
 };
 
+// A smaller share of f may be rounding, which must not decide which start won.
+inline constexpr double kLeastProgress = 1e-10;
+// New estimates must lower the score by this, a Bayes factor of 150.
+inline constexpr double kDecisiveScore = 10;
+
+// Does the work, and abandons it at any deadline. With one, the work must not end by itself.
+void within(const Effort& effort, Runtime& runtime, const std::function<void()>& work);
+
 // icr's answer is always completed, whatever the deadline. The loop that is reported is icr's, and
 // f is never above that of icr's x under the same penalties.
 Recovery search(Regression& regression, const Model& model, const Effort& effort);

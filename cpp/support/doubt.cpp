@@ -18,15 +18,6 @@ constexpr double kExactRss = 1e-10;
 constexpr Index kMostTrends = 3;
 // The outsiders that are tested for lying in a support's span.
 constexpr Index kSpanTests = 8;
-// An RSS that comes from the Gram matrix alone has no digits under this.
-constexpr double kLeastGramRss = 1e-14;
-
-// Of m columns that leave this share of a residual with n degrees of freedom, by Chernoff's bound.
-double surprise(double share, double m, double n) {
-  const double expected = 1 - m / n;
-  if (!(share < expected)) return 0;
-  return (n - m) * std::log(expected / share) + m * std::log((1 - expected) / (1 - share));
-}
 
 // Entry i is the RSS of least squares on the first i of these columns. Dependent ones are erased.
 std::vector<double> falling_rss(Regression& regression, Indices& columns) {
@@ -64,8 +55,36 @@ bool is_exact_by_rank(Regression& regression, const Fit& fit) {
   return wider.x.size() <= k;
 }
 
-double crowding(const Regression& regression) {
-  return std::clamp(regression.coherence(), 1.0, kMostCrowding);
+double crowding(double coherence) { return std::clamp(coherence, 1.0, kMostCrowding); }
+
+double surprise(double share, double m, double n) {
+  const double expected = 1 - m / n;
+  if (!(share < expected)) return 0;
+  return (n - m) * std::log(expected / share) + m * std::log((1 - expected) / (1 - share));
+}
+
+double evidence(const Descent& descent) {
+  const auto &rss = descent.rss, &used = descent.dimensions;
+  const Index n_free = descent.n_free;
+  // Of the columns from `first` up to `last`, given those before them.
+  const auto worth = [&](Index first, Index last) {
+    return surprise(rss[last] / rss[first], used[last] - used[first],
+                    descent.n_dimensions - used[first]);
+  };
+  const auto cost = [&](Index first, Index last) {
+    return 2 * log_choose(descent.n_open - (first - n_free), last - first);
+  };
+
+  Index size = n_free;
+  double most = 0;
+  for (Index last = n_free + 1; last < count(rss); ++last) {
+    const double surplus = worth(n_free, last) - cost(n_free, last);
+    if (surplus > most) most = surplus, size = last;
+  }
+  if (size == n_free) return rss[size] <= kLeastGramRss ? kInfinity : 0;
+  if (used.back() - used[size] > kMostChanceShare * (descent.n_dimensions - used[size])) return 0;
+  const Index half = (n_free + size) / 2;
+  return (worth(half, size) - kLuck) / (descent.crowding * std::max(cost(half, size), 1.0));
 }
 
 double evidence(Regression& regression, const Prior& prior, const Coefficients& x) {
@@ -78,26 +97,11 @@ double evidence(Regression& regression, const Prior& prior, const Coefficients& 
     return is_open(x.index[i]) ? std::abs(x.value[i]) : kInfinity;
   };
   Indices columns = take(x.index, top_indices(x.size(), std::min(x.size(), q - 1), strength));
-  const std::vector<double> rss = falling_rss(regression, columns);
+  std::vector<double> rss = falling_rss(regression, columns), dimensions(rss.size());
+  std::iota(dimensions.begin(), dimensions.end(), 0.0);
   const Index n_free = std::find_if(columns.begin(), columns.end(), is_open) - columns.begin();
-  // Of the columns from `first` up to `last`, given those before them.
-  const auto worth = [&](Index first, Index last) {
-    return surprise(rss[last] / rss[first], double(last - first), double(q - first));
-  };
-  const auto cost = [&](Index first, Index last) {
-    return 2 * log_choose(n_open - (first - n_free), last - first);
-  };
-
-  Index size = n_free;
-  double most = 0;
-  for (Index last = n_free + 1; last <= count(columns); ++last) {
-    const double surplus = worth(n_free, last) - cost(n_free, last);
-    if (surplus > most) most = surplus, size = last;
-  }
-  if (size == n_free) return rss[size] <= kLeastGramRss ? kInfinity : 0;
-  if (count(columns) - size > kMostChanceShare * double(q - size)) return 0;
-  const Index half = (n_free + size) / 2;
-  return (worth(half, size) - kLuck) / (crowding(regression) * std::max(cost(half, size), 1.0));
+  return evidence({std::move(rss), std::move(dimensions), double(q), n_free, n_open,
+                   crowding(regression.coherence())});
 }
 
 }  // namespace icrfast

@@ -5,33 +5,31 @@
 namespace icrfast {
 namespace {
 
-// Columns that fit the noise lower the estimate of σ², which keeps them in. So the first round is
-// at this multiple of it, and the estimates are approached from above.
-constexpr double kCaution = 1.2;
-// On a wide A, that round has moves on pairs only for a support of so few.
+// On a wide A, the first round has moves on pairs only for a support of so few.
 constexpr Index kFewForPairs = 32;
-// A support that holds is worth this much score, for estimates that depend on it alone.
-constexpr double kWorthOfHolding = 1;
-// A support of this share of q leaves least squares too small a residual to tell σ by.
-constexpr double kSaturated = 0.9;
-// Its λ is then the most probable of 1, 1/2, 1/4 ..., where a smaller gain in score counts as none.
-constexpr double kLamFall = 2, kLeastScoreGain = 0.01;
+// In a search for λ, a smaller gain in score counts as none.
+constexpr double kLeastScoreGain = 0.01;
 
 Estimate estimate_saturated(Regression& regression, const Model& model, const Indices& support) {
-  Estimate best;
-  double best_score = kInfinity;
-  for (double lam = 1;; lam /= kLamFall) {
+  return likeliest_ridge([&](double lam) {
     const Prior prior = model.prior(regression, {1, lam, 0.5});
     const Fit fit = fit_support(regression, prior, support);
-    const double score = model.score(regression, fit, prior);
-    if (lam < 1 && !(score < best_score - kLeastScoreGain)) return best;
     const double noise = regression.noise(fit.rss + fit.ridge, 0), k = double(count(support));
-    best = model.estimate(regression, noise, count(support), k * noise / lam);
-    best_score = score;
-  }
+    return std::pair(model.score(regression, fit, prior),
+                     model.estimate(regression, noise, count(support), k * noise / lam));
+  });
 }
 
 }  // namespace
+
+Estimate likeliest_ridge(const std::function<std::pair<double, Estimate>(double)>& try_lam) {
+  auto best = try_lam(1);
+  for (double lam = 0.5;; lam /= 2) {
+    const auto next = try_lam(lam);
+    if (!(next.first < best.first - kLeastScoreGain)) return best.second;
+    best = next;
+  }
+}
 
 Estimate estimate_from(Regression& regression, const Model& model, const Indices& support) {
   const double n = regression.n_observations();

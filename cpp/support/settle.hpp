@@ -6,6 +6,17 @@
 
 namespace icrfast {
 
+// Columns that fit the noise lower the estimate of σ², which keeps them in. So the first round is
+// at this multiple of it, and the estimates are approached from above.
+inline constexpr double kCaution = 1.2;
+// A support that holds is worth this much score, for estimates that depend on it alone.
+inline constexpr double kWorthOfHolding = 1;
+// A support of this share of q leaves least squares too small a residual to tell σ by.
+inline constexpr double kSaturated = 0.9;
+
+// The estimate of such a support: that with the best score, as λ falls through 1, 1/2, 1/4 ...
+Estimate likeliest_ridge(const std::function<std::pair<double, Estimate>(double)>& try_lam);
+
 // A fit, with the penalties under which it was made.
 struct Answer {
   Estimate estimate;  // unless the model is complete

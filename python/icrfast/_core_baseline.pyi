@@ -25,6 +25,7 @@ class Host:
 
 class Design:
     n_observations: float
+    is_complex: bool
 
 class Dictionary:
     def __init__(self, design: Design, host: Host, /) -> None: ...
@@ -41,6 +42,11 @@ class Given:
         bounds: Bounds,
         /,
     ) -> None: ...
+
+class Structure:
+    """Its methods `icr`, `icr_path`, `posterior` and `search` are those below, for blocks."""
+
+    def __init__(self, labels: Indices, n_signals: int, is_orthonormal: bool, /) -> None: ...
 
 def supported_isas() -> list[str]: ...
 def dense(A: NDArray[Any]) -> Design: ...

@@ -19,8 +19,9 @@ from icrfast._process.isa import core
 class Dictionary:
     """A, with its share of the work done once. Pass it wherever A goes.
 
-    It checks A and measures its columns. For a dense or sparse A of up to 4,096 columns it also
-    forms the Gram matrix. Any number of threads may use it at once. It refers to A without copying
+    It checks A and measures its columns. For a dense or sparse A of up to 4,096 columns, or half
+    as many complex ones, it also forms the Gram matrix.
+    Any number of threads may use it at once. It refers to A without copying
     it, so do not change A later. A pickle holds A and the norms, and redoes the rest on first use.
 
     Parameters
@@ -52,7 +53,7 @@ class Dictionary:
 
     @property
     def column_norms(self) -> Array:
-        return self._prepare().norms
+        return self._norms_of(self._prepare())
 
     def __repr__(self) -> str:
         return f"Dictionary(shape={self.shape})"
@@ -75,6 +76,9 @@ class Dictionary:
         # A lock for each process, since a forked child would wait for ever for one that was held.
         self._preparing: dict[int, threading.Lock] = {}
 
+    def _norms_of(self, prepared: "core.Dictionary") -> Array:
+        return prepared.norms[:: 1 + self._matrix.is_complex]
+
     def _prepare(self) -> "core.Dictionary":
         if self._prepared is not None:
             return self._prepared
@@ -83,14 +87,15 @@ class Dictionary:
                 with Call() as host:
                     prepared = core.Dictionary(_design_of(self._matrix), host)
                 if self._norms is not None and self._origin != "measured":
-                    _require_agreement(self._norms, prepared.norms)
-                self._prepared, self._norms = prepared, prepared.norms
+                    _require_agreement(self._norms, self._norms_of(prepared))
+                self._prepared, self._norms = prepared, self._norms_of(prepared)
             return self._prepared
 
 
 def _design_of(matrix: Matrix) -> "core.Design":
     design = matrix.design()
-    design.n_observations = matrix.n_observations
+    design.n_observations = matrix.n_observations * (1 + matrix.is_complex)
+    design.is_complex = matrix.is_complex
     return design
 
 

@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import Bounds, check_bounds
 from icrfast._arguments.checks import Array, PerColumn
+from icrfast._arguments.layout import Layout, check_layout
 from icrfast._arguments.settings import SOLVERS
 from icrfast._dictionary import matrix_of, operand_of
+from icrfast._matrices import Matrix
 from icrfast._process.host import Call
 from icrfast._process.isa import core
 from icrfast._results.record import Columns, require_in_range, to_dense
@@ -42,7 +44,7 @@ def weighted_elastic_net(
     """
     matrix = matrix_of(A)
     signals = checks.signals(y, matrix.q)
-    l1, l2, bounds = check_subproblem(matrix.p, weights, lam, nonneg, solver)
+    l1, l2, bounds = check_subproblem(matrix, signals, weights, lam, nonneg, solver)
     with Call() as host:
         columns, is_accurate = core.weighted_elastic_net(
             operand_of(A, matrix),
@@ -58,14 +60,17 @@ def weighted_elastic_net(
 
 
 def check_subproblem(
-    p: int, weights: object, lam: object, nonneg: object, solver: object
+    matrix: Matrix, y: Array, weights: object, lam: object, nonneg: object, solver: object
 ) -> tuple[PerColumn, PerColumn, Bounds]:
     """weights, lam and the bounds that nonneg sets, checked along with solver."""
+    p = matrix.p
+    if name := check_layout(p, matrix.is_complex, y, None, False).complex_part:
+        raise TypeError(f"{name} is complex, but must be real here; icr takes complex data")
     l1, l2 = checks.per_column("weights", weights, p), checks.per_column("lam", lam, p)
     checks.require("weights", l1, l1 >= 0, "zero or positive, not negative")
     checks.require_nonnegative("lam", l2)
     checks.option("solver", solver, SOLVERS)
-    return l1, l2, check_bounds(p, nonneg, None)
+    return l1, l2, check_bounds(Layout(p), nonneg, None)
 
 
 def vetted_x(columns: Columns, is_accurate: bool, p: int) -> Array:

@@ -8,14 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments.bounds import BoundsLike
+from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._arguments.settings import Settings, check_settings
 from icrfast._dictionary import matrix_of
+from icrfast._encoding import core_given, decode_record, encode, solvers_for
 from icrfast._process.isa import core
 from icrfast._result import Result, vetted
 from icrfast._results.record import Columnwise, Record
 from icrfast._results.state import State, state_of
-from icrfast._signals import Block, solve_signals
+from icrfast._signals import Block, check_signals, solve_signals
 
 
 def icr(
@@ -27,6 +29,8 @@ def icr(
     sigma: float | None = None,
     lam: ArrayLike | None = None,
     rho: ArrayLike | None = None,
+    groups: int | ArrayLike | None = None,
+    joint: bool = False,
     bounds: BoundsLike = None,
     init: Literal["auto", "paper"] | ArrayLike = "auto",
     refine: bool = True,
@@ -45,7 +49,8 @@ def icr(
     Parameters
     ----------
     A : array, sparse matrix, operator, Dask array or Dictionary, of shape (q, p)
-        float64 and float32 data is read in place, in C or Fortran order.
+        Real or complex data of single or double precision is read in place, in C or Fortran
+        order. A complex A or y gives a complex x.
     y : array of shape (q,), or (q, n) for n signals
         A Dask array of signals is solved block by block, on its workers.
     kappa : float or array of shape (p,), optional
@@ -54,15 +59,20 @@ def icr(
     nonneg : bool
         Whether to require ``x >= 0``.
     sigma : float, optional
-        The standard deviation of the noise.
+        The standard deviation of the noise: the root of E|noise|² if that is complex.
     lam : float or array of shape (p,), optional
         The ridge weight: sigma² over the variance of a non-zero coefficient.
     rho : float or array of shape (p,), optional
         The price of a non-zero, in place of `kappa` and `sigma`. It needs `lam`, which may then
         be 0. A negative price counts as 0.
+    groups : int or array of shape (p,), optional
+        A label for each column, or the size of consecutive groups. A group is zero or not as a
+        whole. `kappa` and `rho` are then one number, or one per group in sorted label order.
+    joint : bool
+        Whether the columns of y share one support and one sigma. x is then (p, n).
     bounds : (lower, upper), optional
         Limits on x, with ``lower <= 0 <= upper``. Each is a float, an array of shape (p,) or None.
-        `nonneg` is a lower bound of 0.
+        `nonneg` is a lower bound of 0. Neither goes with groups, joint signals or complex data.
     init : "auto", "paper" or array of shape (p,)
         The loop's start μ⁰. "paper" is Aᵀy; with ``refine=False`` that is the paper's algorithm.
         A zero in it keeps that column out of the loop, though refinement may still add it.
@@ -104,32 +114,33 @@ def icr(
     array([ 3, 70])
     """
     matrix = matrix_of(A)
-    p = matrix.p
-    given = check_penalties(p, kappa, nonneg, sigma, lam, rho, bounds)
-    settings = check_settings(p, init, refine, solver, tol, max_iter, callback)
-    solve = functools.partial(_solve, given, settings, p)
-    record, shared, is_batch = solve_signals(solve, A, matrix, y, n_threads, progress)
-    return vetted(record, shared, given, p, is_batch)
+    y, layout = check_signals(matrix, y, groups, joint)
+    given = check_penalties(layout, kappa, nonneg, sigma, lam, rho, bounds)
+    settings = check_settings(layout, init, refine, solver, tol, max_iter, callback)
+    solve = functools.partial(_solve, layout, given, settings)
+    record, shared, is_batch = solve_signals(solve, A, matrix, y, layout, n_threads, progress)
+    return vetted(record, shared, given, layout, is_batch)
 
 
 def _solve(
+    layout: Layout,
     given: Penalties,
     settings: Settings,
-    p: int,
     A: "core.Design | core.Dictionary",
     block: Block,
     host: "core.Host",
 ) -> tuple[Record, Columnwise]:
-    callback = settings.callback
+    init, callback = settings.init, settings.callback
 
     def watch(signal: int, record: Record) -> bool:
-        return callback is not None and bool(callback(state_of(record, p, block.first + signal)))
+        now, _ = decode_record(layout, given, record, (np.empty(0), np.empty(0)))
+        return callback is not None and bool(callback(state_of(now, layout, block.first + signal)))
 
-    return core.icr(
+    solved = solvers_for(layout).icr(
         A,
-        block.Y,
-        core_given(given),
-        settings.init,
+        encode(layout, block.Y),
+        core_given(layout, given),
+        init if isinstance(init, str) else encode(layout, init.reshape(layout.p, -1)).ravel(),
         settings.refine,
         settings.solver,
         settings.tol,
@@ -137,11 +148,4 @@ def _solve(
         None if callback is None else watch,
         host,
     )
-
-
-def core_given(given: Penalties) -> "core.Given":
-    kappa, lam, rho = (
-        None if value is None else np.array(value, ndmin=1)
-        for value in (given.kappa, given.lam, given.rho)
-    )
-    return core.Given(kappa, given.sigma, lam, rho, given.bounds)
+    return decode_record(layout, given, *solved)

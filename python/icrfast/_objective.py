@@ -8,59 +8,82 @@ from numpy.typing import ArrayLike
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.checks import PerColumn
+from icrfast._arguments.layout import check_layout
 from icrfast._dictionary import matrix_of
 
 
 def objective(
-    A: Any, y: ArrayLike, x: ArrayLike, lam: ArrayLike, rho: ArrayLike, *, bounds: BoundsLike = None
+    A: Any,
+    y: ArrayLike,
+    x: ArrayLike,
+    lam: ArrayLike,
+    rho: ArrayLike,
+    *,
+    groups: int | ArrayLike | None = None,
+    joint: bool = False,
+    bounds: BoundsLike = None,
 ) -> Any:
     """``f(x) = ‖y - A x‖² + Σ lam_j x_j² + Σ rho_j [x_j ≠ 0]``.
 
     Parameters
     ----------
-    A, y
+    A, y, groups, joint
         As for `icr`.
     x : array of shape (p,), or (p, n) for n signals
     lam, rho : float, or array of shape (p,) or of x's shape
-        A negative rho counts as 0, as it does in the solvers.
+        A negative rho counts as 0, as it does in the solvers. With `groups` it has a row for each
+        group, and with `joint` no column for each signal.
     bounds : (lower, upper), optional
         As for `icr`. f is infinite outside them.
 
     Returns
     -------
-    float, or ndarray of shape (n,)
+    float, or ndarray of shape (n,) for n separate signals
     """
     matrix = matrix_of(A)
     signals = checks.signals(y, matrix.q)
+    layout = check_layout(matrix.p, matrix.is_complex, signals, groups, joint)
+    lower, upper = check_bounds(layout, False, bounds)
     shape = (matrix.p, *signals.shape[1:])
-    X = checks.real_array("x", x).astype(np.float64, copy=False)
+    X = (checks.float_array if layout.complex_part else checks.real_array)("x", x)
     if X.shape != shape:
         raise ValueError(f"x has shape {X.shape}, but A and y call for {shape}")
-    checks.require("x", X, np.isfinite(X), "finite")
-    ridge, price = _per_entry("lam", lam, shape), _per_entry("rho", rho, shape)
+    checks.require("x", np.abs(X), np.isfinite(X), "finite")
+    ridge = _per_entry("lam", lam, shape, "column of A")
+    prices = (layout.n_groups, *shape[len(layout.shape) :])
+    price = _per_entry("rho", rho, prices, "column of A" if groups is None else "group")
     checks.require_nonnegative("lam", ridge)
 
-    X = X.reshape(matrix.p, -1)
+    X = X.reshape(matrix.p, -1).astype(np.promote_types(X.dtype, np.float64), copy=False)
     with np.errstate(invalid="ignore"):
-        fitted = matrix.multiply(X)
+        if X.dtype.kind == "c" and not matrix.is_complex:
+            fitted = matrix.multiply(X.real.copy()) + 1j * matrix.multiply(X.imag.copy())
+        else:
+            fitted = matrix.multiply(X)
     if not np.isfinite(fitted).all():
         raise ValueError("A contains NaN or infinity, or A x overflows; every entry must be finite")
-    rss = np.sum((signals.reshape(matrix.q, -1) - fitted) ** 2, axis=0)
-    f = rss + np.sum(ridge * X * X + np.where(X != 0, np.maximum(price, 0), 0), axis=0)
-    if bounds is not None:
-        lower, upper = check_bounds(matrix.p, False, bounds)
+    rss = np.sum(np.abs(signals.reshape(matrix.q, -1) - fitted) ** 2, axis=0)
+    f = rss + np.sum(ridge * np.abs(X) * np.abs(X), axis=0)
+    if bounds is not None and not layout.has_blocks:
         f[(np.clip(X.T, lower, upper) != X.T).any(axis=1)] = np.inf
-    return f if signals.ndim == 2 else f.item()
+    is_paid = X != 0
+    if layout.n_joint:
+        f, is_paid = f.sum(keepdims=True), is_paid.any(axis=1, keepdims=True)
+    if layout.labels is not None:
+        used, is_paid = is_paid, np.zeros((layout.n_groups, len(f)), bool)
+        np.logical_or.at(is_paid, layout.labels, used)
+    f += np.sum(np.where(is_paid, np.maximum(price, 0), 0), axis=0)
+    return f if len(prices) == 2 else f.item()
 
 
-def _per_entry(name: str, value: object, shape: tuple[int, ...]) -> PerColumn:
-    """`value`, ready to broadcast against a (p, n) array."""
+def _per_entry(name: str, value: object, shape: tuple[int, ...], unit: str) -> PerColumn:
+    """`value`, ready to broadcast against an array with a column for each signal."""
     checked = checks.scalar_or_array(name, value)
     if isinstance(checked, float):
         return checked
     if checked.shape not in (shape[:1], shape):
         raise ValueError(
-            f"{name} has shape {checked.shape} but x has {shape}; "
-            "pass a scalar, or one value per column of A"
+            f"{name} has shape {checked.shape} but x calls for {shape}; "
+            f"pass a scalar, or one value per {unit}"
         )
     return checked.reshape(shape[0], -1)

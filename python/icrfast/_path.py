@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.checks import Array
+from icrfast._arguments.layout import Layout, check_layout
 from icrfast._arguments.settings import SOLVERS
 from icrfast._dictionary import matrix_of, operand_of
+from icrfast._encoding import decode_columns, encode, per_real_column, solvers_for
 from icrfast._process.host import Call
-from icrfast._process.isa import core
 from icrfast._results.lazy import lazy
 from icrfast._results.record import Columns, Indices, require_in_range, to_dense
 
-_FORMAT = 1  # of a pickle
+_FORMAT = 2  # of a pickle
 
 
 class Path:
@@ -27,8 +28,8 @@ class Path:
 
     Attributes
     ----------
-    x : ndarray of shape (p, n_points)
-        A column for each point, with exact zeros. It is built when it is first read.
+    x : ndarray of shape (p, n_points), or (p, n, n_points) for joint signals
+        An x for each point, with exact zeros. It is built when it is first read.
     rho : ndarray of shape (n_points,)
         The price of a non-zero at which each point was found.
     objective : ndarray of shape (n_points,)
@@ -36,21 +37,26 @@ class Path:
     rss : ndarray of shape (n_points,)
         ``‖y - A x‖²``.
     support_size : ndarray of int, of shape (n_points,)
+        The columns of A that each point uses.
     """
 
     __module__ = "icrfast"
 
-    def __init__(self, columns: Columns, rho: Array, rss: Array, objective: Array, p: int) -> None:
-        self._columns, self._p = columns, p
+    def __init__(
+        self, columns: Columns, rho: Array, rss: Array, objective: Array, layout: Layout
+    ) -> None:
+        self._columns, self._layout = columns, layout
         self.rho, self.rss, self.objective = rho, rss, objective
 
     @lazy
     def x(self) -> Array:
-        return to_dense(self._columns, self._p)
+        return to_dense(self._columns, self._layout.size).reshape(*self._layout.shape, -1)
 
     @property
     def support_size(self) -> Indices:
-        return np.diff(self._columns[0])
+        starts, index, _ = self._columns
+        points = np.split(index, starts[1:-1])
+        return np.array([len(self._layout.columns_of(places)) for places in points], np.intp)
 
     def best(self, max_nonzeros: int) -> Array:
         """The x that fits best among the points with at most `max_nonzeros` non-zeros."""
@@ -58,16 +64,16 @@ class Path:
         point = np.searchsorted(self.support_size, limit, side="right") - 1
         starts, index, value = self._columns
         entries = slice(starts[point], starts[point + 1])
-        x = np.zeros(self._p)
+        x = np.zeros(self._layout.size, value.dtype)
         x[index[entries]] = value[entries]
-        return x
+        return x.reshape(self._layout.shape)
 
     def __len__(self) -> int:
         return len(self.rho)
 
     def __repr__(self) -> str:
         points = "1 point" if len(self) == 1 else f"{len(self)} points"
-        return f"Path({points}, up to {self.support_size[-1]} of {self._p} non-zero)"
+        return f"Path({points}, up to {self.support_size[-1]} of {self._layout.p} non-zero)"
 
     def __getstate__(self) -> dict[str, Any]:
         """Built-in types and arrays alone, so that no private name ends up in a stored file."""
@@ -77,13 +83,14 @@ class Path:
             "rho": self.rho,
             "rss": self.rss,
             "objective": self.objective,
-            "p": self._p,
+            "layout": self._layout._asdict(),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _FORMAT:
             raise ValueError("this Path was stored by a later icrfast; upgrade to open it")
-        self._columns, self._p = state["x"], state["p"]
+        self._columns = state["x"]
+        self._layout = Layout(state["p"]) if state["format"] == 1 else Layout(**state["layout"])
         self.rho, self.rss, self.objective = state["rho"], state["rss"], state["objective"]
 
 
@@ -93,6 +100,8 @@ def icr_path(
     nonneg: bool = False,
     *,
     lam: ArrayLike = 0.0,
+    groups: int | ArrayLike | None = None,
+    joint: bool = False,
     bounds: BoundsLike = None,
     max_nonzeros: int | None = None,
     solver: Literal["auto", "admm", "cd"] = "auto",
@@ -101,20 +110,20 @@ def icr_path(
 ) -> Path:
     """Minimise f at falling values of rho, from an empty x to a dense one.
 
-    All columns share one rho, and each point starts from the last. The path ends at
+    All columns or groups share one rho, and each point starts from the last. The path ends at
     `max_nonzeros`, or earlier if y is fitted exactly or no column is left that would help. If a
     step overshoots `max_nonzeros`, the last point is its answer without the least useful columns.
 
     Parameters
     ----------
-    A, nonneg, bounds, solver, n_threads, progress
+    A, nonneg, groups, joint, bounds, solver, n_threads, progress
         As for `icr`.
     y : array of shape (q,)
-        One signal.
+        One signal, or with `joint` an array of shape (q, n).
     lam : float or array of shape (p,)
         The ridge weight. With 0, each point is a least-squares fit on its support.
     max_nonzeros : int, optional
-        No point has more non-zeros. The default is half the number of rows, and at least 1.
+        No point uses more columns. The default is half the number of rows, and at least 1.
 
     Returns
     -------
@@ -132,19 +141,23 @@ def icr_path(
     matrix = matrix_of(A)
     q, p = matrix.q, matrix.p
     signal = checks.signals(y, q)
-    if signal.ndim != 1:
-        raise ValueError(f"y has shape {signal.shape}, but a path is for one signal, of shape (q,)")
+    layout = check_layout(p, matrix.is_complex, signal, groups, joint)
+    if signal.ndim != len(layout.shape):
+        raise ValueError(
+            f"y has shape {signal.shape}, but a path is for one signal, of shape (q,), "
+            "unless joint=True"
+        )
     ridge = checks.per_column("lam", lam, p)
     checks.require_nonnegative("lam", ridge)
     if max_nonzeros is None:
         max_nonzeros = max(1, q // 2)
     with Call(n_threads, progress) as host:
-        columns, scores = core.icr_path(
+        columns, scores = solvers_for(layout).icr_path(
             operand_of(A, matrix),
-            signal.reshape(q, 1),
-            np.array(ridge, ndmin=1),
-            check_bounds(p, nonneg, bounds),
-            min(p, checks.integer("max_nonzeros", max_nonzeros, 1)),
+            encode(layout, signal.reshape(q, -1)),
+            np.array(per_real_column(layout, ridge), ndmin=1),
+            check_bounds(layout, nonneg, bounds),
+            min(p, checks.integer("max_nonzeros", max_nonzeros, 1)) * (1 + matrix.is_complex),
             checks.option("solver", solver, SOLVERS),
             host,
         )
@@ -153,4 +166,4 @@ def icr_path(
         message = "y is so large that rho, rss and objective overflow float64; x is not affected"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     rho, rss, objective = scores.T
-    return Path(columns, rho, rss, objective, p)
+    return Path(decode_columns(layout, columns), rho, rss, objective, layout)

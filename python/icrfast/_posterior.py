@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike
 from icrfast._arguments.connectivity import NO_EDGES, check_connectivity
+from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._dictionary import Dictionary, matrix_of
-from icrfast._icr import core_given
+from icrfast._encoding import core_given, decode_summary, encode, solvers_for
 from icrfast._matrices import Matrix
 from icrfast._matrices.operator import Operator
 from icrfast._matrices.probed import Probed
@@ -18,7 +19,7 @@ from icrfast._process.isa import core
 from icrfast._results.posterior import Posterior, vet
 from icrfast._results.record import Indices
 from icrfast._results.summary import Summary
-from icrfast._signals import Block, solve_signals
+from icrfast._signals import Block, check_signals, solve_signals
 
 METHODS = ("auto", "sampling", "passing")
 # To measure an operator takes min(q, p) products. Up to the first of these that is less than
@@ -34,6 +35,8 @@ def posterior(
     *,
     sigma: float | None = None,
     lam: ArrayLike | None = None,
+    groups: int | ArrayLike | None = None,
+    joint: bool = False,
     bounds: BoundsLike = None,
     connectivity: Any = None,
     method: Literal["auto", "sampling", "passing"] = "auto",
@@ -48,7 +51,7 @@ def posterior(
 
     Parameters
     ----------
-    A, y, kappa, sigma, n_threads, progress
+    A, y, kappa, sigma, groups, joint, n_threads, progress
         As for `icr`. A given `kappa` is taken at its word.
     nonneg, bounds
         As for `icr`. The slab is cut to them.
@@ -58,7 +61,7 @@ def posterior(
     connectivity : tuple of int, or sparse matrix of shape (p, p), optional
         Which coefficients tend to be non-zero together: the shape of a grid in C order, or an
         adjacency matrix. How much a neighbour counts is learnt, and so is how far `kappa` still
-        holds beside that. Only passing takes it.
+        holds beside that. Only passing takes it, and only for real, separate coefficients.
     method : "auto", "sampling" or "passing"
         Sampling is exact in the long run, and suits few rows or alike columns. Message passing
         takes some dozens of products with A, and suits large problems and operators. "auto"
@@ -86,22 +89,26 @@ def posterior(
     [array([3]), array([7, 8])]
     """
     matrix = matrix_of(A)
-    given = check_penalties(matrix.p, kappa, nonneg, sigma, lam, None, bounds)
+    y, layout = check_signals(matrix, y, groups, joint)
+    given = check_penalties(layout, kappa, nonneg, sigma, lam, None, bounds)
     edges = check_connectivity(matrix.p, connectivity)
     checks.option("method", method, METHODS)
     if connectivity is not None and method == "sampling":
         raise ValueError('connectivity needs message passing; pass method="passing" or "auto"')
+    if connectivity is not None and layout.has_blocks:
+        raise ValueError(f"connectivity is not supported with {layout.reason}; leave it out")
     summary, is_batch = summarise(
-        A, matrix, y, given, method, checks.seed(seed), n_threads, progress, edges=edges
+        A, matrix, y, layout, given, method, checks.seed(seed), n_threads, progress, edges=edges
     )
     vet(summary)
-    return Posterior(summary, given.kappa, is_batch)
+    return Posterior(summary, given.kappa, layout, is_batch)
 
 
 def summarise(
     A: Any,
     matrix: Matrix,
     y: Any,
+    layout: Layout,
     given: Penalties,
     method: str,
     seed: int,
@@ -113,8 +120,8 @@ def summarise(
     """The summary of all of y, and whether y is a batch. `matrix` is ``matrix_of(A)``."""
 
     def run(A: Any, matrix: Matrix, method: str) -> tuple[Summary, bool]:
-        solve = functools.partial(_solve, given, edges, method, seed, n_draws)
-        summary, _, is_batch = solve_signals(solve, A, matrix, y, n_threads, progress)
+        solve = functools.partial(_solve, layout, given, edges, method, seed, n_draws)
+        summary, _, is_batch = solve_signals(solve, A, matrix, y, layout, n_threads, progress)
         return summary, is_batch
 
     price = min(matrix.q, matrix.p)
@@ -127,6 +134,7 @@ def summarise(
 
 
 def _solve(
+    layout: Layout,
     given: Penalties,
     edges: Indices,
     method: str,
@@ -136,4 +144,6 @@ def _solve(
     block: Block,
     host: "core.Host",
 ) -> tuple[Summary, tuple[()]]:
-    return core.posterior(A, block.Y, core_given(given), edges, method, seed, n_draws, host), ()
+    Y, prior = encode(layout, block.Y), core_given(layout, given)
+    summary = solvers_for(layout).posterior(A, Y, prior, edges, method, seed, n_draws, host)
+    return decode_summary(layout, summary), ()

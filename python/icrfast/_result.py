@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from icrfast._arguments.checks import Array
+from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties
 from icrfast._results.lazy import lazy
 from icrfast._results.migration import FORMAT, migrated
@@ -35,7 +36,8 @@ class Result:
 
     For a batch of n signals, vectors gain a last axis of length n, numbers become arrays of n, and
     `support`, `history` and `route` become lists of n. `kappa`, `lam` and `rho` keep their shape
-    unless they depend on an estimate. Each field is built when it is first read.
+    unless they depend on an estimate. Joint signals are not a batch: only x, `gamma`, `mu` and
+    `ratio` gain that axis. Each field is built when it is first read.
 
     Attributes
     ----------
@@ -44,11 +46,12 @@ class Result:
     gamma : ndarray of bool
         ``x != 0``.
     support : ndarray of int
-        The indices of the non-zeros, in rising order.
+        The columns that x uses, in rising order.
     objective : float
         f at x.
     mu, ratio : ndarray of shape (p,)
         The mean of the ICR loop's iterates, and its last iterate over that mean (0 where mu is).
+        For a block, the ratio is of their norms.
     n_iter : int
         The number of ICR iterations.
     converged : bool
@@ -57,6 +60,7 @@ class Result:
         The ``objective``, ``step`` and ``support_size`` of each ICR iteration.
     kappa, sigma, lam, rho
         The values used, whether given or estimated. kappa and sigma are None if rho was given.
+        With `groups`, kappa and rho are one number or one for each group.
     start : str
         The start that x came from: "icr", or after `search` also "amp", "ep" or "kick".
     doubtful : bool
@@ -69,11 +73,11 @@ class Result:
     __module__ = "icrfast"
 
     def __init__(
-        self, record: Record, shared: Columnwise, given: Penalties, p: int, is_batch: bool
+        self, record: Record, shared: Columnwise, given: Penalties, layout: Layout, is_batch: bool
     ) -> None:
         self._record, self._given = record, given
         self._norms, self._rho_terms = shared
-        self._p, self._is_batch = p, is_batch
+        self._layout, self._is_batch = layout, is_batch
 
     @lazy
     def x(self) -> Array:
@@ -87,7 +91,9 @@ class Result:
     @lazy
     def support(self) -> Any:
         starts, index, _ = self._record["x"]
-        return self._lists(index.copy(), starts)
+        return (
+            self._lists(index.copy(), starts) if self._is_batch else self._layout.columns_of(index)
+        )
 
     @property
     def objective(self) -> Any:
@@ -152,17 +158,27 @@ class Result:
 
     @lazy
     def rho(self) -> Any:
-        given, offset, terms = self._given, self._record["rho_offset"], self._rho_terms
-        if given.is_complete:
-            offset, unit = offset[:1], given.sigma or 1.0
-        else:
-            unit = self.sigma
-        prices = np.maximum(offset + (terms[:, None] if len(terms) else np.zeros((1, 1))), 0.0)
+        given, prices = self._given, self._prices()
+        unit = (given.sigma or 1.0) if given.is_complete else self.sigma
         with np.errstate(over="ignore", invalid="ignore"):
             rho = np.where(prices == np.inf, prices, prices * unit * unit)
+        each = np.broadcast_to(rho, (self._layout.n_groups, rho.shape[1]))
         if self._is_batch and not given.is_complete:
-            return np.broadcast_to(rho, (self._p, len(offset)))
-        return rho[:, 0] if len(rho) > 1 or self._is_given_by_column() else rho.item()
+            return each
+        return each[:, 0].copy() if len(rho) > 1 or self._is_given_by_column() else rho.item()
+
+    def _prices(self) -> Array:
+        """rho / sigma², or a given rho. Groups or signals that are alike share a row or column."""
+        n = 1 if self._given.is_complete else None
+        if "prices" in self._record:
+            return np.column_stack(np.broadcast_arrays(*self._record["prices"][:n]))
+        terms, labels = (
+            self._rho_terms if len(self._rho_terms) else np.zeros(1),
+            self._layout.labels,
+        )
+        if labels is not None and len(terms) > 1:  # Each group is one column.
+            terms = terms[np.argsort(labels)]
+        return np.maximum(self._record["rho_offset"][:n] + terms[:, None], 0.0)
 
     def _is_given_by_column(self) -> bool:
         """Whether a complete prior gave rho as a vector, even if that has one entry."""
@@ -171,8 +187,8 @@ class Result:
         return given.is_complete and any(isinstance(source, np.ndarray) for source in sources)
 
     def _vectors(self, columns: Columns) -> NDArray[Any]:
-        dense = to_dense(columns, self._p)
-        return dense if self._is_batch else dense[:, 0]
+        dense = to_dense(columns, self._layout.size)
+        return dense if self._is_batch else dense[:, 0].reshape(self._layout.shape)
 
     def _numbers(self, values: NDArray[Any]) -> Any:
         return values if self._is_batch else values.item()
@@ -184,18 +200,19 @@ class Result:
         return np.array(self.x, dtype) if copy else np.asarray(self.x, dtype)
 
     def __repr__(self) -> str:
-        n, n_nonzero = len(self._record["stop"]), len(self._record["x"][1])
+        n, p = len(self._record["stop"]), self._layout.p
+        n_nonzero = len(self._layout.columns_of(self._record["x"][1]))
         n_doubtful = np.sum(self.doubtful)
         if self._is_batch:
             doubt = f", {n_doubtful} doubtful" if n_doubtful else ""
             return (
-                f"Result({n} signals, {n_nonzero / n:.1f} of {self._p} non-zero on average, "
+                f"Result({n} signals, {n_nonzero / n:.1f} of {p} non-zero on average, "
                 f"{np.sum(self.converged)} converged{doubt})"
             )
         doubt = ", doubtful=True" if n_doubtful else ""
         sigma = "" if self.sigma is None else f"sigma={self.sigma:.3g}, "
         return (
-            f"Result({n_nonzero} of {self._p} non-zero, objective={self.objective:.6g}, {sigma}"
+            f"Result({n_nonzero} of {p} non-zero, objective={self.objective:.6g}, {sigma}"
             f"n_iter={self.n_iter}, converged={self.converged}{doubt})"
         )
 
@@ -207,7 +224,7 @@ class Result:
             "given": self._given._asdict(),
             "norms": self._norms,
             "rho_terms": self._rho_terms,
-            "p": self._p,
+            "layout": self._layout._asdict(),
             "is_batch": self._is_batch,
         }
 
@@ -215,21 +232,26 @@ class Result:
         state = migrated(state)
         self._record, self._given = state["record"], Penalties(**state["given"])
         self._norms, self._rho_terms = state["norms"], state["rho_terms"]
-        self._p, self._is_batch = state["p"], state["is_batch"]
+        self._layout, self._is_batch = Layout(**state["layout"]), state["is_batch"]
 
 
-def vetted(record: Record, shared: Columnwise, given: Penalties, p: int, is_batch: bool) -> Result:
+def vetted(
+    record: Record, shared: Columnwise, given: Penalties, layout: Layout, is_batch: bool
+) -> Result:
     """The Result, after any error or warning. A warning points at the caller's caller."""
     require_in_range(record["x"])
     if given.sigma is not None and given.lam is not None:
-        highest = shared[1].max() if len(shared[1]) else 0
-        if record["rho_offset"].min() + highest <= 0:
+        if "prices" in record:
+            highest = min(prices.max() for prices in record["prices"] if len(prices))
+        else:
+            highest = record["rho_offset"].min() + (shared[1].max() if len(shared[1]) else 0)
+        if highest <= 0:
             warnings.warn(_ALL_FREE, stacklevel=3)
     if record["objective"].max() == np.inf:
         message = "y is so large that the objective overflows float64; x is not affected"
         warnings.warn(message, RuntimeWarning, stacklevel=3)
     warn_of(record["stop"], _UNFINISHED)
-    return Result(record, shared, given, p, is_batch)
+    return Result(record, shared, given, layout, is_batch)
 
 
 def warn_of(outcomes: NDArray[np.int8], messages: Mapping[Any, str]) -> None:

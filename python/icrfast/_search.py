@@ -7,13 +7,14 @@ from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike
+from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._dictionary import matrix_of
-from icrfast._icr import core_given
+from icrfast._encoding import core_given, decode_record, encode, solvers_for
 from icrfast._process.isa import core
 from icrfast._result import Result, vetted
 from icrfast._results.record import Columnwise, Record
-from icrfast._signals import Block, solve_signals
+from icrfast._signals import Block, check_signals, solve_signals
 
 
 def search(
@@ -25,6 +26,8 @@ def search(
     sigma: float | None = None,
     lam: ArrayLike | None = None,
     rho: ArrayLike | None = None,
+    groups: int | ArrayLike | None = None,
+    joint: bool = False,
     bounds: BoundsLike = None,
     time_limit: float | None = None,
     seed: int = 0,
@@ -40,7 +43,7 @@ def search(
 
     Parameters
     ----------
-    A, y, kappa, nonneg, sigma, lam, rho, bounds
+    A, y, kappa, nonneg, sigma, lam, rho, groups, joint, bounds
         As for `icr`. Those left out are estimated as `icr` does, and again if a start explains y
         decisively better.
     time_limit : float, optional
@@ -70,17 +73,19 @@ def search(
     True
     """
     matrix = matrix_of(A)
-    given = check_penalties(matrix.p, kappa, nonneg, sigma, lam, rho, bounds)
+    y, layout = check_signals(matrix, y, groups, joint)
+    given = check_penalties(layout, kappa, nonneg, sigma, lam, rho, bounds)
     if time_limit is not None:
         time_limit = checks.scalar("time_limit", time_limit)
         checks.require_nonnegative("time_limit", time_limit)
     seed = checks.seed(seed)
-    solve = functools.partial(_solve, given, time_limit, seed)
-    record, shared, is_batch = solve_signals(solve, A, matrix, y, n_threads, progress)
-    return vetted(record, shared, given, matrix.p, is_batch)
+    solve = functools.partial(_solve, layout, given, time_limit, seed)
+    record, shared, is_batch = solve_signals(solve, A, matrix, y, layout, n_threads, progress)
+    return vetted(record, shared, given, layout, is_batch)
 
 
 def _solve(
+    layout: Layout,
     given: Penalties,
     time_limit: float | None,
     seed: int,
@@ -89,4 +94,5 @@ def _solve(
     host: "core.Host",
 ) -> tuple[Record, Columnwise]:
     share = None if time_limit is None else time_limit * (block.Y.shape[1] / block.n_signals)
-    return core.search(A, block.Y, core_given(given), share, seed, host)
+    Y, prior = encode(layout, block.Y), core_given(layout, given)
+    return decode_record(layout, given, *solvers_for(layout).search(A, Y, prior, share, seed, host))

@@ -34,7 +34,7 @@ def signal(
     ----------
     x : Result, Posterior, or array of shape (p,)
         A Posterior's mean gets a bar of two standard deviations each way. For a batch, pass a
-        column of ``result.x``.
+        column of ``result.x``. A complex x is drawn by its magnitude.
     truth : array of shape (p,), optional
     ax : matplotlib Axes, optional
     """
@@ -85,8 +85,9 @@ def inclusion(
         raise TypeError(f"posterior must be a Posterior, not {type(posterior).__name__}")
     values, sets = posterior.inclusion, posterior.credible_sets(level)
     chosen = _chosen("posterior", signal, np.size(posterior.sigma))
-    if values.ndim == 2:
-        values, sets = values[:, chosen], sets[chosen]
+    if np.ndim(posterior.sigma):
+        sets = sets[chosen]
+    values = values.reshape(len(values), -1)[:, chosen]
     ax = _axes(ax)
     ax.plot(values, ".", color="0.3", markersize=4)
     if sets:
@@ -139,10 +140,12 @@ def path(path: Path, *, ax: "Axes | None" = None) -> "Axes":
     # path.x would have a row for every column of A.
     starts, index, value = path._columns
     used, row = np.unique(index, return_inverse=True)
+    value = np.abs(value) if value.dtype.kind == "c" else value
     ax = _axes(ax)
     ax.axhline(0, color="0.7", linewidth=0.8)
     for j, values in zip(used, to_dense((starts, row, value), len(used)), strict=True):
-        ax.step(path.rho, values, ".-", where="post", linewidth=1, markevery=[-1], label=f"x[{j}]")
+        label = f"x{[int(i) for i in np.unravel_index(j, path._layout.shape)]}"
+        ax.step(path.rho, values, ".-", where="post", linewidth=1, markevery=[-1], label=label)
     if len(used):  # On under two decades, the labels of a log axis run into each other.
         ax.update_datalim([(path.rho[0] / 100, 0)])
     ax.set(xscale="log", xlabel="rho, the price of a non-zero", ylabel="coefficient")
@@ -160,10 +163,10 @@ def _chosen(name: str, signal: int | None, n_signals: int) -> int:
 
 
 def _vector(name: str, value: object) -> Array:
-    vector = checks.real_array(name, value)
+    vector = checks.float_array(name, value)
     if vector.ndim != 1:
         raise ValueError(f"{name} has shape {vector.shape}; pass one signal, of shape (p,)")
-    return vector
+    return np.abs(vector) if vector.dtype.kind == "c" else vector
 
 
 def _axes(ax: "Axes | None") -> "Axes":

@@ -28,7 +28,6 @@ def bad_arrays(name, good):
         (with_entry(good, np.inf), ValueError, "contains NaN or infinity"),
         (with_entry(good, -np.inf, 0).astype(np.float32), ValueError, "contains NaN or infinity"),
         (with_entry(good, None), TypeError, "must be numeric.*None"),
-        (good + 0j, TypeError, "is complex"),
         (good.astype(str), TypeError, "must be numeric"),
         (np.zeros(good.shape, "datetime64[s]"), TypeError, "must be numeric"),
         (np.ma.masked_greater(good, 0), ValueError, "has masked entries"),

@@ -219,12 +219,6 @@ def test_an_entry_that_is_not_finite_is_refused(kind, bad, tmp_path):
         icrfast.objective(other, y, x0, 0.1, 0.1)
 
 
-@pytest.mark.parametrize("kind", ["csc", "coo", "operator", "dask"])
-def test_a_complex_matrix_is_refused(kind, tmp_path):
-    with pytest.raises(TypeError, match="A is complex"):
-        icrfast.icr(KINDS[kind](np.eye(3) * 1j, tmp_path), np.ones(3))
-
-
 @main_kinds
 @pytest.mark.parametrize("shape", [(1, 1), (1, 5), (5, 1)])
 def test_a_single_row_or_column_is_solved(kind, shape, tmp_path):

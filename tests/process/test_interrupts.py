@@ -72,6 +72,20 @@ LONG_CALLS = {
         noise(40),
         {"kappa": 0.5, "sigma": 1e-3, "lam": 1e-4, "method": "sampling"},
     ),
+    "groups": lambda: crowded(groups=3),
+    "joint, in the loop": lambda: (
+        icrfast.icr,
+        hankel(3000, 9000),
+        noise(3000, 4),
+        {"lam": 1e-4, "rho": 1e-4, "joint": True, "init": "paper"},
+    ),
+    "complex search": lambda: (icrfast.search, noise(60, 200), 1j * noise(60), {"time_limit": 60}),
+    "posterior of groups": lambda: (
+        icrfast.posterior,
+        noise(1000, 2000),
+        noise(1000),
+        {"kappa": 0.4, "sigma": 1e-3, "groups": 2, "method": "sampling"},
+    ),
     "posterior by passing": lambda: (icrfast.posterior, hankel(8000, 60_000), noise(8000), {}),
     "posterior of an operator": lambda: (
         icrfast.posterior,

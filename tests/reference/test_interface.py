@@ -96,7 +96,7 @@ def test_the_callers_arrays_are_never_written_to():
         {"A": with_bad_index()},
         {"A": LinearOperator(A.shape, A.dot, lambda r: -r @ A)},
         {"A": with_entry(A, np.s_[:, 4], 1e-310)},
-        {"A": A + 0j},
+        {"A": A + 0j, "nonneg": True},
         {"A": A[:, :0]},
         {"A": A * 1e-200, "y": y * 1e200},
         {"y": y[1:]},

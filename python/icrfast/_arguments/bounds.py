@@ -7,6 +7,7 @@ import numpy as np
 
 from icrfast._arguments import checks
 from icrfast._arguments.checks import PerColumn
+from icrfast._arguments.layout import Layout
 
 # What the caller passes as `bounds`, and what the solvers take.
 BoundsLike = tuple[Any, Any] | None
@@ -16,9 +17,21 @@ UNBOUNDED, NONNEG = (-math.inf, math.inf), (0.0, math.inf)
 _WHY = "since every coefficient must be free to be zero"
 
 
-def check_bounds(p: int, nonneg: object, bounds: Any) -> Bounds:
+def check_bounds(layout: Layout, nonneg: object, bounds: Any) -> Bounds:
     """Both arguments in one. `nonneg` raises the lower bound to 0."""
     is_nonneg = checks.flag("nonneg", nonneg)
+    checked = _joined(layout.p, is_nonneg, bounds)
+    if not layout.has_blocks:
+        return checked
+    if any(np.isfinite(side).any() for side in checked):
+        fault = "has no meaning for" if layout.complex_part else "is not supported with"
+        raise ValueError(
+            f"{'nonneg' if is_nonneg else 'bounds'} {fault} {layout.reason}; leave it out"
+        )
+    return UNBOUNDED
+
+
+def _joined(p: int, is_nonneg: bool, bounds: Any) -> Bounds:
     if bounds is None:
         return NONNEG if is_nonneg else UNBOUNDED
     if not (isinstance(bounds, tuple | list) or (isinstance(bounds, np.ndarray) and bounds.ndim)):

@@ -17,10 +17,10 @@ _IN_PLACE = (np.dtype(np.float64), np.dtype(np.float32))
 _LARGEST_ENTRY = 1e300
 
 
-def real_dtype(name: str, dtype: np.dtype[Any]) -> np.dtype[Any]:
-    """The native float type that holds `dtype`: float32 for float32, and float64 for the rest."""
+def float_dtype(name: str, dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The native float or complex type that holds `dtype`. Single precision stays single."""
     if dtype.kind == "c":
-        raise TypeError(f"{name} is complex, but must be real; stack its real and imaginary parts")
+        return np.dtype(np.complex64 if dtype.itemsize == 8 else np.complex128)
     if dtype.kind not in "biuf":
         raise TypeError(f"{name} must be numeric, but its dtype is {dtype}")
     return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize == 4 else np.float64)
@@ -28,6 +28,14 @@ def real_dtype(name: str, dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 def real_array(name: str, value: object) -> NDArray[Any]:
     """An aligned float64 or float32 array, which is `value` itself if that is one."""
+    array = float_array(name, value)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} is complex, but must be real")
+    return array
+
+
+def float_array(name: str, value: object) -> NDArray[Any]:
+    """The same, or a complex one."""
     if type(value) is np.ndarray and value.dtype in _IN_PLACE and value.flags.aligned:
         return value
     refuse_masked(name, value)
@@ -47,7 +55,7 @@ def real_array(name: str, value: object) -> NDArray[Any]:
             array = array.astype(np.float64)
         except OverflowError:
             raise ValueError(f"{name} holds a number beyond the range of float64") from None
-    return np.require(array, real_dtype(name, array.dtype), "A")
+    return np.require(array, float_dtype(name, array.dtype), "A")
 
 
 def refuse_masked(name: str, value: object) -> None:
@@ -61,7 +69,7 @@ def refuse_masked(name: str, value: object) -> None:
 
 def signals(y: object, q: int) -> NDArray[Any]:
     """y, of shape (q,) or (q, n)."""
-    array = real_array("y", y)
+    array = float_array("y", y)
     if array.ndim not in (1, 2):
         raise ValueError(f"y has {array.ndim} dimensions; pass shape (q,), or (q, n) for n signals")
     if len(array) != q:
@@ -73,10 +81,11 @@ def signals(y: object, q: int) -> NDArray[Any]:
         raise ValueError(f"y has {len(array)} rows but A has {q}; {remedy}")
     if array.size == 0:
         raise ValueError(f"y is empty, with shape {array.shape}; pass at least one signal")
-    largest = max(float(array.max()), -float(array.min()))
-    if not math.isfinite(largest):
+    parts = (array.real, array.imag) if array.dtype.kind == "c" else (array,)
+    sizes = [abs(float(end)) for part in parts for end in (part.min(), part.max())]
+    if not all(map(math.isfinite, sizes)):
         raise ValueError("y contains NaN or infinity; every entry must be finite")
-    if largest > _LARGEST_ENTRY:
+    if max(sizes) > _LARGEST_ENTRY:
         raise ValueError(f"y has entries beyond {_LARGEST_ENTRY:g}; rescale it")
     return array
 
@@ -95,13 +104,13 @@ def scalar_or_array(name: str, value: object) -> PerColumn:
     return value
 
 
-def per_column(name: str, value: object, p: int) -> PerColumn:
-    """A float, or p of them."""
+def per_column(name: str, value: object, p: int, unit: str = "column") -> PerColumn:
+    """A float, or one for each of A's p columns or groups."""
     checked = scalar_or_array(name, value)
     if not isinstance(checked, float) and checked.shape != (p,):
         raise ValueError(
-            f"{name} has shape {checked.shape} but A has {p} columns; "
-            "pass a scalar, or one value per column"
+            f"{name} has shape {checked.shape} but A has {p} {unit}s; "
+            f"pass a scalar, or one value per {unit}"
         )
     return checked
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import Bounds, check_bounds
 from icrfast._arguments.checks import PerColumn
+from icrfast._arguments.layout import Layout
 
 
 class Penalties(NamedTuple):
@@ -71,23 +72,35 @@ def odds(kappa: PerColumn) -> PerColumn:
 
 
 def check_penalties(
-    p: int, kappa: object, nonneg: object, sigma: object, lam: object, rho: object, bounds: object
+    layout: Layout,
+    kappa: object,
+    nonneg: object,
+    sigma: object,
+    lam: object,
+    rho: object,
+    bounds: object,
 ) -> Penalties:
     given = Penalties(
-        check_bounds(p, nonneg, bounds),
-        None if kappa is None else checks.per_column("kappa", kappa, p),
+        check_bounds(layout, nonneg, bounds),
+        None if kappa is None else per_group("kappa", kappa, layout),
         None if sigma is None else _check_sigma(sigma),
-        None if lam is None else checks.per_column("lam", lam, p),
+        None if lam is None else checks.per_column("lam", lam, layout.p),
     )
     if given.kappa is not None:
         _require_probability(given.kappa)
     if given.lam is not None:
         checks.require_nonnegative("lam", given.lam)
     if rho is not None:
-        return given._replace(rho=_check_rho(rho, given, p))
+        return given._replace(rho=_check_rho(rho, given, layout))
     if given.lam is not None:
         checks.require("lam", given.lam, given.lam > 0, "positive, unless rho is given")
     return given
+
+
+def per_group(name: str, value: object, layout: Layout) -> PerColumn:
+    return checks.per_column(
+        name, value, layout.n_groups, "column" if layout.labels is None else "group"
+    )
 
 
 def _require_probability(kappa: PerColumn) -> None:
@@ -100,13 +113,13 @@ def _check_sigma(sigma: object) -> float:
     return checked
 
 
-def _check_rho(rho: object, given: Penalties, p: int) -> PerColumn:
+def _check_rho(rho: object, given: Penalties, layout: Layout) -> PerColumn:
     if given.kappa is not None or given.sigma is not None:
         other = "sigma" if given.kappa is None else "kappa"
         raise ValueError(f"rho conflicts with {other}, which only serves to compute it; pass one")
     if given.lam is None:
         raise ValueError("rho needs lam as well; pass lam=0 for no ridge term")
-    checked = checks.per_column("rho", rho, p)
+    checked = per_group("rho", rho, layout)
     if isinstance(checked, float):  # In a vector, infinity excludes a column.
         checks.require("rho", checked, math.isfinite(checked), "finite")
     return checked

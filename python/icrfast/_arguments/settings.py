@@ -7,6 +7,7 @@ import numpy as np
 
 from icrfast._arguments import checks
 from icrfast._arguments.checks import Array
+from icrfast._arguments.layout import Layout
 from icrfast._results.state import State
 
 SOLVERS = ("auto", "admm", "cd")
@@ -22,7 +23,7 @@ class Settings(NamedTuple):
 
 
 def check_settings(
-    p: int,
+    layout: Layout,
     init: object,
     refine: object,
     solver: object,
@@ -33,7 +34,7 @@ def check_settings(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable or None, not {callback!r:.60}")
     return Settings(
-        _check_init(init, p),
+        _check_init(init, layout),
         checks.flag("refine", refine),
         checks.option("solver", solver, SOLVERS),
         None if tol is None else _check_tol(tol),
@@ -42,17 +43,20 @@ def check_settings(
     )
 
 
-def _check_init(init: object, p: int) -> str | Array:
+def _check_init(init: object, layout: Layout) -> str | Array:
     if init is None or isinstance(init, str):
         return checks.option("init", init, ("auto", "paper"))
-    mu0 = checks.real_array("init", init).astype(np.float64)
-    if mu0.shape != (p,):
+    if layout.complex_part:
+        mu0 = checks.float_array("init", init).astype(np.complex128)
+    else:
+        mu0 = checks.real_array("init", init).astype(np.float64)
+    if mu0.shape not in ((layout.p,), layout.shape):
         raise ValueError(
-            f"init has shape {mu0.shape} but A has {p} columns; "
+            f"init has shape {mu0.shape} but A has {layout.p} columns; "
             "pass 'auto', 'paper', or one value per column"
         )
-    checks.require("init", mu0, np.isfinite(mu0), "finite")
-    return mu0
+    checks.require("init", np.abs(mu0), np.isfinite(mu0), "finite")
+    return np.broadcast_to(mu0.T, layout.shape[::-1]).T
 
 
 def _check_tol(tol: object) -> float:

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
+from icrfast._arguments import checks
 from icrfast._arguments.checks import Array, PerColumn
+from icrfast._matrices.pairs import Pairs
 from icrfast._process.isa import core
 
 # Entries handled at a time in Python: 16 MB, and a few milliseconds between checks for Ctrl-C.
@@ -22,7 +24,10 @@ Origin = Literal["claimed", "measured", "unknown"]
 class Matrix(ABC):
     """A checked q x p matrix. The core's first pass checks that its entries are finite."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
+    def __init__(self, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> None:
+        self.is_complex = checks.float_dtype("A", np.dtype(dtype)).kind == "c"
+        # That of its products.
+        self.dtype = np.dtype(np.complex128 if self.is_complex else np.float64)
         if len(shape) != 2:
             raise ValueError(f"A has shape {shape}, but must have 2 dimensions: (q, p)")
         if 0 in shape:
@@ -33,7 +38,7 @@ class Matrix(ABC):
 
     @abstractmethod
     def design(self) -> "core.Design":
-        """The core's view of the matrix."""
+        """The core's view of the matrix, in which a complex one has twice the rows and columns."""
 
     @abstractmethod
     def multiply(self, X: Array) -> Array:
@@ -46,7 +51,7 @@ class Matrix(ABC):
 class Implicit(Matrix):
     """A matrix that the core reads by calling these methods, always from the caller's thread.
 
-    The core's view does not keep it alive.
+    The core's view does not keep it alive. For a complex A, Aᵀ here means Aᴴ.
     """
 
     # The most columns that `fetch` or `correlate` is given. The core can stop only between calls.
@@ -55,7 +60,10 @@ class Implicit(Matrix):
     has_dear_columns = False
 
     def design(self) -> "core.Design":
-        return core.implicit(self, self.q, self.p)
+        if not self.is_complex:
+            return core.implicit(self, self.q, self.p)
+        pairs = vars(self).setdefault("_pairs", Pairs(self))
+        return core.implicit(pairs, 2 * self.q, 2 * self.p)
 
     @abstractmethod
     def survey(self, y: Array) -> tuple[Array, Array]:
@@ -85,6 +93,8 @@ def column_norms(block: NDArray[Any]) -> Array:
 
     ``np.hypot`` joins those of blocks that lie above each other.
     """
+    if block.dtype.kind == "c":
+        return np.hypot(column_norms(block.real), column_norms(block.imag))
     with np.errstate(all="ignore"):
         norms = np.sqrt(np.einsum("ij,ij->j", block, block, dtype=np.float64))
         if (doubtful := (norms < _SAFE_NORMS[0]) | (norms > _SAFE_NORMS[1])).any():

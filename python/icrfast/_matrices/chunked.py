@@ -25,9 +25,9 @@ class Chunked(Implicit):
 
     @keeping_ctrl_c()
     def __init__(self, A: Any) -> None:
-        checks.real_dtype("A", A.dtype)
+        checks.float_dtype("A", A.dtype)
         self._array = with_known_chunks(A)
-        super().__init__(self._array.shape)
+        super().__init__(self._array.shape, A.dtype)
         self.has_dear_columns = self.p <= _WIDEST_WITH_DEAR_COLUMNS
         self._rows, self._columns = map(spans, self._array.chunks)
         self._chunks = self._array.to_delayed()
@@ -42,7 +42,7 @@ class Chunked(Implicit):
 
     def survey(self, y: Array) -> tuple[Array, Array]:
         found = self._sweep(_survey, _join_surveys, y, self._rows, self._columns, self._chunks)
-        return found[:, 0], found[:, 1]
+        return found[:, 0], found[:, 1].real
 
     def correlate(self, R: Array) -> Array:
         return self._sweep(_correlate, np.add, R, self._rows, self._columns, self._chunks)
@@ -58,7 +58,7 @@ class Chunked(Implicit):
             for i, rows in self._rows.items() if last > first else ():
                 tasks.append(task(_take, self._chunks[i, j], chosen[first:last] - columns.start))
                 places.append((rows, slice(first, last)))
-        out = np.empty((self.q, len(chosen)), order="F")
+        out = np.empty((self.q, len(chosen)), self.dtype, order="F")
         for place, part in zip(places, self._compute(tasks), strict=True):
             out[place] = _dense(part)
         return out
@@ -99,7 +99,10 @@ class Chunked(Implicit):
             _fold(join, [task(product, chunks[i, j], share) for i, share in shares.items()])
             for j in across
         ]
-        return np.concatenate(self._compute(tasks))
+        found = np.concatenate(self._compute(tasks))
+        if found.dtype.kind == "c" and not self.is_complex:
+            raise TypeError("A has complex chunks but a real dtype; give it a complex one")
+        return found
 
     def _compute(self, tasks: list[Any]) -> tuple[Any, ...]:
         import dask
@@ -124,12 +127,12 @@ def _reduce(join: Callable[[Array, Array], Array], *parts: Array) -> Array:
 
 
 def _checked(chunk: Any) -> Any:
-    """The chunk as a real NumPy array, or as a CSC matrix of float64 with no repeated entry."""
+    """The chunk as a NumPy array, or as a CSC matrix of double precision with no repeated entry."""
     if not hasattr(chunk, "tocsc"):
-        return checks.real_array("A", chunk)
-    checks.real_dtype("A", chunk.dtype)
-    if chunk.dtype != np.float64 or chunk.format != "csc" or not chunk.has_canonical_format:
-        chunk = chunk.copy().astype(np.float64, copy=False).tocsc()
+        return checks.float_array("A", chunk)
+    dtype = np.promote_types(checks.float_dtype("A", chunk.dtype), np.float64)
+    if chunk.dtype != dtype or chunk.format != "csc" or not chunk.has_canonical_format:
+        chunk = chunk.copy().astype(dtype, copy=False).tocsc()
         chunk.sum_duplicates()
     return chunk
 
@@ -152,12 +155,14 @@ def _survey(chunk: Any, y: Array) -> Array:
 
 
 def _join_surveys(upper: Array, lower: Array) -> Array:
-    return np.column_stack([upper[:, 0] + lower[:, 0], np.hypot(upper[:, 1], lower[:, 1])])
+    return np.column_stack(
+        [upper[:, 0] + lower[:, 0], np.hypot(upper[:, 1].real, lower[:, 1].real)]
+    )
 
 
 def _correlate(chunk: Any, R: Array) -> Array:
     with np.errstate(invalid="ignore", over="ignore"):
-        return _checked(chunk).T @ R
+        return (_checked(chunk).T @ R.conj()).conj()
 
 
 def _multiply(chunk: Any, X: Array) -> Array:

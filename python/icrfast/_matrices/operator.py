@@ -39,9 +39,7 @@ class Operator(Implicit):
     has_dear_columns = True
 
     def __init__(self, A: Any) -> None:
-        super().__init__(tuple(A.shape))
-        if getattr(A, "dtype", None) is not None:
-            checks.real_dtype("A", np.dtype(A.dtype))
+        super().__init__(tuple(A.shape), np.dtype(getattr(A, "dtype", None)))
         self._operator = A
         self._known_norms: Array | None = None
         self._slack: Array | None = None  # by which each may be off, if they are to be checked
@@ -61,6 +59,8 @@ class Operator(Implicit):
     def survey(self, y: Array) -> tuple[Array, Array]:
         rng = np.random.default_rng(0)
         x, r = rng.standard_normal((self.p, 1)), rng.standard_normal((self.q, 1))
+        if self.is_complex:
+            x, r = (v * np.exp(2j * np.pi * rng.random(v.shape)) for v in (x, r))
         # Scaled to unit norm, so that no product exceeds a row's or a column's norm.
         x, r = x / np.linalg.norm(x), r / np.linalg.norm(r)
         echo = self._check_adjoint(x, r)
@@ -79,7 +79,7 @@ class Operator(Implicit):
         return self._apply("rmat", R)
 
     def fetch(self, chosen: NDArray[np.intp]) -> Array:
-        columns = np.empty((self.q, len(chosen)), order="F")
+        columns = np.empty((self.q, len(chosen)), self.dtype, order="F")
         for part in slices(len(chosen), max(self.q, self.p)):
             columns[:, part] = self.multiply(_unit_vectors(self.p, chosen[part]))
         if self._known_norms is not None and self._slack is not None:
@@ -109,6 +109,7 @@ class Operator(Implicit):
             raise ValueError(
                 f"A.rmatvec is not the adjoint of A.matvec: for random x and r, r·(A x) is "
                 f"{forward:.6g} but (Aᵀr)·x is {backward:.6g}; check its scale and its order"
+                + (", and that it conjugates" if self.is_complex else "")
             )
         return echo
 
@@ -139,7 +140,9 @@ class Operator(Implicit):
 
     def _apply(self, direction: str, X: Array) -> Array:
         """A X or AᵀX. The operator may overwrite its input, and reuse its output's memory."""
-        out = np.empty((self.q if direction == "mat" else self.p, X.shape[1]), order="F")
+        out = np.empty(
+            (self.q if direction == "mat" else self.p, X.shape[1]), self.dtype, order="F"
+        )
         with _locks.setdefault(id(self._operator) % _N_LOCKS, threading.RLock()):
             if self._takes_blocks[direction] and X.shape[1] > 1:
                 self._call(f"{direction}mat", X, out)
@@ -150,7 +153,9 @@ class Operator(Implicit):
 
     def _call(self, method: str, x: Array, out: Array) -> None:
         name = f"the result of A.{method}"
-        found = checks.real_array(name, getattr(self._operator, method)(x.copy()))
+        found = checks.float_array(name, getattr(self._operator, method)(x.astype(self.dtype, "C")))
+        if found.dtype.kind == "c" and not self.is_complex:
+            raise TypeError(f"{name} is complex, but A.dtype is not; give A a complex dtype")
         if found.shape != out.shape and not (out.ndim == 1 and found.size == out.size):
             raise ValueError(
                 f"{name} has shape {found.shape}, but must have {out.shape}, "

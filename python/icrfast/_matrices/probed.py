@@ -32,5 +32,5 @@ class Probed(Operator):
     def _probe(self, n: int, rng: "np.random.Generator") -> Array:
         norms = np.zeros(self.p)
         for _ in range(n):
-            norms = np.hypot(norms, self.correlate(rng.standard_normal((self.q, 1)))[:, 0])
+            norms = np.hypot(norms, np.abs(self.correlate(rng.standard_normal((self.q, 1)))[:, 0]))
         return norms / n**0.5

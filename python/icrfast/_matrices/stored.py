@@ -11,16 +11,21 @@ from icrfast._arguments.checks import Array
 from icrfast._matrices.base import Implicit, Matrix, column_norms, slices
 from icrfast._process.isa import core
 
+_READABLE = np.float64, np.float32, np.complex128, np.complex64
+
 
 def is_readable_in_place(A: NDArray[Any]) -> bool:
-    return A.dtype in (np.float64, np.float32) and A.flags.aligned and A.itemsize in A.strides
+    is_whole = A.flags.aligned and not (
+        A.dtype.kind == "c" and np.remainder(A.strides, A.itemsize).any()
+    )
+    return A.dtype in _READABLE and is_whole and A.itemsize in A.strides
 
 
 class Dense(Matrix):
     def __init__(self, A: object) -> None:
-        is_numeric = type(A) is np.ndarray and A.dtype.kind in "biuf"
-        array = np.asarray(A) if is_numeric else checks.real_array("A", A)
-        super().__init__(array.shape)
+        is_numeric = type(A) is np.ndarray and A.dtype.kind in "biufc"
+        array = np.asarray(A) if is_numeric else checks.float_array("A", A)
+        super().__init__(array.shape, array.dtype)
         self._array = array if is_readable_in_place(array) else _readable_copy(array)
 
     def design(self) -> "core.Design":
@@ -37,26 +42,25 @@ class Streamed(Implicit):
     """
 
     def __init__(self, A: NDArray[Any]) -> None:
-        checks.real_dtype("A", A.dtype)
-        super().__init__(A.shape)
+        super().__init__(A.shape, A.dtype)
         self._array = np.asarray(A)
 
     def survey(self, y: Array) -> tuple[Array, Array]:
-        correlations, norms = np.zeros((2, self.p))
+        correlations, norms = np.zeros(self.p, self.dtype), np.zeros(self.p)
         with np.errstate(invalid="ignore", over="ignore"):
             for rows, columns, block in _blocks(self._array):
-                correlations[columns] += y[rows] @ block
+                correlations[columns] += y[rows] @ block.conj()
                 norms[columns] = np.hypot(norms[columns], column_norms(block))
         return correlations, norms
 
     def correlate(self, R: Array) -> Array:
-        products = np.zeros((self.p, R.shape[1]))
+        products = np.zeros((self.p, R.shape[1]), self.dtype)
         for rows, columns, block in _blocks(self._array):
-            products[columns] += block.T @ R[rows]
+            products[columns] += block.conj().T @ R[rows]
         return products
 
     def fetch(self, chosen: NDArray[np.intp]) -> Array:
-        columns = np.empty((self.q, len(chosen)), order="F")
+        columns = np.empty((self.q, len(chosen)), self.dtype, order="F")
         for rows in slices(self.q, self.p):
             columns[rows] = self._array[rows, chosen]
         return columns
@@ -67,8 +71,8 @@ class Streamed(Implicit):
 
 class Sparse(Matrix):
     def __init__(self, A: Any) -> None:
-        super().__init__(A.shape)
-        dtype = checks.real_dtype("A", A.dtype)
+        super().__init__(A.shape, A.dtype)
+        dtype = checks.float_dtype("A", A.dtype)
         if A.dtype != dtype:  # First, since a change of format sums duplicates in A's own type.
             A = A.copy().astype(dtype)
         self._compressed = A if A.format in ("csc", "csr") else A.tocsc()
@@ -92,17 +96,18 @@ class Sparse(Matrix):
 
 
 def _blocks(A: NDArray[Any]) -> Iterator[tuple[slice, slice, Array]]:
-    """(rows, columns, A[rows, columns] in float64), in the order in which A is stored."""
+    """(rows, columns, A[rows, columns] in double precision), in the order in which A is stored."""
     q, p = A.shape
+    dtype = np.complex128 if A.dtype.kind == "c" else np.float64
     by_rows = abs(A.strides[0]) >= abs(A.strides[1])
     for part in slices(q, p) if by_rows else slices(p, q):
         rows, columns = (part, slice(p)) if by_rows else (slice(q), part)
-        yield rows, columns, A[rows, columns].astype(np.float64, copy=False)
+        yield rows, columns, A[rows, columns].astype(dtype, copy=False)
 
 
 def _readable_copy(A: NDArray[Any]) -> NDArray[Any]:
     """In blocks, since one conversion of gigabytes would not stop for Ctrl-C."""
-    copy = np.empty_like(A, checks.real_dtype("A", A.dtype))
+    copy = np.empty_like(A, checks.float_dtype("A", A.dtype))
     for rows, columns, block in _blocks(A):
         copy[rows, columns] = block
     return copy
@@ -110,7 +115,7 @@ def _readable_copy(A: NDArray[Any]) -> NDArray[Any]:
 
 def _multiply(A: NDArray[Any], X: Array) -> Array:
     """A X. One matmul would copy the whole of a float32 A, and would not stop for Ctrl-C."""
-    product = np.zeros((len(A), X.shape[1]))
+    product = np.zeros((len(A), X.shape[1]), np.complex128 if A.dtype.kind == "c" else np.float64)
     for rows, columns, block in _blocks(A):
         product[rows] += block @ X[columns]
     return product

@@ -19,10 +19,10 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
-    """It has a flag for nonneg in place of bounds."""
+    """It has a flag for nonneg in place of bounds, and no blocks."""
     given = dict(state["given"])
     given["bounds"] = NONNEG if given.pop("nonneg") else UNBOUNDED
-    return state | {"format": 3, "given": given}
+    return state | {"format": 3, "given": given, "layout": {"p": state["p"]}}
 
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from icrfast._arguments import checks
 from icrfast._arguments.checks import Array, PerColumn
+from icrfast._arguments.layout import Layout
 from icrfast._result import warn_of
 from icrfast._results.lazy import lazy
 from icrfast._results.record import OUT_OF_RANGE, Indices
@@ -26,7 +27,7 @@ class Posterior:
     """The answer of `posterior`, which is the only way to make one.
 
     For a batch of n signals, vectors gain a last axis of length n, and the rest become arrays of
-    n. A given `kappa` keeps its shape.
+    n. A given `kappa` keeps its shape. For joint signals, only the vectors gain that axis.
 
     Attributes
     ----------
@@ -48,8 +49,11 @@ class Posterior:
 
     __module__ = "icrfast"
 
-    def __init__(self, summary: Summary, kappa: PerColumn | None, is_batch: bool) -> None:
-        self._summary, self._kappa, self._is_batch = summary, kappa, is_batch
+    def __init__(
+        self, summary: Summary, kappa: PerColumn | None, layout: Layout, is_batch: bool
+    ) -> None:
+        self._summary, self._kappa = summary, kappa
+        self._layout, self._is_batch = layout, is_batch
 
     @lazy
     def mean(self) -> Array:
@@ -83,7 +87,8 @@ class Posterior:
         """Small sets of alike columns, each of which holds a non-zero with at least `level`.
 
         The sets are disjoint, and any two columns of one have a cosine of 0.5 or more. A column
-        that is sure by itself is a set of one, and passing finds no others.
+        that is sure by itself is a set of one, and passing finds no others. With `groups`, a set is
+        the columns of one group or of several alike ones.
 
         Returns
         -------
@@ -98,19 +103,27 @@ class Posterior:
 
     def _sets_of(self, signal: int, level: float) -> list[Indices]:
         starts, index, coverage = self._summary["sets"][signal]
-        is_sure = self._rows(self._summary["inclusion"])[signal] >= level
+        is_sure = self._inclusion_by_column()[signal] >= level
+        labels = self._layout.labels if self._layout.has_blocks else None
+        if labels is not None:
+            is_sure = is_sure[np.unique(labels, return_index=True)[1]]
         sets = list(np.flatnonzero(is_sure)[:, None])
         for first, end in pairwise(starts):
             members = index[first : first + 1 + np.searchsorted(coverage[first:end], level)]
             if coverage[end - 1] >= level and not is_sure[members].any():
                 sets.append(np.sort(members))
+        if labels is not None:
+            sets = [np.flatnonzero(np.isin(labels, groups)) for groups in sets]
         return sorted(sets, key=lambda members: members[0])
+
+    def _inclusion_by_column(self) -> Array:
+        return self._rows(self._summary["inclusion"])[:, :: self._layout.n_joint]
 
     def _rows(self, joined: Array) -> Array:
         return joined.reshape(len(self._summary["sigma"]), -1)
 
     def _vectors(self, joined: Array) -> Array:
-        return self._rows(joined).T if self._is_batch else joined
+        return self._rows(joined).T if self._is_batch else joined.reshape(self._layout.shape)
 
     def _numbers(self, values: NDArray[Any]) -> Any:
         return values if self._is_batch else values.item()
@@ -119,8 +132,8 @@ class Posterior:
         return np.array(self.mean, dtype) if copy else np.asarray(self.mean, dtype)
 
     def __repr__(self) -> str:
-        n, p = self._rows(self._summary["inclusion"]).shape
-        size = f"about {self._summary['inclusion'].sum() / n:.1f} of {p} non-zero"
+        n, p = (inclusion := self._inclusion_by_column()).shape
+        size = f"about {inclusion.sum() / n:.1f} of {p} non-zero"
         if self._is_batch:
             return f"Posterior({n} signals, {size} on average, {np.sum(self.converged)} converged)"
         return (
@@ -134,6 +147,7 @@ class Posterior:
             "format": _FORMAT,
             "summary": self._summary,
             "kappa": self._kappa,
+            "layout": self._layout._asdict(),
             "is_batch": self._is_batch,
         }
 
@@ -141,7 +155,7 @@ class Posterior:
         if state["format"] > _FORMAT:
             raise ValueError("this Posterior was stored by a later icrfast; upgrade to open it")
         self._summary, self._kappa = state["summary"], state["kappa"]
-        self._is_batch = state["is_batch"]
+        self._layout, self._is_batch = Layout(**state["layout"]), state["is_batch"]
 
 
 def vet(summary: Summary) -> None:

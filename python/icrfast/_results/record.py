@@ -28,7 +28,14 @@ class Stop(IntEnum):
     STALLED = 3
 
 
-class Record(TypedDict):
+class _OfBlocks(TypedDict, total=False):
+    # For each signal, in place of rho_offset and rho_terms: one price, or one for each group. Only
+    # the first signal has any if nothing was estimated.
+    prices: list[Array]
+
+
+class Record(_OfBlocks):
+    # An index is a place in the flattened x.
     x: Columns
     mu: Columns
     ratio: Array  # in mu's places

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from icrfast._arguments.checks import Array
+from icrfast._arguments.layout import Layout
 from icrfast._results.record import Record, to_dense
 
 
@@ -18,8 +19,10 @@ class State:
     signal: int
 
 
-def state_of(record: Record, p: int, signal: int) -> State:
+def state_of(record: Record, layout: Layout, signal: int) -> State:
     """The State of a record that holds one signal's current iterate."""
     _, objective, step, _ = record["history"]
-    x, mu = to_dense(record["x"], p)[:, 0], to_dense(record["mu"], p)[:, 0]
+    x, mu = (
+        to_dense(one, layout.size).reshape(layout.shape) for one in (record["x"], record["mu"])
+    )
     return State(len(step), x, mu, float(objective[-1]), float(step[-1]), signal)

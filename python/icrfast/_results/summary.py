@@ -24,7 +24,7 @@ class Verdict(IntEnum):
 
 
 class Summary(TypedDict):
-    # p entries for each signal.
+    # Each signal's x, flattened.
     mean: Array
     std: Array
     inclusion: Array
@@ -32,7 +32,7 @@ class Summary(TypedDict):
     kappa: Array  # which means nothing if kappa was given
     verdict: NDArray[np.int8]
     method: list[str]
-    # For each signal, its sets of alike columns. A value is the probability that its column or an
-    # earlier one of the set is not zero.
+    # For each signal, its sets of alike columns, or of groups if there are blocks. A value is the
+    # probability that its column or an earlier one of the set is not zero.
     sets: list[Columns]
     draws: list[Columns]  # of each signal's x, if it was sampled and they were asked for

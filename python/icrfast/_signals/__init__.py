@@ -2,7 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from icrfast._arguments import checks
+from icrfast._arguments.layout import Layout, check_layout
 from icrfast._dictionary import operand_of
 from icrfast._matrices import Matrix
 from icrfast._process.dask import is_dask_array
@@ -10,16 +13,28 @@ from icrfast._process.host import Call
 from icrfast._signals.block import Block, Solve
 from icrfast._signals.distributed import solve_by_blocks
 
-__all__ = ["Block", "solve_signals"]
+__all__ = ["Block", "check_signals", "solve_signals"]
+
+
+def check_signals(matrix: Matrix, y: Any, groups: object, joint: object) -> tuple[Any, Layout]:
+    """y and the layout of x. A Dask array of separate signals stays one, and is checked later."""
+    if not (is_dask_array(y) and y.ndim == 2) or checks.flag("joint", joint):
+        y = checks.signals(y, matrix.q)
+    return y, check_layout(matrix.p, matrix.is_complex, y, groups, joint)
 
 
 def solve_signals(
-    solve: Solve, A: object, matrix: Matrix, y: Any, n_threads: object, progress: object
+    solve: Solve,
+    A: object,
+    matrix: Matrix,
+    y: Any,
+    layout: Layout,
+    n_threads: object,
+    progress: object,
 ) -> tuple[Any, Any, bool]:
     """What `solve` returns for all of y, and whether y is a batch. `matrix` is ``matrix_of(A)``."""
-    if is_dask_array(y) and y.ndim == 2:
+    if not isinstance(y, np.ndarray):
         return *solve_by_blocks(solve, A, y, n_threads, progress), True
-    signals = checks.signals(y, matrix.q)
-    Y = signals.reshape(matrix.q, -1)
-    with Call(n_threads, progress, Y.shape[1]) as host:
-        return *solve(operand_of(A, matrix), Block(Y, 0, Y.shape[1]), host), signals.ndim == 2
+    Y, is_batch = y.reshape(matrix.q, -1), y.ndim > len(layout.shape)
+    with Call(n_threads, progress, Y.shape[1] if is_batch else 1) as host:
+        return *solve(operand_of(A, matrix), Block(Y, 0, Y.shape[1]), host), is_batch

@@ -1,7 +1,6 @@
 """The public calls. They check their arguments with the code of their compiled twins."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -10,20 +9,31 @@ from numpy.typing import ArrayLike
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike
 from icrfast._arguments.checks import Array
+from icrfast._arguments.layout import check_layout
 from icrfast._arguments.penalties import check_penalties
 from icrfast._arguments.settings import check_settings
 from icrfast._dictionary import matrix_of
 from icrfast._elastic_net import check_subproblem, vetted_x
+from icrfast._encoding import (
+    decode_record,
+    encode,
+    encode_penalties,
+    n_real_signals,
+    per_real_column,
+    real_labels,
+)
 from icrfast._process.host import Call
 from icrfast._result import Result, vetted
 from icrfast._results.record import Record, joined
 from icrfast._results.state import State, state_of
+from icrfast.reference._blocks import model as block_model
+from icrfast.reference._blocks import route as block_route
 from icrfast.reference._elastic_net import SHAKY_PIVOT, elastic_net, least_pivot
 from icrfast.reference._model import Model, unit_lam
-from icrfast.reference._problem import Problem, norm, unit_bounds, unit_columns
+from icrfast.reference._problem import Problem, norm, real_form, unit_bounds, unit_columns
 from icrfast.reference._record import report, to_caller
 from icrfast.reference._refine import refine
-from icrfast.reference._route import Recovery, recover
+from icrfast.reference._route import recover
 
 
 def icr(
@@ -35,6 +45,8 @@ def icr(
     sigma: float | None = None,
     lam: ArrayLike | None = None,
     rho: ArrayLike | None = None,
+    groups: int | ArrayLike | None = None,
+    joint: bool = False,
     bounds: BoundsLike = None,
     init: Literal["auto", "paper"] | ArrayLike = "auto",
     refine: bool = True,
@@ -60,32 +72,47 @@ def icr(
     array([ 3, 70])
     """
     matrix = matrix_of(A)
-    q, p = matrix.q, matrix.p
-    given = check_penalties(p, kappa, nonneg, sigma, lam, rho, bounds)
-    settings = check_settings(p, init, refine, solver, tol, max_iter, callback)
-    signals = checks.signals(y, q)
-    Y = signals.reshape(q, -1)
-    call, callers_errstate = Call(n_threads, progress, Y.shape[1]), np.geterr()
+    signals = checks.signals(y, matrix.q)
+    layout = check_layout(matrix.p, matrix.is_complex, signals, groups, joint)
+    given = check_penalties(layout, kappa, nonneg, sigma, lam, rho, bounds)
+    settings = check_settings(layout, init, refine, solver, tol, max_iter, callback)
+    Y, real_given = encode(layout, signals.reshape(matrix.q, -1)), encode_penalties(layout, given)
+    batch = np.hsplit(Y, Y.shape[1] // n_real_signals(layout))
+    call, callers_errstate = Call(n_threads, progress, len(batch)), np.geterr()
     records: list[Record] = []
+    terms = np.empty(0)
+    if layout.has_blocks and not isinstance(settings.init, str):
+        settings = settings._replace(init=encode(layout, settings.init.reshape(layout.p, -1)))
+    elif not isinstance(settings.init, str):
+        settings = settings._replace(init=settings.init.ravel())
 
-    def watch(model: Model, now: Recovery) -> bool:
-        call.show(len(records), len(now.history))
+    def watch(now: Record) -> bool:
+        call.show(len(records), len(now["history"][1]))
         if callback is None:
             return False
-        state = state_of(report(model, now), p, len(records))
+        state = state_of(decode_record(layout, given, now, (terms, terms))[0], layout, len(records))
         with np.errstate(**callers_errstate):
             return bool(callback(state))
+
+    def on_columns(signal: Array) -> Record:
+        nonlocal terms
+        model = Model(real_given, unit_A, norms, signal[:, 0])
+        terms = model.terms if isinstance(model.terms, np.ndarray) else terms
+        return report(model, recover(model, settings, lambda now: watch(report(model, now))))
+
+    def on_blocks(signals: Array) -> Record:
+        model = block_model.Model(real_given, unit_A, norms, real_labels(layout), signals)
+        return block_route.recover(model, settings, watch)
 
     # Infinity has a meaning throughout: μ_j = 0, for one, is an infinite weight.
     with call, np.errstate(all="ignore"):
         unit_A, norms = unit_columns(matrix)
-        for signal in Y.T:
-            model = Model(given, unit_A, norms, signal)
-            recovery = recover(model, settings, partial(watch, model))
-            records.append(report(model, recovery))
-            call.show(len(records), len(recovery.history))
-    terms = model.terms if isinstance(model.terms, np.ndarray) else np.empty(0)
-    return vetted(joined(records), (norms, terms), given, p, signals.ndim == 2)
+        unit_A, norms = real_form(unit_A), per_real_column(layout, norms)
+        for one in batch:
+            records.append(on_blocks(one) if layout.has_blocks else on_columns(one))
+            call.show(len(records), len(records[-1]["history"][1]))
+    record, shared = decode_record(layout, given, joined(records), (norms, terms))
+    return vetted(record, shared, given, layout, signals.ndim > len(layout.shape))
 
 
 def weighted_elastic_net(
@@ -101,7 +128,7 @@ def weighted_elastic_net(
     matrix = matrix_of(A)
     q, p = matrix.q, matrix.p
     signals = checks.signals(y, q)
-    l1, l2, bounds = check_subproblem(p, weights, lam, nonneg, solver)
+    l1, l2, bounds = check_subproblem(matrix, signals, weights, lam, nonneg, solver)
 
     answers, all_accurate = [], True
     with np.errstate(all="ignore"):

@@ -6,8 +6,10 @@ alone. The weaker half of the support, given the rest, must be worth clearly mor
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from icrfast._arguments.checks import Array
 from icrfast.reference._model import log_choose
@@ -32,24 +34,31 @@ def evidence(problem: Problem, x: Array) -> float:
     S = S[np.argsort(-np.where(is_open, np.abs(x), np.inf)[S], kind="stable")][: q - 1]
     gains = (problem.y @ np.linalg.qr(problem.A[:, S])[0]) ** 2
     rss, n_free = np.maximum(1 - np.cumsum(np.append(0, gains)), 1e-14), int(np.sum(~is_open[S]))
+    return evidence_of(rss, np.arange(len(rss)), q, n_free, int(is_open.sum()), coherence(problem))
+
+
+def evidence_of(
+    rss: Array, used: NDArray[Any], q: float, n_free: int, n_open: int, coherence: float
+) -> float:
+    """From the RSS after the first i of a support, and how many of y's q dimensions they use."""
 
     def worth(first: int, last: int) -> float:
-        m, n, share = last - first, q - first, rss[last] / rss[first]
-        if share >= 1 - m / n:
+        m, n, share = used[last] - used[first], q - used[first], rss[last] / rss[first]
+        if m == 0 or share >= 1 - m / n:
             return 0.0
         return (n - m) * math.log((1 - m / n) / share) + m * math.log(m / n / (1 - share))
 
     def cost(first: int, last: int) -> float:
-        return 2 * log_choose(int(is_open.sum()) - (first - n_free), last - first)
+        return 2 * log_choose(n_open - (first - n_free), last - first)
 
     # The weakest columns do not count as long as chance explains them.
-    size = max(range(n_free, len(S) + 1), key=lambda k: worth(n_free, k) - cost(n_free, k))
+    size = max(range(n_free, len(rss)), key=lambda k: worth(n_free, k) - cost(n_free, k))
     if size == n_free:
         return math.inf if rss[size] <= 1e-14 else 0.0
-    if len(S) - size > 0.15 * (q - size):  # So many could hide a dense signal.
+    if used[-1] - used[size] > 0.15 * (q - used[size]):  # So many could hide a dense signal.
         return 0.0
     # A few columns of a dense signal can be lucky, and alike ones leave it fewer dimensions.
-    half, luck, crowding = (n_free + size) // 2, 25, min(max(coherence(problem), 1), 2.2)
+    half, luck, crowding = (n_free + size) // 2, 25, min(max(coherence, 1), 2.2)
     return (worth(half, size) - luck) / (crowding * max(cost(half, size), 1))
 
 

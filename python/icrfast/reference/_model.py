@@ -6,9 +6,11 @@ slab_j = log(1 + d_j / λ_j)    otherwise, which integrates x_j out and has no u
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from icrfast._arguments.checks import Array, PerColumn
 from icrfast._arguments.penalties import Penalties, odds, paper_slab
@@ -38,6 +40,40 @@ def log_choose(p: int, k: int) -> float:
     return -k * math.log(k / p) - (p - k) * math.log1p(-k / p) if 0 < k < p else 0.0
 
 
+def price_unit(given: Penalties, y_unit: float, estimate: Estimate) -> float:
+    """The σ whose square turns prices into ρ in unit scale."""
+    if given.is_complete:
+        return min(max((given.sigma or 1) / y_unit, 1e-300), 1e300)
+    return math.sqrt(estimate.noise)
+
+
+def bounded_estimate(
+    given: Penalties, y_unit: float, noise: float, variance: float, kappa: float
+) -> Estimate:
+    """A slab narrower than the noise could not be told from the spike, so λ is at most 1."""
+    if given.sigma is not None:
+        noise = float(np.clip(np.square(given.sigma / y_unit), 1 / WIDEST, WIDEST))
+    return Estimate(noise, float(np.clip(noise / variance, 1 / WIDEST, 1)), min(kappa, 0.5))
+
+
+def likeliest_ridge(with_ridge: Callable[[float], tuple[float, Estimate]]) -> Estimate:
+    """Where least squares leaves nothing to tell σ by: that of the best λ of 1, 1/2, 1/4 ..."""
+    lam, (least, best) = 0.5, with_ridge(1)
+    while (tried := with_ridge(lam))[0] < least - 0.01:
+        lam, (least, best) = lam / 2, tried
+    return best
+
+
+def support_score(given: Penalties, is_used: NDArray[np.bool_]) -> float:
+    """A given κ only tells the columns apart, and every size is as likely as any other."""
+    kappa = np.full(len(is_used), 0.5 if given.kappa is None else given.kappa)
+    is_open = (kappa > 0) & (kappa < 1)
+    score = 2 * log_choose(int(is_open.sum()), (chosen := kappa[is_open & is_used]).size)
+    if chosen.size:
+        score += np.sum(odds(chosen) - odds(float(kappa[is_open].mean())))
+    return float(score)
+
+
 class Model:
     """For one signal. A has unit columns, and y is the caller's."""
 
@@ -62,9 +98,7 @@ class Model:
 
     def problem(self, estimate: Estimate) -> Problem:
         given, p = self.given, len(self.norms)
-        unit = math.sqrt(estimate.noise)
-        if given.is_complete:
-            unit = min(max((given.sigma or 1) / self.y_unit, 1e-300), 1e300)
+        unit = price_unit(given, self.y_unit, estimate)
         lam = np.full(p, estimate.lam) if given.lam is None else unit_lam(given.lam, self.norms)
         rho = np.maximum(np.full(p, self.terms + self.estimated_term(estimate)), 0) * unit * unit
         return Problem(self.A, self.y, lam, rho, *self.bounds)
@@ -75,7 +109,7 @@ class Model:
         if self.given.is_complete:
             return Estimate()
         if k > 0.9 * q and p >= q:
-            return self._estimate_saturated(support)
+            return likeliest_ridge(lambda lam: self._with_ridge(support, lam))
         plain = Problem(
             self.A, self.y, np.zeros(p), np.zeros(p), np.full(p, -np.inf), np.full(p, np.inf)
         )
@@ -87,29 +121,16 @@ class Model:
         expected = 0 if self.given.kappa is None else np.mean(self.given.kappa) * p
         return self._bounded(plain.noise(x), 1 / max(1, expected), 1)
 
-    def _estimate_saturated(self, support: Indices) -> Estimate:
-        """Least squares leaves nothing to tell σ by, so λ is the likeliest of 1, 1/2, 1/4 ..."""
-        best, least, lam = Estimate(), math.inf, 1.0
-        while True:
-            problem = self.problem(Estimate(1, lam, 0.5))
-            x = fit(problem, support)
-            score, noise = self.score(problem, x), max(problem.loss(x), LEAST_RSS) / len(self.y)
-            if lam < 1 and not score < least - 0.01:
-                return best
-            best, least, lam = self._bounded(noise, noise / lam, len(support)), score, lam / 2
+    def _with_ridge(self, support: Indices, lam: float) -> tuple[float, Estimate]:
+        problem = self.problem(Estimate(1, lam, 0.5))
+        noise = max(problem.loss(x := fit(problem, support)), LEAST_RSS) / len(self.y)
+        return self.score(problem, x), self._bounded(noise, noise / lam, len(support))
 
     def _bounded(self, noise: float, variance: float, k: int) -> Estimate:
-        """A slab narrower than the noise could not be told from the spike, so λ is at most 1."""
-        if self.given.sigma is not None:
-            noise = float(np.clip(np.square(self.given.sigma / self.y_unit), 1 / WIDEST, WIDEST))
-        lam = float(np.clip(noise / variance, 1 / WIDEST, 1))
-        return Estimate(noise, lam, min(k / len(self.norms), 0.5))
+        return bounded_estimate(self.given, self.y_unit, noise, variance, k / len(self.norms))
 
     def score(self, problem: Problem, x: Array) -> float:
-        """f if the model is complete, and else -2 log p(y, support). Lower is better.
-
-        A given κ only tells the columns apart, and every size is as likely as any other.
-        """
+        """f if the model is complete, and else -2 log p(y, support). Lower is better."""
         if self.given.is_complete:
             return problem.objective(x)
         lam = np.maximum(problem.lam, 1 / WIDEST)
@@ -118,8 +139,4 @@ class Model:
         known = self._bounded(0, 1, 1).noise
         score = loss / known if known else len(self.y) * math.log(loss)
         score += np.sum(np.log(R.diagonal() ** 2 / lam[x != 0]))
-        kappa = np.full(len(x), 0.5 if self.given.kappa is None else self.given.kappa)
-        is_open = (kappa > 0) & (kappa < 1)
-        if (chosen := kappa[is_open & (x != 0)]).size:
-            score += np.sum(odds(chosen) - odds(float(kappa[is_open].mean())))
-        return float(score) + 2 * log_choose(int(is_open.sum()), chosen.size)
+        return float(score) + support_score(self.given, x != 0)

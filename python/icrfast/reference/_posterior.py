@@ -5,6 +5,8 @@ ridge fit m = Q⁻¹A_Sᵀy, x_S is N(m, σ² Q⁻¹), and up to a constant
 
     p(y | S) = √(det Λ_S / det Q) exp(mᵀQ m / 2σ²).
 
+With blocks, S is a set of groups, and each of the joint signals gives one such factor.
+
 Bounds cut each slab, and raise its density to make up for that. This multiplies the weight by the
 normal's probability of the bounds, which is integrated numerically, over that of the slabs.
 """
@@ -20,11 +22,14 @@ from numpy.typing import ArrayLike
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike
 from icrfast._arguments.checks import Array
+from icrfast._arguments.layout import check_layout
 from icrfast._arguments.penalties import check_penalties
 from icrfast._dictionary import matrix_of
+from icrfast._encoding import decode_summary, encode, encode_penalties, n_real_signals, real_labels
 from icrfast._results.posterior import Posterior
-from icrfast._results.record import joined
+from icrfast._results.record import Indices, joined
 from icrfast._results.summary import Summary, Verdict
+from icrfast.reference._problem import real_form
 
 MOST_COLUMNS = 16
 # The points of an integral within the bounds. A support gets none if it has under this share of the
@@ -43,41 +48,68 @@ def posterior(
     *,
     sigma: float,
     lam: ArrayLike,
+    groups: int | ArrayLike | None = None,
+    joint: bool = False,
     bounds: BoundsLike = None,
 ) -> Posterior:
-    """What `icrfast.posterior` approximates, for up to 16 columns and a prior given in full.
+    """What `icrfast.posterior` approximates, for up to 16 columns or groups and a full prior.
 
-    Its ``method`` is "enumeration", and its credible sets are single columns.
+    Its ``method`` is "enumeration", and its credible sets are single columns or groups.
     """
     matrix = matrix_of(A)
     q, p = matrix.q, matrix.p
-    given = check_penalties(p, kappa, nonneg, sigma, lam, None, bounds)
+    signals = checks.signals(y, q)
+    layout = check_layout(p, matrix.is_complex, signals, groups, joint)
+    given = check_penalties(layout, kappa, nonneg, sigma, lam, None, bounds)
     if given.kappa is None or given.sigma is None or given.lam is None:
         raise ValueError("kappa, sigma and lam must all be given; icrfast.posterior can learn them")
-    if p > MOST_COLUMNS:
-        raise ValueError(f"A has {p} columns, but the sum over supports allows {MOST_COLUMNS}")
-    dense, signals = matrix.multiply(np.eye(p)), checks.signals(y, q)
-    checks.require("A", dense, np.isfinite(dense), "finite")
-    lower, upper = (np.broadcast_to(bound, p) for bound in given.bounds)
-    prior = np.where(lower < upper, given.kappa, 0), given.sigma, np.broadcast_to(given.lam, p)
-    summaries = [_sum(dense, signal, *prior, lower, upper) for signal in signals.reshape(q, -1).T]
-    return Posterior(joined(summaries), given.kappa, signals.ndim == 2)
+    if layout.n_groups > MOST_COLUMNS:
+        size = f"{layout.n_groups} {'columns' if groups is None else 'groups'}"
+        raise ValueError(f"A has {size}, but the sum over supports allows {MOST_COLUMNS}")
+    dense = matrix.multiply(np.eye(p, dtype=matrix.dtype))
+    checks.require("A", np.abs(dense), np.isfinite(dense), "finite")
+    labels, real = (
+        real_labels(layout) if layout.has_blocks else np.arange(p),
+        encode_penalties(layout, given),
+    )
+    lower, upper, ridge = (
+        np.broadcast_to(np.asarray(one), len(labels)) for one in (*real.bounds, real.lam)
+    )
+    chances = np.where(np.bincount(labels, lower < upper) > 0, np.asarray(real.kappa), 0)
+    Y = encode(layout, signals.reshape(q, -1))
+    summaries = [
+        _sum(real_form(dense), one, labels, chances, real.sigma or 0, ridge, lower, upper)
+        for one in np.hsplit(Y, Y.shape[1] // n_real_signals(layout))
+    ]
+    summary = decode_summary(layout, joined(summaries))
+    return Posterior(summary, given.kappa, layout, signals.ndim > len(layout.shape))
 
 
 def _sum(
-    A: Array, y: Array, kappa: Array, sigma: float, lam: Array, lower: Array, upper: Array
+    A: Array,
+    Y: Array,
+    labels: Indices,
+    kappa: Array,
+    sigma: float,
+    lam: Array,
+    lower: Array,
+    upper: Array,
 ) -> Summary:
     choices = [[False] * int(k < 1) + [True] * int(k > 0) for k in kappa]
-    supports = np.array(list(itertools.product(*choices)))
-    log_weights = np.log(np.where(supports, kappa, 1 - kappa)).sum(axis=1)
-    means, variances = np.zeros(supports.shape), np.zeros(supports.shape)
+    chosen = np.array(list(itertools.product(*choices)))
+    log_weights, supports = (
+        np.log(np.where(chosen, kappa, 1 - kappa)).sum(axis=1),
+        chosen[:, labels],
+    )
+    means, variances = np.zeros((2, *supports.shape, Y.shape[1]))
     masses = _tail(lower * np.sqrt(lam) / sigma) - _tail(upper * np.sqrt(lam) / sigma)
-    gram, b = A.T @ A + np.diag(lam), A.T @ y
+    gram, B = A.T @ A + np.diag(lam), A.T @ Y
     for i, S in enumerate(supports):
         inverse = np.linalg.inv(gram[np.ix_(S, S)])
-        means[i, S], variances[i, S] = inverse @ b[S], sigma**2 * inverse.diagonal()
-        log_det = np.log(lam[S]).sum() + np.linalg.slogdet(inverse)[1]
-        log_weights[i] += (log_det + means[i] @ b / sigma**2) / 2 - np.log(masses[S]).sum()
+        means[i, S], variances[i, S] = inverse @ B[S], sigma**2 * inverse.diagonal()[:, None]
+        log_det = Y.shape[1] * (np.log(lam[S]).sum() + np.linalg.slogdet(inverse)[1])
+        log_weights[i] += (log_det + np.sum(means[i] * B) / sigma**2) / 2 - np.log(masses[S]).sum()
+    means, variances = means.reshape(len(means), -1), variances.reshape(len(means), -1)
 
     if np.isfinite([lower, upper]).any():
         uncut, log_weights = log_weights, np.full(len(supports), -np.inf)
@@ -98,7 +130,7 @@ def _sum(
     return {
         "mean": mean,
         "std": np.sqrt(weights @ (variances + (means - mean) ** 2)),
-        "inclusion": np.minimum(weights @ supports, 1),
+        "inclusion": np.minimum(weights @ chosen, 1),
         "sigma": np.array([sigma]),
         "kappa": kappa[:1],
         "verdict": np.array([Verdict.CONVERGED], np.int8),

@@ -4,7 +4,7 @@ Every solver sees it in unit scale, where y and each column of A have norm 1. No
 overflows, and every tolerance is relative.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,7 +70,11 @@ def unit_bounds(bounds: Bounds, norms: Array, y_unit: float) -> tuple[Array, Arr
 
 def unit_columns(matrix: Matrix) -> tuple[Array, Array]:
     """A dense copy of A with unit columns, and the norms that they had. A zero column stays."""
-    require_memory(2 * matrix.q * matrix.p, "a dense copy of A", "icrfast.icr needs none")
+    require_memory(
+        (2 + 8 * matrix.is_complex) * matrix.q * matrix.p,
+        "a dense copy of A",
+        "icrfast.icr needs none",
+    )
     A = _as_dense(matrix)
     norms = column_norms(A)
     for j in np.flatnonzero(~np.isfinite(norms) | ((norms > 0) & (norms < 1e-300))):
@@ -83,18 +87,27 @@ def unit_columns(matrix: Matrix) -> tuple[Array, Array]:
     return np.divide(A, np.where(norms > 0, norms, 1), order="F"), norms
 
 
+def real_form(A: NDArray[Any]) -> Array:
+    """The matrix that acts on (re, im) pairs as a complex A does."""
+    return (
+        np.kron(A.real, np.eye(2)) + np.kron(A.imag, [[0, -1], [1, 0]]) if np.iscomplexobj(A) else A
+    )
+
+
 def _as_dense(matrix: Matrix) -> Array:
     if isinstance(matrix, Dense):
-        return matrix._array.astype(np.float64, copy=False)
+        return matrix._array.astype(matrix.dtype, copy=False)
     if isinstance(matrix, Sparse):
         A = matrix._compressed
         matrix.design()  # It checks A.indptr. SciPy would crash on a bad one, or on a bad index.
         indices, length = A.indices[: A.indptr[-1]], matrix.q if A.format == "csc" else matrix.p
         if ((indices < 0) | (indices >= length)).any():
             raise ValueError("A is not a valid sparse matrix: A.indices is outside its shape")
-        return A.astype(np.float64).toarray()
+        return A.astype(matrix.dtype).toarray()
     assert isinstance(matrix, Implicit)
-    _, norms = matrix.survey(np.zeros(matrix.q))  # It also finds the columns that are all rounding.
+    _, norms = matrix.survey(
+        np.zeros(matrix.q, matrix.dtype)
+    )  # It also finds the columns that are all rounding.
     return np.where(norms == 0, 0.0, matrix.fetch(np.arange(matrix.p)))
 
 

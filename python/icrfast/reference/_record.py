@@ -5,27 +5,58 @@ import math
 import numpy as np
 
 from icrfast._arguments.checks import Array
-from icrfast._results.record import Columns, Record
-from icrfast.reference._model import Model
+from icrfast._results.record import Columns, Record, Stop
+from icrfast.reference._model import Estimate, Model
 from icrfast.reference._route import Recovery
 
 
 def report(model: Model, recovery: Recovery) -> Record:
     """The record of one signal."""
     (x, problem, estimate, _), last, history, stop, doubtful, route = recovery
+    mu, ratio = to_caller(last.mu, model.y_norm, model.norms), (last.x / last.mu)[last.mu != 0]
+    record = record_of(
+        to_bounds(model, x),
+        mu,
+        ratio,
+        history,
+        problem.objective(x),
+        model.y_norm,
+        estimate,
+        stop,
+        doubtful,
+        route,
+    )
+    record["rho_offset"] += model.estimated_term(estimate) + (
+        0 if np.ndim(model.terms) else model.terms
+    )
+    return record
+
+
+def record_of(
+    x: Columns,
+    mu: Columns,
+    ratio: Array,
+    history: list[tuple[float, float, int]],
+    objective: float,
+    y_norm: float,
+    estimate: Estimate,
+    stop: Stop,
+    doubtful: bool,
+    route: str,
+) -> Record:
+    """Values of f are in unit scale."""
     f, step, size = map(np.array, zip(*history, strict=True))
-    shared_term = 0 if np.ndim(model.terms) else model.terms
     return Record(
-        x=to_bounds(model, x),
-        mu=to_caller(last.mu, model.y_norm, model.norms),
-        ratio=(last.x / last.mu)[last.mu != 0],
-        history=(np.array([0, len(f)]), f * model.y_norm * model.y_norm, step, size),
-        objective=np.array([problem.objective(x)]) * model.y_norm * model.y_norm,
+        x=x,
+        mu=mu,
+        ratio=ratio,
+        history=(np.array([0, len(f)]), f * y_norm * y_norm, step, size),
+        objective=np.array([objective]) * y_norm * y_norm,
         stop=np.array([stop], np.int8),
-        sigma=np.array([math.sqrt(estimate.noise) * model.y_norm]),
+        sigma=np.array([math.sqrt(estimate.noise) * y_norm]),
         relative_lam=np.array([estimate.lam]),
         kappa=np.array([estimate.kappa]),
-        rho_offset=np.array([model.estimated_term(estimate) + shared_term]),
+        rho_offset=np.zeros(1),
         doubtful=np.array([doubtful]),
         route=[route],
         start=["icr"],

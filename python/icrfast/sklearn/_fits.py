@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from icrfast._arguments.checks import Array
+from icrfast._arguments.layout import Layout
 from icrfast._result import Result
 from icrfast._results.summary import Summary
 
@@ -24,20 +25,20 @@ class Fit(NamedTuple):
 
 
 def fits_of_result(result: Result) -> list[Fit]:
-    sigmas = [None] * len(result.n_iter) if result.sigma is None else result.sigma
-    return list(map(Fit, result.x.T, result.gamma.T, sigmas, result.n_iter))
+    n = result.x.shape[1]
+    sigmas, n_iters = (np.broadcast_to(one, n) for one in (result.sigma, result.n_iter))
+    return list(map(Fit, result.x.T, result.gamma.T, sigmas, n_iters))
 
 
-def fits_of_summary(summary: Summary) -> list[Fit]:
-    n, fits = len(summary["sigma"]), []
-    means, inclusions = summary["mean"].reshape(n, -1), summary["inclusion"].reshape(n, -1)
-    for i, std in enumerate(summary["std"].reshape(n, -1)):
-        starts, index, value = summary["draws"][i]
-        draws = sparse.csc_array((value, index, starts), shape=(len(std), len(starts) - 1))
-        spread = draws if draws.shape[1] else std**2
-        fits.append(
-            Fit(means[i], inclusions[i] > 0.5, summary["sigma"][i], None, inclusions[i], spread)
-        )
+def fits_of_summary(summary: Summary, layout: Layout) -> list[Fit]:
+    n_joint, fits = layout.n_joint or 1, []
+    for i, (starts, index, value) in enumerate(summary["draws"]):
+        draws = sparse.csc_array((value, index, starts), shape=(layout.size, len(starts) - 1))
+        for target in range(n_joint):
+            own = slice(i * layout.size + target, (i + 1) * layout.size, n_joint)
+            spread = draws[target::n_joint] if draws.shape[1] else summary["std"][own] ** 2
+            mean, inclusion = summary["mean"][own], summary["inclusion"][own]
+            fits.append(Fit(mean, inclusion > 0.5, summary["sigma"][i], None, inclusion, spread))
     return fits
 
 

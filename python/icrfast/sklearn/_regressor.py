@@ -17,6 +17,7 @@ from icrfast._matrices import Matrix, as_matrix
 from icrfast._posterior import summarise
 from icrfast._results.posterior import vet
 from icrfast._search import search
+from icrfast._signals import check_signals
 from icrfast.sklearn._centring import least_squares_rows
 from icrfast.sklearn._fits import Fit, fits_of_result, fits_of_summary, variance_along
 from icrfast.sklearn._observations import n_observations
@@ -43,8 +44,14 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         As for `icrfast.icr`, whose ``‖y - A x‖²`` becomes the weighted sum of squared errors.
     positive : bool
         Whether to require ``coef_ >= 0``.
+    groups : int or array of shape (n_features,), optional
+        Features that matter or not together, as for `icrfast.icr`: the levels of a factor, say.
+    joint : bool
+        Whether all targets use the same features, as in ``MultiTaskLasso``. They then share one
+        sigma, so they should be on one scale.
     bounds : (lower, upper), optional
-        Limits on ``coef_``, as for `icrfast.icr`.
+        Limits on ``coef_``, as for `icrfast.icr`. Neither these nor `positive` go with `groups`
+        or `joint`.
     fit_intercept : bool
         Whether to fit an intercept, which is not penalised. A sparse X stays sparse: only the
         features that the solver tries are centred.
@@ -85,7 +92,9 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """
 
     __module__ = "icrfast.sklearn"
-    # For an estimator that was stored without it.
+    # For an estimator that was stored without them.
+    groups: int | ArrayLike | None = None
+    joint: bool = False
     bounds: BoundsLike = None
 
     def __init__(
@@ -96,6 +105,8 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         lam: ArrayLike | None = None,
         rho: ArrayLike | None = None,
         positive: bool = False,
+        groups: int | ArrayLike | None = None,
+        joint: bool = False,
         bounds: BoundsLike = None,
         fit_intercept: bool = True,
         method: Literal["icr", "search", "posterior"] = "icr",
@@ -108,6 +119,8 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.lam = lam
         self.rho = rho
         self.positive = positive
+        self.groups = groups
+        self.joint = joint
         self.bounds = bounds
         self.fit_intercept = fit_intercept
         self.method = method
@@ -118,7 +131,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def fit(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> "SpikeSlabRegressor":
-        """Fit each target on its own features.
+        """Fit each target on its own features, unless `joint` is true.
 
         Parameters
         ----------
@@ -190,18 +203,23 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         fits = solve(Y, n_counted)
         if self.sigma is not None or self.rho is not None:
             return fits
-        for i, target in enumerate(samples.Y.T):
-            if samples.are_counts:
-                freedom = max(n_counted - fit_intercept - fits[i].support.sum(), 1)
+        if samples.are_counts:
+            for i, fit in enumerate(fits):
+                freedom = max(n_counted - fit_intercept - fit.support.sum(), 1)
                 share = freedom / (freedom + weights.sum() - n_counted)
-                fits[i] = fits[i]._replace(sigma=fits[i].sigma * np.sqrt(share))
-                continue
+                fits[i] = fit._replace(sigma=fit.sigma * np.sqrt(share))
+            return fits
+        for part in [slice(None)] if self.joint else [slice(i, i + 1) for i in range(len(fits))]:
             n: float = q
             for _ in range(_MOST_RECOUNTS):
-                last, n = n, n_observations(samples, target, fits[i].support, fit_intercept)
+                pairs = zip(samples.Y.T[part], fits[part], strict=True)
+                counts = [
+                    n_observations(samples, y, fit.support, fit_intercept) for y, fit in pairs
+                ]
+                last, n = n, float(np.mean(counts))
                 if abs(n - last) < 0.5:
                     break
-                (fits[i],) = solve(Y[:, [i]], n)
+                fits[part] = solve(Y[:, part], n)
         return fits
 
     def _solve(self, A: Matrix, Y: Array) -> list[Fit]:
@@ -214,17 +232,21 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             "rho": self.rho,
             "bounds": self.bounds,
         }
+        blocks: dict[str, Any] = {"groups": self.groups, "joint": self.joint}
         if method == "icr":
-            return fits_of_result(icr(A, Y, **prior, n_threads=self.n_threads))
+            return fits_of_result(icr(A, Y, **prior, **blocks, n_threads=self.n_threads))
         effort: dict[str, Any] = {"seed": self._draw_seed(), "n_threads": self.n_threads}
         if method == "search":
-            return fits_of_result(search(A, Y, **prior, **effort, time_limit=self.time_limit))
+            return fits_of_result(
+                search(A, Y, **prior, **blocks, **effort, time_limit=self.time_limit)
+            )
         if self.rho is not None:
             raise ValueError('rho has no meaning for method="posterior"; pass kappa and sigma')
-        given = check_penalties(A.p, **prior)
-        summary, _ = summarise(A, A, Y, given, "auto", **effort, n_draws=_KEPT_DRAWS)
+        _, layout = check_signals(A, Y, **blocks)
+        given = check_penalties(layout, **prior)
+        summary, _ = summarise(A, A, Y, layout, given, "auto", **effort, n_draws=_KEPT_DRAWS)
         vet(summary)
-        return fits_of_summary(summary)
+        return fits_of_summary(summary, layout)
 
     def _draw_seed(self) -> int:
         try:

@@ -1,0 +1,1 @@
+"""Groups, joint signals and complex data, beside the solvers that were made for each."""

@@ -1,0 +1,62 @@
+// The data term ‖Y - A X‖² of signals that share a support, with unit columns and ‖Y‖ = 1.
+#pragma once
+
+#include "blocks/structure.hpp"
+#include "problem/regression.hpp"
+
+namespace icrfast::blocks {
+
+// The coefficients of some groups. X has a row for each of their columns, a group after another.
+struct Blocks {
+  Indices groups;  // rising
+  Matrix X;
+};
+
+class Problem {
+ public:
+  // `first` is the regression of Y's first column. It gives the access to A.
+  Problem(Regression& first, const Structure& structure, const Matrix& Y);
+
+  const Structure& structure() const { return structure_; }
+  Regression& regression() const { return regression_; }
+  Runtime& runtime() const { return regression_.runtime(); }
+  Index q() const { return regression_.q(); }
+  Index p() const { return regression_.p(); }
+  Index n() const { return Y_.cols(); }
+  Index n_groups() const { return structure_.n_groups(); }
+  double n_rows() const { return regression_.n_observations(); }
+
+  const Matrix& Y() const { return Y_; }
+  const Matrix& B() const { return B_; }  // AᵀY
+  double energy() const { return norm_ > 0 ? 1 : 0; }
+  double y_unit() const { return norm_ > 0 ? norm_ : 1; }
+  // The σ² that a fit of this rank suggests.
+  double noise(double rss, Index rank) const { return regression_.noise(rss, rank) / double(n()); }
+
+  Matrix residual(const Blocks& x);
+  // Aᵀ(Y - A X) over all columns, in one pass.
+  Matrix gradient(const Blocks& x);
+  // A gradient to pick candidates by: that at x, or at a recent X with almost the same residual.
+  // Returns whether it has changed.
+  bool renew_guide(const Blocks& x);
+  const Matrix& guide() const { return guide_; }
+  // A[:, left]ᵀ A[:, right], for columns in any order. If it is kept, later calls reuse it.
+  Matrix gram(const Indices& left, const Indices& right, bool keeps);
+
+  // The non-zeros in the caller's units, by their places in the p x n array in C order.
+  Coefficients to_caller(const Blocks& x) const;
+  double to_caller(double objective) const { return objective * norm_ * norm_; }
+
+ private:
+  Regression& regression_;
+  const Structure& structure_;
+  double norm_;
+  Matrix Y_, B_;
+  Matrix guide_, guided_;  // and the residual that it is of
+};
+
+// How many independent signals the columns of R amount to: n if they are unrelated and equally
+// strong, and 1 if they are multiples of each other.
+double effective_signals(const Matrix& R);
+
+}  // namespace icrfast::blocks

@@ -1,0 +1,61 @@
+#include "blocks/spans.hpp"
+
+namespace icrfast::blocks {
+namespace {
+
+// The entries of A that a task copies. They stay in the cache, unless each request is dear.
+constexpr Index kCachedRequest = 1 << 18, kDearRequest = 1 << 23;
+// A dear request scans all of A, or takes a round on a cluster. There are about this many at most,
+// unless each column costs a product anyway.
+constexpr Index kMostRequests = 64;
+
+}  // namespace
+
+Spans::Spans(const Structure& structure, const Dictionary& dictionary, Runtime& runtime)
+    : structure_(structure) {
+  if (structure.is_orthonormal()) return;
+  const Index n_groups = structure.n_groups(), q = dictionary.q(), p = dictionary.p();
+  starts_.push_back(0);
+  for (Index g = 0; g < n_groups; ++g)
+    starts_.push_back(starts_[g] + structure.width(g) * structure.width(g));
+  runtime.require_memory(2.0 * double(starts_.back()), p);
+  entries_.resize(starts_.back());
+
+  Index n_columns = (dictionary.has_quick_columns() ? kCachedRequest : kDearRequest) / q + 1;
+  if (!dictionary.has_quick_columns() && !dictionary.has_dear_columns()) {
+    n_columns = std::max(n_columns, p / kMostRequests);
+  }
+  runtime.for_blocks(
+      n_groups, structure.groups_in(n_columns), double(q) * double(p), [&](Index first, Index n) {
+        Indices groups(n), widths(n);
+        for (Index i = 0; i < n; ++i) groups[i] = first + i, widths[i] = structure.width(first + i);
+        const Indices columns = structure.columns(groups);
+        dictionary.columns(runtime)->gram_of_runs(columns, widths, &entries_[starts_[first]]);
+      });
+}
+
+Worth Spans::worth(Index group, const PerColumn& lam, const Matrix& gradient,
+                   Elimination& work) const {
+  const Index m = structure_.width(group), n = gradient.cols();
+  if (starts_.empty()) {
+    Worth worth;
+    for (Index i = 0; i < m; ++i) {
+      const Index j = structure_.column(group, i);
+      if (n > 0) worth.gain += gradient.row(j).squaredNorm() / (1 + lam[j]);
+      worth.count_pivot(1 + lam[j], lam[j]);
+    }
+    return worth;
+  }
+  work.reset(m, n);
+  for (Index i = 0; i < m; ++i) {
+    const Index column = structure_.column(group, i);
+    for (Index j = i; j < m; ++j) {
+      work.D(i, j) = entries_[starts_[group] + i * m + j];
+    }
+    work.D(i, i) += lam[column];
+    for (Index t = 0; t < n; ++t) work.R(i, t) = gradient(column, t);
+  }
+  return work.worth([&](Index i) { return lam[structure_.column(group, i)]; });
+}
+
+}  // namespace icrfast::blocks

@@ -1,0 +1,28 @@
+// The Gram matrix of each group's own columns, which tells what the group is worth by itself.
+#pragma once
+
+#include "blocks/elimination.hpp"
+#include "blocks/structure.hpp"
+#include "design/dictionary.hpp"
+#include "linalg/per_column.hpp"
+
+namespace icrfast::blocks {
+
+class Spans {
+ public:
+  // Takes each group's columns to be orthogonal.
+  explicit Spans(const Structure& structure) : structure_(structure) {}
+  // Reads every column, unless they are known to be.
+  Spans(const Structure& structure, const Dictionary& dictionary, Runtime& runtime);
+
+  // Of a group that is fitted by itself to a residual, whose gradient has a row for each column of
+  // A.
+  Worth worth(Index group, const PerColumn& lam, const Matrix& gradient, Elimination& work) const;
+
+ private:
+  const Structure& structure_;
+  Indices starts_;  // of each group's matrix
+  Vector entries_;
+};
+
+}  // namespace icrfast::blocks

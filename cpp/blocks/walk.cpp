@@ -1,0 +1,96 @@
+#include "blocks/walk.hpp"
+
+namespace icrfast::blocks {
+namespace {
+
+// A move must gain this share of its terms, and this much in all, or it may be rounding.
+constexpr double kLeastShareGained = 1e-8, kLeastGained = 1e-26;
+// Rounding can still cause a cycle. These bound the moves for each slot, and the rounds of swaps.
+constexpr Index kMostMovesEach = 8, kMostSwapRounds = 200;
+// A stand-in is close at a price under this many σ², for a member with this share of ‖X‖².
+constexpr double kClosePrice = 4, kStrongShare = 0.01;
+
+bool is_real(double price, double scale) {
+  return price < -kLeastShareGained * scale - kLeastGained;
+}
+
+}  // namespace
+
+double Walk::price(Index slot) const {
+  const double surplus = tableau_.worth(slot).gain - rho_[slot];
+  return tableau_.has(slot) ? surplus : -surplus;
+}
+
+bool Walk::add_and_drop() {
+  Index n_moves = 0;
+  for (; n_moves < kMostMovesEach * rho_.size(); ++n_moves) {
+    tableau_.pool().problem().runtime().poll();
+    Index best = -1;
+    double least = 0;
+    for (Index slot = 0; slot < rho_.size(); ++slot) {
+      const double cost = price(slot);
+      if (cost < least && is_real(cost, rho_[slot] < kInfinity ? rho_[slot] : 0) && !is_held(slot))
+        best = slot, least = cost;
+    }
+    if (best < 0) break;
+    tableau_.toggle(best);
+  }
+  return n_moves > 0;
+}
+
+// Gives each member in turn its best replacement, if that helps.
+bool Walk::swap_each() {
+  const Problem& problem = tableau_.pool().problem();
+  const double noise = problem.noise(tableau_.loss(), tableau_.rank());
+  const double energy = tableau_.X().squaredNorm();
+  bool has_swapped = false;
+  stand_ins_ = {};
+  for (const Index member : tableau_.members()) {
+    if (rho_[member] == 0 || is_held(member)) continue;
+    problem.runtime().poll();
+    const Vacancy vacancy = tableau_.vacate(member);
+    const double gain = tableau_.worth(member, vacancy).gain;
+    Index best = -1;
+    double most = -kInfinity;
+    for (Index slot = 0; slot < rho_.size(); ++slot) {
+      if (tableau_.has(slot)) continue;
+      const double surplus = tableau_.worth(slot, vacancy).gain - rho_[slot];
+      if (surplus > most && !is_held(slot)) best = slot, most = surplus;
+    }
+    if (best < 0) continue;
+    const double cost = gain - rho_[member] - most;
+    if (is_real(cost, gain)) {
+      tableau_.leave(member), tableau_.enter(best);
+      has_swapped = true;
+    } else if (most > 0 && cost < gain / 2) {
+      stand_ins_.members.push_back(member);
+      stand_ins_.is_close |=
+          cost < kClosePrice * noise && tableau_.energy(member) > kStrongShare * energy;
+    }
+  }
+  return has_swapped;
+}
+
+void Walk::descend() {
+  for (Index n = 0; n < kMostSwapRounds; ++n) {
+    add_and_drop();
+    if (!swap_each()) return;
+  }
+}
+
+bool Walk::kick(const Indices& slots) {
+  Walk other = *this;
+  for (const Index slot : other.held_ = slots) other.tableau_.toggle(slot);
+  // Swaps come first, or an add next to a dropped group would undo the kick.
+  for (Index n = 0; n < kMostSwapRounds && other.swap_each();) ++n;
+  other.descend();
+  other.held_.clear();
+  other.add_and_drop();
+  if (other.tableau_.members() == tableau_.members()) return false;
+  other.descend();
+  if (!is_real(other.objective() - objective(), objective())) return false;
+  *this = std::move(other);
+  return true;
+}
+
+}  // namespace icrfast::blocks

@@ -1,0 +1,46 @@
+// A walk down f, by adds, drops and swaps of a pool's groups.
+#pragma once
+
+#include "blocks/tableau.hpp"
+
+namespace icrfast::blocks {
+
+// What the last look at the swaps showed.
+struct StandIns {
+  Indices members;        // that some outsider could replace, with over half of the gain
+  bool is_close = false;  // Whether that could be a strong one, at a price that noise could pay.
+};
+
+class Walk {
+ public:
+  // rho has an entry for each slot.
+  Walk(Tableau tableau, Vector rho) : tableau_(std::move(tableau)), rho_(std::move(rho)) {}
+
+  const Tableau& tableau() const { return tableau_; }
+  const StandIns& stand_ins() const { return stand_ins_; }
+  double objective() const { return tableau_.loss() + take(rho_, tableau_.members()).sum(); }
+  void set_rho(Vector rho) { rho_ = std::move(rho); }
+  // What adding or dropping the group would add to f.
+  double price(Index slot) const;
+
+  // Takes the best add or drop until none helps. Returns whether there was one.
+  bool add_and_drop();
+  // The same, and then swaps, until neither helps.
+  void descend();
+  // Adds or drops these groups at any price, lets the rest adjust, and then descends freely. It
+  // goes back unless f has fallen, and returns whether it has.
+  bool kick(const Indices& slots);
+
+ private:
+  bool is_held(Index slot) const {
+    return std::find(held_.begin(), held_.end(), slot) != held_.end();
+  }
+  bool swap_each();
+
+  Tableau tableau_;
+  Vector rho_;
+  Indices held_;
+  StandIns stand_ins_;
+};
+
+}  // namespace icrfast::blocks

@@ -1,0 +1,94 @@
+"""Which coefficients are zero or not together: groups of columns, joint signals, complex parts."""
+
+import numbers
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from icrfast._arguments import checks
+
+Labels = NDArray[np.intp]
+
+
+class Layout(NamedTuple):
+    p: int
+    # The group of each column, numbered from 0 in the order of the caller's labels.
+    labels: Labels | None = None
+    n_joint: int | None = None  # the columns of y, if they share a support
+    complex_part: Literal["A", "y"] | None = None  # "y" if A is real
+
+    @property
+    def n_groups(self) -> int:
+        return self.p if self.labels is None else int(self.labels.max()) + 1
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of one x."""
+        return (self.p,) if self.n_joint is None else (self.p, self.n_joint)
+
+    @property
+    def size(self) -> int:
+        return self.p * (self.n_joint or 1)
+
+    @property
+    def has_blocks(self) -> bool:
+        """Whether any two real numbers of x are tied together."""
+        return bool(self.complex_part) or self.size > self.n_groups
+
+    @property
+    def reason(self) -> str:
+        """The argument that makes blocks, for a message."""
+        if self.complex_part:
+            return f"a complex {self.complex_part}"
+        return "joint=True" if self.size > self.p else "groups"
+
+    def by_column(self, values: Any) -> Any:
+        """From a number, or one for each group."""
+        return values if self.labels is None or np.ndim(values) == 0 else values[self.labels]
+
+    def columns_of(self, places: Labels) -> Labels:
+        """The columns that rising places in one flattened x belong to."""
+        return np.unique(places // self.n_joint) if self.n_joint else places.copy()
+
+
+def check_layout(p: int, is_complex: bool, y: Any, groups: object, joint: object) -> Layout:
+    """For an A of p columns that may be complex, and a checked y."""
+    return Layout(
+        p,
+        None if groups is None else _check_groups(groups, p),
+        y.shape[1] if checks.flag("joint", joint) and y.ndim == 2 else None,
+        "A" if is_complex else "y" if y.dtype.kind == "c" else None,
+    )
+
+
+def _check_groups(groups: Any, p: int) -> Labels:
+    if isinstance(groups, numbers.Number | np.bool_):
+        size = checks.integer("groups", groups, 1)
+        if p % size:
+            raise ValueError(
+                f"groups is {size}, which does not divide A's {p} columns; "
+                "for uneven groups, pass a label for each column"
+            )
+        return np.arange(p) // size
+    checks.refuse_masked("groups", groups)
+    # NumPy would turn a NaN among strings into the label "nan".
+    labels = groups if isinstance(groups, np.ndarray) else np.array(groups, object)
+    if labels.shape != (p,):
+        raise ValueError(
+            f"groups has shape {labels.shape} but A has {p} columns; "
+            "pass one label per column, or the size of consecutive groups"
+        )
+    try:
+        is_missing = (labels != labels) | (
+            np.equal(labels, None) if labels.dtype == object else False
+        )  # type: ignore[call-overload]
+        if not is_missing.any():
+            return np.unique(labels, return_inverse=True)[1].astype(np.intp)
+    except (TypeError, ValueError) as error:
+        raise TypeError(
+            f"groups must hold labels that can be sorted, and none missing: {error}"
+        ) from None
+    j = int(is_missing.argmax())
+    shown = "None" if labels[j] is None else "NaN"
+    raise ValueError(f"groups[{j}] is {shown}, but every column needs a label")

@@ -1,0 +1,43 @@
+"""A complex Implicit matrix, as the real one that acts on (re, im) pairs."""
+
+import weakref
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from icrfast._arguments.checks import Array
+
+
+class Pairs:
+    """Its column 2j is a_j, and its column 2j + 1 is i a_j. It does not keep the matrix alive."""
+
+    def __init__(self, matrix: Any) -> None:
+        self._matrix = weakref.proxy(matrix)
+        self.columns_per_call = 2 * matrix.columns_per_call
+        self.has_dear_columns = matrix.has_dear_columns
+
+    def survey(self, y: Array) -> tuple[Array, Array]:
+        correlations, norms = self._matrix.survey(_complex(y))
+        return _pairs(correlations), np.repeat(norms, 2)
+
+    def correlate(self, R: Array) -> Array:
+        return _pairs(self._matrix.correlate(_complex(R)))
+
+    def multiply(self, X: Array) -> Array:
+        return _pairs(self._matrix.multiply(_complex(X)))
+
+    def fetch(self, chosen: NDArray[np.intp]) -> Array:
+        distinct, places = np.unique(chosen // 2, return_inverse=True)
+        return _pairs(self._matrix.fetch(distinct)[:, places] * np.where(chosen % 2, 1j, 1))
+
+    def gram(self, scales: Array) -> None:
+        return None
+
+
+def _complex(pairs: Array) -> NDArray[np.complex128]:
+    return np.ascontiguousarray(pairs.T).view(np.complex128).T
+
+
+def _pairs(values: NDArray[Any]) -> Array:
+    return np.ascontiguousarray(values.T, np.complex128).view(np.float64).T

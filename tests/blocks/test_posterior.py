@@ -1,0 +1,133 @@
+"""The posterior on blocks, against the sum over supports and against draws from the prior."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import fft
+from scipy.sparse.linalg import LinearOperator
+
+import icrfast
+from benchmarks.structure import problems
+from icrfast import reference
+from structured import Case, case, every_mix, one_hot
+
+either_engine = pytest.mark.parametrize("method", ["sampling", "passing"])
+
+
+def prior_of(one):
+    lam = np.linspace(0.3, 1, len(one.labels))
+    return {"kappa": np.linspace(0.15, 0.4, one.n_groups), "sigma": 0.7, "lam": lam}
+
+
+def assert_close(found, one, prior, tolerance):
+    mean, std, inclusion = one.posterior(**prior)
+    assert_allclose(found.mean, mean, atol=2 * tolerance)
+    assert_allclose(found.std, std, atol=2 * tolerance)
+    assert_allclose(
+        found.inclusion.T, np.broadcast_to(inclusion[one.labels], mean.T.shape), atol=tolerance
+    )
+
+
+@every_mix
+@pytest.mark.numerical
+def test_sampling_and_the_reference_give_the_sum_over_supports(mix):
+    one = case(mix, 12, 8, 2, noise=0.7, correlation=0.6, uneven_norms=True)
+    prior = prior_of(one)
+    assert_close(reference.posterior(one.A, one.y, **prior, **one.options), one, prior, 1e-7)
+    assert_close(icrfast.posterior(one.A, one.y, **prior, **one.options), one, prior, 0.03)
+
+
+@every_mix
+@pytest.mark.numerical
+def test_passing_is_exact_if_the_groups_are_orthogonal_to_each_other(mix):
+    one = case(mix, 40, 7, 2, noise=0.7)
+    mixing = np.eye(len(one.labels)) + 0.6 * (one.labels == one.labels[:, None])
+    A = np.linalg.qr(one.A)[0] @ mixing
+    one = one._replace(A=A, y=one.y + (A - one.A) @ one.x0)
+    found = icrfast.posterior(one.A, one.y, **prior_of(one), **one.options, method="passing")
+    assert_close(found, one, prior_of(one), 1e-6)
+
+
+@every_mix
+@either_engine
+def test_it_learns_the_noise_and_the_support(mix, method):
+    one = case(mix, 90, 120, 6, noise=0.05, uneven_norms=True)
+    found = icrfast.posterior(one.A, one.y, **one.options, method=method)
+    assert_array_equal(found.inclusion > 0.5, one.x0 != 0)
+    assert found.sigma == pytest.approx(0.05, rel=0.2)
+    assert found.kappa == pytest.approx(0.05, rel=0.4)
+    errors = np.abs(found.mean - one.x0)[one.x0 != 0] / found.std[one.x0 != 0]
+    assert 0.4 < np.sqrt(np.mean(errors**2)) < 1.7
+    columns = [np.flatnonzero(one.labels == g) for g in np.flatnonzero(one.norms(one.x0))]
+    assert [list(s) for s in found.credible_sets()] == sorted(map(list, columns))
+
+
+@pytest.mark.slow
+@either_engine
+def test_inclusion_is_calibrated_on_draws_from_the_prior(method):
+    rng = np.random.default_rng(0)
+    q, p, n = (120, 300, 40) if method == "passing" else (30, 60, 150)
+    A = rng.standard_normal((q, p)) / q**0.5
+    is_used = np.repeat(rng.random((p // 3, n)) < 0.1, 3, axis=0)
+    Y = A @ (is_used * rng.standard_normal((p, n))) + 0.35 * rng.standard_normal((q, n))
+    found = icrfast.posterior(A, Y, 0.1, sigma=0.35, lam=0.35**2, groups=3, method=method).inclusion
+    for low, high in (0.01, 0.1), (0.1, 0.6), (0.6, 0.99):
+        chances, hits = (one[(found > low) & (found < high)] for one in (found, is_used))
+        error = np.sqrt(3 * np.sum(chances * (1 - chances)))
+        assert len(hits) > 150
+        assert abs(hits.sum() - chances.sum()) < 3 * error
+
+
+def test_copies_of_a_group_share_a_credible_set_and_passing_warns_of_them():
+    one = case("joint", 80, 120, 0, noise=0.05)
+    A = one.A.copy()
+    A[:, 30:33] = A[:, 6:9] @ [[0, 1, 0], [-1, 0, 0], [0, 0, 1]]
+    y = one.y + A[:, 6:9] @ np.eye(3) + A[:, 60:63] @ np.ones((3, 3))
+    found = icrfast.posterior(A, y, groups=3, joint=True)
+    assert [list(s) for s in found.credible_sets()] == [[6, 7, 8, 30, 31, 32], [60, 61, 62]]
+    assert_allclose(found.inclusion[[6, 30]], 0.5, atol=0.1)
+    with pytest.warns(icrfast.ConvergenceWarning):
+        icrfast.posterior(A, y, groups=3, joint=True, method="passing")
+
+
+def test_factors_with_all_their_levels_give_the_sum_over_supports():
+    (A, labels), rng = one_hot(20, 6), np.random.default_rng(0)
+    one = Case(A, 1 + A[:, 4] + 0.7 * rng.standard_normal(20), np.zeros(18), labels, {})
+    assert_close(icrfast.posterior(A, one.y, **prior_of(one), groups=3), one, prior_of(one), 0.03)
+
+
+def test_a_wide_matrix_is_sampled_on_a_pool():
+    one = case("groups-joint", 80, 2000, 3, noise=0.05)
+    found = icrfast.posterior(one.A, one.y, **one.options, method="sampling")
+    assert_array_equal(found.inclusion > 0.5, one.x0 != 0)
+    assert (found.std > 0).all()
+
+
+def test_a_complex_operator_needs_no_columns_and_no_norms():
+    rng, p, products = np.random.default_rng(0), 2**14, []
+    rows, x0 = rng.choice(p, p // 4, replace=False), np.zeros(p, complex)
+    x0[rng.choice(p, 800, replace=False)] = problems.normal(rng, (800,), complex)
+
+    def backward(r):
+        products.append(1)
+        spectrum = np.zeros(p, complex)
+        spectrum[rows] = r
+        return fft.ifft(spectrum, norm="ortho")
+
+    A = LinearOperator(
+        (len(rows), p), lambda x: fft.fft(x, norm="ortho")[rows], backward, dtype=complex
+    )
+    found = icrfast.posterior(A, A @ x0 + 0.01 * problems.normal(rng, (len(rows),), complex))
+    assert np.linalg.norm(found.mean - x0) < 0.04 * np.linalg.norm(x0)
+    assert found.sigma == pytest.approx(0.01, rel=0.3)
+    assert len(products) < 150
+
+
+@either_engine
+def test_it_is_repeatable_on_any_threads_and_free_of_units(method):
+    one = case("groups-joint-complex", 50, 40, 3, noise=0.2)
+    options = {**one.options, "method": method, "seed": 3}
+    plain = icrfast.posterior(one.A, one.y, **options, n_threads=1)
+    assert_array_equal(icrfast.posterior(one.A, one.y, **options, n_threads=3), plain)
+    scaled = icrfast.posterior(one.A * 2.0**40, one.y * 2.0**-50, **options)
+    assert_allclose(scaled.mean * 2.0**90, plain.mean, atol=1e-9)
