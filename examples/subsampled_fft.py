@@ -1,0 +1,34 @@
+"""Recover 100 complex reflections among 16,384 ranges, from a random 6% of their spectrum.
+
+Run ``python examples/subsampled_fft.py``. It needs PyLops.
+"""
+
+import numpy as np
+import pylops
+
+import icrfast
+
+NOISE = 0.01
+
+
+def main(p: int = 16_384, q: int = 1024, k: int = 100) -> None:
+    """Recover k reflections from q of p frequencies."""
+    rng = np.random.default_rng(0)
+    kept = rng.choice(p, q, replace=False)
+    A = pylops.Restriction(p, kept, dtype=complex) @ pylops.signalprocessing.FFT(p)
+    x0 = np.zeros(p, complex)
+    x0[rng.choice(p, k, replace=False)] = rng.uniform(0.5, 2, k) * np.exp(
+        2j * np.pi * rng.random(k)
+    )
+    y = A @ x0 + NOISE * (rng.standard_normal(q) + 1j * rng.standard_normal(q)) / np.sqrt(2)
+
+    # Every column has the same norm, and to say so saves the q products that would measure them.
+    result = icrfast.icr(icrfast.Dictionary(A, column_norms=np.sqrt(q / p)), y)
+
+    found = np.count_nonzero(x0[result.support])
+    print(f"found {found} of {k} reflections and {len(result.support) - found} others")
+    print(f"noise estimated at {result.sigma:.4f}, and really {NOISE}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,37 @@
+"""The benchmark of blocks runs on small copies of its problems, and its peers are sound."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from benchmarks.structure import peers, problems
+from benchmarks.structure.__main__ import main
+
+pytestmark = pytest.mark.mostly_python
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("name", "peer"),
+    [(name, peer) for name in problems.SMALL for peer in peers.installed_for(name)],
+)
+def test_each_peer_recovers_an_easy_signal(name, peer):
+    one = problems.gaussian(problems.SMALL[name]._replace(k=4), 0)
+    assert min(map(one.error, peers.installed_for(name)[peer](one))) < 0.05
+
+
+@pytest.mark.parametrize("size", [10, problems.SENSORS])
+def test_music_finds_unrelated_sources(size):
+    rng, angles = np.random.default_rng(0), np.array([-30, 5.5, 40])
+    Y = problems.steering(angles) @ problems.normal(rng, (3, 50), complex)
+    assert_allclose(peers.music(Y + 0.01 * problems.normal(rng, Y.shape, complex), 3, size), angles)
+
+
+@pytest.mark.slow
+def test_every_study_prints_its_table(capsys):
+    main(["--studies", "recovery", "arrivals", "--scale", "0.01"])
+    main(["--studies", "large", "--scale", "0.1"])
+    printed = capsys.readouterr().out
+    assert printed.count("### ") == 3
+    assert printed.count("| icr | 100% |") == len(problems.SMALL)
