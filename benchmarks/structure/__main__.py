@@ -31,7 +31,7 @@ def recovery(n: int, seed: int) -> str:
     rows = []
     for name, shape in problems.SMALL.items():
         draws = [problems.gaussian(shape, (seed, i)) for i in range(n)]
-        ours = {
+        ours: dict[str, Callable[[Problem], peers.Answers]] = {
             call.__name__: functools.partial(_bare, call)
             for call in (icrfast.icr, icrfast.posterior)
         }
@@ -39,12 +39,7 @@ def recovery(n: int, seed: int) -> str:
             next(solve(draws[0]))  # A peer may compile on first use.
             seconds, found = best_time(lambda: [list(solve(one)) for one in draws], 1)  # noqa: B023
             errors = [
-                min(
-                    map(
-                        one.error,
-                        answers if label in ours else peers.with_refits(one, iter(answers)),
-                    )
-                )
+                min(map(one.error, answers if label in ours else peers.with_refits(one, answers)))
                 for one, answers in zip(draws, found, strict=True)
             ]
             share = np.mean(np.less(errors, RECOVERED))

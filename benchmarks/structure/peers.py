@@ -55,7 +55,7 @@ def spgl1(problem: Problem) -> Answers:
         yield solve(problem.A, problem.y, misfit, **options)[0]
 
 
-def with_refits(problem: Problem, answers: Answers) -> Answers:
+def with_refits(problem: Problem, answers: list[NDArray[Any]]) -> Answers:
     """Also least squares on each answer's strongest blocks, told how many are true."""
     _, _, k, width, n, _ = problem.shape
     for x in answers:
@@ -70,7 +70,7 @@ def music(Y: NDArray[Any], n_sources: int, size: int = SENSORS) -> NDArray[Any]:
     """Schmidt's MUSIC. Under the whole size, on the forward and backward means of subarrays."""
     R = Y @ Y.conj().T
     if size < SENSORS:
-        R = sum(R[i : i + size, i : i + size] for i in range(SENSORS - size + 1))
+        R = np.sum([R[i : i + size, i : i + size] for i in range(SENSORS - size + 1)], axis=0)
         R = R + R[::-1, ::-1].conj()
     noise = np.linalg.eigh(R)[1][:, : size - n_sources]
     spectrum = 1 / np.linalg.norm(noise.conj().T @ steering(ANGLES)[:size], axis=0)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Values = NDArray[Any]  # float64 or complex128
 PerColumn = float | Array
 
 _IN_PLACE = (np.dtype(np.float64), np.dtype(np.float32))

@@ -80,9 +80,9 @@ def _check_groups(groups: Any, p: int) -> Labels:
             "pass one label per column, or the size of consecutive groups"
         )
     try:
-        is_missing = (labels != labels) | (
-            np.equal(labels, None) if labels.dtype == object else False
-        )  # type: ignore[call-overload]
+        is_missing = labels != labels
+        if labels.dtype == object:
+            is_missing |= [label is None for label in labels]
         if not is_missing.any():
             return np.unique(labels, return_inverse=True)[1].astype(np.intp)
     except (TypeError, ValueError) as error:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from icrfast._arguments import checks
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Values
 from icrfast._arguments.layout import Layout
 from icrfast._results.state import State
 
@@ -14,7 +14,7 @@ SOLVERS = ("auto", "admm", "cd")
 
 
 class Settings(NamedTuple):
-    init: str | Array
+    init: str | Values
     refine: bool
     solver: str
     tol: float | None
@@ -43,7 +43,7 @@ def check_settings(
     )
 
 
-def _check_init(init: object, layout: Layout) -> str | Array:
+def _check_init(init: object, layout: Layout) -> str | Values:
     if init is None or isinstance(init, str):
         return checks.option("init", init, ("auto", "paper"))
     if layout.complex_part:

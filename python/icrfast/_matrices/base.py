@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from icrfast._arguments import checks
-from icrfast._arguments.checks import Array, PerColumn
+from icrfast._arguments.checks import Array, PerColumn, Values
 from icrfast._matrices.pairs import Pairs
 from icrfast._process.isa import core
 
@@ -41,7 +41,7 @@ class Matrix(ABC):
         """The core's view of the matrix, in which a complex one has twice the rows and columns."""
 
     @abstractmethod
-    def multiply(self, X: Array) -> Array:
+    def multiply(self, X: Values) -> Values:
         """A X, for X of shape (p, n)."""
 
     def suggest_norms(self, norms: PerColumn, origin: Origin) -> None:  # noqa: B027
@@ -66,15 +66,15 @@ class Implicit(Matrix):
         return core.implicit(pairs, 2 * self.q, 2 * self.p)
 
     @abstractmethod
-    def survey(self, y: Array) -> tuple[Array, Array]:
+    def survey(self, y: Values) -> tuple[Values, Array]:
         """Aᵀy and the norms of the columns. A column that is not finite has a norm that is not."""
 
     @abstractmethod
-    def correlate(self, R: Array) -> Array:
+    def correlate(self, R: Values) -> Values:
         """AᵀR, for R of shape (q, n)."""
 
     @abstractmethod
-    def fetch(self, chosen: NDArray[np.intp]) -> Array:
+    def fetch(self, chosen: NDArray[np.intp]) -> Values:
         """A[:, chosen], where `chosen` rises."""
 
     def gram(self, scales: Array) -> Array | None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icrfast._arguments import checks
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Array, Values
 from icrfast._matrices.base import Implicit, column_norms
 from icrfast._process.dask import client_of, keeping_ctrl_c, spans, task, with_known_chunks
 from icrfast._process.isa import core
@@ -40,18 +40,18 @@ class Chunked(Implicit):
             self._chunks = self._array.to_delayed()
         return super().design()
 
-    def survey(self, y: Array) -> tuple[Array, Array]:
+    def survey(self, y: Values) -> tuple[Values, Array]:
         found = self._sweep(_survey, _join_surveys, y, self._rows, self._columns, self._chunks)
         return found[:, 0], found[:, 1].real
 
-    def correlate(self, R: Array) -> Array:
+    def correlate(self, R: Values) -> Values:
         return self._sweep(_correlate, np.add, R, self._rows, self._columns, self._chunks)
 
-    def multiply(self, X: Array) -> Array:
+    def multiply(self, X: Values) -> Values:
         return self._sweep(_multiply, np.add, X, self._columns, self._rows, self._chunks.T)
 
     @keeping_ctrl_c()
-    def fetch(self, chosen: NDArray[np.intp]) -> Array:
+    def fetch(self, chosen: NDArray[np.intp]) -> Values:
         tasks, places = [], []
         for j, columns in self._columns.items():
             first, last = np.searchsorted(chosen, [columns.start, columns.stop])
@@ -160,12 +160,12 @@ def _join_surveys(upper: Array, lower: Array) -> Array:
     )
 
 
-def _correlate(chunk: Any, R: Array) -> Array:
+def _correlate(chunk: Any, R: Values) -> Values:
     with np.errstate(invalid="ignore", over="ignore"):
         return (_checked(chunk).T @ R.conj()).conj()
 
 
-def _multiply(chunk: Any, X: Array) -> Array:
+def _multiply(chunk: Any, X: Values) -> Values:
     with np.errstate(invalid="ignore", over="ignore"):
         return _checked(chunk) @ X
 

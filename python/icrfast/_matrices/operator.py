@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icrfast._arguments import checks
-from icrfast._arguments.checks import Array, PerColumn
+from icrfast._arguments.checks import Array, PerColumn, Values
 from icrfast._matrices.base import BLOCK_ENTRIES, Implicit, Origin, column_norms, slices
 
 # Norms that were computed in float32 agree with ours to about this.
@@ -56,7 +56,7 @@ class Operator(Implicit):
         elif origin == "unknown":
             self._slack = _MEASURED_TOLERANCE * known + _FAINT * known.max()
 
-    def survey(self, y: Array) -> tuple[Array, Array]:
+    def survey(self, y: Values) -> tuple[Values, Array]:
         rng = np.random.default_rng(0)
         x, r = rng.standard_normal((self.p, 1)), rng.standard_normal((self.q, 1))
         if self.is_complex:
@@ -75,10 +75,10 @@ class Operator(Implicit):
             self.fetch(np.unique([0, self.p // 2, self.p - 1, excess.argmax()]))
         return self.correlate(y[:, None])[:, 0], norms
 
-    def correlate(self, R: Array) -> Array:
+    def correlate(self, R: Values) -> Values:
         return self._apply("rmat", R)
 
-    def fetch(self, chosen: NDArray[np.intp]) -> Array:
+    def fetch(self, chosen: NDArray[np.intp]) -> Values:
         columns = np.empty((self.q, len(chosen)), self.dtype, order="F")
         for part in slices(len(chosen), max(self.q, self.p)):
             columns[:, part] = self.multiply(_unit_vectors(self.p, chosen[part]))
@@ -88,10 +88,10 @@ class Operator(Implicit):
                 raise wrong_norm(chosen[i], claimed[i], norms[i])
         return columns
 
-    def multiply(self, X: Array) -> Array:
+    def multiply(self, X: Values) -> Values:
         return self._apply("mat", X)
 
-    def _check_adjoint(self, x: Array, r: Array) -> Array:
+    def _check_adjoint(self, x: Values, r: Values) -> Values:
         """The dot test, rᵀ(A x) = (Aᵀr)ᵀx, without which the answer could be wrong. Returns Aᵀr."""
         remedy = "A has no adjoint, but the solvers need products with Aᵀ; define A.rmatvec"
         if not callable(getattr(self._operator, "rmatvec", None)):
@@ -125,7 +125,7 @@ class Operator(Implicit):
                 norms = np.hypot(norms, column_norms(rows))
         return norms
 
-    def _find_rounding_columns(self, norms: Array, r: Array, echo: Array) -> NDArray[np.bool_]:
+    def _find_rounding_columns(self, norms: Array, r: Values, echo: Values) -> NDArray[np.bool_]:
         """The columns that are zero but for rounding, as an FFT leaves those out of its reach.
 
         At unit norm they would pass for signal. A column that is merely small scales with r; the
@@ -138,7 +138,7 @@ class Operator(Implicit):
         rounding = np.abs(self.correlate(r * factors) - echo * factors).max(axis=1)
         return faint & (rounding * self.q**0.5 > _ROUNDING_SHARE * norms)
 
-    def _apply(self, direction: str, X: Array) -> Array:
+    def _apply(self, direction: str, X: Values) -> Values:
         """A X or AᵀX. The operator may overwrite its input, and reuse its output's memory."""
         out = np.empty(
             (self.q if direction == "mat" else self.p, X.shape[1]), self.dtype, order="F"
@@ -151,7 +151,7 @@ class Operator(Implicit):
                     self._call(f"{direction}vec", x, column)
         return out
 
-    def _call(self, method: str, x: Array, out: Array) -> None:
+    def _call(self, method: str, x: Values, out: Values) -> None:
         name = f"the result of A.{method}"
         found = checks.float_array(name, getattr(self._operator, method)(x.astype(self.dtype, "C")))
         if found.dtype.kind == "c" and not self.is_complex:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icrfast._arguments import checks
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Array, Values
 from icrfast._matrices.base import Implicit, Matrix, column_norms, slices
 from icrfast._process.isa import core
 
@@ -31,7 +31,7 @@ class Dense(Matrix):
     def design(self) -> "core.Design":
         return core.dense(self._array)
 
-    def multiply(self, X: Array) -> Array:
+    def multiply(self, X: Values) -> Values:
         return _multiply(self._array, X)
 
 
@@ -45,7 +45,7 @@ class Streamed(Implicit):
         super().__init__(A.shape, A.dtype)
         self._array = np.asarray(A)
 
-    def survey(self, y: Array) -> tuple[Array, Array]:
+    def survey(self, y: Values) -> tuple[Values, Array]:
         correlations, norms = np.zeros(self.p, self.dtype), np.zeros(self.p)
         with np.errstate(invalid="ignore", over="ignore"):
             for rows, columns, block in _blocks(self._array):
@@ -53,19 +53,19 @@ class Streamed(Implicit):
                 norms[columns] = np.hypot(norms[columns], column_norms(block))
         return correlations, norms
 
-    def correlate(self, R: Array) -> Array:
+    def correlate(self, R: Values) -> Values:
         products = np.zeros((self.p, R.shape[1]), self.dtype)
         for rows, columns, block in _blocks(self._array):
             products[columns] += block.conj().T @ R[rows]
         return products
 
-    def fetch(self, chosen: NDArray[np.intp]) -> Array:
+    def fetch(self, chosen: NDArray[np.intp]) -> Values:
         columns = np.empty((self.q, len(chosen)), self.dtype, order="F")
         for rows in slices(self.q, self.p):
             columns[rows] = self._array[rows, chosen]
         return columns
 
-    def multiply(self, X: Array) -> Array:
+    def multiply(self, X: Values) -> Values:
         return _multiply(self._array, X)
 
 
@@ -91,11 +91,11 @@ class Sparse(Matrix):
         values, indices, starts = arrays
         return core.sparse(values, indices, starts, self.q, self.p, A.format == "csc")
 
-    def multiply(self, X: Array) -> Array:
+    def multiply(self, X: Values) -> Values:
         return np.asarray(self._compressed @ X)
 
 
-def _blocks(A: NDArray[Any]) -> Iterator[tuple[slice, slice, Array]]:
+def _blocks(A: NDArray[Any]) -> Iterator[tuple[slice, slice, Values]]:
     """(rows, columns, A[rows, columns] in double precision), in the order in which A is stored."""
     q, p = A.shape
     dtype = np.complex128 if A.dtype.kind == "c" else np.float64
@@ -113,7 +113,7 @@ def _readable_copy(A: NDArray[Any]) -> NDArray[Any]:
     return copy
 
 
-def _multiply(A: NDArray[Any], X: Array) -> Array:
+def _multiply(A: NDArray[Any], X: Values) -> Values:
     """A X. One matmul would copy the whole of a float32 A, and would not stop for Ctrl-C."""
     product = np.zeros((len(A), X.shape[1]), np.complex128 if A.dtype.kind == "c" else np.float64)
     for rows, columns, block in _blocks(A):

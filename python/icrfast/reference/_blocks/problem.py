@@ -24,7 +24,8 @@ class Problem(NamedTuple):
 
     def sums(self, values: Array) -> Array:
         """Over each group's rows, and all signals."""
-        return np.bincount(self.labels, values.reshape(len(values), -1).sum(axis=1))
+        rows = values.reshape(len(values), -1).sum(axis=1)
+        return np.asarray(np.bincount(self.labels, rows), np.float64)
 
     def support(self, X: Array) -> Support:
         return self.sums(np.abs(X)) > 0
@@ -49,7 +50,7 @@ class Problem(NamedTuple):
         """The shortest of the best X."""
         X = np.zeros((len(self.labels), self.Y.shape[1]))
         X[self.columns(S)] = np.linalg.lstsq(*self.stacked(S), rcond=1e-7)[0]
-        return X * self.A.any(axis=0)[:, None]
+        return X * self.A.any(axis=0).reshape(-1, 1)
 
     def by_width(self) -> list[tuple[Indices, Indices]]:
         """The groups of each width, and a row of columns for each."""
