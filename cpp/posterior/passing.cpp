@@ -23,8 +23,10 @@ constexpr Index kMostProducts = 3000;
 // The share of y that is first taken for noise, and the most that σ² changes by in an iteration.
 constexpr double kFirstNoiseShare = 0.25, kMostNoiseChange = 4;
 // Bounds keep the first means from fitting y, and that misfit must not pass for noise. So where
-// iterations are cheap, σ² then starts lower and rises more slowly.
-constexpr double kBoundedNoiseShare = 1e-3, kBoundedNoiseRise = 1.5;
+// iterations are cheap, σ² then starts lower, and rises more slowly. If A is wide it does not rise
+// before the means come to rest, or so many iterations have passed.
+constexpr double kBoundedNoiseShare = 1e-3, kBoundedNoiseRise = 1.5, kAtRest = 1e-2;
+constexpr int kPatientIterations = 60;
 // A smaller share of a view's variance cannot be told from none. To go under it while x is still in
 // doubt makes the views too sure, and passing then stops short of the answer.
 constexpr double kLeastNoiseInView = 0.05;
@@ -68,6 +70,8 @@ class Passing {
     Array last_move = Array::Zero(p_);
     double step = spectrum_ ? kSharedStep : kExactStep;
     bool has_reconsidered = false;
+    bool is_waiting =
+        is_patient() && q_ < p_ && hierarchy_.learns(kLogNoise) && hierarchy_.graph().is_empty();
     for (int n = 0; n < kMostPassingIterations; ++n) {
       regression_.runtime().poll();
       Views seen = look(sites);
@@ -80,7 +84,7 @@ class Passing {
           std::max(move.square().sum() / spread, square(std::log(spread / x.variance.sum())));
       if (!std::isfinite(change) || has_run_away()) return summary(x, views, Verdict::kDiverged);
       x = std::move(next), views = std::move(seen), hyper_ = learnt;
-      if (n > 0 && change < kSettled * square(step)) {
+      if (n > 0 && !is_waiting && change < kSettled * square(step)) {
         if (spectrum_ && !std::exchange(has_reconsidered, true) && reconsider(views, x, sites))
           continue;
         const bool is_sound = !spectrum_ || spectrum_->is_resolved();
@@ -92,7 +96,9 @@ class Passing {
       }
       last_move = move;
       sites.move(matched(x, views), views, step, kWidestPassingSite);
-      learn_floor(x, views, step);
+      is_waiting &= n < kPatientIterations && (n == 0 || change > kAtRest * square(step));
+      const double rise = is_patient() ? kBoundedNoiseRise : kMostNoiseChange;
+      learn_floor(x, views, step, is_waiting ? 1 : rise);
       neighbours_.update(x.inclusion, hyper_[kCoupling], step);
     }
     return summary(x, views, Verdict::kUnsettled);
@@ -154,12 +160,12 @@ class Passing {
     return views;
   }
 
-  // A Newton step on the floor's whole variance, which is then divided.
+  // A Newton step on the floor's whole variance, up to `rise` times its value. It is then divided.
   //
   // A compressible signal has a crowd of coefficients too small to tell apart, and they look just
   // like noise. So there the dust gets what a given σ leaves. With no σ it gets the share 1 - q /
   // p, which is nothing for a square A, where dust would only bring the noise back into x.
-  void learn_floor(const Marginals& x, const Views& views, double step) {
+  void learn_floor(const Marginals& x, const Views& views, double step, double rise) {
     const double noise = floor_.noise, gain = double(p_) / double(q_);
     // Observations beyond the rows, and non-zeros whose slab is tied to σ², each count as one more.
     double n_more = hierarchy_.n_observations() - double(q_), energy = 0;
@@ -169,7 +175,6 @@ class Passing {
     }
     const double slope = views.noise_slope + (energy / noise - n_more) / noise;
     const double curvature = views.noise_curvature + std::max(n_more, 0.0) / square(noise);
-    const double rise = is_patient() ? kBoundedNoiseRise : kMostNoiseChange;
     double whole = noise + gain * floor_.dust;
     whole = hierarchy_.bounded_noise(
         std::clamp(whole + step * slope / (curvature + 1), whole / kMostNoiseChange, whole * rise));
