@@ -103,7 +103,7 @@ class Operator(Implicit):
             if not _is_raised_by_scipy(error):
                 raise
             raise TypeError(remedy) from error
-        forward, backward = np.vdot(r, image), np.vdot(echo, x)
+        forward, backward = np.vdot(r, image).item(), np.vdot(echo, x).item()
         typical = column_norms(image)[0] / self.q**0.5 + column_norms(echo)[0] / self.p**0.5
         if abs(forward - backward) > _ADJOINT_TOLERANCE * typical:
             raise ValueError(
