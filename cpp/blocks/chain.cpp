@@ -10,8 +10,7 @@ constexpr Index kRelocations = 4;
 // Proposals for each parameter in a step, and the range of their lengths.
 constexpr int kProposals = 3;
 constexpr double kShortestProposal = 0.02, kLongestProposal = 3;
-// The multiply-adds that take as long as one block's odds, beside its elimination, and as a step's
-// set-up.
+// Fixed costs in multiply-adds: of one block's odds beside its elimination, and of a step's set-up.
 constexpr double kOddsWork = 150, kStepWork = 3e4;
 
 }  // namespace

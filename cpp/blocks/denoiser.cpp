@@ -8,8 +8,7 @@ constexpr Index kBlockBumps = 9;
 constexpr double kLowestBump = -2.4, kHighestBump = 4;
 // Under this width the bumps would be too close together for EM to move them.
 constexpr double kLeastWidth = 0.35, kMostWidth = 3.5;
-// The slab's median variance is at least this multiple of σ², or no data could tell it from the
-// spike.
+// Under this multiple of σ² in median variance, no data could tell the slab from the spike.
 constexpr double kLeastSlabOverNoise = 1;
 
 }  // namespace

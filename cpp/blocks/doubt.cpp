@@ -28,16 +28,16 @@ double evidence(Problem& problem, const Prior& prior, const Blocks& x) {
   const double n = effective_signals(problem.Y()), q = problem.n_rows();
   const double coherence =
       problem.B().squaredNorm() / (1 + double(problem.p()) / double(problem.q()));
-  Descent descent{{1}, {0}, n * q, 0, n_open, crowding(coherence)};
+  Staircase stairs{{1}, {0}, n * q, 0, n_open, crowding(coherence)};
   Index end = 0;
   for (const Index g : groups) {
     const Index rank = place_of(independent, end += problem.structure().width(g));
     if (double(rank) >= q) break;
-    descent.rss.push_back(std::max(1 - Z.leftCols(rank).squaredNorm(), kLeastGramRss));
-    descent.dimensions.push_back(n * double(rank));
-    descent.n_free += !is_open(g);
+    stairs.rss.push_back(std::max(1 - Z.leftCols(rank).squaredNorm(), kLeastGramRss));
+    stairs.dimensions.push_back(n * double(rank));
+    stairs.n_free += !is_open(g);
   }
-  return icrfast::evidence(descent);
+  return icrfast::evidence(stairs);
 }
 
 }  // namespace icrfast::blocks

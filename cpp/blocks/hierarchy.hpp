@@ -17,8 +17,7 @@ class Hierarchy {
   double n_open() const { return n_open_; }
   double bounded_noise(double noise) const { return std::clamp(noise, kLeastNoiseShare / n_, 1.0); }
 
-  // For this σ², and k blocks whose coefficients have this variance. What was given takes
-  // precedence.
+  // For this σ², and k blocks whose coefficients have this variance. What was given prevails.
   Hyper guess(double noise, double k, double variance) const;
   // With that of a support of k groups, beside any that are forced.
   double log_prior(const Hyper& hyper, Index k) const;

@@ -169,8 +169,7 @@ class Passing {
     mean_.reshaped() = sites.mean, d_.setConstant(sites.d[0]);
   }
 
-  // A Newton step. Observations beyond the rows, and coefficients whose slab is tied to σ², each
-  // count.
+  // A Newton step. It counts observations beyond the rows, and non-zeros whose slab is tied to σ².
   void learn_noise(const Views& seen, const Summary& now, double step) {
     if (!hierarchy_.learns(kLogNoise)) return;
     double n_more = hierarchy_.n_observations() - double(problem_.Y().size()), energy = 0;

@@ -13,8 +13,7 @@ constexpr Index kLookAhead = 6;
 // That is skipped if its swaps would take over about this many eliminations.
 constexpr double kLookAheadWork = 1e5;
 
-// A group that lies between two true ones, or two that lean on each other, hold against any one
-// move.
+// No one move dislodges a group that lies between two true ones, or two that lean on each other.
 Answer look_ahead(Refiner& refiner, Answer answer) {
   Walk walk = refiner.walk_from(answer.prior, answer.fit);
   const Pool& pool = walk.tableau().pool();

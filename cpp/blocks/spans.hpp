@@ -15,8 +15,7 @@ class Spans {
   // Reads every column, unless they are known to be.
   Spans(const Structure& structure, const Dictionary& dictionary, Runtime& runtime);
 
-  // Of a group that is fitted by itself to a residual, whose gradient has a row for each column of
-  // A.
+  // Of a group fitted by itself to a residual, whose gradient has a row for each column of A.
   Worth worth(Index group, const PerColumn& lam, const Matrix& gradient, Elimination& work) const;
 
  private:

@@ -13,8 +13,7 @@ constexpr int kBumps = 13;
 constexpr double kLowestZ = -2.4, kZSpacing = 0.6;
 // Coefficients denoised at a time, which keeps the arrays in the cache.
 constexpr Index kDenoisedBlock = 1024;
-// Newton steps for each set of views: how many, how long at most, and the step of their
-// differences.
+// Newton steps for each set of views: how many, how long at most, and the finite difference.
 constexpr int kNewtonSteps = 2, kMostHalvings = 6;
 constexpr double kLongestNewtonStep = 1, kDifference = 1e-4;
 // Another prior gets this many, and must be this much more probable, in nats.

@@ -12,7 +12,7 @@ namespace {
 // The first step with exact views and with shared ones. Whenever the means undo this share of
 // their last move, it shrinks by this factor, down to the least.
 constexpr double kExactStep = 0.7, kSharedStep = 0.9;
-constexpr double kTurnBack = 0.5, kStepFall = 0.7, kLeastStep = 0.1;
+constexpr double kTurnBack = 0.5, kStepFall = 0.7, kLeastPassingStep = 0.1;
 // A site is at most this many times as wide as its view, and takes on at most this share of excess.
 constexpr double kWidestPassingSite = 100, kMostExcess = 0.9;
 // It has settled when a whole step would move the means by this share of their variance, and the
@@ -92,7 +92,7 @@ class Passing {
       }
       if (spectrum_ && spectrum_->n_products() > kMostProducts) break;
       if ((move * last_move).sum() < -kTurnBack * last_move.square().sum()) {
-        step = std::max(step * kStepFall, kLeastStep);
+        step = std::max(step * kStepFall, kLeastPassingStep);
       }
       last_move = move;
       sites.move(matched(x, views), views, step, kWidestPassingSite);

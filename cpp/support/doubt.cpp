@@ -63,16 +63,16 @@ double surprise(double share, double m, double n) {
   return (n - m) * std::log(expected / share) + m * std::log((1 - expected) / (1 - share));
 }
 
-double evidence(const Descent& descent) {
-  const auto &rss = descent.rss, &used = descent.dimensions;
-  const Index n_free = descent.n_free;
+double evidence(const Staircase& stairs) {
+  const auto &rss = stairs.rss, &used = stairs.dimensions;
+  const Index n_free = stairs.n_free;
   // Of the columns from `first` up to `last`, given those before them.
   const auto worth = [&](Index first, Index last) {
     return surprise(rss[last] / rss[first], used[last] - used[first],
-                    descent.n_dimensions - used[first]);
+                    stairs.n_dimensions - used[first]);
   };
   const auto cost = [&](Index first, Index last) {
-    return 2 * log_choose(descent.n_open - (first - n_free), last - first);
+    return 2 * log_choose(stairs.n_open - (first - n_free), last - first);
   };
 
   Index size = n_free;
@@ -82,9 +82,9 @@ double evidence(const Descent& descent) {
     if (surplus > most) most = surplus, size = last;
   }
   if (size == n_free) return rss[size] <= kLeastGramRss ? kInfinity : 0;
-  if (used.back() - used[size] > kMostChanceShare * (descent.n_dimensions - used[size])) return 0;
+  if (used.back() - used[size] > kMostChanceShare * (stairs.n_dimensions - used[size])) return 0;
   const Index half = (n_free + size) / 2;
-  return (worth(half, size) - kLuck) / (descent.crowding * std::max(cost(half, size), 1.0));
+  return (worth(half, size) - kLuck) / (stairs.crowding * std::max(cost(half, size), 1.0));
 }
 
 double evidence(Regression& regression, const Prior& prior, const Coefficients& x) {

@@ -21,11 +21,11 @@ double crowding(double coherence);
 
 // A support's columns or blocks, the free ones first and then the strongest. Entry i is for least
 // squares on the first i: its RSS, and the dimensions that it takes of y's.
-struct Descent {
+struct Staircase {
   std::vector<double> rss, dimensions;
   double n_dimensions;
-  Index n_free,
-      n_open;  // how many of them are free, and how many in A are neither free nor excluded
+  Index n_free;  // of them
+  Index n_open;  // in all of A, neither free nor excluded
   double crowding;
 };
 
@@ -34,7 +34,7 @@ inline constexpr double kLeastGramRss = 1e-14;
 
 // Of m dimensions that leave this share of a residual with n, by Chernoff's bound.
 double surprise(double share, double m, double n);
-double evidence(const Descent& descent);
+double evidence(const Staircase& stairs);
 // x need not be a fit: its magnitudes only put the columns in order. The weakest columns do not
 // count as long as chance explains them, so a ρ that lets some noise in causes no doubt.
 double evidence(Regression& regression, const Prior& prior, const Coefficients& x);
