@@ -24,8 +24,10 @@ struct Errors {
 // the share ∛(work / ample) of their roots, where the work is a chain's multiply-adds.
 constexpr Errors kAgreeing{0.1, 0.05};
 constexpr double kAmpleWork = 5e8;
-// Each of a few columns is looked at closely, so a pool gets at least this work over its size.
+// Each of a few columns is looked at closely, so a pool gets at least this work over its size. One
+// of under so many columns gets no more.
 constexpr double kLeastWorkByColumns = 3e9;
+constexpr Index kFewestCounted = 10;
 // Chains that still disagree are given up after this work. No round takes over this share of it.
 constexpr double kMostWork = 1e10, kLongestRound = 0.3;
 // The sweeps of the first round, and how many times as long each round is as the last.
@@ -109,7 +111,8 @@ class Ensemble {
       const double excess =
           std::max(errors.inclusion / kAgreeing.inclusion, std::sqrt(errors.mean / kAgreeing.mean));
       if (excess <= 1) {
-        const bool is_enough = work * double(pool_.size()) >= kLeastWorkByColumns;
+        const bool is_enough =
+            work * double(std::max(pool_.size(), kFewestCounted)) >= kLeastWorkByColumns;
         if (is_enough && excess <= std::cbrt(work / kAmpleWork)) return Verdict::kConverged;
       } else if (work >= kMostWork) {
         return Verdict::kChainsDisagree;

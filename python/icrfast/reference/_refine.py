@@ -46,16 +46,17 @@ def fit(problem: Problem, S: Indices) -> Array:
             x[S] = values
             return x
         if allowed[allowed != values].any():  # At a bound, even a dependent column can help.
-            x[whole] = bounded_optimum(problem, whole)
+            x[S] = allowed
+            x[whole] = bounded_optimum(problem, whole, x[whole])
             return x
         if is_first and (R.diagonal() ** 2 > SHAKY_PIVOT).all():
-            S, is_first = S[bounded_optimum(problem, S) != 0], False
+            S, is_first = S[bounded_optimum(problem, S, x[S]) != 0], False
         else:
             S = np.delete(S, np.abs(values - allowed).argmax())
 
 
-def bounded_optimum(problem: Problem, S: Indices) -> Array:
-    return elastic_net(problem.restricted(S), np.zeros(len(S)), np.zeros(len(S)))[0]
+def bounded_optimum(problem: Problem, S: Indices, start: Array) -> Array:
+    return elastic_net(problem.restricted(S), np.zeros(len(S)), start)[0]
 
 
 def for_pricing(problem: Problem, x: Array) -> Problem:
