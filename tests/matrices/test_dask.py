@@ -106,7 +106,7 @@ def test_callbacks_warnings_and_progress_speak_of_the_whole_batch(capsys):
         (np.ones((4, 2)), ValueError, "y has 4 rows but A has 3"),
         (np.ones((3, 0)), ValueError, "y is empty"),
         (np.ones((3, 2, 2)), ValueError, "y has 3 dimensions"),
-        (np.ones((3, 2)) * complex(0, np.inf), ValueError, "y contains NaN"),
+        (np.full((3, 2), complex(0, np.inf)), ValueError, "y contains NaN"),
         (np.ones((3, 2)) * [1, np.nan], ValueError, "y contains NaN"),
     ],
 )
