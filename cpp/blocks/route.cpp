@@ -25,12 +25,17 @@ Answer look_ahead(Refiner& refiner, Answer answer) {
       return is_open ? 1 / std::max(walk.price(slot), kLeastRss) : 0;
     });
   };
-  for (bool has_fallen = true; std::exchange(has_fallen, false);) {
-    for (const Index slot : united(cheapest(true), cheapest(false)))
-      has_fallen |= walk.kick({slot});
+  // A tableau's f drifts once y is fitted exactly, so a fresh fit confirms each round.
+  Fit lowest = answer.fit;
+  while (true) {
+    for (const Index slot : united(cheapest(true), cheapest(false))) walk.kick({slot});
+    if (walk.tableau().support() == lowest.groups) break;
+    Fit next = fit_support(refiner.problem(), answer.prior, walk.tableau().support());
+    if (!(next.objective < lowest.objective)) break;
+    lowest = std::move(next);
   }
-  if (walk.tableau().support() == answer.fit.groups) return answer;
-  Answer other = refiner.settle(walk.tableau().support());
+  if (lowest.groups == answer.fit.groups) return answer;
+  Answer other = refiner.settle(lowest.groups);
   return other.score < answer.score ? other : answer;
 }
 

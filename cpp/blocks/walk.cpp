@@ -22,8 +22,7 @@ double Walk::price(Index slot) const {
 }
 
 bool Walk::add_and_drop() {
-  Index n_moves = 0;
-  for (; n_moves < kMostMovesEach * rho_.size(); ++n_moves) {
+  for (Index n_moves = 0; n_moves < kMostMovesEach * rho_.size(); ++n_moves) {
     tableau_.pool().problem().runtime().poll();
     Index best = -1;
     double least = 0;
@@ -32,10 +31,10 @@ bool Walk::add_and_drop() {
       if (cost < least && is_real(cost, rho_[slot] < kInfinity ? rho_[slot] : 0) && !is_held(slot))
         best = slot, least = cost;
     }
-    if (best < 0) break;
+    if (best < 0) return true;
     tableau_.toggle(best);
   }
-  return n_moves > 0;
+  return false;
 }
 
 // Gives each member in turn its best replacement, if that helps.
@@ -73,12 +72,11 @@ bool Walk::swap_each() {
 
 void Walk::descend() {
   for (Index n = 0; n < kMostSwapRounds; ++n) {
-    add_and_drop();
-    if (!swap_each()) return;
+    if (!add_and_drop() || !swap_each()) return;
   }
 }
 
-bool Walk::kick(const Indices& slots) {
+void Walk::kick(const Indices& slots) {
   Walk other = *this;
   for (const Index slot : other.held_ = slots) other.tableau_.toggle(slot);
   // Swaps come first, or an add next to a dropped group would undo the kick.
@@ -86,11 +84,9 @@ bool Walk::kick(const Indices& slots) {
   other.descend();
   other.held_.clear();
   other.add_and_drop();
-  if (other.tableau_.members() == tableau_.members()) return false;
+  if (other.tableau_.members() == tableau_.members()) return;
   other.descend();
-  if (!is_real(other.objective() - objective(), objective())) return false;
-  *this = std::move(other);
-  return true;
+  if (is_real(other.objective() - objective(), objective())) *this = std::move(other);
 }
 
 }  // namespace icrfast::blocks

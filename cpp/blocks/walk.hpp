@@ -23,13 +23,13 @@ class Walk {
   // What adding or dropping the group would add to f.
   double price(Index slot) const;
 
-  // Takes the best add or drop until none helps. Returns whether there was one.
+  // Takes the best add or drop until none helps. Returns false if it gave up on a cycle.
   bool add_and_drop();
   // The same, and then swaps, until neither helps.
   void descend();
   // Adds or drops these groups at any price, lets the rest adjust, and then descends freely. It
-  // goes back unless f has fallen, and returns whether it has.
-  bool kick(const Indices& slots);
+  // goes back unless f has fallen.
+  void kick(const Indices& slots);
 
  private:
   bool is_held(Index slot) const {
