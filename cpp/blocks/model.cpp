@@ -80,10 +80,16 @@ Estimate Model::estimate(Problem& problem, const Indices& support) const {
   const double p = double(problem.p()), n = double(problem.n());
   const double expected = std::max(p / double(problem.n_groups()),
                                    given_.kappa.size() > 0 ? given_.kappa.mean() * p : 0);
-  const double variance =
-      fit.groups.empty() ? 1 / expected : fit.X.squaredNorm() / double(fit.rank);
-  return bounded_estimate(given_, problem.y_unit(), problem.noise(fit.rss, fit.rank), variance / n,
-                          count(fit.groups), problem.n_groups());
+  return likelier_slab(
+      fit.X.squaredNorm(), 1 - fit.rss,
+      [&](double energy) {
+        const double variance = fit.groups.empty() ? 1 / expected : energy / double(fit.rank);
+        return bounded_estimate(given_, problem.y_unit(), problem.noise(fit.rss, fit.rank),
+                                variance / n, count(fit.groups), problem.n_groups());
+      },
+      [&](const Estimate& estimate) {
+        return score(problem, fit_support(problem, prior(problem, estimate), support));
+      });
 }
 
 Estimate Model::estimate_saturated(Problem& problem, const Indices& support) const {

@@ -9,6 +9,8 @@ namespace {
 constexpr Index kFewForPairs = 32;
 // In a search for λ, a smaller gain in score counts as none.
 constexpr double kLeastScoreGain = 0.01;
+// Coefficients cancel if ‖x‖² is this many times ‖A x‖². Orthogonal columns make the two equal.
+constexpr double kCancelling = 4;
 
 Estimate estimate_saturated(Regression& regression, const Model& model, const Indices& support) {
   return likeliest_ridge([&](double lam) {
@@ -18,6 +20,34 @@ Estimate estimate_saturated(Regression& regression, const Model& model, const In
     return std::pair(model.score(regression, fit, prior),
                      model.estimate(regression, noise, count(support), k * noise / lam));
   });
+}
+
+// σ² = RSS / (q - k), λ = σ² / mean x² and κ = k / p, from least squares on the support.
+Estimate estimate_from(Regression& regression, const Model& model, const Indices& support) {
+  const double n = regression.n_observations();
+  if (count(support) > kSaturated * n && regression.p() >= n) {
+    return estimate_saturated(regression, model, support);
+  }
+  Method method = Method::kGram;
+  FactoredFit fit = fit_support(regression, Prior::least_squares(), support);
+  if (fit.x.size() < count(support) || fit.factor.least_pivot() < kShakyPivot) {
+    method = Method::kBasis;
+    fit = fit_support(regression, Prior::least_squares(), support, method);
+  }
+  if (const Constraint constraint = model.constraint(regression);
+      constraint.is_exceeded_by(fit.x)) {
+    fit = fit_support(regression, Prior::least_squares(constraint), support);
+  }
+  const Index k = fit.x.size();
+  return likelier_slab(
+      fit.x.value.squaredNorm(), 1 - fit.rss,
+      [&](double energy) {
+        return model.estimate(regression, regression.noise(fit.rss, k), k, energy);
+      },
+      [&](const Estimate& estimate) {
+        const Prior prior = model.prior(regression, estimate);
+        return model.score(regression, fit_support(regression, prior, support, method), prior);
+      });
 }
 
 }  // namespace
@@ -31,21 +61,13 @@ Estimate likeliest_ridge(const std::function<std::pair<double, Estimate>(double)
   }
 }
 
-Estimate estimate_from(Regression& regression, const Model& model, const Indices& support) {
-  const double n = regression.n_observations();
-  if (count(support) > kSaturated * n && regression.p() >= n) {
-    return estimate_saturated(regression, model, support);
-  }
-  FactoredFit fit = fit_support(regression, Prior::least_squares(), support);
-  if (fit.x.size() < count(support) || fit.factor.least_pivot() < kShakyPivot) {
-    fit = fit_support(regression, Prior::least_squares(), support, Method::kBasis);
-  }
-  if (const Constraint constraint = model.constraint(regression);
-      constraint.is_exceeded_by(fit.x)) {
-    fit = fit_support(regression, Prior::least_squares(constraint), support);
-  }
-  const Index k = fit.x.size();
-  return model.estimate(regression, regression.noise(fit.rss, k), k, fit.x.value.squaredNorm());
+Estimate likelier_slab(double energy_of_x, double energy_of_fit,
+                       const std::function<Estimate(double)>& for_energy,
+                       const std::function<double(const Estimate&)>& score) {
+  const Estimate wide = for_energy(energy_of_x);
+  if (!(energy_of_fit > 0 && energy_of_x > kCancelling * energy_of_fit)) return wide;
+  const Estimate narrow = for_energy(energy_of_fit);
+  return score(narrow) < score(wide) ? narrow : wide;
 }
 
 Answer settle(Regression& regression, Refiner& refiner, const Model& model, Indices support) {

@@ -17,6 +17,13 @@ inline constexpr double kSaturated = 0.9;
 // The estimate of such a support: that with the best score, as λ falls through 1, 1/2, 1/4 ...
 Estimate likeliest_ridge(const std::function<std::pair<double, Estimate>(double)>& try_lam);
 
+// The estimate that least squares suggests. Along a direction that the columns barely span, it
+// takes any x to fit a little noise. So where its coefficients cancel, the slab is also sized by
+// ‖A x‖² in place of ‖x‖², and the score decides.
+Estimate likelier_slab(double energy_of_x, double energy_of_fit,
+                       const std::function<Estimate(double)>& for_energy,
+                       const std::function<double(const Estimate&)>& score);
+
 // A fit, with the penalties under which it was made.
 struct Answer {
   Estimate estimate;  // unless the model is complete
@@ -24,9 +31,6 @@ struct Answer {
   Fit fit;
   double score = kInfinity;  // Lower is better: f for a complete model, and else the Model's score.
 };
-
-// σ² = RSS / (q - k), λ = σ² / mean x² and κ = k / p, from least squares on the support.
-Estimate estimate_from(Regression& regression, const Model& model, const Indices& support);
 
 // Estimates and refines in turn, until the support holds or the score stops falling. The fit is
 // refined under the prior. If the support holds, the estimates depend on it alone.

@@ -184,6 +184,28 @@ def test_factors_with_all_their_levels_are_selected_whole(icr, prior, noise):
     assert np.abs(result.x).max() < 4
 
 
+@either
+@pytest.mark.parametrize("error", [1e-7, 1e-5, 1e-3])
+def test_a_dependence_that_is_only_near_gives_the_answer_of_the_exact_one(icr, error):
+    (A, labels), rng = one_hot(200, 10), np.random.default_rng(1)
+    A -= A.mean(axis=0)
+    y = A @ (np.isin(labels, [2, 5, 7]) * np.tile([0.3, 0, -0.3], 10)) + rng.normal(0, 0.5, 200)
+    exact = icr(A, y, groups=labels)
+    near = icr(A + error * rng.standard_normal(A.shape), y, groups=labels)
+    assert set(labels[near.support]) == set(labels[exact.support]) == {2, 5, 7}
+    assert_allclose(near.x, exact.x, atol=0.02)
+
+
+@pytest.mark.parametrize("seed", [0, 2, 3])
+def test_a_price_so_low_that_any_full_support_fits_ends_in_doubt(seed):
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((8, 48)) + 1j * rng.standard_normal((8, 48))
+    y = A[:, :3].sum(axis=1) + 0.1 * rng.standard_normal(8)
+    result = icrfast.icr(A, y, sigma=1e-4)
+    assert result.doubtful
+    assert_allclose(A @ result.x, y, atol=2e-3)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_search_is_exact_on_groups_that_share_directions(seed):
     (A, labels), rng = one_hot(25, 7, seed), np.random.default_rng(seed)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import icrfast
 import oracles
-from icrfast import icr
+from icrfast import icr, reference
 from problems import NOISE, PAPER, both_signs, narrow_and_wide, problem
 
 every_partial_prior = pytest.mark.parametrize(
@@ -117,3 +117,17 @@ def test_a_constant_vector_means_the_same_as_its_scalar(names, p):
     prior = true_prior(names, p, 6)
     vectors = {name: np.full(p, value) for name, value in prior.items() if name != "sigma"}
     assert_allclose(icr(A, y, **prior | vectors).x, icr(A, y, **prior).x, rtol=1e-8)
+
+
+@pytest.mark.parametrize("solve", [icr, reference.icr], ids=["core", "reference"])
+@pytest.mark.parametrize("error", [1e-10, 1e-7, 1e-4])
+def test_forced_columns_that_are_nearly_dependent_do_not_widen_the_slab(solve, error):
+    rng = np.random.default_rng(0)
+    A = np.hstack([np.eye(6)[rng.integers(6, size=200)], rng.standard_normal((200, 40))])
+    A -= A.mean(axis=0)
+    y = A[:, :10] @ np.r_[rng.normal(0, 0.3, 6), np.full(4, 0.2)] + rng.normal(0, 0.5, 200)
+    kappa = np.r_[np.ones(6), np.full(40, 0.1)]
+    exact = solve(A, y, kappa)
+    near = solve(A + error * rng.standard_normal(A.shape), y, kappa)
+    assert set(range(10)) <= set(near.support)
+    assert_allclose(near.x, exact.x, atol=0.02)

@@ -64,6 +64,18 @@ def likeliest_ridge(with_ridge: Callable[[float], tuple[float, Estimate]]) -> Es
     return best
 
 
+def likelier_slab(
+    energy_of_x: float,
+    energy_of_fit: float,
+    for_energy: Callable[[float], Estimate],
+    score: Callable[[Estimate], float],
+) -> Estimate:
+    """Coefficients that cancel may only be fitting noise, so ‖A x‖² is then tried for ‖x‖²."""
+    if not energy_of_x > 4 * energy_of_fit > 0:
+        return for_energy(energy_of_x)
+    return min(for_energy(energy_of_x), for_energy(energy_of_fit), key=score)
+
+
 def support_score(given: Penalties, is_used: NDArray[np.bool_]) -> float:
     """A given κ only tells the columns apart, and every size is as likely as any other."""
     kappa = np.full(len(is_used), 0.5 if given.kappa is None else given.kappa)
@@ -116,8 +128,13 @@ class Model:
         x, bounded = fit(plain, support), Problem(*plain[:4], *self.bounds)
         if bounded.is_at_end(np.clip(x, *self.bounds)).any():
             x = fit(bounded, support)
-        if x.any():
-            return self._bounded(plain.noise(x), np.mean(x[x != 0] ** 2), int(sum(x != 0)))
+        if k := int(np.count_nonzero(x)):
+            return likelier_slab(
+                float(x @ x),
+                1 - plain.loss(x),
+                lambda energy: self._bounded(plain.noise(x), energy / k, k),
+                lambda estimate: self.score(tried := self.problem(estimate), fit(tried, support)),
+            )
         expected = 0 if self.given.kappa is None else np.mean(self.given.kappa) * p
         return self._bounded(plain.noise(x), 1 / max(1, expected), 1)
 

@@ -17,6 +17,7 @@ from icrfast.reference._doubt import evidence_of
 from icrfast.reference._model import (
     Estimate,
     bounded_estimate,
+    likelier_slab,
     likeliest_ridge,
     price_unit,
     support_score,
@@ -83,8 +84,13 @@ class Model:
         if rank > 0.9 * q and p >= q:
             return likeliest_ridge(with_ridge)
         expected = max(p / len(S), 0 if given.kappa is None else np.mean(given.kappa) * p)
-        variance = np.sum(X**2) / rank if X.any() else 1 / expected
-        return bounded(max(plain.loss(X), LEAST_RSS) / max(q - rank, 1) / n, variance / n)
+        noise = max(plain.loss(X), LEAST_RSS) / max(q - rank, 1) / n
+        return likelier_slab(
+            float(np.sum(X**2)),
+            1 - plain.loss(X),
+            lambda energy: bounded(noise, (energy / rank if X.any() else 1 / expected) / n),
+            lambda estimate: self.score(tried := self.problem(estimate), tried.fit(S)),
+        )
 
     def score(self, problem: Problem, X: Array) -> float:
         """f if the model is complete, and else -2 log p(Y, support). Lower is better."""
