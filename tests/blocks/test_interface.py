@@ -61,6 +61,8 @@ def test_what_does_not_go_with_blocks_is_named():
         icrfast.objective(A, Y, Y, 0, np.ones(4), groups=2)
     with pytest.raises(ValueError, match="connectivity is not supported with groups"):
         icrfast.posterior(A, Y, groups=2, connectivity=(2, 2))
+    with pytest.raises(ValueError, match="positive is not supported with joint=True"):
+        SpikeSlabRegressor(positive=True, joint=True).fit(A, Y)
     with pytest.raises(TypeError, match="A is complex, but must be real here"):
         icrfast.weighted_elastic_net(1j * A, Y, 1, 1)
     with pytest.raises(TypeError, match="x is complex"):
@@ -77,6 +79,12 @@ def test_labels_of_any_kind_are_taken_in_sorted_order():
         found = icrfast.icr(one.A, one.y, kappa, groups=groups, bounds=(None, np.inf))
         assert_array_equal(found.x, plain.x)
         assert_array_equal(found.rho, plain.rho)
+
+
+def test_complex_numbers_held_as_objects_are_read():
+    one = case("complex", 20, 30, 3)
+    found = icrfast.icr(one.A.astype(object), one.y.astype(object))
+    assert_array_equal(found.x, icrfast.icr(one.A, one.y).x)
 
 
 def test_joint_signals_have_one_support_and_single_numbers():

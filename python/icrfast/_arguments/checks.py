@@ -48,12 +48,13 @@ def float_array(name: str, value: object) -> NDArray[Any]:
         raise TypeError(f"{name} must be numeric, but is {_describe(name, value)}")
     if array.dtype == object:
         for entry in array.flat:
-            if not isinstance(entry, numbers.Real | np.bool_):
+            if not isinstance(entry, numbers.Complex | np.bool_):
                 raise TypeError(
-                    f"{name} must be numeric and real, with none missing, but holds {entry!r:.60}"
+                    f"{name} must be numeric, with none missing, but holds {entry!r:.60}"
                 )
+        is_real = all(isinstance(entry, numbers.Real | np.bool_) for entry in array.flat)
         try:
-            array = array.astype(np.float64)
+            array = array.astype(np.float64 if is_real else np.complex128)
         except OverflowError:
             raise ValueError(f"{name} holds a number beyond the range of float64") from None
     return np.require(array, float_dtype(name, array.dtype), "A")

@@ -109,7 +109,7 @@ class Operator(Implicit):
             raise ValueError(
                 f"A.rmatvec is not the adjoint of A.matvec: for random x and r, r·(A x) is "
                 f"{forward:.6g} but (Aᵀr)·x is {backward:.6g}; check its scale and its order"
-                + (", and that it conjugates" if self.is_complex else "")
+                + (", that it conjugates, and that x may be complex" if self.is_complex else "")
             )
         return echo
 
