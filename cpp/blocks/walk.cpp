@@ -5,7 +5,8 @@ namespace {
 
 // A move must gain this share of its terms, and this much in all, or it may be rounding.
 constexpr double kLeastShareGained = 1e-8, kLeastGained = 1e-26;
-// Rounding can still cause a cycle. These bound the moves for each slot, and the rounds of swaps.
+// Near a singular system prices go wrong, so a walk ends when f does not fall as they said. Since f
+// can drift too, these bound the moves for each slot, and the rounds of swaps.
 constexpr Index kMostMovesEach = 8, kMostSwapRounds = 200;
 // A stand-in is close at a price under this many σ², for a member with this share of ‖X‖².
 constexpr double kClosePrice = 4, kStrongShare = 0.01;
@@ -32,17 +33,18 @@ bool Walk::add_and_drop() {
         best = slot, least = cost;
     }
     if (best < 0) return true;
+    const double before = objective();
     tableau_.toggle(best);
+    if (!(objective() < before)) break;
   }
   return false;
 }
 
-// Gives each member in turn its best replacement, if that helps.
+// Gives each member in turn its best replacement, if that helps. Returns whether f has fallen.
 bool Walk::swap_each() {
   const Problem& problem = tableau_.pool().problem();
   const double noise = problem.noise(tableau_.loss(), tableau_.rank());
-  const double energy = tableau_.X().squaredNorm();
-  bool has_swapped = false;
+  const double energy = tableau_.X().squaredNorm(), before = objective();
   stand_ins_ = {};
   for (const Index member : tableau_.members()) {
     if (rho_[member] == 0 || is_held(member)) continue;
@@ -60,14 +62,13 @@ bool Walk::swap_each() {
     const double cost = gain - rho_[member] - most;
     if (is_real(cost, gain)) {
       tableau_.leave(member), tableau_.enter(best);
-      has_swapped = true;
     } else if (most > 0 && cost < gain / 2) {
       stand_ins_.members.push_back(member);
       stand_ins_.is_close |=
           cost < kClosePrice * noise && tableau_.energy(member) > kStrongShare * energy;
     }
   }
-  return has_swapped;
+  return objective() < before;
 }
 
 void Walk::descend() {

@@ -23,7 +23,7 @@ class Walk {
   // What adding or dropping the group would add to f.
   double price(Index slot) const;
 
-  // Takes the best add or drop until none helps. Returns false if it gave up on a cycle.
+  // Takes the best add or drop until none helps. Returns false if rounding ended it first.
   bool add_and_drop();
   // The same, and then swaps, until neither helps.
   void descend();
