@@ -233,8 +233,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             "bounds": self.bounds,
         }
         blocks: dict[str, Any] = {"groups": self.groups, "joint": self.joint}
-        _, layout = check_signals(A, Y, **blocks)
-        if prior["nonneg"] and layout.has_blocks:
+        if prior["nonneg"] and (layout := check_signals(A, Y, **blocks)[1]).has_blocks:
             raise ValueError(f"positive is not supported with {layout.reason}; leave it out")
         if method == "icr":
             return fits_of_result(icr(A, Y, **prior, **blocks, n_threads=self.n_threads))
@@ -245,6 +244,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             )
         if self.rho is not None:
             raise ValueError('rho has no meaning for method="posterior"; pass kappa and sigma')
+        _, layout = check_signals(A, Y, **blocks)
         given = check_penalties(layout, **prior)
         summary, _ = summarise(A, A, Y, layout, given, "auto", **effort, n_draws=_KEPT_DRAWS)
         vet(summary)

@@ -84,10 +84,11 @@ class Model:
         if rank > 0.9 * q and p >= q:
             return likeliest_ridge(with_ridge)
         expected = max(p / len(S), 0 if given.kappa is None else np.mean(given.kappa) * p)
-        noise = max(plain.loss(X), LEAST_RSS) / max(q - rank, 1) / n
+        rss = plain.loss(X)
+        noise = max(rss, LEAST_RSS) / max(q - rank, 1) / n
         return likelier_slab(
             float(np.sum(X**2)),
-            1 - plain.loss(X),
+            1 - rss,
             lambda energy: bounded(noise, (energy / rank if X.any() else 1 / expected) / n),
             lambda estimate: self.score(tried := self.problem(estimate), tried.fit(S)),
         )
