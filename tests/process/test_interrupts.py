@@ -44,7 +44,7 @@ LONG_CALLS = {
     "descent": lambda: crowded(solver="cd", init="paper"),
     "admm": lambda: crowded(solver="admm", init="paper"),
     "default": crowded,
-    "message passing": lambda: (icrfast.icr, hankel(4000, 12_000), noise(4000), {"kappa": 0.2}),
+    "message passing": lambda: (icrfast.icr, hankel(12_000, 36_000), noise(12_000), {"kappa": 0.2}),
     "endless loop": lambda: (
         icrfast.icr,
         noise(300, 600),
