@@ -10,12 +10,12 @@ namespace {
 
 // Stored entries per task: about a millisecond.
 constexpr double kStoredPerTask = 5e5;
-// The columns in a tile of a CSR matrix: 512 kB of sums. It is widened until its part of an average
+// The columns in a tile of a CSR matrix: 256 kB of sums. It is widened until its part of an average
 // row has enough entries to repay the jump to that row.
-constexpr Index kTileColumns = 1 << 16;
-constexpr Index kLeastRowRun = 64;
+constexpr Index kTileColumns = 1 << 15;
+constexpr Index kLeastRowRun = 32;
 // Such short runs are over before the processor sees them coming, so they are fetched ahead.
-constexpr Index kRowsAhead = 4;
+constexpr Index kRowsAhead = 8, kMostEntriesAhead = 64;
 // A copy takes 32 bytes an entry, so rows of this many cost what 48 dense columns do.
 constexpr double kThinRow = 12;
 
@@ -145,14 +145,15 @@ class Csr final : public Sparse<T, I> {
 
   void survey(ConstVectorRef y, VectorRef correlations, VectorRef norms,
               Runtime& runtime) const override {
-    check_indices(runtime);
-    correlations.setZero();
-    norms.setZero();
-    for_entries(runtime, [&](Index i, Index j, double value) {
-      correlations[j] += value * y[i];
-      norms[j] += square(value);
+    cut_into_tiles(runtime);
+    for_tiles(runtime, [&](Index tile, Index first, Index n) {
+      Eigen::Array2Xd sums = Eigen::Array2Xd::Zero(2, n);
+      for_entries(tile, runtime, [&](Index i, Index j, double value) {
+        sums.col(j - first) += value * Eigen::Array2d(y[i], value);
+      });
+      correlations.segment(first, n) = sums.row(0);
+      norms.segment(first, n) = sums.row(1).sqrt();
     });
-    norms = norms.cwiseSqrt();
 
     // Squares of repeated entries do not add up, so an unordered matrix is measured by columns. A
     // sixteenth of it is copied at a time.
@@ -168,12 +169,15 @@ class Csr final : public Sparse<T, I> {
   }
 
   void correlate(ConstMatrixRef R, MatrixRef out, Runtime& runtime) const override {
-    out.setZero();
-    for (Index t = 0; t < R.cols(); ++t) {
-      double* sums = out.col(t).data();
-      const double* r = R.col(t).data();
-      for_entries(runtime, [=](Index i, Index j, double value) { sums[j] += value * r[i]; });
-    }
+    for_tiles(runtime, [&](Index tile, Index first, Index n) {
+      out.middleRows(first, n).setZero();
+      for (Index t = 0; t < R.cols(); ++t) {
+        double* sums = out.col(t).data();
+        const double* r = R.col(t).data();
+        for_entries(tile, runtime,
+                    [=](Index i, Index j, double value) { sums[j] += value * r[i]; });
+      }
+    });
   }
 
   void multiply(ConstMatrixRef X, MatrixRef out, Runtime& runtime) const override {
@@ -184,79 +188,104 @@ class Csr final : public Sparse<T, I> {
     });
   }
 
+  // One scan of the indices, however many columns are chosen.
   std::vector<SparseColumn> fetch(const Indices& chosen, Runtime& runtime) const override {
-    std::vector<bool> wanted(p());
+    std::vector<std::uint8_t> wanted(p());
     for (const Index j : chosen) wanted[j] = true;
-    std::vector<SparseColumn> columns(chosen.size());
-    for_entries(runtime, [&](Index i, Index j, const T& value) {
-      if (!wanted[j]) return;
-      const auto place = std::lower_bound(chosen.begin(), chosen.end(), j) - chosen.begin();
-      columns[place].rows.push_back(i);
-      columns[place].values.push_back(value);
+    const Index height = this->lines_per_task();
+    std::vector<std::vector<std::pair<Index, Index>>> found(q() / height + 1);  // (row, entry)
+    runtime.for_blocks(q(), height, this->n_entries(), [&](Index first, Index n) {
+      const I* const indices = indices_;
+      const auto is_wanted = [flags = wanted.data()](I j) { return flags[j]; };
+      for (Index i = first; i < first + n; ++i) {
+        const I* const end = indices + starts_[i + 1];
+        for (const I* at = indices + starts_[i]; (at = std::find_if(at, end, is_wanted)) < end;) {
+          found[first / height].emplace_back(i, at++ - indices);
+        }
+      }
     });
+    std::vector<SparseColumn> columns(chosen.size());
+    for (const auto& part : found) {
+      runtime.poll();
+      for (const auto& [row, e] : part) {
+        SparseColumn& column = columns[place_of(chosen, indices_[e])];
+        column.rows.push_back(row);
+        column.values.push_back(values_[e]);
+      }
+    }
     for (SparseColumn& column : columns) column.merge_duplicates();
     return columns;
   }
 
  private:
-  void check_indices(Runtime& runtime) const {
+  // Also checks the indices. A matrix whose rows are not in order is one tile.
+  void cut_into_tiles(Runtime& runtime) const {
+    const double worthwhile = double(p()) * q() * kLeastRowRun / (this->n_entries() + 1);
+    const Index cached = std::min(kTileColumns, p() / runtime.n_threads() + 1);
+    width_ = Index(std::min(std::max(double(cached), worthwhile), double(p())));
+    const Index n_tiles = (p() + width_ - 1) / width_;
+    cuts_.resize(q(), n_tiles + 1);
     std::atomic<bool> ordered{true};
     runtime.for_blocks(q(), this->lines_per_task(), this->n_entries(), [&](Index first, Index n) {
       for (Index i = first; i < first + n; ++i) {
         const I *begin = indices_ + starts_[i], *end = indices_ + starts_[i + 1];
-        if (begin == end) continue;
-        I lowest = *begin, highest = *begin, n_falls = 0;
-        for (const I* at = begin + 1; at < end; ++at) {
-          lowest = std::min(lowest, *at);
-          highest = std::max(highest, *at);
-          n_falls += at[0] <= at[-1];
+        if (!rises_within_shape(begin, end)) ordered = false;
+        for (Index tile = 0; tile <= n_tiles; ++tile) {
+          cuts_(i, tile) = I(begin - indices_);
+          begin =
+              std::find_if(begin, end, [right = (tile + 1) * width_](I j) { return j >= right; });
         }
-        if (lowest < 0 || highest >= p()) reject_index();
-        if (n_falls > 0) ordered = false;
       }
     });
-    ordered_ = ordered.load();
+    ordered_ = ordered;
+    if (ordered_) return;
+    width_ = p();
+    cuts_.col(1) = Eigen::Map<const Eigen::Vector<I, Eigen::Dynamic>>(starts_ + 1, q());
   }
 
-  // Calls visit(row, column, value). Each thread takes a range of columns, so that a column's
-  // entries are visited by one thread and in the order of their rows, whatever the thread count.
-  // It goes a tile of columns at a time, whose sums stay in the cache.
+  // Throws if an index is outside the shape.
+  bool rises_within_shape(const I* begin, const I* end) const {
+    if (begin == end) return true;
+    I lowest = *begin, highest = *begin, n_falls = 0;
+    for (const I* at = begin + 1; at < end; ++at) {
+      lowest = std::min(lowest, *at);
+      highest = std::max(highest, *at);
+      n_falls += at[0] <= at[-1];
+    }
+    if (lowest < 0 || highest >= p()) reject_index();
+    return n_falls == 0;
+  }
+
+  // Runs task(tile, its first column, its width).
+  template <class Task>
+  void for_tiles(Runtime& runtime, const Task& task) const {
+    runtime.for_blocks(p(), width_, this->n_entries(),
+                       [&](Index first, Index n) { task(first / width_, first, n); });
+  }
+
+  // Calls visit(row, column, value) in the order of the rows, so no sum depends on the tiles.
   template <class Visit>
-  void for_entries(Runtime& runtime, const Visit& visit) const {
-    const Index n_ranges = ordered_ ? runtime.n_threads() : 1;
-    const auto worthwhile = Index(double(p()) * q() * kLeastRowRun / (this->n_entries() + 1));
-    const Index tile = ordered_ ? std::max(kTileColumns, worthwhile) : p();
-    const Index rows_per_poll = this->lines_per_task();
-    runtime.for_blocks(p(), p() / n_ranges + 1, this->n_entries(), [&](Index first, Index n) {
-      std::vector<I> next(starts_, starts_ + q());
-      for (Index i = 0; first > 0 && i < q(); ++i) {
-        next[i] =
-            I(std::lower_bound(indices_ + next[i], indices_ + starts_[i + 1], first) - indices_);
-      }
-      for (Index left = first; left < first + n; left += tile) {
-        const Index right = std::min(left + tile, first + n);
-        for (Index i = 0; i < q(); ++i) {
-          if (i % rows_per_poll == 0) runtime.poll();
-          if (tile < n && i + kRowsAhead < q()) prefetch_run(next[i + kRowsAhead]);
-          Index e = next[i];
-          for (const Index end = starts_[i + 1]; e < end && indices_[e] < right; ++e) {
-            visit(i, indices_[e], values_[e]);
-          }
-          next[i] = I(e);
+  void for_entries(Index tile, Runtime& runtime, const Visit& visit) const {
+    const I *begin = &cuts_(0, tile), *end = &cuts_(0, tile + 1);
+    const Index height = this->lines_per_task();
+    for (Index top = 0; top < q(); top += height) {
+      runtime.poll();
+      for (Index i = top; i < std::min(top + height, q()); ++i) {
+        const Index ahead = std::min(i + kRowsAhead, q() - 1);
+        const Index last = std::min<Index>(end[ahead], begin[ahead] + kMostEntriesAhead);
+        for (Index e = begin[ahead]; e < last; e += 8) {
+          simd::prefetch(values_ + e);
+          simd::prefetch(indices_ + e);
         }
+        for (Index e = begin[i], stop = end[i]; e < stop; ++e) visit(i, indices_[e], values_[e]);
       }
-    });
-  }
-
-  void prefetch_run(Index first) const {
-    for (Index e = first; e < std::min<Index>(first + kLeastRowRun, starts_[q()]); e += 8) {
-      simd::prefetch(values_ + e);
-      simd::prefetch(indices_ + e);
     }
   }
 
-  // Whether every row's indices rise strictly. The survey finds out.
-  mutable std::atomic<bool> ordered_{false};
+  // The survey sets these.
+  mutable bool ordered_ = false;  // whether every row's indices rise strictly
+  mutable Index width_ = 0;       // of a tile: a range of columns, whose sums stay in the cache
+  mutable Eigen::Matrix<I, Eigen::Dynamic, Eigen::Dynamic> cuts_;  // where row i enters tile t
 };
 
 }  // namespace

@@ -29,13 +29,16 @@ class ForwardFit {
   const Coefficients& x() const { return x_; }
   double rss() const { return rss_; }
 
-  // A[:, pool]ᵀ r, in the cheaper of two ways.
+  // Whether the gradient over this pool is cheapest to get from its columns.
+  bool reads_columns(const Indices& pool) const {
+    return count(pool) < regression_.p() && !regression_.has_whole_gram() &&
+           !regression_.dictionary().has_dear_columns();
+  }
+  // A[:, pool]ᵀ r
   Vector gradient(const Indices& pool) {
-    if (count(pool) == regression_.p()) return regression_.gradient(x_);
-    if (regression_.has_whole_gram() || regression_.dictionary().has_dear_columns()) {
-      return take(regression_.gradient(x_), pool);
-    }
-    return regression_.columns().correlate(pool, r_);
+    if (reads_columns(pool)) return regression_.columns().correlate(pool, r_);
+    Vector g = regression_.gradient(x_);
+    return count(pool) == g.size() ? g : take(g, pool);
   }
 
   // Admits each column that, given those before it, gains over level ρ_j. Returns whether any did.
@@ -99,6 +102,7 @@ Screen screen(Regression& regression, const Prior& prior, double least_level) {
     const Indices pool = regression.is_narrow()
                              ? all_indices(p)
                              : united(most_promising(gradient, prior, n_kept), fit.x().index);
+    if (fit.reads_columns(pool)) regression.columns().expect(pool);
     const Vector rho = take(prior.rho, pool);
     for (Vector g = take(gradient, pool); has_room(); g = fit.gradient(pool)) {
       const double bar = std::max(level(), least_level);
