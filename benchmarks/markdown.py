@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import statistics
+from collections.abc import Callable, Iterable, Sequence
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -20,3 +21,9 @@ def duration(seconds: float) -> str:
         if seconds < 999.5 * size:
             return f"{seconds / size:.3g} {unit}"
     return f"{seconds:.3g} s"
+
+
+def spread(values: Sequence[float], show: Callable[[float], str]) -> str:
+    """The median, and then the range if there are several."""
+    median = show(statistics.median(values))
+    return f"{median} ({show(min(values))} to {show(max(values))})" if len(values) > 1 else median

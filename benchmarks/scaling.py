@@ -1,6 +1,7 @@
 """Measure the matrices that do not fit in memory, and print the tables as Markdown.
 
 dct: a subsampled DCT as an operator, beside PyLops's OMP and FISTA.
+growth: the products that an operator takes with no norms given, as k and p grow.
 dask: the rounds and bytes between the client and a local cluster of two worker processes.
 memmap: a mapped file, with this process's allocations capped far under the file's size.
 """
@@ -8,6 +9,7 @@ memmap: a mapped file, with this process's allocations capped far under the file
 from __future__ import annotations
 
 import argparse
+import functools
 import math
 import sys
 import tempfile
@@ -23,11 +25,13 @@ import numpy as np
 import icrfast
 
 from . import workloads
-from .markdown import duration, markdown_table
+from .markdown import duration, markdown_table, spread
 from .workloads import LAM, LARGE_RHO_MARGIN, NOISE, Array, Problem, penalty, relative_error
 
 Rows = list[list[str]]
 
+OPERATOR_HEADER = "time", "products", "non-zeros", "f", "error"
+ROUNDS = 5
 MEMORY_CAP = 200e6  # the bytes that a solve on a mapped file may allocate
 
 
@@ -43,6 +47,44 @@ def subsampled_dct(q: int, p: int, k: int, seed: int) -> tuple[Problem, Array]:
     return _problem(A, k, rng), np.sqrt(squares)
 
 
+def signed_dct(q: int, p: int, k: int, seed: int) -> Problem:
+    """q rows of a DCT whose columns have random signs, with noise of half the usual size."""
+    import pylops
+
+    rng = np.random.default_rng(seed)
+    rows = pylops.Restriction(p, np.sort(rng.choice(p, q, replace=False)))
+    signs = pylops.Diagonal(math.sqrt(p / q) * rng.choice([-1.0, 1.0], p))
+    return _problem(rows @ pylops.signalprocessing.DCT(p) @ signs, k, rng, NOISE / 2)
+
+
+def growth_table(quick: bool, seed: int) -> str:
+    from pylops import FunctionOperator
+
+    rows = []
+    for scale in (32,) if quick else (16, 4, 1):
+        q, p, k = 60_000 // scale, 262_144 // scale, 9000 // scale
+        problem = signed_dct(q, p, k, seed)
+        A = FunctionOperator(problem.A.matvec, problem.A.rmatvec, q, p)
+        for call, arguments in ("given", problem.given), ("bare", {"kappa": problem.kappa}):
+            solve = functools.partial(icrfast.icr, A, problem.y, **arguments)
+            rows += _operator_rows(problem, {f"{q:,} x {p:,}, k = {k:,}, {call}": solve}, quick)
+    return markdown_table(["no norms given", *OPERATOR_HEADER], rows)
+
+
+def _operator_rows(problem: Problem, solvers: dict[str, Callable[[], Any]], quick: bool) -> Rows:
+    """The solvers take turns. A time is the median of their rounds, and then its range."""
+    times: dict[str, list[float]] = {name: [] for name in solvers}
+    cells = {}
+    for _ in range(1 if quick else ROUNDS):
+        for name, solve in solvers.items():
+            problem.A.reset_count()
+            x, seconds = _timed(solve)
+            times[name].append(seconds)
+            n_products = problem.A.matvec_count + problem.A.rmatvec_count
+            cells[name] = [f"{n_products:,}", *_quality(problem, np.asarray(x))]
+    return [[name, spread(times[name], duration), *cells[name]] for name in solvers]
+
+
 def dct_table(quick: bool, seed: int) -> str:
     from pylops import FunctionOperator
     from pylops.optimization.sparsity import fista, omp
@@ -50,8 +92,7 @@ def dct_table(quick: bool, seed: int) -> str:
 
     q, p, k = (512, 16_384, 12) if quick else (8192, 262_144, 200)
     problem, norms = subsampled_dct(q, p, k, seed)
-    y, counted = problem.y, problem.A
-    A = FunctionOperator(counted.matvec, counted.rmatvec, q, p)
+    y, A = problem.y, FunctionOperator(problem.A.matvec, problem.A.rmatvec, q, p)
     threshold = math.sqrt(problem.rho)  # what a coefficient must exceed to lower f
 
     def ours(**arguments: Any) -> Array:
@@ -80,14 +121,8 @@ def dct_table(quick: bool, seed: int) -> str:
         "PyLops FISTA, hard threshold": lambda: shrinkage("hard", 70, 6e-5, 100),
         "PyLops FISTA, then LSQR and a cut": lambda: refitted(shrinkage("soft", 36, 0.1, 8)),
     }
-    rows = []
-    for name, solve in solvers.items():
-        counted.reset_count()
-        x, seconds = _timed(solve)
-        n_products = counted.matvec_count + counted.rmatvec_count
-        rows.append([name, duration(seconds), f"{n_products:,}", *_quality(problem, x)])
-    header = [f"{q:,} x {p:,}, k = {k}", "time", "products", "non-zeros", "f", "error"]
-    return markdown_table(header, rows)
+    header = [f"{q:,} x {p:,}, k = {k}", *OPERATOR_HEADER]
+    return markdown_table(header, _operator_rows(problem, solvers, quick))
 
 
 class Traffic:
@@ -198,13 +233,13 @@ def _capped(room: float) -> Iterator[None]:
         resource.setrlimit(resource.RLIMIT_DATA, before)
 
 
-def _problem(A: Any, k: int, rng: np.random.Generator) -> Problem:
+def _problem(A: Any, k: int, rng: np.random.Generator, noise: float = NOISE) -> Problem:
     """A signal with uniform amplitudes, as in the other large workloads."""
     q, p = A.shape
     x0 = np.zeros(p)
     x0[rng.choice(p, k, replace=False)] = rng.uniform(-1, 1, k)
-    y = np.asarray(A @ x0) + NOISE * rng.standard_normal(q)
-    given = {"lam": LAM, "rho": LARGE_RHO_MARGIN * penalty(k / p, NOISE, LAM)}
+    y = np.asarray(A @ x0) + noise * rng.standard_normal(q)
+    given = {"lam": LAM, "rho": LARGE_RHO_MARGIN * penalty(k / p, noise, LAM)}
     return Problem(A, y, x0, k / p, False, given)
 
 
@@ -222,7 +257,7 @@ def _size(n_bytes: float) -> str:
     return f"{n_bytes / 1e9:.3g} GB" if n_bytes >= 999.5e6 else f"{n_bytes / 1e6:.3g} MB"
 
 
-TABLES = {"dct": dct_table, "dask": dask_table, "memmap": memmap_table}
+TABLES = {"dct": dct_table, "growth": growth_table, "dask": dask_table, "memmap": memmap_table}
 
 
 def main(argv: list[str] | None = None) -> None:

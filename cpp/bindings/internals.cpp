@@ -69,11 +69,19 @@ py::tuple price_moves(const Operand& A, const py::array& y, const Vector& lam, c
   return py::make_tuple(tableau.members, singles, swaps);
 }
 
+// (unit A)ᵀ r from the rounded copy, if there is one, and the bound on its error.
+py::tuple glance(const Dictionary& A, const Vector& r, PythonHost& host) {
+  Gradient g;
+  host.run([&](Runtime& runtime) { g = A.glance(r, runtime); });
+  return py::make_tuple(std::move(g.value), g.blur);
+}
+
 }  // namespace
 
 void bind_internals(py::module_& module) {
   py::module_ internals = module.def_submodule("internals");
   bind_cholesky(internals);
+  internals.def("glance", &glance);
   internals.def("price_moves", &price_moves);
 }
 

@@ -15,14 +15,16 @@ auto with_type_of(const py::array& array, const Use& use) {
                                                                               : use(Wide{});
 }
 
-std::shared_ptr<Design> dense(const py::array& A) {
+std::shared_ptr<Design> dense(const py::array& A, bool is_mapped) {
   const auto stride = [&](int axis) {
     return A.shape(axis) == 1 ? 1 : A.strides(axis) / A.itemsize();
   };
   return with_type_of<float, double>(A, [&](auto scalar) {
-    const auto* data = static_cast<const decltype(scalar)*>(A.data());
-    const auto make =
-        is_complex(A) ? make_complex_dense<decltype(scalar)> : make_dense<decltype(scalar)>;
+    using T = decltype(scalar);
+    const auto* data = static_cast<const T*>(A.data());
+    const auto make = is_complex(A) ? make_complex_dense<T>
+                      : is_mapped   ? make_dense<T>
+                                    : make_resident<T>;
     return make(data, A.shape(0), A.shape(1), stride(0), stride(1));
   });
 }
@@ -52,7 +54,8 @@ std::shared_ptr<Dictionary> prepare(const std::shared_ptr<Design>& design, Pytho
   std::shared_ptr<Dictionary> dictionary;
   host.run([&](Runtime& runtime) {
     Vector unused;
-    dictionary = std::make_shared<Dictionary>(design, Vector::Zero(design->q()), unused, runtime);
+    dictionary =
+        std::make_shared<Dictionary>(design, Vector::Zero(design->q()), unused, runtime, kInfinity);
     if (design->p() <= kWidestGram && !design->has_dear_columns())
       dictionary->prepare_gram(runtime);
   });

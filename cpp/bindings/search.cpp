@@ -13,7 +13,7 @@ py::tuple search_all(const Operand& A, const py::array& y, const Given& given,
   std::vector<Record> records(signals.n);
   Columnwise shared;
   host.run([&](Runtime& runtime) {
-    Batch batch(A, signals, runtime);
+    Batch batch(A, signals, runtime, kManyGlances);
     const Model model(given, batch.dictionary());
     shared = {model, batch.dictionary()};
     batch.for_each(budget.is_timed(), [&](Index i, Regression& regression) {

@@ -1,6 +1,7 @@
 #include "bindings/export.hpp"
 #include "bindings/host.hpp"
 #include "bindings/options.hpp"
+#include "matrix_free/route.hpp"
 #include "recovery/path.hpp"
 #include "recovery/subproblem.hpp"
 
@@ -22,6 +23,7 @@ Given make_given(std::optional<Vector> kappa, std::optional<double> sigma,
 }
 
 // Returns the records, and what they share.
+template <bool is_matrix_free>
 py::tuple icr(const Operand& A, const py::array& y, const Given& given, InitOption init,
               bool refine, const std::string& solver, std::optional<double> tol, Index max_iter,
               const py::object& callback, PythonHost& host) {
@@ -32,7 +34,7 @@ py::tuple icr(const Operand& A, const py::array& y, const Given& given, InitOpti
   std::vector<Record> records(signals.n);
   Columnwise shared;
   host.run([&](Runtime& runtime) {
-    Batch batch(A, signals, runtime);
+    Batch batch(A, signals, runtime, settings.init == Init::kAuto ? kFewGlances : kManyGlances);
     const Model model(given, batch.dictionary());
     shared = {model, batch.dictionary()};
     batch.for_each(watched, [&](Index i, Regression& regression) {
@@ -41,8 +43,11 @@ py::tuple icr(const Operand& A, const py::array& y, const Given& given, InitOpti
         const WithGil gil;
         return call_python(callback, i, export_records({now})).cast<bool>();
       };
+      const Watcher watcher = watched ? show : Watcher();
       Scout scout(regression, model);
-      records[i] = report(regression, model, recover(scout, settings, watched ? show : Watcher()));
+      records[i] = report(regression, model,
+                          is_matrix_free ? recover_by_products(regression, model, settings, watcher)
+                                         : recover(scout, settings, watcher));
     });
   });
   return py::make_tuple(export_records(records), shared.exported());
@@ -57,7 +62,7 @@ py::tuple weighted_elastic_net(const Operand& A, const py::array& y, const Vecto
   std::vector<Coefficients> answers(signals.n);
   std::atomic<bool> is_accurate{true};
   host.run([&](Runtime& runtime) {
-    Batch batch(A, signals, runtime);
+    Batch batch(A, signals, runtime, kManyGlances);
     const Vector ridge = unit_lam(lam, batch.dictionary());
     const auto scales = batch.dictionary().scales().array();
     const Vector scaled = (scales > 0).select(weights.array() * scales / 2, kInfinity);
@@ -81,7 +86,7 @@ py::tuple icr_path(const Operand& A, const py::array& y, const Vector& lam, cons
   std::vector<Coefficients> answers;
   Matrix scores;
   host.run([&](Runtime& runtime) {
-    Batch batch(A, signals, runtime);
+    Batch batch(A, signals, runtime, kManyGlances);
     const Vector ridge = unit_lam(lam, batch.dictionary());
     batch.for_each(true, [&](Index, Regression& regression) {
       const Constraint constraint(bounds, regression);
@@ -102,7 +107,8 @@ py::tuple icr_path(const Operand& A, const py::array& y, const Vector& lam, cons
 
 void bind_solvers(py::module_& module) {
   py::class_<Given>(module, "Given", py::module_local()).def(py::init(&make_given));
-  module.def("icr", &icr);
+  module.def("icr", &icr<false>);
+  module.def("icr_by_products", &icr<true>);
   module.def("icr_path", &icr_path);
   module.def("weighted_elastic_net", &weighted_elastic_net);
 }

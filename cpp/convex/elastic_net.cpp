@@ -89,7 +89,7 @@ Vector ElasticNet::solve(Vector t) {
 // From a cold start, tiny thresholds would let in q columns at once, which then have to leave one
 // by one. Falling multiples of t keep the support small all the way.
 void ElasticNet::approach(const Vector& t) {
-  const Vector b = take(regression_.b(), candidates_);
+  const Vector b = take(regression_.rough_b().value, candidates_);
   const double top = (t.array() > 0)
                          .select(b.array().abs() / (t.array() + set_.tolerance()), 0)
                          .matrix()
@@ -107,7 +107,7 @@ bool ElasticNet::optimise(const Vector& t) {
   improve(t, exact);
   double lowest = kInfinity;
   for (int round = 0; !(exact && holds_all_candidates()); ++round) {
-    const Vector urge = urges(t);
+    const Vector urge = urges(t, exact);
     regression_.runtime().poll_after(double(urge.size()));
     const Index n_violators = (urge.array() > 1).count();
     if (exact) {
@@ -144,10 +144,21 @@ void ElasticNet::check_that_free_columns_fit(const Vector& t) const {
   regression_.runtime().require_memory(kSquaresPerSet * square(double(n_free)), n_free);
 }
 
-// pull(g_j) / t_j for the candidates at zero, from one pass. Above 1 it is a violation.
-Vector ElasticNet::urges(const Vector& t) {
+// pull(g_j) / t_j for the candidates at zero, from one pass. Above 1 it is a violation. Unless
+// `exactly`, rounding may put it on the wrong side of 1.
+Vector ElasticNet::urges(const Vector& t, bool exactly) {
   const Indices support = set_.support();
-  Vector g = regression_.gradient({take(set_.columns, support), take(set_.x, support)});
+  const Coefficients x{take(set_.columns, support), take(set_.x, support)};
+  Gradient rough = regression_.glance_at(x);
+  if (exactly && rough.blur > 0) {
+    Vector bars = Vector::Constant(regression_.p(), kInfinity);
+    bars(candidates_) = t;
+    bars(x.index).setConstant(kInfinity);
+    regression_.sharpen(rough, x, [&](Index j) {
+      return set_.constraint.pull(j, rough.value[j]) + rough.blur > bars[j];
+    });
+  }
+  Vector g = std::move(rough.value);
   if (count(candidates_) < g.size()) g = take(g, candidates_);
   g = set_.constraint.pulls(candidates_, std::move(g));
   g.array() /= t.array() + set_.tolerance();

@@ -11,37 +11,51 @@ namespace icrfast {
 
 enum class Solver { kAuto, kAdmm, kCoordinateDescent };
 
-class ElasticNet {
+// What the ICR loop asks of a solver of its subproblems.
+class Net {
  public:
-  // Only the candidates, which are columns of A in rising order, may be non-zero.
+  virtual ~Net() = default;
+
+  // The columns of A that may be non-zero, in rising order.
+  virtual const Indices& candidates() const = 0;
+  // Keeps the candidates at these places, which rise and include the support.
+  virtual void restrict_to(const Indices& places) = 0;
+  // The optimal x for the thresholds t. Both have one entry per candidate, and t may be infinite.
+  virtual Vector solve(Vector t) = 0;
+  // ‖y - A x‖² + Σ λ_j x_j² at the last answer, with an error of about 1e-16 ‖y‖².
+  virtual double smooth_part() const = 0;
+  // Whether some solve has had to end short of the optimum.
+  virtual bool has_stalled() const = 0;
+};
+
+class ElasticNet final : public Net {
+ public:
   ElasticNet(Regression& regression, PerColumn lam, Constraint constraint, Solver solver,
              Indices candidates);
 
-  const Indices& candidates() const { return candidates_; }
+  const Indices& candidates() const override { return candidates_; }
+  void restrict_to(const Indices& places) override;
+  Vector solve(Vector t) override;
+  double smooth_part() const override {
+    return std::max(0.0, regression_.energy() + set_.quadratic());
+  }
+  bool has_stalled() const override { return has_stalled_; }
+
   // Takes every candidate into the working set, so that no solve needs a pass.
   void admit_all() {
     if (!holds_all_candidates()) renew(all_indices(count(candidates_)));
   }
   // Makes the first solve start from the candidates' part of x, which must be feasible.
   void start_from(const Coefficients& x);
-  // Keeps the candidates at these places, which rise and include the support.
-  void restrict_to(const Indices& places);
-
-  // The optimal x for the thresholds t. Both have one entry per candidate, and t may be infinite.
-  Vector solve(Vector t);
-  // ‖y - A x‖² + Σ λ_j x_j² at the last answer, with an error of about 1e-16 ‖y‖².
-  double smooth_part() const { return std::max(0.0, regression_.energy() + set_.quadratic()); }
   // Near zero, the support's columns are nearly dependent, and x has few correct digits.
   double least_pivot() const { return active_set_.least_pivot(); }
-  // Whether some solve has had to end short of the optimum.
-  bool has_stalled() const { return has_stalled_; }
 
  private:
   bool holds_all_candidates() const { return set_.size() == count(candidates_); }
   void check_that_free_columns_fit(const Vector& t) const;
   void approach(const Vector& t);
   bool optimise(const Vector& t);
-  Vector urges(const Vector& t);
+  Vector urges(const Vector& t, bool exactly);
   void renew(const Indices& wanted);
   void improve(const Vector& t, bool exactly);
 

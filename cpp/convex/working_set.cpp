@@ -29,7 +29,7 @@ void WorkingSet::renew(const Indices& kept, const Indices& entering, const PerCo
   regression.extend_gram(columns, n_kept, Q);
   for (Index i = n_kept; i < m; ++i) Q(i, i) = 1 + lam[columns[i]];
 
-  b = take(regression.b(), columns);
+  b = regression.b(columns);
   Vector padded = Vector::Zero(m);
   for (Index i = 0; i < n_kept; ++i) padded[i] = x[kept[i]];
   x.swap(padded);

@@ -1,6 +1,7 @@
 #include "design/dense.hpp"
 
 #include "design/dense_columns.hpp"
+#include "design/rounded.hpp"
 
 namespace icrfast {
 namespace {
@@ -15,6 +16,15 @@ constexpr Index kFewResiduals = 16;
 constexpr Index kWholeTiles = 32;
 // The same for a band of rows.
 constexpr Index kWholeRows = 8;
+// A smaller A is read from the cache, and one of fewer rows costs less to read than to rank.
+constexpr double kLeastRoundedBytes = 64e6;
+constexpr Index kLeastRoundedRows = 128;
+// The rounded copy takes at most this share of A's memory, so of float32 it has only most columns.
+constexpr double kRoundedShare = 0.2;
+// To round an entry takes as long as to read this many bytes.
+constexpr double kRoundingCost = 7;
+// Entries that are rounded at a time, and then summed while they are in the L2 cache.
+constexpr Index kRoundedEntries = 1 << 15;
 
 template <class T>
 class Dense final : public DenseSource<T> {
@@ -22,29 +32,24 @@ class Dense final : public DenseSource<T> {
   using Design::p;
   using Design::q;
 
-  Dense(const T* data, Index q, Index p, Index row_stride, Index column_stride)
-      : DenseSource<T>(q, p), data_(data), row_stride_(row_stride), column_stride_(column_stride) {}
+  Dense(const T* data, Index q, Index p, Index row_stride, Index column_stride, bool is_resident)
+      : DenseSource<T>(q, p),
+        data_(data),
+        row_stride_(row_stride),
+        column_stride_(column_stride),
+        is_resident_(is_resident) {}
 
   void survey(ConstVectorRef y, VectorRef correlations, VectorRef norms,
               Runtime& runtime) const override {
-    for_column_blocks(1, runtime, [&](Index j, Index n) {
-      auto products = correlations.segment(j, n), squares = norms.segment(j, n);
-      if (by_columns()) {
-        dots_and_squares(column_lines(j, n), y, products, squares);
-      } else {
-        products.setZero();
-        squares.setZero();
-        for_row_blocks(n, runtime, [&](Index i, Index m) {
-          accumulate_with_squares(row_lines(i, m, j), y.segment(i, m), products, squares);
-        });
-      }
-      squares = squares.cwiseSqrt();
-      for (Index column = j; column < j + n; ++column) {
-        if (is_safe_norm(norms[column])) continue;
-        runtime.poll();
-        norms[column] = careful_norm(column);
-      }
-    });
+    survey(y, correlations, norms, nullptr, runtime);
+  }
+
+  std::shared_ptr<const Rounded> survey_and_round(ConstVectorRef y, VectorRef correlations,
+                                                  VectorRef norms, double n_glances,
+                                                  Runtime& runtime) const override {
+    const std::shared_ptr<Rounded> copy = room_for_copy(n_glances, runtime);
+    survey(y, correlations, norms, copy.get(), runtime);
+    return copy;
   }
 
   void correlate(ConstMatrixRef R, MatrixRef out, Runtime& runtime) const override {
@@ -99,6 +104,7 @@ class Dense final : public DenseSource<T> {
 
  private:
   bool by_columns() const { return row_stride_ == 1; }
+  Index line_stride() const { return by_columns() ? column_stride_ : row_stride_; }
 
   Lines<T> column_lines(Index first, Index n) const {
     return {data_ + first * column_stride_, column_stride_, n};
@@ -127,6 +133,63 @@ class Dense final : public DenseSource<T> {
     }
   }
 
+  std::shared_ptr<Rounded> room_for_copy(double n_glances, Runtime& runtime) const {
+    const double bytes = double(q()) * p() * sizeof(T), per_column = Rounded::bytes_per_column(q());
+    const bool overlaps = std::abs(line_stride()) < (by_columns() ? q() : p());
+    if (!is_resident_ || overlaps || bytes < kLeastRoundedBytes || q() < kLeastRoundedRows)
+      return nullptr;
+    const auto affordable = Index(kRoundedShare * bytes / per_column);
+    const Index n = std::min(p(), affordable / Rounded::kPanel * Rounded::kPanel);
+    const double saved = n_glances * double(n) * (double(q()) * sizeof(T) - per_column);
+    if (saved < kRoundingCost * double(q()) * n || !runtime.can_spare(double(n) * per_column))
+      return nullptr;
+    return std::make_shared<Rounded>(q(), n, by_columns(),
+                                     n == p() ? nullptr
+                                              : make_dense(data_ + n * column_stride_, q(), p() - n,
+                                                           row_stride_, column_stride_));
+  }
+
+  void survey(ConstVectorRef y, VectorRef correlations, VectorRef norms, Rounded* copy,
+              Runtime& runtime) const {
+    const auto round = [&](Index i, Index j, Index m, Index n) {
+      if (copy == nullptr) return;
+      copy->store(data_ + i * row_stride_ + j * column_stride_, line_stride(), i, j, m,
+                  std::min(n, copy->p() - j));
+    };
+    const Index step = !copy          ? p()
+                       : by_columns() ? Rounded::kPanel
+                                      : kRoundedEntries / Rounded::kBand;
+    for_column_blocks(1, runtime, [&](Index first, Index width) {
+      const auto for_parts = [&](const auto& task) {
+        for (Index j = first; j < first + width; j += step)
+          task(j, std::min(step, first + width - j));
+      };
+      if (by_columns()) {
+        for_parts([&](Index j, Index n) {
+          round(0, j, q(), n);
+          dots_and_squares(column_lines(j, n), y, correlations.segment(j, n), norms.segment(j, n));
+        });
+      } else {
+        correlations.segment(first, width).setZero();
+        norms.segment(first, width).setZero();
+        for (Index i = 0; i < q(); i += Rounded::kBand) {
+          runtime.poll_after(double(width) * Rounded::kBand / 8);
+          const Index m = std::min(Rounded::kBand, q() - i);
+          for_parts([&](Index j, Index n) {
+            round(i, j, m, n);
+            accumulate_with_squares(row_lines(i, m, j), y.segment(i, m), correlations.segment(j, n),
+                                    norms.segment(j, n));
+          });
+        }
+      }
+      for (Index j = first; j < first + width; ++j) {
+        if (is_safe_norm(norms[j] = std::sqrt(norms[j]))) continue;
+        runtime.poll();
+        norms[j] = careful_norm(j);
+      }
+    });
+  }
+
   double careful_norm(Index j) const {
     Vector column(q());
     for (Index i = 0; i < q(); ++i) column[i] = data_[i * row_stride_ + j * column_stride_];
@@ -135,6 +198,7 @@ class Dense final : public DenseSource<T> {
 
   const T* data_;
   Index row_stride_, column_stride_;
+  bool is_resident_;
 };
 
 }  // namespace
@@ -142,10 +206,18 @@ class Dense final : public DenseSource<T> {
 template <class T>
 std::unique_ptr<Design> make_dense(const T* data, Index q, Index p, Index row_stride,
                                    Index column_stride) {
-  return std::make_unique<Dense<T>>(data, q, p, row_stride, column_stride);
+  return std::make_unique<Dense<T>>(data, q, p, row_stride, column_stride, false);
+}
+
+template <class T>
+std::unique_ptr<Design> make_resident(const T* data, Index q, Index p, Index row_stride,
+                                      Index column_stride) {
+  return std::make_unique<Dense<T>>(data, q, p, row_stride, column_stride, true);
 }
 
 template std::unique_ptr<Design> make_dense(const double*, Index, Index, Index, Index);
 template std::unique_ptr<Design> make_dense(const float*, Index, Index, Index, Index);
+template std::unique_ptr<Design> make_resident(const double*, Index, Index, Index, Index);
+template std::unique_ptr<Design> make_resident(const float*, Index, Index, Index, Index);
 
 }  // namespace icrfast

@@ -9,5 +9,10 @@ namespace icrfast {
 template <class T>
 std::unique_ptr<Design> make_dense(const T* data, Index q, Index p, Index row_stride,
                                    Index column_stride);
+// The same for a matrix that may be given a rounded copy. A mapped file may not: it can be larger
+// than memory, and its pages cost none.
+template <class T>
+std::unique_ptr<Design> make_resident(const T* data, Index q, Index p, Index row_stride,
+                                      Index column_stride);
 
 }  // namespace icrfast

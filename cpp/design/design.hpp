@@ -33,6 +33,8 @@ class Columns {
   virtual Matrix dense(const Indices& chosen) = 0;
 };
 
+class Rounded;
+
 // A q x p matrix in the caller's units and the caller's memory. Any thread may use it.
 class Design {
  public:
@@ -54,6 +56,14 @@ class Design {
   // column with NaN or infinity gets a norm that is not finite.
   virtual void survey(ConstVectorRef y, VectorRef correlations, VectorRef norms,
                       Runtime& runtime) const = 0;
+  // The same, and a rounded copy from that one reading, if A is fit for one, there is room, and so
+  // many glances at it would repay it.
+  virtual std::shared_ptr<const Rounded> survey_and_round(ConstVectorRef y, VectorRef correlations,
+                                                          VectorRef norms, double /*n_glances*/,
+                                                          Runtime& runtime) const {
+    survey(y, correlations, norms, runtime);
+    return nullptr;
+  }
   // One pass: out = Aᵀ R.
   virtual void correlate(ConstMatrixRef R, MatrixRef out, Runtime& runtime) const = 0;
   // One pass: out = A X.

@@ -3,6 +3,8 @@
 #include <cmath>
 #include <string>
 
+#include "design/rounded.hpp"
+
 namespace icrfast {
 namespace {
 
@@ -14,10 +16,14 @@ constexpr double kSmallestNorm = 1e-300;
 }  // namespace
 
 Dictionary::Dictionary(std::shared_ptr<const Design> design, ConstVectorRef y, Vector& correlations,
-                       Runtime& runtime)
+                       Runtime& runtime, double n_glances)
     : design_(std::move(design)), norms_(p()) {
   correlations.resize(p());
-  design_->survey(y, correlations, norms_, runtime);
+  if (p() > kWidestGram) {
+    rounded_ = design_->survey_and_round(y, correlations, norms_, n_glances, runtime);
+  } else {
+    design_->survey(y, correlations, norms_, runtime);
+  }
   for (Index j = 0; j < p(); ++j) {
     if (std::isfinite(norms_[j]) && (norms_[j] == 0 || norms_[j] >= kSmallestNorm)) continue;
     const std::string column = "column " + std::to_string(design_->is_complex() ? j / 2 : j);
@@ -30,6 +36,23 @@ Dictionary::Dictionary(std::shared_ptr<const Design> design, ConstVectorRef y, V
   runtime.poll();
   scales_ = norms_.unaryExpr([](double norm) { return norm > 0 ? 1 / norm : 0.0; });
   correlations.array() *= scales_.array();
+  if (rounded_) rounding_error_ = rounded_->worst_error(norms_);
+  if (rounding_error_ == kInfinity) rounded_ = nullptr;
+}
+
+// By Cauchy-Schwarz, the error in a_jᵀr is at most that of a_j times ‖r‖.
+Gradient Dictionary::glance(ConstVectorRef r, Runtime& runtime) const {
+  const std::shared_ptr<const Rounded> copy = std::atomic_load(&rounded_);
+  const double norm = r.norm();
+  Gradient g{Vector(p())};
+  if (copy && norm > 0) {
+    copy->correlate(r / norm, g.value, runtime);
+    g.value.array() *= norm * scales_.array();
+    g.blur = rounding_error_ * norm;
+  } else {
+    correlate(r, g.value, runtime);
+  }
+  return g;
 }
 
 void Dictionary::correlate(ConstMatrixRef R, MatrixRef out, Runtime& runtime) const {

@@ -8,13 +8,20 @@ namespace icrfast {
 // The widest A whose whole Gram matrix is ever formed: 128 MB.
 inline constexpr Index kWidestGram = 4096;
 
-// Immutable once prepared, so any number of threads may share it.
+// (unit A)ᵀ r, in which no entry is off by more than the blur.
+struct Gradient {
+  Vector value;
+  double blur = 0;
+};
+
+// Any number of threads may share it, once it is prepared.
 class Dictionary {
  public:
   // Takes the first pass over A, and leaves (unit A)ᵀ y in `correlations`. Throws
-  // std::invalid_argument if A is not finite.
+  // std::invalid_argument if A is not finite. It makes a rounded copy, if so many glances repay
+  // one.
   Dictionary(std::shared_ptr<const Design> design, ConstVectorRef y, Vector& correlations,
-             Runtime& runtime);
+             Runtime& runtime, double n_glances = 0);
 
   Index q() const { return design_->q(); }
   Index p() const { return design_->p(); }
@@ -26,6 +33,10 @@ class Dictionary {
 
   // One pass: out = (unit A)ᵀ R.
   void correlate(ConstMatrixRef R, MatrixRef out, Runtime& runtime) const;
+  // (unit A)ᵀ r from the rounded copy, at a fraction of a pass. With no copy it takes a whole one.
+  Gradient glance(ConstVectorRef r, Runtime& runtime) const;
+  bool has_rounded_copy() const { return std::atomic_load(&rounded_) != nullptr; }
+  void drop_rounded_copy() const { std::atomic_store(&rounded_, {}); }
   // One pass: out = (unit A) X.
   void multiply(ConstMatrixRef X, MatrixRef out, Runtime& runtime) const;
   std::unique_ptr<Columns> columns(Runtime& runtime) const {
@@ -45,6 +56,8 @@ class Dictionary {
   std::shared_ptr<const Design> design_;
   Vector norms_, scales_;
   std::shared_ptr<const Matrix> gram_;
+  mutable std::shared_ptr<const Rounded> rounded_;
+  double rounding_error_ = 0;  // of a unit column, at most
 };
 
 }  // namespace icrfast

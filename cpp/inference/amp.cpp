@@ -66,7 +66,6 @@ Proposal amp(Regression& regression, const Model& model, const Trial& trial, Ran
   AmpState now{is_sparse ? Vector::Zero(p) : Vector(belief.at_rest().mean), Vector::Zero(q)};
   AmpState safe = now;  // where ‖z‖² was least
   Indices support;      // as it was there
-  Vector r(p);
   double step = kAmpStep, least = kInfinity, last = kInfinity, earlier = kInfinity;
   for (int n = 1; n <= kMostAmpIterations; ++n) {
     regression.runtime().poll();
@@ -77,8 +76,7 @@ Proposal amp(Regression& regression, const Model& model, const Trial& trial, Ran
       now = safe;
       continue;
     }
-    regression.correlate(z, r);
-    Marginals x = belief.observe(now.mean + r, Array::Constant(p, tau));
+    Marginals x = belief.observe(now.mean + regression.glance(z).value, Array::Constant(p, tau));
     if (trial.learns) belief.learn(x);
     if (is_sparse) x.sparsify(kInclusionFloor);
     if (unexplained <= least) least = unexplained, safe = now, support = x.likely_support(q);

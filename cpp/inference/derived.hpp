@@ -11,7 +11,7 @@ class Derived {
   Derived(std::shared_ptr<const Design> design, const Vector& y, Runtime& runtime)
       : y_(y),
         dictionary_(std::move(design), y_.unit, b_, runtime),
-        regression_(dictionary_, y_, std::move(b_), dictionary_.columns(runtime), runtime,
+        regression_(dictionary_, y_, {std::move(b_)}, dictionary_.columns(runtime), runtime,
                     nullptr) {}
   Derived(const Derived&) = delete;
 

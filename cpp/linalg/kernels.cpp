@@ -1,6 +1,5 @@
 #include "linalg/kernels.hpp"
 
-#include <cstdint>
 #include <type_traits>
 
 #include "linalg/packet.hpp"
@@ -24,15 +23,6 @@ constexpr Index kShortLine = 128;
 constexpr Index kRun = 512;
 // The bytes of one operand that stay in the L2 cache while the other streams past.
 constexpr Index kCachedBytes = 288 << 10;
-
-// Asks for the memory kReadAhead bytes past these entries, which may lie outside their array.
-template <class T>
-void read_ahead(const T* entries, Index n) {
-  const auto address = reinterpret_cast<std::uintptr_t>(entries) + kReadAhead;
-  for (std::size_t byte = 0; byte < n * sizeof(T); byte += 64) {
-    simd::prefetch(reinterpret_cast<const T*>(address + byte));
-  }
-}
 
 // Calls tile(first, breadth) over [0, n), with each breadth a compile-time constant.
 template <class Tile>
@@ -200,7 +190,7 @@ void accumulate(const Lines<T>& lines, ConstMatrixRef weights, double sign, Matr
       for (; at + packets * kWidth <= out.rows(); at += packets * kWidth) {
         if (out.cols() <= 2 * kBreadth) {
           for (Index i = 0; !is_short && i < n_lines; ++i) {
-            read_ahead(pointers[i] + at, packets * kWidth);
+            simd::read_ahead(pointers[i] + at, packets * kWidth, kReadAhead);
           }
           apply(in_place);
           continue;
@@ -238,7 +228,7 @@ void accumulate_with_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef 
     for (Index at = 0; at < whole; at += kWidth) {
       Packet sum = simd::load(sum_data + at), sum_of_squares = simd::load(square_data + at);
       for (int i = 0; i < n_lines; ++i) {
-        read_ahead(a[i] + at, kWidth);
+        simd::read_ahead(a[i] + at, kWidth, kReadAhead);
         const Packet entries = simd::load(a[i] + at);
         sum = simd::pmadd(entries, weights[i], sum);
         sum_of_squares = simd::pmadd(entries, entries, sum_of_squares);

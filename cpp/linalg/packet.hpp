@@ -2,6 +2,8 @@
 // which is safe because Eigen's version is pinned.
 #pragma once
 
+#include <cstdint>
+
 #include "linalg/types.hpp"
 
 namespace icrfast::simd {
@@ -29,6 +31,15 @@ inline Packet load(const float* from) {
   std::copy_n(from, kWidth, wide);
   return load(wide);
 #endif
+}
+
+// Asks for the memory so many bytes past these n entries, which may lie outside their array.
+template <class T>
+void read_ahead(const T* entries, Index n, std::size_t n_bytes) {
+  const auto address = reinterpret_cast<std::uintptr_t>(entries) + n_bytes;
+  for (std::size_t byte = 0; byte < n * sizeof(T); byte += 64) {
+    prefetch(reinterpret_cast<const T*>(address + byte));
+  }
 }
 
 inline Index round_down(Index n) { return n - n % kWidth; }

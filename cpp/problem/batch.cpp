@@ -12,14 +12,17 @@ constexpr double kCachedEntries = 2e6;
 
 }  // namespace
 
-Batch::Batch(const Operand& A, Signals signals, Runtime& runtime)
-    : signals_(std::move(signals)), runtime_(runtime) {
+Batch::Batch(const Operand& A, Signals signals, Runtime& runtime, double n_glances)
+    : signals_(std::move(signals)), runtime_(runtime), takes_glances_(n_glances > 0) {
   if (const auto* design = std::get_if<std::shared_ptr<Design>>(&A)) {
     const Vector y = Signal(signals_.column(0)).unit;
-    dictionary_ = std::make_shared<Dictionary>(*design, y, first_b_, runtime);
+    dictionary_ =
+        std::make_shared<Dictionary>(*design, y, first_b_, runtime, n_glances * double(size()));
   } else {
     dictionary_ = std::get<std::shared_ptr<Dictionary>>(A);
   }
+  if (dictionary_->has_rounded_copy())
+    runtime.on_shortage([A = dictionary_] { A->drop_rounded_copy(); });
   const Index p = dictionary_->p();
   if (size() > 1 && !dictionary_->gram() && p <= kWidestGram &&
       size() * kGramColumnsPerSolve >= p) {
@@ -39,7 +42,7 @@ std::pair<std::vector<Signal>, Matrix> Batch::load(Index first, Index n) const {
 
 void Batch::for_each(bool in_order, const std::function<void(Index, Regression&)>& solve) {
   const Dictionary& A = *dictionary_;
-  const auto solve_one = [&](Index i, Signal y, Vector b, std::shared_ptr<Columns> columns,
+  const auto solve_one = [&](Index i, Signal y, Gradient b, std::shared_ptr<Columns> columns,
                              PassQueue* queue) {
     Regression regression(A, std::move(y), std::move(b), std::move(columns), runtime_, queue);
     runtime_.poll();
@@ -50,7 +53,7 @@ void Batch::for_each(bool in_order, const std::function<void(Index, Regression&)
     auto [signals, B] = load(first, n);
     const std::shared_ptr<Columns> columns = A.columns(runtime_);
     for (Index i = 0; i < n; ++i) {
-      solve_one(first + i, std::move(signals[i]), B.col(i), columns, nullptr);
+      solve_one(first + i, std::move(signals[i]), {B.col(i)}, columns, nullptr);
     }
   };
 
@@ -60,13 +63,22 @@ void Batch::for_each(bool in_order, const std::function<void(Index, Regression&)
       Signal y(signals_.column(i));
       Vector b(A.p());
       queue.correlate(y.unit, b);
-      solve_one(i, std::move(y), std::move(b), A.columns(runtime_), &queue);
+      solve_one(i, std::move(y), {std::move(b)}, A.columns(runtime_), &queue);
     });
   };
 
   if (size() == 1 && first_b_.size() > 0) {
-    return solve_one(0, Signal(signals_.column(0)), std::move(first_b_), A.columns(runtime_),
+    return solve_one(0, Signal(signals_.column(0)), {std::move(first_b_)}, A.columns(runtime_),
                      nullptr);
+  }
+  // A pass over the rounded copy is too short to be worth sharing.
+  if (takes_glances_ && A.has_rounded_copy()) {
+    const bool is_spread = !in_order && size() >= runtime_.n_threads();
+    return runtime_.parallel_for(size(), is_spread ? kInfinity : 0, [&](Index i) {
+      Signal y(signals_.column(i));
+      Gradient b = A.glance(y.unit, runtime_);
+      solve_one(i, std::move(y), std::move(b), A.columns(runtime_), nullptr);
+    });
   }
   if (size() > 1 && !in_order) {
     if (A.gram() || double(A.q()) * A.p() <= kCachedEntries) {

@@ -15,10 +15,14 @@ struct Signals {
   std::function<Vector(Index)> column;  // Any thread may call it.
 };
 
+// The default route takes at least the first. Solves that iterate on all columns take the second.
+inline constexpr double kFewGlances = 2, kManyGlances = 8;
+
 class Batch {
  public:
-  // Takes the first pass over A, unless it is prepared.
-  Batch(const Operand& A, Signals signals, Runtime& runtime);
+  // Takes the first pass over A, unless it is prepared. Each solve expects to take so many glances.
+  // With none, its Regression has an exact Aᵀy from the start, and threads may share it.
+  Batch(const Operand& A, Signals signals, Runtime& runtime, double n_glances = 0);
 
   const Dictionary& dictionary() const { return *dictionary_; }
   Index size() const { return signals_.n; }
@@ -32,6 +36,7 @@ class Batch {
 
   Signals signals_;
   Runtime& runtime_;
+  bool takes_glances_;
   std::shared_ptr<const Dictionary> dictionary_;
   Vector first_b_;  // The first signal's correlations, if the first pass was taken here.
 };

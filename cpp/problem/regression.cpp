@@ -7,10 +7,12 @@ namespace {
 
 // Columns of a symmetric Gram matrix computed at a time. Only the diagonal blocks are done twice.
 constexpr Index kTriangleBlock = 72;
+// To gather a column from a matrix in C order costs as much as to stream this many.
+constexpr Index kGatherCost = 30;
 
 }  // namespace
 
-Regression::Regression(const Dictionary& dictionary, Signal y, Vector b,
+Regression::Regression(const Dictionary& dictionary, Signal y, Gradient b,
                        std::shared_ptr<Columns> columns, Runtime& runtime, PassQueue* queue)
     : dictionary_(dictionary),
       y_(std::move(y)),
@@ -24,6 +26,19 @@ Regression Regression::fork() const {
   Regression copy = *this;
   copy.columns_ = dictionary_.columns(runtime_);
   return copy;
+}
+
+const Vector& Regression::b() const {
+  if (b_.blur > 0) {
+    correlate(y(), b_.value);
+    b_.blur = 0;
+  }
+  return b_.value;
+}
+
+Vector Regression::b(const Indices& chosen) {
+  if (b_.blur == 0 || are_worth_a_pass(chosen)) return take(b(), chosen);
+  return columns_->correlate(chosen, y());
 }
 
 void Regression::correlate(ConstMatrixRef R, MatrixRef out) const {
@@ -44,18 +59,43 @@ Vector Regression::residual(const Coefficients& x) {
 }
 
 Vector Regression::gradient(const Coefficients& x) {
-  if (x.size() == 0) return b_;
+  if (x.size() == 0) return b();
   if (gram_) {
     std::vector<const double*> rows;
     rows.reserve(x.size());
     for (const Index j : x.index) rows.push_back(gram_->col(j).data());
-    Vector g = b_;
+    Vector g = b();
     accumulate(Lines<double>(rows), x.value, -1, g);
     return g;
   }
   Vector g(p());
   correlate(residual(x), g);
   return g;
+}
+
+Gradient Regression::glance(ConstVectorRef r) const {
+  runtime_.count_step();
+  if (!queue_) return dictionary_.glance(r, runtime_);
+  Gradient g{Vector(p())};
+  queue_->correlate(r, g.value);
+  return g;
+}
+
+Gradient Regression::glance_at(const Coefficients& x) {
+  if (x.size() == 0) return b_;
+  return gram_ ? Gradient{gradient(x)} : glance(residual(x));
+}
+
+bool Regression::are_worth_a_pass(const Indices& chosen) const {
+  return count(chosen) * kGatherCost > p();
+}
+
+void Regression::recheck(Gradient& g, const Coefficients& x, const Indices& chosen) {
+  if (are_worth_a_pass(chosen)) {
+    g = {gradient(x)};
+  } else if (!chosen.empty()) {
+    g.value(chosen) = columns_->correlate(chosen, residual(x));
+  }
 }
 
 void Regression::gram(const Indices& left, const Indices& right, MatrixRef out) {

@@ -26,7 +26,7 @@ struct Signal {
 class Regression {
  public:
   // b = Aᵀy, in unit scale. With a queue, passes go through it.
-  Regression(const Dictionary& dictionary, Signal y, Vector b, std::shared_ptr<Columns> columns,
+  Regression(const Dictionary& dictionary, Signal y, Gradient b, std::shared_ptr<Columns> columns,
              Runtime& runtime, PassQueue* queue);
   // The same problem, for another thread.
   Regression fork() const;
@@ -40,13 +40,17 @@ class Regression {
   Columns& columns() { return *columns_; }
   Runtime& runtime() const { return runtime_; }
   const Vector& y() const { return y_.unit; }
-  const Vector& b() const { return b_; }
   double energy() const { return y_.norm > 0 ? 1 : 0; }        // ‖y‖² in unit scale
   double y_unit() const { return y_.norm > 0 ? y_.norm : 1; }  // what y was divided by
 
+  // Aᵀy. If the rounded copy gave it, this first takes a pass, which the next two avoid.
+  const Vector& b() const;
+  Vector b(const Indices& chosen);
+  const Gradient& rough_b() const { return b_; }
+
   // How alike the columns are, as seen from y. Ones that point every which way have E[b_j²] = 1 /
   // q, and those in y's support add 1 / p, which makes this 1. Chance alone keeps it well under 2.
-  double coherence() const { return b_.squaredNorm() / (1 + double(p()) / double(q())); }
+  double coherence() const { return b_.value.squaredNorm() / (1 + double(p()) / double(q())); }
   // If so, a gradient says little about a column's worth.
   bool is_coherent() const { return coherence() > 2; }
 
@@ -65,6 +69,18 @@ class Regression {
   // Aᵀ(y - A x) over all p columns: one pass, unless the whole Gram matrix is at hand.
   Vector gradient(const Coefficients& x);
 
+  // Aᵀr, and the gradient at x, from the rounded copy if there is one. They serve to rank columns.
+  Gradient glance(ConstVectorRef r) const;
+  Gradient glance_at(const Coefficients& x);
+  // Makes the gradient at x exact for the columns whose rounding matters(j). Returns whether any
+  // did.
+  template <class Matters>
+  bool sharpen(Gradient& g, const Coefficients& x, const Matters& matters) {
+    const Indices borderline = indices_where(p(), matters);
+    recheck(g, x, borderline);
+    return !borderline.empty();
+  }
+
   // out = A[:, left]ᵀ A[:, right].
   void gram(const Indices& left, const Indices& right, MatrixRef out);
   // out = A[:, chosen]ᵀ A[:, chosen], of which the leading n_known x n_known block is in place.
@@ -81,9 +97,12 @@ class Regression {
   double to_caller(double objective) const { return objective * y_.norm * y_.norm; }
 
  private:
+  bool are_worth_a_pass(const Indices& chosen) const;
+  void recheck(Gradient& g, const Coefficients& x, const Indices& chosen);
+
   const Dictionary& dictionary_;
   Signal y_;
-  Vector b_;
+  mutable Gradient b_;
   std::shared_ptr<Columns> columns_;
   Runtime& runtime_;
   PassQueue* queue_;

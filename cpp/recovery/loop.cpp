@@ -23,12 +23,27 @@ Coefficients auto_start(const Prior& prior, Indices columns) {
   return {std::move(columns), std::move(mu)};
 }
 
+Coefficients start_near(const Coefficients& x, const Prior& prior, Index p) {
+  Coefficients mu0{united(x.index, free_columns(prior, p)), {}};
+  mu0.value.setZero(count(mu0.index));
+  for (Index i = 0; i < x.size(); ++i) {
+    mu0.value[place_of(mu0.index, x.index[i])] =
+        std::abs(x.value[i]) * final_share(square(x.value[i]), prior.rho[x.index[i]]);
+  }
+  return mu0;
+}
+
 Loop icr_loop(Regression& regression, const Prior& prior, Coefficients mu0,
               const LoopSettings& settings, const Coefficients& guess, const Watcher& watcher) {
   regression.runtime().poll();
   ElasticNet net(regression, prior.lam, prior.constraint, settings.solver, std::move(mu0.index));
   if (guess.size() > 0) net.start_from(guess);
-  Vector x = net.solve(thresholds(prior, net.candidates(), mu0.value));
+  return icr_loop(regression, prior, net, mu0.value, settings, watcher);
+}
+
+Loop icr_loop(Regression& regression, const Prior& prior, Net& net, const Vector& mu0,
+              const LoopSettings& settings, const Watcher& watcher) {
+  Vector x = net.solve(thresholds(prior, net.candidates(), mu0));
 
   const Indices alive = indices_where(
       x.size(), [&](Index i) { return x[i] != 0 || prior.rho[net.candidates()[i]] == 0; });

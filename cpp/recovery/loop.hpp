@@ -28,6 +28,9 @@ struct Loop {
   bool has_stalled = false;  // Whether rounding kept some subproblem from its optimum.
 };
 
+// The default step at which to stop, as a share of ‖x‖.
+inline constexpr double kRelativeTol = 1e-3;
+
 struct LoopSettings {
   Solver solver = Solver::kAuto;
   // The step at which to stop, in the caller's units. If absent, a share of ‖x‖.
@@ -38,7 +41,6 @@ struct LoopSettings {
 
   // From the lengths of a step and of x, in the caller's units and in unit scale.
   bool is_still(double step, double length, double unit_step, double unit_length) const {
-    constexpr double kRelativeTol = 1e-3;
     if (tol) return step <= *tol;
     return unit_free ? unit_step <= kRelativeTol * unit_length : step <= kRelativeTol * length;
   }
@@ -60,7 +62,14 @@ inline double final_share(double energy, double rho) {
   return energy > 3 * rho ? (1 + std::sqrt(1 - 2 * rho / energy)) / 2 : 0;
 }
 
-// Columns that mu0 does not list stay at zero. A guess at x¹ changes nothing but the time.
+// μ⁰ on the support of this fit and on the free columns: where each of them would end.
+Coefficients start_near(const Coefficients& x, const Prior& prior, Index p);
+
+// mu0 has an entry for each of the net's candidates.
+Loop icr_loop(Regression& regression, const Prior& prior, Net& net, const Vector& mu0,
+              const LoopSettings& settings, const Watcher& watcher);
+// The same on an ElasticNet. Columns that mu0 does not list stay at zero. A guess at x¹ changes
+// nothing but the time.
 Loop icr_loop(Regression& regression, const Prior& prior, Coefficients mu0,
               const LoopSettings& settings, const Coefficients& guess = {},
               const Watcher& watcher = {});

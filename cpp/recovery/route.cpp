@@ -16,15 +16,7 @@ Coefficients start(const Regression& regression, const Prior& prior, const Setti
   if (settings.init == Init::kVector) {
     return {all_indices(p), settings.mu0.array() * norms / regression.y_unit()};
   }
-  if (!lead) return auto_start(prior, all_indices(p));
-  const Coefficients& x = lead->answer.fit.x;
-  Coefficients mu0{united(x.index, free_columns(prior, p)), {}};
-  mu0.value.setZero(count(mu0.index));
-  for (Index i = 0; i < x.size(); ++i) {
-    mu0.value[place_of(mu0.index, x.index[i])] =
-        std::abs(x.value[i]) * final_share(square(x.value[i]), prior.rho[x.index[i]]);
-  }
-  return mu0;
+  return lead ? start_near(lead->answer.fit.x, prior, p) : auto_start(prior, all_indices(p));
 }
 
 // The loop's iterate or the lead, whichever has the lower f once it is refined.

@@ -10,10 +10,6 @@ namespace {
 // them takes milliseconds.
 constexpr Index kFewColumns = 64;
 constexpr double kCheapEntries = 3e5;
-// Stands in for λ while nothing is known.
-constexpr double kNominalLam = 1e-6;
-// With σ given, the screen goes down to this share of ρ, which the nominal λ overstates.
-constexpr double kNominalLevel = 0.5;
 // Descent is reliable up to about these shares of q: for the whole support, and for the columns
 // that are still hidden in the residual.
 constexpr double kEasyShare = 1.0 / 3, kEasyHiddenShare = 1.0 / 6;
@@ -42,9 +38,7 @@ constexpr Attempt kAttempts[] = {
 }  // namespace
 
 Lead Scout::find_lead() {
-  Estimate nominal = model_.estimate(regression_, regression_.noise(1, 0), 0, 0);
-  nominal.lam = kNominalLam;
-  const Prior prior = model_.prior(regression_, nominal);
+  const Prior prior = nominal_prior(regression_, model_);
   const Fit screened = look(prior);
   const bool is_spent = is_exhausted(screened, prior);
   const double found = is_spent ? 0 : evidence(regression_, prior, screened.x);
@@ -82,17 +76,16 @@ Regression* Scout::projection() {
 }
 
 Fit Scout::look(const Prior& prior) {
-  const double least_level = model_.is_complete() ? 1 : model_.has_level() ? kNominalLevel : 0;
   Regression* projected = projection();
   if (projected) route_.pass("projection");
   route_.pass("screen");
   if (!projected) {
-    Screen found = screen(regression_, prior, least_level);
+    Screen found = screen(regression_, prior, model_);
     refiner_.remember(std::move(found.probe));
     return {std::move(found.x), found.rss};
   }
   const Prior rescaled = prior.with_rho_times(1 / square(projected->y_unit()));
-  Screen found = screen(*projected, rescaled, least_level);
+  Screen found = screen(*projected, rescaled, model_);
   return {projected->to_caller(std::move(found.x)), projected->to_caller(found.rss)};
 }
 

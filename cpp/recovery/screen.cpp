@@ -15,10 +15,10 @@ constexpr Index kStageSize = 96;
 constexpr double kStalled = 0.9;
 // The level lets about this share of q through by chance in a pass. ICR removes them.
 constexpr double kChanceShare = 0.01;
-
-// The first bound is where descent starts to fail at moderate p / q. The second takes over for a
-// very wide A, where a few columns can be chosen in more ways than q numbers can tell apart.
-bool is_crowded(Index k, Index q, Index p) { return 3 * k > q || log_choose(p, k) > 1.5 * q; }
+// Stands in for λ while nothing is known.
+constexpr double kNominalLam = 1e-6;
+// With σ given, the screen goes down to this share of ρ, which the nominal λ overstates.
+constexpr double kNominalLevel = 0.5;
 
 // A least-squares fit that only grows.
 class ForwardFit {
@@ -49,6 +49,7 @@ class ForwardFit {
     all.insert(all.end(), tried.begin(), tried.end());
     Matrix gram(count(all), count(tried));
     regression_.gram(all, tried, gram);
+    const Vector b = regression_.b(tried);
     z_.conservativeResize(count(all));
     for (Index i = 0; i < count(tried); ++i) {
       regression_.runtime().poll();
@@ -56,7 +57,7 @@ class ForwardFit {
       Vector row = take(gram.col(i), places);
       factor_.forward(row);
       const double pivot = 1 + prior_.lam[j] - row.squaredNorm();
-      const double g = regression_.b()[j] - row.dot(z_.head(n));
+      const double g = b[i] - row.dot(z_.head(n));
       const double price = add_price(level * prior_.rho[j], prior_.constraint.pull(j, g), pivot);
       if (!(pivot > kSmallPivot && price < 0)) continue;
       factor_.append_solved(row, pivot);
@@ -83,20 +84,43 @@ class ForwardFit {
 
 }  // namespace
 
-Screen screen(Regression& regression, const Prior& prior, double least_level) {
-  const Index q = regression.q(), p = regression.p();
-  const double chance = 2 * std::log(std::max(p / std::max(1.0, kChanceShare * q), 10.0));
-  const double rho_bar = mean_rho(prior, p);
-  if (!(rho_bar > 0 && rho_bar < kInfinity)) return {{}, regression.energy(), {}};
+Prior nominal_prior(const Regression& regression, const Model& model) {
+  Estimate nominal = model.estimate(regression, regression.noise(1, 0), 0, 0);
+  nominal.lam = kNominalLam;
+  return model.prior(regression, nominal);
+}
+
+ScreenRules::ScreenRules(const Regression& regression, const Prior& prior, const Model& model)
+    : regression_(regression),
+      chance_(2 * std::log(std::max(regression.p() / std::max(1.0, kChanceShare * regression.q()),
+                                    10.0))),
+      mean_rho_(mean_rho(prior, regression.p())),
+      least_level_(model.is_complete() ? 1
+                   : model.has_level() ? kNominalLevel
+                                       : 0) {}
+
+// The first bound is where descent starts to fail at moderate p / q. The second takes over for a
+// very wide A, where a few columns can be chosen in more ways than q numbers can tell apart.
+bool ScreenRules::has_room(double rss, Index k) const {
+  const Index q = regression_.q();
+  return 3 * k <= q && log_choose(regression_.p(), k) <= 1.5 * q && rss > kLeastRss;
+}
+
+bool ScreenRules::goes_on(double before, double rss, Index k) const {
+  return level(rss, k) > least_level_ && has_room(rss, k) && rss < kStalled * before;
+}
+
+Screen screen(Regression& regression, const Prior& prior, const Model& model) {
+  const Index p = regression.p();
+  const ScreenRules rules(regression, prior, model);
+  if (!rules.apply()) return {{}, regression.energy(), {}};
 
   ForwardFit fit(regression, prior);
-  const auto level = [&] { return chance * regression.noise(fit.rss(), fit.x().size()) / rho_bar; };
-  const auto has_room = [&] { return !is_crowded(fit.x().size(), q, p) && fit.rss() > kLeastRss; };
   Probe probe;
   while (true) {
     regression.runtime().poll();
     const double rss_before = fit.rss();
-    const Vector& gradient = probe.support.empty() ? regression.b() : probe.gradient;
+    const Vector& gradient = probe.gradient_or(regression.rough_b()).value;
     const Index n_kept =
         std::max(std::clamp(p / kColumnsPerKept, kLeastKept, kMostKept), 2 * fit.x().size());
     const Indices pool = regression.is_narrow()
@@ -104,18 +128,17 @@ Screen screen(Regression& regression, const Prior& prior, double least_level) {
                              : united(most_promising(gradient, prior, n_kept), fit.x().index);
     if (fit.reads_columns(pool)) regression.columns().expect(pool);
     const Vector rho = take(prior.rho, pool);
-    for (Vector g = take(gradient, pool); has_room(); g = fit.gradient(pool)) {
-      const double bar = std::max(level(), least_level);
+    for (Vector g = take(gradient, pool); rules.has_room(fit.rss(), fit.x().size());
+         g = fit.gradient(pool)) {
+      const double bar = rules.bar(fit.rss(), fit.x().size());
       g = prior.constraint.pulls(pool, std::move(g));
       g = add_surplus(bar * rho.array(), g.array(), 1);
       for (const Index j : fit.x().index) g[place_of(pool, j)] = 0;
       const Indices tried = top_indices(g.size(), kStageSize, [&](Index i) { return g[i]; });
       if (tried.empty() || !fit.admit(take(pool, tried), bar)) break;
     }
-    if (count(pool) == p || level() <= least_level || !has_room() ||
-        fit.rss() >= kStalled * rss_before)
-      break;
-    probe = {sorted_unique(fit.x().index), regression.gradient(fit.x())};
+    if (count(pool) == p || !rules.goes_on(rss_before, fit.rss(), fit.x().size())) break;
+    probe = {sorted_unique(fit.x().index), regression.glance_at(fit.x())};
   }
   return {nonzeros(fit.x().index, fit.x().value), fit.rss(), std::move(probe)};
 }

@@ -6,9 +6,37 @@
 // pool alone, so one pass serves many stages.
 #pragma once
 
+#include "problem/model.hpp"
 #include "support/refine.hpp"
 
 namespace icrfast {
+
+// The prior that the screen runs under, before anything is estimated.
+Prior nominal_prior(const Regression& regression, const Model& model);
+
+// How high the screen sets its bar, and when it stops.
+class ScreenRules {
+ public:
+  ScreenRules(const Regression& regression, const Prior& prior, const Model& model);
+
+  // Whether the prices allow a screen at all.
+  bool apply() const { return mean_rho_ > 0 && mean_rho_ < kInfinity; }
+  // After a fit of k columns with this RSS, column j must gain bar ρ_j.
+  double bar(double rss, Index k) const { return std::max(level(rss, k), least_level_); }
+  // Whether something is left to explain, and the support is not so large that a wrong one would
+  // fit as well.
+  bool has_room(double rss, Index k) const;
+  // Whether another pass is worth taking, after one that began with the RSS `before`.
+  bool goes_on(double before, double rss, Index k) const;
+
+ private:
+  double level(double rss, Index k) const {
+    return chance_ * regression_.noise(rss, k) / mean_rho_;
+  }
+
+  const Regression& regression_;
+  double chance_, mean_rho_, least_level_;
+};
 
 struct Screen {
   Coefficients x;  // the least-squares fit on the admitted columns, with no constraint
@@ -16,9 +44,6 @@ struct Screen {
   Probe probe;  // the last pass
 };
 
-// Column j must gain max(level, least_level) ρ_j, where the level is a multiple of the mean ρ. It
-// stops at least_level, when it stalls, or at a support so large that a wrong one would fit as
-// well.
-Screen screen(Regression& regression, const Prior& prior, double least_level);
+Screen screen(Regression& regression, const Prior& prior, const Model& model);
 
 }  // namespace icrfast

@@ -12,9 +12,15 @@ namespace {
 constexpr auto kTickInterval = std::chrono::milliseconds(100);
 // Smaller requests are not worth asking the system about.
 constexpr double kUncheckedBytes = 64e6;
+// Memory is ample while this much is free, and this many times what is asked for.
+constexpr double kAmpleBytes = 1e9, kAmpleFactor = 4;
 // A factorisation hands out work every few hundred microseconds, and a sleeping thread can take as
 // long to wake. So an idle thread stays awake this long.
 constexpr auto kWakefulTime = std::chrono::microseconds(500);
+
+bool is_ample(double available, double needed) {
+  return available > kAmpleBytes + kAmpleFactor * needed;
+}
 
 // Yields, without the lock, until `changed` holds or that time is up. Returns whether it held.
 template <class Changed>
@@ -111,11 +117,22 @@ void Runtime::wake() {
   caller_wanted_.notify_one();
 }
 
+double Runtime::available_memory() {
+  double available = 0;
+  on_caller([&] { available = host_.available_memory(); });
+  return available;
+}
+
+bool Runtime::can_spare(double n_bytes) { return is_ample(available_memory(), n_bytes); }
+
 void Runtime::require_memory(double n_doubles, Index n_columns) {
   const double needed = n_doubles * sizeof(double);
   if (needed <= kUncheckedBytes) return;
-  double available = 0;
-  on_caller([&] { available = host_.available_memory(); });
+  double available = available_memory();
+  if (relief_ && !is_ample(available, needed)) {
+    relief_();
+    available = available_memory();
+  }
   if (needed <= available) return;
   char message[320];
   std::snprintf(message, sizeof message,

@@ -94,6 +94,10 @@ class Runtime {
 
   // Throws OutOfMemory unless `n_doubles` more fit, for the sake of `n_columns` columns of A.
   void require_memory(double n_doubles, Index n_columns);
+  // Whether so many bytes can go to something that only saves time, and leave ample for the rest.
+  bool can_spare(double n_bytes);
+  // require_memory() runs this before memory gets short. It should free such things.
+  void on_shortage(std::function<void()> relief) { relief_ = std::move(relief); }
 
  private:
   // Waking a thread takes about as long as this many multiply-adds that stream from memory.
@@ -106,6 +110,7 @@ class Runtime {
     std::exception_ptr failure{};
   };
 
+  double available_memory();
   void run_errands();
   bool may_spread() const {
     return n_threads_ > 1 && std::this_thread::get_id() == owner_ && task_ == nullptr;
@@ -118,6 +123,7 @@ class Runtime {
   const int n_threads_;
   Host& host_;
   const std::thread::id owner_ = std::this_thread::get_id();
+  std::function<void()> relief_;
   Clock::time_point next_tick_;
   Clock::time_point deadline_ = Clock::time_point::max();
   std::atomic<bool> cancelled_{false};

@@ -19,19 +19,16 @@ constexpr Index kMostTrends = 3;
 // The outsiders that are tested for lying in a support's span.
 constexpr Index kSpanTests = 8;
 
-// Entry i is the RSS of least squares on the first i of these columns. Dependent ones are erased.
-std::vector<double> falling_rss(Regression& regression, Indices& columns) {
-  const Index k = count(columns);
+// A FallingRss, for a support that rises.
+std::vector<double> falling_rss(Regression& regression, const Indices& support, Indices& places) {
+  const Index k = count(support);
   regression.runtime().require_memory(3 * square(double(k)), k);
-  const Indices support = sorted_unique(columns);
   Matrix Q(k, k);
   regression.extend_gram(support, 0, Q);
   regression.keep_gram(support, support, Q);
-  for (Index& j : columns) j = place_of(support, j);
   Cholesky factor;
-  factor.factor(Q, columns, regression.runtime());
-  columns = take(support, columns);
-  Vector z = take(regression.b(), columns);
+  factor.factor(Q, places, regression.runtime());
+  Vector z = regression.b(take(support, places));
   factor.forward(z);
   std::vector<double> rss{1};
   for (const double entry : z) rss.push_back(std::max(rss.back() - square(entry), kLeastGramRss));
@@ -88,6 +85,12 @@ double evidence(const Staircase& stairs) {
 }
 
 double evidence(Regression& regression, const Prior& prior, const Coefficients& x) {
+  return evidence(regression, prior, x,
+                  [&](Indices& places) { return falling_rss(regression, x.index, places); });
+}
+
+double evidence(const Regression& regression, const Prior& prior, const Coefficients& x,
+                const FallingRss& falling) {
   const Index q = std::max<Index>(Index(regression.n_observations()), 1), p = regression.p();
   const auto is_open = [&](Index j) { return prior.rho[j] > 0 && prior.rho[j] < kInfinity; };
   const Index n_open = prior.rho.is_constant() ? p * is_open(0) : count(indices_where(p, is_open));
@@ -96,8 +99,9 @@ double evidence(Regression& regression, const Prior& prior, const Coefficients& 
   const auto strength = [&](Index i) {
     return is_open(x.index[i]) ? std::abs(x.value[i]) : kInfinity;
   };
-  Indices columns = take(x.index, top_indices(x.size(), std::min(x.size(), q - 1), strength));
-  std::vector<double> rss = falling_rss(regression, columns), dimensions(rss.size());
+  Indices places = top_indices(x.size(), std::min(x.size(), q - 1), strength);
+  std::vector<double> rss = falling(places), dimensions(rss.size());
+  const Indices columns = take(x.index, places);
   std::iota(dimensions.begin(), dimensions.end(), 0.0);
   const Index n_free = std::find_if(columns.begin(), columns.end(), is_open) - columns.begin();
   return evidence({std::move(rss), std::move(dimensions), double(q), n_free, n_open,

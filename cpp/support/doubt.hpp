@@ -38,6 +38,11 @@ double evidence(const Staircase& stairs);
 // x need not be a fit: its magnitudes only put the columns in order. The weakest columns do not
 // count as long as chance explains them, so a ρ that lets some noise in causes no doubt.
 double evidence(Regression& regression, const Prior& prior, const Coefficients& x);
+// The same, where falling(places) is the staircase's RSS for the columns at these places of x. It
+// may erase dependent ones.
+using FallingRss = std::function<std::vector<double>(Indices& places)>;
+double evidence(const Regression& regression, const Prior& prior, const Coefficients& x,
+                const FallingRss& falling);
 
 // Whether a fit is exact only because A and y have fewer dimensions than rows, and its support
 // spans them all. Centring, detrending and repeated rows do that. Such a fit says nothing about σ.

@@ -28,7 +28,7 @@ FactoredFit fit_by_gram(Regression& regression, const Prior& prior, const Indice
 
   Coefficients x;
   x.index = take(support, independent);
-  x.value = take(regression.b(), x.index);
+  x.value = regression.b(x.index);
   fit.factor.solve(x.value);
   Vector r = regression.residual(x);
   // A tiny RSS shows the error of the normal equations, as a small pivot does.

@@ -35,7 +35,7 @@ Indices Refiner::choose_pool(const Prior& prior, const Indices& support) const {
       (!is_dear && double(p) * regression_.q() * (k + 8) <= kWorkToPriceAll)) {
     return all_indices(p);
   }
-  const Vector& gradient = probe_.support.empty() ? regression_.b() : probe_.gradient;
+  const Vector& gradient = probe_.gradient_or(regression_.rough_b()).value;
   if (is_dear) return united(most_promising(gradient, prior, kDearPoolSize), support);
   Indices best = most_promising(gradient, prior, std::max(kLargestPool, k));
   if (!regression_.is_coherent()) {
@@ -49,10 +49,21 @@ Indices Refiner::choose_pool(const Prior& prior, const Indices& support) const {
   return united(std::move(best), support);
 }
 
+// The pool has been priced on A itself. Returns whether rounding may have kept out of it a column
+// that would pay. The probe is then exact for all such.
+bool Refiner::sharpen_probe(const Prior& prior, const Fit& fit, const Indices& pool) {
+  if (probe_.gradient_or(regression_.rough_b()).blur == 0) return false;
+  Gradient& g = probe_.gradient = probe_.gradient_or(regression_.rough_b());
+  return regression_.sharpen(g, fit.x, [&](Index j) {
+    return square(prior.constraint.pull(j, g.value[j]) + g.blur) > prior.rho[j] &&
+           !std::binary_search(pool.begin(), pool.end(), j);
+  });
+}
+
 Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves) {
   Method method = Method::kGram;
   FactoredFit best = fit_support(regression_, prior, support);
-  while (true) {
+  for (bool is_sharp = false;;) {
     const Indices pool = choose_pool(prior, best.x.index);
     const Descent descent = descend(regression_, prior, pool, best, method);
 
@@ -75,18 +86,19 @@ Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves) {
     }
     const bool is_pooled = count(pool) < regression_.p();
     if (is_pooled && probe_.support != best.support()) {
-      probe_ = {best.support(), regression_.gradient(best.x)};
+      probe_ = {best.support(), regression_.glance_at(best.x)};
+      is_sharp = false;
       continue;
     }
+    if (is_pooled && !std::exchange(is_sharp, true) && sharpen_probe(prior, best, pool)) continue;
     if (method == Method::kGram) {
       if (misled || descent.needs_basis || best.factor.least_pivot() < kShakyPivot) {
         method = Method::kBasis;
         best = fit_support(regression_, prior, best.support(), method);
         continue;
       }
-      const Vector& gradient = !is_pooled          ? descent.gradient
-                               : best.x.size() > 0 ? probe_.gradient
-                                                   : regression_.b();
+      const Vector& gradient =
+          is_pooled ? probe_.gradient_or(regression_.rough_b()).value : descent.gradient;
       std::optional<FactoredFit> paired;
       if (descent.is_settled && moves == Moves::kAll)
         paired = pairs_.improve(prior, best, gradient);

@@ -8,7 +8,12 @@ namespace icrfast {
 // The gradient Aᵀr of a fit on some support. It ranks the columns for fits near that one.
 struct Probe {
   Indices support;
-  Vector gradient;
+  Gradient gradient;
+
+  // A probe with no support need not hold its gradient, which is Aᵀy.
+  const Gradient& gradient_or(const Gradient& b) const {
+    return gradient.value.size() > 0 ? gradient : b;
+  }
 };
 
 // The at most n columns of highest g_j² / ρ_j.
@@ -31,10 +36,11 @@ class Refiner {
 
  private:
   Indices choose_pool(const Prior& prior, const Indices& support) const;
+  bool sharpen_probe(const Prior& prior, const Fit& fit, const Indices& pool);
 
   Regression& regression_;
   PairMoves pairs_;
-  Probe probe_;  // With no support, its gradient is the Regression's b.
+  Probe probe_;
   bool has_stalled_ = false;
 };
 

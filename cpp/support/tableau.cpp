@@ -33,7 +33,7 @@ Tableau::Tableau(Regression& regression, const Prior& prior, const Indices& pool
   if (method == Method::kGram || fit.basis.rows() == 0) {
     regression.gram(pool, x.index, rows);
     regression.keep_gram(pool, x.index, rows);
-    value = take(regression.b(), pool);
+    value = regression.b(pool);
     accumulate(columns_of(rows), x.value, -1, value);
     seed_members();
     fit.factor.forward_rows(rows, runtime);

@@ -49,7 +49,7 @@ class Structure:
     def __init__(self, labels: Indices, n_signals: int, is_orthonormal: bool, /) -> None: ...
 
 def supported_isas() -> list[str]: ...
-def dense(A: NDArray[Any]) -> Design: ...
+def dense(A: NDArray[Any], is_mapped: bool) -> Design: ...
 def sparse(
     values: NDArray[Any],
     indices: NDArray[Any],
@@ -72,6 +72,9 @@ def icr(
     host: Host,
     /,
 ) -> tuple[Record, Columnwise]: ...
+
+icr_by_products = icr
+
 def icr_path(
     A: Design | Dictionary,
     y: NDArray[Any],

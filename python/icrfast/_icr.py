@@ -13,6 +13,7 @@ from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._arguments.settings import Settings, check_settings
 from icrfast._dictionary import matrix_of
 from icrfast._encoding import core_given, decode_record, encode, solvers_for
+from icrfast._matrix_free import Access, cheapest_access
 from icrfast._process.isa import core
 from icrfast._result import Result, vetted
 from icrfast._results.record import Columnwise, Record
@@ -117,8 +118,15 @@ def icr(
     y, layout = check_signals(matrix, y, groups, joint)
     given = check_penalties(layout, kappa, nonneg, sigma, lam, rho, bounds)
     settings = check_settings(layout, init, refine, solver, tol, max_iter, callback)
-    solve = functools.partial(_solve, layout, given, settings)
-    record, shared, is_batch = solve_signals(solve, A, matrix, y, layout, n_threads, progress)
+    is_default = isinstance(settings.init, str) and settings.init == "auto"
+    access = (
+        cheapest_access(A, matrix) if is_default and not layout.has_blocks else Access(A, matrix)
+    )
+    solve = functools.partial(_solve, layout, given, settings, access.by_products)
+    record, shared, is_batch = solve_signals(
+        solve, access.A, access.matrix, y, layout, n_threads, progress
+    )
+    record["doubtful"] |= access.is_doubtful
     return vetted(record, shared, given, layout, is_batch)
 
 
@@ -126,6 +134,7 @@ def _solve(
     layout: Layout,
     given: Penalties,
     settings: Settings,
+    by_products: bool,
     A: "core.Design | core.Dictionary",
     block: Block,
     host: "core.Host",
@@ -136,7 +145,7 @@ def _solve(
         now, _ = decode_record(layout, given, record, (np.empty(0), np.empty(0)))
         return callback is not None and bool(callback(state_of(now, layout, block.first + signal)))
 
-    solved = solvers_for(layout).icr(
+    solved = (core.icr_by_products if by_products else solvers_for(layout).icr)(
         A,
         encode(layout, block.Y),
         core_given(layout, given),

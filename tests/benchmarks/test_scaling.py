@@ -50,3 +50,9 @@ def test_the_dask_table_counts_one_round_and_one_a_for_a_dask_y(capsys):
 def test_the_memmap_is_solved_under_a_cap_that_is_lifted_afterwards(capsys):
     assert_all_recover(table("memmap", capsys))
     assert np.empty(int(2 * scaling.MEMORY_CAP), np.uint8).size
+
+
+def test_an_operator_with_no_norms_takes_fewer_products_than_it_has_rows(capsys):
+    rows = table("growth", capsys)
+    assert_all_recover(rows)
+    assert all(20 < int(row["products"]) < 400 for row in rows)

@@ -23,7 +23,7 @@ def test_adds_drops_and_swaps_cost_what_they_are_priced_at(support, moved, by_ba
     y, (lam, rho) = y / np.linalg.norm(y), np.random.default_rng(0).uniform(0, 0.05, (2, 21))
     with Call() as host:
         members, singles, swaps = core.internals.price_moves(
-            core.dense(A), y[:, None], lam, rho, support, moved, by_basis, host
+            core.dense(A, False), y[:, None], lam, rho, support, moved, by_basis, host
         )
     S = set(support)
     for j in moved:

@@ -57,13 +57,7 @@ class Operator(Implicit):
             self._slack = _MEASURED_TOLERANCE * known + _FAINT * known.max()
 
     def survey(self, y: Values) -> tuple[Values, Array]:
-        rng = np.random.default_rng(0)
-        x, r = rng.standard_normal((self.p, 1)), rng.standard_normal((self.q, 1))
-        if self.is_complex:
-            x, r = (v * np.exp(2j * np.pi * rng.random(v.shape)) for v in (x, r))
-        # Scaled to unit norm, so that no product exceeds a row's or a column's norm.
-        x, r = x / np.linalg.norm(x), r / np.linalg.norm(r)
-        echo = self._check_adjoint(x, r)
+        r, echo = self.check_adjoint()
         if self._known_norms is None:
             norms = self._measure_norms()
             norms[self._find_rounding_columns(norms, r, echo)] = 0
@@ -91,8 +85,17 @@ class Operator(Implicit):
     def multiply(self, X: Values) -> Values:
         return self._apply("mat", X)
 
-    def _check_adjoint(self, x: Values, r: Values) -> Values:
-        """The dot test, rᵀ(A x) = (Aᵀr)ᵀx, without which the answer could be wrong. Returns Aᵀr."""
+    def check_adjoint(self) -> tuple[Values, Values]:
+        """The dot test, rᵀ(A x) = (Aᵀr)ᵀx, without which the answer could be wrong.
+
+        Returns its random r, and Aᵀr.
+        """
+        rng = np.random.default_rng(0)
+        x, r = rng.standard_normal((self.p, 1)), rng.standard_normal((self.q, 1))
+        if self.is_complex:
+            x, r = (v * np.exp(2j * np.pi * rng.random(v.shape)) for v in (x, r))
+        # Scaled to unit norm, so that no product exceeds a row's or a column's norm.
+        x, r = x / np.linalg.norm(x), r / np.linalg.norm(r)
         remedy = "A has no adjoint, but the solvers need products with Aᵀ; define A.rmatvec"
         if not callable(getattr(self._operator, "rmatvec", None)):
             raise TypeError(remedy)
@@ -111,7 +114,7 @@ class Operator(Implicit):
                 f"{forward:.6g} but (Aᵀr)·x is {backward:.6g}; check its scale and its order"
                 + (", that it conjugates, and that x may be complex" if self.is_complex else "")
             )
-        return echo
+        return r, echo
 
     def _measure_norms(self) -> Array:
         """From A's columns or from its rows, whichever are fewer: min(q, p) products."""

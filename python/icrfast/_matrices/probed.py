@@ -1,4 +1,6 @@
-"""An operator whose norms are estimated from a few products. Message passing needs no more."""
+"""An operator whose norms are estimated from a few products. Some solvers need no more."""
+
+import functools
 
 import numpy as np
 
@@ -16,6 +18,10 @@ _CHANCE_VARIANCE, _CHANCE_RANGE, _UNEVEN = 0.033, (-1.5, 0.8), 1.5
 
 class Probed(Operator):
     def _measure_norms(self) -> Array:
+        return self.estimated_norms.copy()
+
+    @functools.cached_property
+    def estimated_norms(self) -> Array:
         """Columns that may have one norm get just one, so that orthogonal rows stay orthogonal."""
         rng = np.random.default_rng(0)
         norms = self._probe(_FIRST_PROBES, rng)

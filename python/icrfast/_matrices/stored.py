@@ -1,5 +1,6 @@
 """Matrices whose entries lie in this process's memory, or in a file that is mapped into it."""
 
+import mmap
 from collections.abc import Iterator
 from typing import Any
 
@@ -29,7 +30,7 @@ class Dense(Matrix):
         self._array = array if is_readable_in_place(array) else _readable_copy(array)
 
     def design(self) -> "core.Design":
-        return core.dense(self._array)
+        return core.dense(self._array, _is_mapped(self._array))
 
     def multiply(self, X: Values) -> Values:
         return _multiply(self._array, X)
@@ -93,6 +94,13 @@ class Sparse(Matrix):
 
     def multiply(self, X: Values) -> Values:
         return np.asarray(self._compressed @ X)
+
+
+def _is_mapped(owner: object) -> bool:
+    """Whether this is a mapped file, or a view of one at any remove."""
+    while owner is not None and not isinstance(owner, mmap.mmap):
+        owner = owner.obj if isinstance(owner, memoryview) else getattr(owner, "base", None)
+    return owner is not None
 
 
 def _blocks(A: NDArray[Any]) -> Iterator[tuple[slice, slice, Values]]:

@@ -1,0 +1,176 @@
+#include "design/rounded.hpp"
+
+#include <cstring>
+
+#include "linalg/packet.hpp"
+
+namespace icrfast {
+namespace {
+
+// Single precision holds the steps of columns with norms in this range, and their products.
+constexpr double kLeastRoundedNorm = 1e-25, kMostRoundedNorm = 1e25;
+// Single precision adds less than this share to the bound on the error.
+constexpr double kArithmeticShare = 0.01;
+// Bytes of the copy per task.
+constexpr Index kRoundedPerTask = 2 << 20;
+
+float step_for(float largest) { return largest / 127 + std::numeric_limits<float>::min(); }
+
+// 128 + the nearest integer. Adding 2²³ leaves that in the lowest byte, and is safe for NaN too.
+std::uint32_t to_byte(float value) {
+  const float shifted = value + (0x1p23f + 128);
+  std::uint32_t bits;
+  std::memcpy(&bits, &shifted, sizeof bits);
+  return bits & 0xff;
+}
+
+// Of four values that lie `gap` apart.
+std::uint32_t to_word(const float* values, Index gap, float factor) {
+  return to_byte(values[0] * factor) | to_byte(values[gap] * factor) << 8 |
+         to_byte(values[2 * gap] * factor) << 16 | to_byte(values[3 * gap] * factor) << 24;
+}
+
+// Σ byte_b weights[b gap]. The middle bytes are only masked, and their weights make up for that.
+float weigh(std::uint32_t word, const float* weights, Index gap) {
+  const auto number = [](std::uint32_t bits) { return float(std::int32_t(bits)); };
+  return number(word & 0xff) * weights[0] + number(word & 0xff00) * weights[gap] +
+         number(word & 0xff0000) * weights[2 * gap] + number(word >> 24) * weights[3 * gap];
+}
+
+}  // namespace
+
+Rounded::Rounded(Index q, Index p, bool by_columns, std::unique_ptr<const Design> rest)
+    : q_(q),
+      p_(p),
+      by_columns_(by_columns),
+      pages_((p + kPanel - 1) / kPanel * n_bands(q) * sizeof(Tile)),
+      step_squares_(Vector::Zero(p + kPanel)),
+      rest_(std::move(rest)) {}
+
+template <class T>
+void Rounded::round_rows(const T* corner, Index stride, Tile& tile) {
+  Eigen::Array<float, kPanel, kBand> rows;
+  Eigen::Array<float, kPanel, 1> largest = decltype(largest)::Zero();
+  for (Index i = 0; i < kBand; ++i) {
+    const T* row = corner + i * stride;
+    simd::read_ahead(row, kPanel, kPanel * sizeof(T));
+    rows.col(i) = Eigen::Array<T, kPanel, 1>::Map(row).template cast<float>();
+    largest = largest.max(rows.col(i).abs());
+  }
+  float factors[kPanel];
+  for (Index j = 0; j < kPanel; ++j) factors[j] = 1 / (tile.steps[j] = step_for(largest[j]));
+  for (Index w = 0; w < kWords; ++w) {
+    for (Index j = 0; j < kPanel; ++j) {
+      tile.words[w * kPanel + j] = to_word(&rows(j, w), kWords * kPanel, factors[j]);
+    }
+  }
+}
+
+template <class T>
+void Rounded::round_columns(const T* corner, Index stride, Tile& tile) {
+  Eigen::Array<float, kBand, kPanel> columns;
+  float largest[kPanel], factors[kPanel];
+  for (Index j = 0; j < kPanel; ++j) {
+    simd::read_ahead(corner + j * stride, kBand, kBand * sizeof(T));
+    columns.col(j) = Eigen::Array<T, kBand, 1>::Map(corner + j * stride).template cast<float>();
+    largest[j] = columns.col(j).abs().maxCoeff();
+  }
+  for (Index j = 0; j < kPanel; ++j) factors[j] = 1 / (tile.steps[j] = step_for(largest[j]));
+  for (Index j = 0; j < kPanel; ++j) {
+    for (Index w = 0; w < kWords; ++w)
+      tile.words[j * kWords + w] = to_word(&columns(w, j), kWords, factors[j]);
+  }
+}
+
+template <class T>
+void Rounded::store(const T* corner, Index stride, Index i, Index j, Index n, Index m) {
+  const auto round = by_columns_ ? round_columns<T> : round_rows<T>;
+  const auto offset = [&](Index row, Index column, Index gap) {
+    return by_columns_ ? row + column * gap : row * gap + column;
+  };
+  for (Index left = 0; left < m; left += kPanel) {
+    for (Index top = 0; top < n; top += kBand) {
+      const T* from = corner + offset(top, left, stride);
+      const Index height = std::min(kBand, n - top), width = std::min(kPanel, m - left);
+      Tile& tile = panel(j + left)[(i + top) / kBand];
+      if (height == kBand && width == kPanel) {
+        round(from, stride, tile);
+      } else {
+        const Index length = by_columns_ ? kBand : kPanel;
+        T padded[kBand * kPanel] = {};
+        for (Index line = 0; line < (by_columns_ ? width : height); ++line) {
+          std::copy_n(from + line * stride, by_columns_ ? height : width, padded + line * length);
+        }
+        round(padded, length, tile);
+      }
+      step_squares_.segment<kPanel>(j + left) +=
+          Eigen::Vector<float, kPanel>::Map(tile.steps).cast<double>().cwiseAbs2();
+    }
+  }
+}
+
+// Each entry is off by at most half a step.
+double Rounded::worst_error(const Vector& norms) const {
+  double worst = 0;
+  for (Index j = 0; j < p_; ++j) {
+    if (norms[j] == 0) continue;
+    if (!(norms[j] > kLeastRoundedNorm && norms[j] < kMostRoundedNorm)) return kInfinity;
+    worst = std::max(worst, step_squares_[j] / square(norms[j]));
+  }
+  return (1 + kArithmeticShare) * std::sqrt(kBand * worst) / 2;
+}
+
+void Rounded::sum_rows(const Tile* tiles, const Eigen::ArrayXXf& weights, float* out) const {
+  for (Index band = 0; band < weights.cols(); ++band) {
+    const Tile& tile = tiles[band];
+    float sums[kPanel];
+    std::fill_n(sums, kPanel, weights.col(band).tail<kWords>().sum());
+    for (Index w = 0; w < kWords; ++w) {
+      const std::uint32_t* words = tile.words + w * kPanel;
+      simd::read_ahead(words, kPanel, sizeof(Tile));
+      for (Index j = 0; j < kPanel; ++j) sums[j] += weigh(words[j], &weights(w, band), kWords);
+    }
+    for (Index j = 0; j < kPanel; ++j) out[j] += sums[j] * tile.steps[j];
+  }
+}
+
+void Rounded::sum_columns(const Tile* tiles, const Eigen::ArrayXXf& weights, float* out) const {
+  Eigen::Array<float, kWords, kPanel> sums = decltype(sums)::Zero();
+  for (Index band = 0; band < weights.cols(); ++band) {
+    const Tile& tile = tiles[band];
+    const Eigen::Array<float, kBand + kWords, 1> own = weights.col(band);
+    for (Index j = 0; j < kPanel; ++j) {
+      const std::uint32_t* words = tile.words + j * kWords;
+      simd::read_ahead(words, kWords, sizeof(Tile));
+      Eigen::Array<float, kWords, 1> terms;
+      for (Index w = 0; w < kWords; ++w) terms[w] = weigh(words[w], &own[w], kWords);
+      sums.col(j) += (terms + own.tail<kWords>()) * tile.steps[j];
+    }
+  }
+  for (Index j = 0; j < kPanel; ++j) out[j] = sums.col(j).sum();
+}
+
+void Rounded::correlate(ConstVectorRef r, VectorRef out, Runtime& runtime) const {
+  // A column for each band: the weights of its rows, and then what each word's four 128s add.
+  const Index height = n_bands(q_);
+  Eigen::ArrayXXf weights = Eigen::ArrayXXf::Zero(kBand + kWords, height);
+  for (Index i = 0; i < q_; ++i) {
+    constexpr float kShifts[] = {1, 0x1p-8f, 0x1p-16f, 1};
+    weights(i % kBand, i / kBand) = float(r[i]) * kShifts[i % kBand / kWords];
+    weights(kBand + i % kWords, i / kBand) -= 128 * float(r[i]);
+  }
+  const Index width = kPanel * (1 + kRoundedPerTask / (height * Index(sizeof(Tile))));
+  runtime.for_blocks(p_, width, double(q_) * p_, [&](Index first, Index n) {
+    for (Index j = first; j < first + n; j += kPanel) {
+      float sums[kPanel] = {};
+      by_columns_ ? sum_columns(panel(j), weights, sums) : sum_rows(panel(j), weights, sums);
+      std::copy_n(sums, std::min(kPanel, p_ - j), &out[j]);
+    }
+  });
+  if (rest_) rest_->correlate(r, out.tail(rest_->p()), runtime);
+}
+
+template void Rounded::store(const double*, Index, Index, Index, Index, Index);
+template void Rounded::store(const float*, Index, Index, Index, Index, Index);
+
+}  // namespace icrfast

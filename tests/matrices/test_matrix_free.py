@@ -1,0 +1,200 @@
+"""A large operator is solved by products alone, in a number that does not grow with it."""
+
+import functools
+import pickle
+
+import dask.array as da
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.fft import dct, idct
+from scipy.ndimage import gaussian_filter1d
+
+import icrfast
+import oracles
+from icrfast import _matrix_free
+from problems import NOISE, both_signs, is_recovered, noise, sparse_vector
+
+Q, P = 1100, 4608
+GIVEN = {"lam": 2e-4, "rho": 2e-3}
+
+
+class Transform:
+    """q rows of a DCT with random column signs, and then the given weights on rows and columns."""
+
+    def __init__(self, q=Q, p=P, rows=1.0, columns=1.0, dtype=np.float64):
+        rng = np.random.default_rng(0)
+        self.shape, self.n_products, self._dtype = (q, p), 0, dtype
+        self._kept, self._rows = rng.choice(p, q, replace=False), rows
+        self._columns = np.sqrt(p / q) * columns * rng.choice([-1, 1], p)
+
+    def matvec(self, x):
+        self.n_products += 1
+        return self._rows * dct((self._columns * x).astype(self._dtype), norm="ortho")[self._kept]
+
+    def rmatvec(self, r):
+        self.n_products += 1
+        whole = np.bincount(self._kept, self._rows * r, self.shape[1]).astype(self._dtype)
+        return self._columns * idct(whole, norm="ortho")
+
+
+class Blur:
+    shape = P, P
+
+    def matvec(self, x):
+        return gaussian_filter1d(x, 1.5, mode="wrap")
+
+    rmatvec = matvec
+
+
+@functools.cache
+def dense():
+    A = Transform()
+    return np.array([A.rmatvec(row) for row in np.eye(Q)])
+
+
+def measure(A, k, nonneg=False, sigma=NOISE, smallest=0.3):
+    x0 = sparse_vector(np.random.default_rng(k), A.shape[1], k, nonneg, smallest)
+    return A.matvec(x0) + sigma * noise(A.shape[0]), x0
+
+
+@both_signs
+@pytest.mark.parametrize("prior", [GIVEN, {"kappa": 0.02}, {"sigma": NOISE}, {}], ids=str)
+def test_it_gives_the_answer_of_the_dense_matrix(prior, nonneg):
+    y, _ = measure(A := Transform(), 90, nonneg)
+    result, expected = (icrfast.icr(M, y, nonneg=nonneg, **prior) for M in (A, dense()))
+    assert result.route == ("matrix-free", "screen", "icr", "refine")
+    assert result.converged
+    assert not result.doubtful
+    assert_array_equal(result.support, expected.support)
+    assert_allclose(result.x, expected.x, rtol=1e-4)
+    assert_allclose(result.rho, expected.rho, rtol=2e-3)
+    f = oracles.objective(dense(), y, result.x, result.lam, result.rho)
+    assert result.objective == pytest.approx(f, rel=1e-9)
+
+
+def test_coefficients_near_their_price_leave_f_within_a_thousandth_of_the_dense_one():
+    y, _ = measure(A := Transform(), 200, smallest=0)
+    f, least = (icrfast.icr(M, y, **GIVEN).objective for M in (A, dense()))
+    assert f < 1.001 * least
+
+
+def test_the_products_do_not_grow_with_the_problem():
+    counts = []
+    for scale in 1, 16:
+        y, x0 = measure(A := Transform(scale * Q, scale * P), scale * 160)
+        assert is_recovered(icrfast.icr(A, y), x0)
+        counts.append(A.n_products)
+    assert counts[1] < 1.25 * counts[0] < 300
+
+
+def test_the_loop_has_the_iterates_of_algorithm_1():
+    y, _ = measure(A := Transform(), 40)
+    seen = [], []
+    for M, states in zip((A, dense()), seen, strict=True):
+        result = icrfast.icr(M, y, refine=False, tol=1e-7, callback=states.append, **GIVEN)
+        assert_array_equal(result.x, states[-1].x)
+    assert_allclose(seen[0][-1].x, seen[1][-1].x, atol=1e-5)
+    assert seen[0][-1].objective == pytest.approx(seen[1][-1].objective, rel=1e-5)
+
+
+def test_a_callback_can_stop_it():
+    y, _ = measure(A := Transform(), 40)
+    result = icrfast.icr(A, y, callback=lambda _: True, **GIVEN)
+    assert (result.n_iter, result.converged, result.route[-1]) == (1, False, "icr")
+
+
+def test_bounds_hold_exactly_and_x_is_the_best_on_its_support():
+    y, _ = measure(A := Transform(), 40)
+    result = icrfast.icr(A, y, bounds=(-0.95, 0.9), **GIVEN)
+    assert (result.x.min(), result.x.max()) == (-0.95, 0.9)
+    limits = np.full(P, -0.95), np.full(P, 0.9)
+    best = oracles.bounded_fit(dense(), y, result.support, np.full(P, GIVEN["lam"]), *limits)
+    assert_allclose(result.x, best, atol=1e-5)
+
+
+def test_columns_can_be_forced_and_excluded():
+    y, x0 = measure(A := Transform(), 40)
+    forced, excluded = np.flatnonzero(x0 == 0)[0], np.abs(x0).argmax()
+    kappa = np.full(P, 0.01)
+    kappa[[forced, excluded]] = 1, 0
+    result = icrfast.icr(A, y, kappa)
+    assert result.gamma[forced]
+    assert_array_equal(np.flatnonzero(result.gamma != (x0 != 0)), sorted([forced, excluded]))
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-10), (np.float32, 1e-5)])
+def test_an_exact_signal_is_fitted_to_the_operators_precision(dtype, tolerance):
+    y, x0 = measure(A := Transform(dtype=dtype), 100, sigma=0)
+    assert_allclose(icrfast.icr(A, y).x, x0, atol=tolerance)
+
+
+def test_columns_may_have_any_norms_and_none():
+    columns = 10 ** np.random.default_rng(1).uniform(-3, 3, P) * (np.arange(P) % 7 > 0)
+    y, x0 = measure(Transform(columns=np.sign(columns)), 90)
+    result = icrfast.icr(Transform(columns=columns), y, 0.02)
+    assert result.route[0] == "matrix-free"
+    assert_allclose(result.x * columns, x0 * np.sign(columns), atol=5 * NOISE)
+
+
+def test_message_passing_finds_what_the_screen_cannot_and_a_failure_is_doubtful():
+    for k, is_found in (250, True), (450, False):
+        y, x0 = measure(A := Transform(), k, smallest=1)
+        result = icrfast.icr(A, y, k / P)
+        assert "amp" in result.route
+        assert (is_recovered(result, x0), result.doubtful) == (is_found, not is_found)
+
+
+def test_zero_and_noise_give_nothing():
+    for y in np.zeros(Q), NOISE * noise(Q):
+        assert not icrfast.icr(Transform(), y, **GIVEN).x.any()
+
+
+def test_a_dictionary_a_batch_and_a_dask_y_take_the_same_route():
+    A = Transform()
+    Y = np.column_stack([measure(A, k)[0] for k in (10, 20, 30)])
+    prepared = icrfast.Dictionary(A, np.linalg.norm(dense(), axis=0))
+    expected = icrfast.icr(dense(), Y, **GIVEN).x
+    for M, signals in (A, Y), (prepared, Y), (A, da.from_array(Y, (Q, 2))):
+        result = pickle.loads(pickle.dumps(icrfast.icr(M, signals, **GIVEN)))
+        assert {route[0] for route in result.route} == {"matrix-free"}
+        assert_allclose(result.x, expected, rtol=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("A", "arguments"),
+    [
+        (Transform(1024), {}),
+        (Transform(p=4096), {}),
+        (Transform(), {"init": "paper"}),
+        (Transform(), {"groups": 2}),
+        (Transform(rows=np.geomspace(3, 0.03, Q)), {}),
+        (Blur(), {}),
+    ],
+    ids=["few rows", "few columns", "init", "groups", "ill-conditioned", "blur"],
+)
+def test_other_problems_are_solved_by_their_columns(A, arguments):
+    y, x0 = measure(A, 10, sigma=1e-3)
+    result = icrfast.icr(A, y, **arguments)
+    assert "matrix-free" not in result.route
+    assert is_recovered(result, x0)
+
+
+def test_alike_columns_that_are_too_dear_to_measure_make_the_answer_doubtful(monkeypatch):
+    monkeypatch.setattr(_matrix_free, "_AFFORDABLE_NORMS", 2000)
+    y, _ = measure(Blur(), 10, sigma=1e-3)
+    result = icrfast.icr(Blur(), y)
+    assert result.route[0] == "matrix-free"
+    assert result.doubtful
+    assert np.linalg.norm(y - Blur().matvec(result.x)) < 0.2 * np.linalg.norm(y)
+
+
+def test_a_missing_or_wrong_adjoint_is_named():
+    A = Transform()
+    A.rmatvec = None
+    with pytest.raises(TypeError, match="no adjoint"):
+        icrfast.icr(A, noise(Q))
+    A.rmatvec = lambda r: 2 * Transform().rmatvec(r)
+    with pytest.raises(ValueError, match="not the adjoint"):
+        icrfast.icr(A, noise(Q))
