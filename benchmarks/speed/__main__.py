@@ -1,8 +1,9 @@
 """Time icrfast beside its peers, and print the tables as Markdown.
 
 Peers are installed on first use, each run in its own process, and given A in the layout that
-they prefer. A time is the median of repeats after a warm-up (one call, if that takes several
-seconds). A pass is NumPy's best time for A.T @ y. f is the given objective, the error is
+they prefer. The rows take turns in several rounds. A round's time is the median of repeats after a
+warm-up, and a ratio is the median over the rounds, with its range. A call of several seconds is
+made just once. A pass is NumPy's best time for A.T @ y. f is the given objective, the error is
 relative to the truth, and peak memory is the rise in resident memory during a call,
 the answer included. The exit status is 1 if a call of icrfast fails; a missed target is only shown.
 """
@@ -27,7 +28,8 @@ from .rows import Table
 from .runner import PROJECT_ROOT, Runner
 from .solvers import SOLVERS
 
-BUDGET = 1.0  # seconds of repeats for each row
+BUDGET = 0.5  # seconds of repeats for each row, in each round
+ROUNDS = 5
 SHARED_MEMORY = Path("/dev/shm")  # files here cause no disk writes to disturb the timings
 SCRATCH_BYTES = 6e9  # dense-large in both orders and both precisions, with room to spare
 
@@ -67,7 +69,10 @@ def _run(args: argparse.Namespace, tables: list[Table], results: dict[str, Any])
     tables = [replace(t, rows=[row for row in t.rows if row.solver in wanted]) for t in tables]
     environments = Environments(None if args.quick else args.venvs, args.python310)
     budget = 0.0 if args.quick else BUDGET
-    runner = Runner(environments, args.threads, args.seed, budget, args.timeout, args.scratch)
+    rounds = args.rounds or (1 if args.quick else ROUNDS)
+    runner = Runner(
+        environments, args.threads, args.seed, budget, args.timeout, args.scratch, rounds
+    )
     if args.json:
         args.json.parent.mkdir(parents=True, exist_ok=True)
     broken = []
@@ -112,6 +117,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--quick", action="store_true", help="tiny problems, and install nothing")
     add("--threads", type=int, default=_usable_cores(), help="for every solver (%(default)s)")
+    add("--rounds", type=int, help=f"in which the rows take turns ({ROUNDS})")
     add("--seed", type=int, default=0)
     add("--timeout", type=float, default=60.0, help="seconds for each row (%(default)s)")
     add("--venvs", type=Path, default=PROJECT_ROOT / ".venvs", help="where to install the peers")

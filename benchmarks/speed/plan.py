@@ -73,15 +73,17 @@ class Plan:
 
     def _dense_large(self) -> Iterator[Table]:
         signed = self._large()
-        given, peers = _ours(signed), _peers(signed, *LARGE_PEERS)
-        bare = _ours(signed, "icrfast, bare", bare=True)
+        given, peers = _with_avx2(_ours(signed)), _peers(signed, *LARGE_PEERS)
+        bare = _with_avx2(_ours(signed, "icrfast, bare", bare=True))
+        prepared = _with_avx2(_ours(signed, "icrfast, Dictionary", dictionary=True))
         single = [replace(row, dtype="float32") for row in _ours(signed, "icrfast, float32")]
         converted = Row("skglm MCP, copying from C order", "skglm-mcp", signed)
         targets = _headline(given, peers)
-        targets += [Limit(row.label, "passes", 25) for row in bare]
-        targets += [Speedup(a.label, (b.label,), 1.6) for a, b in zip(single, given, strict=True)]
+        targets += [Limit(row.label, "passes", 6) for row in bare]
+        targets += [Limit(row.label, "passes", 2) for row in prepared]
+        targets += [Speedup(a.label, (b.label,)) for a, b in zip(single, given, strict=False)]
         targets += [Limit(row.label, "memory", 0.25) for row in bare + single]
-        rows = [*given, *bare, *single, *peers, converted]
+        rows = [*given, *bare, *prepared, *single, *peers, converted]
         yield Table("dense-large", "One signal, of either sign.", rows, targets)
 
         nonneg = self._large(nonneg=True)
@@ -94,7 +96,7 @@ class Plan:
         ours, peers = _ours(mid), _peers(mid, *LARGE_PEERS, "spams-lasso")
         yield Table("dense-mid", "One signal.", ours + peers, _faster(ours, peers, 2))
 
-        ours = _ours(mid, **ALGORITHM_1)
+        ours = _with_avx2(_ours(mid, **ALGORITHM_1))
         tight, loose = (
             [
                 Row(f"{name}{suffix}", f"{name}-loop", mid, {"tol": tolerances[i]}, "F")
@@ -106,7 +108,7 @@ class Plan:
             "The paper's Algorithm 1, and the same loop around other solvers. Their tolerance "
             "gives nearly the f of exact subproblems, except in the loose rows."
         )
-        targets = _faster(ours, tight, 3) + _faster(ours, loose, None)
+        targets = _faster(ours, tight, 4) + _faster(ours, loose, None)
         yield Table("dense-mid-algorithm-1", caption, ours + tight + loose, targets)
 
     def _small(self) -> Iterator[Table]:
@@ -115,32 +117,31 @@ class Plan:
         reference = Row("NumPy reference", "reference", small)
         path, grid = _peers(small, "l0learn-path", "l0learn")
         others = _peers(small, "skglm-mcp", "sklearn-omp", "spams-omp", "spams-lasso", "abess")
-        peers = [path, grid, *others]
+        peers, both = [path, grid, *others], _with_avx2([ours])
         targets = _faster([ours], [path], 10) + _faster([ours], [grid], 10)
-        targets += _faster([ours], [reference], 50) + _faster([ours], peers, None)
+        targets += _faster([ours], [reference], 50) + _faster(both, peers, 1)
         caption = "The problem of the paper's Table 2."
-        yield Table("table-2", caption, [ours, reference, *peers], targets)
+        yield Table("table-2", caption, [*both, reference, *peers], targets)
 
         rows = [replace(row, options=ALGORITHM_1) for row in (ours, reference)]
         yield Table("table-2-algorithm-1", "Algorithm 1.", rows, _faster(rows[:1], rows[1:], 50))
 
     def _batches(self) -> Iterator[Table]:
         batch = self._gaussian(128, 512, 15, n_signals=10_000)
-        ours = [Row("icrfast", "icrfast", batch)]
+        ours = _with_avx2([Row("icrfast", "icrfast", batch)])
         peers = _peers(batch, "spams-lasso", "spams-omp", "sklearn-omp")
-        targets = _faster(ours, peers[:1], 1.5) + _faster(ours, peers[1:], None)
+        targets = _faster(ours, peers[:1], 1.5) + _faster(ours, peers[1:], 1)
         yield Table("batch", "Many signals in one call.", ours + peers, targets)
 
         if self.samson:
             files = dict(zip(("scene", "library"), self.samson, strict=True))
             scene = Workload("samson", {**files, "step": 1000 if self.quick else 1})
-            ours = [
-                Row("icrfast", "icrfast", scene),
-                Row("icrfast, bare", "icrfast", scene, {"bare": True}),
-            ]
+            given = _with_avx2([Row("icrfast", "icrfast", scene)])
+            bare = _with_avx2([Row("icrfast, bare", "icrfast", scene, {"bare": True})])
             peers = [Row("SciPy NNLS", "scipy-nnls", scene), *_peers(scene, "spams-lasso")]
             caption = "Unmixing a real hyperspectral scene, x >= 0. Its truth is unknown."
-            yield Table("samson", caption, ours + peers, _faster(ours, peers, None))
+            targets = _faster(given, peers, 0.3) + _faster(bare, peers, 0.15)
+            yield Table("samson", caption, given + bare + peers, targets)
 
         for name, signals in {
             "dictionary-small": self._gaussian(128, 512, 15, n_signals=500),
@@ -159,17 +160,24 @@ class Plan:
 
     def _sparse(self) -> Table:
         sparse = Workload("sparse", {"q": 200, "p": 1000, "k": 3} if self.quick else {})
-        ours = [Row(f"icrfast, {x.upper()}", "icrfast", sparse, layout=x) for x in ("csc", "csr")]
-        peers = _peers(sparse, "skglm-mcp", "l0learn", layout="csc")
-        targets = _faster(ours[:1], peers, 3) + _faster(ours[1:], peers, None)
+        csc, csr = (
+            _with_avx2([Row(f"icrfast, {x.upper()}", "icrfast", sparse, layout=x)])
+            for x in ("csc", "csr")
+        )
+        ours, peers = csc + csr, _peers(sparse, "skglm-mcp", "l0learn", layout="csc")
+        targets = _faster(csc, peers, 3) + _faster(csr, peers, None)
+        targets += [Limit(a.label, "time", 2.5, b.label) for a, b in zip(csr, csc, strict=True)]
         return Table("sparse", "A SciPy matrix with 20 entries per column.", ours + peers, targets)
 
     def _paths(self) -> Iterator[Table]:
         caption = "A path up to twice the true support; f and the error are of its best point."
-        for name, workload in {"path-small": self._table_2(), "path-mid": self._mid()}.items():
-            ours = [Row("icrfast", "icrfast-path", workload)]
+        for name, workload, least in (
+            ("path-small", self._table_2(), 3),
+            ("path-mid", self._mid(), 5),
+        ):
+            ours = _with_avx2([Row("icrfast", "icrfast-path", workload)])
             peers = _peers(workload, "l0learn-path")
-            yield Table(name, caption, ours + peers, _faster(ours, peers, None))
+            yield Table(name, caption, ours + peers, _faster(ours, peers, least))
 
     def _inner_solvers(self) -> Table:
         regimes = {
@@ -215,6 +223,11 @@ def _ours(workload: Workload, name: str = "icrfast", **options: Any) -> list[Row
     return [Row(f"{name}, {ORDERS[x]}", "icrfast", workload, options, x) for x in ORDERS]
 
 
+def _with_avx2(rows: list[Row]) -> list[Row]:
+    """These rows, and then each on the AVX2 module, since many servers have no AVX-512."""
+    return rows + [replace(row, label=f"{row.label}, AVX2", isa="avx2") for row in rows]
+
+
 def _peers(workload: Workload, *solvers: str, layout: str = "F") -> list[Row]:
     """Peers are handed A in the layout that they work in, so that they pay for no conversion."""
     return [Row(PEERS[solver], solver, workload, layout=layout) for solver in solvers]
@@ -225,6 +238,6 @@ def _faster(ours: list[Row], rivals: list[Row], at_least: float | None) -> list[
 
 
 def _headline(ours: list[Row], peers: list[Row]) -> list[Speedup | Limit]:
-    ceilings = {"passes": 10, "memory": 0.25}
+    ceilings = {"passes": 4, "memory": 0.25}
     limits = [Limit(row.label, *ceiling) for ceiling in ceilings.items() for row in ours]
     return [*_faster(ours, peers, 2.5), *limits]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import statistics
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
-from benchmarks.markdown import duration, markdown_table
+from benchmarks.markdown import duration, markdown_table, spread
 
 from .rows import Limit, Row, Speedup, Table
 from .runner import Measurement
@@ -44,7 +45,8 @@ def _judge_speedup(target: Speedup, timed: dict[str, Measurement]) -> list[str]:
         return [f"speed over {' / '.join(target.rivals)}", "", goal, "not measured"]
     fastest = min(rivals, key=lambda label: timed[label]["seconds"])
     ours, theirs = timed[target.label], timed[fastest]
-    ratio, excess = theirs["seconds"] / ours["seconds"], ours["f"] / theirs["f"] - 1
+    ratios = _ratios(theirs["rounds"], ours["rounds"])
+    ratio, excess = statistics.median(ratios), ours["f"] / theirs["f"] - 1
     notes = []
     if target.at_least is not None:
         notes.append("met" if ratio >= target.at_least and excess <= F_SLACK else "**missed**")
@@ -52,24 +54,32 @@ def _judge_speedup(target: Speedup, timed: dict[str, Measurement]) -> list[str]:
         notes.append(f"f is {excess:.1%} higher")
     if absent := [label for label in target.rivals if label not in timed]:
         notes.append(f"no time for {' / '.join(absent)}")
-    return [f"speed over {fastest}", f"{ratio:.2f}x", goal, "; ".join(notes)]
+    return [f"speed over {fastest}", spread(ratios, "{:.2f}x".format), goal, "; ".join(notes)]
 
 
 def _judge_limit(target: Limit, row: Row, timed: dict[str, Measurement]) -> list[str]:
     ours = timed.get(target.label, {})
     if target.quantity == "passes":
-        name, amount, unit = "passes", ours.get("seconds"), ours.get("pass_seconds")
+        name, amounts, units = "passes", ours.get("rounds"), ours.get("pass_rounds")
     elif target.quantity == "memory":
-        name, amount = "peak memory over A's", ours.get("peak_bytes")
-        unit = ours.get("entries", 0) * np.dtype(row.dtype).itemsize
+        name, peak = "peak memory over A's", ours.get("peak_bytes")
+        amounts = None if peak is None else [peak]
+        units = [ours.get("entries", 0) * np.dtype(row.dtype).itemsize]
     else:
-        name, amount = f"time over {target.relative_to}", ours.get("seconds")
-        unit = timed.get(target.relative_to or "", {}).get("seconds")
+        name, amounts = f"time over {target.relative_to}", ours.get("rounds")
+        units = timed.get(target.relative_to or "", {}).get("rounds")
     goal = f"at most {target.at_most:g}"
-    if amount is None or not unit:
+    if not amounts or not units:
         return [name, "", goal, "not measured"]
-    verdict = "met" if amount / unit <= target.at_most else "**missed**"
-    return [name, f"{amount / unit:.3g}", goal, verdict]
+    ratios = _ratios(amounts, units)
+    verdict = "met" if statistics.median(ratios) <= target.at_most else "**missed**"
+    return [name, spread(ratios, "{:.3g}".format), goal, verdict]
+
+
+def _ratios(above: list[float], below: list[float]) -> list[float]:
+    """Round by round. A row that ran in fewer rounds stands in with its last."""
+    n = max(len(above), len(below))
+    return [above[min(i, len(above) - 1)] / below[min(i, len(below) - 1)] for i in range(n)]
 
 
 def _setting(results: dict[str, Any]) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -95,6 +96,7 @@ class Runner:
     budget: float  # seconds of repeats for each row
     timeout: float
     scratch: Path | None
+    rounds: int = 1
 
     def run(self, tables: list[Table]) -> Iterator[tuple[Table, Row, Measurement]]:
         """Measure every row, workload by workload, so that only one is in memory at a time."""
@@ -106,9 +108,22 @@ class Runner:
             with tempfile.TemporaryDirectory(dir=self.scratch) as scratch:
                 rows = [row for _, row in entries]
                 folders, facts = self._stage(rows, Path(scratch))
-                facts["pass_seconds"] = self._time_a_pass(rows, folders)
-                for i, measurement in self._measure(rows, folders):
+                for i, measurement in self._measure_in_rounds(rows, folders).items():
                     yield *entries[i], measurement | facts
+
+    def _measure_in_rounds(self, rows: list[Row], folders: list[str]) -> dict[int, Measurement]:
+        """The rows take turns, so that a slow spell of the machine falls on them all.
+
+        A row that fails, or is too slow to repeat, runs in the first round alone.
+        """
+        rounds: dict[int, list[Measurement]] = defaultdict(list)
+        due = list(range(len(rows)))
+        for _ in range(self.rounds):
+            one_pass = self._time_a_pass(rows, folders)
+            for place, reply in self._measure([rows[i] for i in due], folders):
+                rounds[due[place]].append(reply | {"pass_seconds": one_pass})
+            due = [i for i in due if rounds[i][-1].get("repeats", 0) > 1]
+        return {i: _summary(replies) for i, replies in rounds.items()}
 
     def _stage(self, rows: list[Row], scratch: Path) -> tuple[list[str], Measurement]:
         """Write the workload's problems, and describe them."""
@@ -161,3 +176,17 @@ class Runner:
         if isa:
             variables["ICRFAST_ISA"] = isa
         return variables
+
+
+def _summary(replies: list[Measurement]) -> Measurement:
+    """One row's rounds: the median time, and each round's own."""
+    if "failure" in replies[-1]:
+        return replies[-1]
+    times = [reply["seconds"] for reply in replies]
+    passes = [reply["pass_seconds"] for reply in replies]
+    return replies[0] | {
+        "seconds": statistics.median(times),
+        "pass_seconds": statistics.median(passes) if all(passes) else None,
+        "rounds": times,
+        "pass_rounds": passes if all(passes) else [],
+    }

@@ -24,7 +24,7 @@ from .solvers import SOLVERS
 
 MIN_REPEATS = 3  # the fewest that give a median
 MAX_REPEATS = 50  # the median has settled by then
-SLOW = 4  # a first call of this many budgets is not repeated: a warm-up would not change it
+SLOW = 8  # a first call of this many budgets is not repeated: a warm-up would not change it
 NEVER_SLOW = 1.0  # seconds; a shorter first call may be mostly warm-up, whatever the budget
 SLIVER = 256  # columns of the small call that loads and compiles a library's code
 

@@ -13,6 +13,10 @@ constexpr double kLevelSlope = 1e-12;
 // A smaller share of a member in a dependent column is rounding, and cannot make room for it.
 constexpr double kLeastRate = 1e-9;
 
+// Up to this size a step is cheap, and violators enter one at a time. Columns that are alike would
+// all enter for the same reason, and then have to leave.
+constexpr Index kFewMembers = 8;
+
 // A fresh factor costs as much as this many rank-one updates.
 Index updates_per_factoring(Index k) { return 3 + k / 20; }
 
@@ -35,16 +39,19 @@ void ActiveSet::finish(WorkingSet& set, Runtime& runtime) {
       lowest = std::min(lowest, set.objective());
     }
     const double tolerance = set.tolerance();
-    bool optimal = true;
+    const auto enter = [&](Index i) { signs_[i] = sign(set.x[i] != 0 ? set.x[i] : set.g[i]); };
+    const bool one_by_one = count(members_) < kFewMembers;
+    Index worst = -1;
+    double most = tolerance;
     for (Index i = 0; i < set.size(); ++i) {
       if (signs_[i] != 0) continue;
       const int end = sign(set.x[i]);
       const double violation = end ? set.t[i] - end * set.g[i] : set.pull(i, set.g[i]) - set.t[i];
-      if (!(violation > tolerance)) continue;
-      signs_[i] = end ? end : sign(set.g[i]);
-      optimal = false;
+      if (violation > most) worst = i, most = violation;
+      if (violation > tolerance && !one_by_one) enter(i);
     }
-    if (optimal) return;
+    if (worst < 0) return;
+    enter(worst);
   }
 }
 

@@ -9,8 +9,10 @@ namespace {
 constexpr double kHighestThreshold = 1e150;
 // All candidates enter at once if their Gram matrix costs no more than this many plain passes.
 constexpr double kPassesPerGram = 16;
-// Fewer columns than this are not worth a pass.
-constexpr Index kLeastGrowth = 32;
+// Fewer columns than this are not worth a pass, or a gradient from the whole Gram matrix.
+constexpr Index kLeastGrowth = 32, kLeastGramGrowth = 8;
+// Coordinate descent crawls on alike columns. A support under this size is quicker to solve for.
+constexpr Index kFewToSolve = 8;
 // Columns whose gradient is past this share of their threshold fill any places left over. They are
 // the next round's violators, so they save passes.
 constexpr double kNearMiss = 0.75;
@@ -25,19 +27,23 @@ constexpr int kRoughAdmmIterations = 12, kCarefulAdmmIterations = 60;
 // then crawls and ADMM does not, though its extra factor only pays at some size.
 bool is_hard(Index k, Index q) { return k >= 100 && 2 * k > q; }
 
-// So few violators will hardly move a support of k, and the round may well be the last.
-bool are_few(Index n_violators, Index k) { return n_violators <= 4 + k / 8; }
+// So few violators will hardly move a support of k, and the round may well be the last. A hard
+// support is moved by fewer.
+bool are_few(Index n_violators, Index k, Index q) {
+  return n_violators <= 4 + k / (is_hard(k, q) ? 32 : 8);
+}
 
 // Whether a factor of this size is within a few rank-one updates of a support of k.
-bool nearly_fits(Index factor_size, Index k) { return 16 * std::abs(k - factor_size) < k; }
+bool nearly_fits(Index factor_size, Index k) { return 8 * std::abs(k - factor_size) < k; }
 
 // The columns that a round adds to a support of k. It doubles, as far as there are violators to
 // justify that, but pauses a little past q, which only a strong ridge lets the support exceed.
-Index growth(Index k, Index n_violators, Index q, Index p) {
-  const Index ceiling = q + q / 4, room = k < ceiling ? ceiling - k : k;
-  const auto free_of_charge = Index(std::sqrt(double(p)));  // Their Gram matrix costs one pass.
-  return std::max(
-      {kLeastGrowth, k / 6, std::min({std::max(k, free_of_charge), 2 * n_violators, room})});
+Index growth(Index k, Index n_violators, const Regression& regression) {
+  const Index ceiling = regression.q() + regression.q() / 4, room = k < ceiling ? ceiling - k : k;
+  // Their Gram matrix costs one pass.
+  const auto free_of_charge = Index(std::sqrt(double(regression.p())));
+  return std::max({regression.has_whole_gram() ? kLeastGramGrowth : kLeastGrowth, k / 6,
+                   std::min({std::max(k, free_of_charge), 2 * n_violators, room})});
 }
 
 }  // namespace
@@ -121,17 +127,20 @@ bool ElasticNet::optimise(const Vector& t) {
     Indices wanted = take(places_, set_.support());
     const Index k = count(wanted);
     if (n_violators > 0) {
-      const Indices entering =
-          top_indices(urge.size(), growth(k, n_violators, regression_.q(), regression_.p()),
-                      [&](Index j) { return urge[j] - kNearMiss; });
+      const Indices entering = top_indices(urge.size(), growth(k, n_violators, regression_),
+                                           [&](Index j) { return urge[j] - kNearMiss; });
       wanted.insert(wanted.end(), entering.begin(), entering.end());
       renew(wanted);
     }
-    exact = are_few(n_violators, k) || round >= kMostRoughRounds;
+    exact =
+        skips_descent(k) || are_few(n_violators, k, regression_.q()) || round >= kMostRoughRounds;
     improve(t, exact);
   }
-  const auto violations = (set_.constraint.pulls(set_.columns, set_.g) - set_.t).eval();
-  return !(set_.x.array() == 0 && violations.array() > set_.visible_violation()).any();
+  const double visible = set_.visible_violation();
+  for (Index i = 0; i < set_.size(); ++i) {
+    if (set_.x[i] == 0 && set_.pull(i, set_.g[i]) - set_.t[i] > visible) return false;
+  }
+  return true;
 }
 
 // A column with a ridge and no threshold is all but sure to end up non-zero.
@@ -186,6 +195,10 @@ void ElasticNet::renew(const Indices& wanted) {
   admm_.forget();
 }
 
+bool ElasticNet::skips_descent(Index k) const {
+  return solver_ == Solver::kAuto && k < kFewToSolve && regression_.is_coherent();
+}
+
 void ElasticNet::improve(const Vector& t, bool exactly) {
   set_.t = take(t, places_);
   if (set_.size() == 0) return;
@@ -197,9 +210,10 @@ void ElasticNet::improve(const Vector& t, bool exactly) {
   // updated at once.
   const bool needs_factor = solver_ == Solver::kAuto && exactly && hard;
   const bool has_factor = nearly_fits(active_set_.size(), k);
+  const bool is_ready = exactly && (k == active_set_.size() || skips_descent(active_set_.size()));
   if (solver_ == Solver::kAdmm || (needs_factor && !has_factor)) {
     admm_.iterate(set_, exactly ? kCarefulAdmmIterations : kRoughAdmmIterations, regression_);
-  } else {
+  } else if (!is_ready) {
     coordinate_descent(set_,
                        needs_factor      ? 1
                        : exactly || hard ? kCarefulSweeps

@@ -5,10 +5,16 @@
 namespace icrfast {
 
 void WorkingSet::refresh_gradient() {
+  g = b;
+  if (constexpr Index kFew = 32; size() <= kFew) {
+    for (Index i = 0; i < size(); ++i) {
+      if (x[i] != 0) add_multiple(-x[i], Q.col(i).data(), g.data(), size());
+    }
+    return;
+  }
   const Indices active = support();
   std::vector<const double*> lines(active.size());
   for (Index i = 0; i < count(active); ++i) lines[i] = Q.col(active[i]).data();
-  g = b;
   accumulate(Lines<double>(lines), take(x, active), -1, g);
 }
 

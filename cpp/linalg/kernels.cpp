@@ -19,6 +19,8 @@ constexpr int kStreams = 8;
 constexpr std::size_t kReadAhead = 512;
 // Lines up to this length are too short to stream.
 constexpr Index kShortLine = 128;
+// Nor is it worth asking ahead for this much, which is likely to be in a cache.
+constexpr Index kStreamedBytes = 1 << 20;
 // Entries of a line taken at a time, so that a tile's left operand stays in L1.
 constexpr Index kRun = 512;
 // The bytes of one operand that stay in the L2 cache while the other streams past.
@@ -167,9 +169,10 @@ void accumulate(const Lines<T>& lines, ConstMatrixRef weights, double sign, Matr
   // With few outputs the lines' memory traffic is the cost; with many, reloading the outputs is.
   constexpr Index kMostLines = 8 * kStreams;
   const bool is_short = out.rows() <= kShortLine;
-  const Index chunk = is_short || out.cols() > 12 ? kMostLines
-                      : out.cols() > 2            ? 2 * kStreams
-                                                  : kStreams;
+  const bool streams = !is_short && lines.size() * out.rows() * Index(sizeof(T)) > kStreamedBytes;
+  const Index chunk = is_short || out.cols() > 12  ? kMostLines
+                      : out.cols() > 2 || !streams ? 2 * kStreams
+                                                   : kStreams;
   const T* pointers[kMostLines];
   Packet packed[kMostLines][kDepth];
   for (Index first = 0; first < lines.size(); first += chunk) {
@@ -189,7 +192,7 @@ void accumulate(const Lines<T>& lines, ConstMatrixRef weights, double sign, Matr
       };
       for (; at + packets * kWidth <= out.rows(); at += packets * kWidth) {
         if (out.cols() <= 2 * kBreadth) {
-          for (Index i = 0; !is_short && i < n_lines; ++i) {
+          for (Index i = 0; streams && i < n_lines; ++i) {
             simd::read_ahead(pointers[i] + at, packets * kWidth, kReadAhead);
           }
           apply(in_place);
@@ -202,6 +205,15 @@ void accumulate(const Lines<T>& lines, ConstMatrixRef weights, double sign, Matr
         apply([&](Index i, int v) { return packed[i][v]; });
       }
     };
+    // One output needs twice the packets to keep the multipliers busy.
+    for (; out.cols() == 1 && !streams && at + 2 * kDepth * kWidth <= out.rows();
+         at += 2 * kDepth * kWidth) {
+      const auto entries = [&](Index i, int v) {
+        return simd::load(pointers[i] + at + v * kWidth);
+      };
+      accumulate_tile<2 * kDepth, 1>(entries, n_lines, weights.data() + first, 0, sign,
+                                     out.data() + at, 0);
+    }
     advance(std::integral_constant<int, kDepth>{});
     advance(std::integral_constant<int, 1>{});
     for (; at < out.rows(); ++at) {

@@ -26,6 +26,9 @@ class PerColumn {
     return std::max(0.0, terms_ ? offset_ + terms_[j] : offset_) * unit_ * unit_;
   }
   bool is_constant() const { return terms_ == nullptr; }
+  bool operator==(const PerColumn& other) const {
+    return offset_ == other.offset_ && terms_ == other.terms_ && unit_ == other.unit_;
+  }
 
   PerColumn times(double factor) const {
     PerColumn scaled = *this;
@@ -38,5 +41,10 @@ class PerColumn {
   const double* terms_;
   double unit_;
 };
+
+inline Vector take(const PerColumn& values, const Indices& at) {
+  return values.is_constant() ? Vector::Constant(count(at), values[0])
+                              : take<PerColumn>(values, at);
+}
 
 }  // namespace icrfast

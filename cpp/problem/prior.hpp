@@ -42,7 +42,7 @@ inline Fit evaluate(const Prior& prior, Coefficients x, double rss) {
 }
 
 inline Fit evaluate(Regression& regression, const Prior& prior, const Coefficients& x) {
-  return evaluate(prior, x, regression.residual(x).squaredNorm());
+  return evaluate(prior, x, regression.rss(x));
 }
 
 // The columns with ρ_j = 0.

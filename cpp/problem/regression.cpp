@@ -9,6 +9,8 @@ namespace {
 constexpr Index kTriangleBlock = 72;
 // To gather a column from a matrix in C order costs as much as to stream this many.
 constexpr Index kGatherCost = 30;
+// A Gram entry is off by about 1e-17 √q. An RSS over this share of such terms has eleven digits.
+constexpr double kLeastGramShare = 1e-6;
 
 }  // namespace
 
@@ -17,10 +19,11 @@ Regression::Regression(const Dictionary& dictionary, Signal y, Gradient b,
     : dictionary_(dictionary),
       y_(std::move(y)),
       b_(std::move(b)),
+      coherence_(b_.value.squaredNorm() / (1 + double(p()) / double(q()))),
       columns_(std::move(columns)),
       runtime_(runtime),
       queue_(queue),
-      gram_(dictionary.gram()) {}
+      gram_(p(), dictionary.gram()) {}
 
 Regression Regression::fork() const {
   Regression copy = *this;
@@ -58,14 +61,27 @@ Vector Regression::residual(const Coefficients& x) {
   return r;
 }
 
+double Regression::rss(const Coefficients& x) {
+  // An operator's own products may be in single precision.
+  if (has_whole_gram() && !dictionary_.has_dear_columns()) {
+    double sum = energy();
+    for (Index i = 0; i < x.size(); ++i) {
+      const double* column = gram_[x.index[i]];
+      double half = column[x.index[i]] * x.value[i] / 2 - b()[x.index[i]];
+      for (Index l = 0; l < i; ++l) half += column[x.index[l]] * x.value[l];
+      sum += 2 * x.value[i] * half;
+    }
+    if (sum > kLeastGramShare * std::sqrt(double(q())) * square(1 + x.value.lpNorm<1>()))
+      return sum;
+  }
+  return residual(x).squaredNorm();
+}
+
 Vector Regression::gradient(const Coefficients& x) {
   if (x.size() == 0) return b();
-  if (gram_) {
-    std::vector<const double*> rows;
-    rows.reserve(x.size());
-    for (const Index j : x.index) rows.push_back(gram_->col(j).data());
+  if (gram_.has_all(x.index)) {
     Vector g = b();
-    accumulate(Lines<double>(rows), x.value, -1, g);
+    accumulate(Lines<double>(gram_columns(x.index)), x.value, -1, g);
     return g;
   }
   Vector g(p());
@@ -83,7 +99,7 @@ Gradient Regression::glance(ConstVectorRef r) const {
 
 Gradient Regression::glance_at(const Coefficients& x) {
   if (x.size() == 0) return b_;
-  return gram_ ? Gradient{gradient(x)} : glance(residual(x));
+  return gram_.has_all(x.index) ? Gradient{gradient(x)} : glance(residual(x));
 }
 
 bool Regression::are_worth_a_pass(const Indices& chosen) const {
@@ -98,24 +114,30 @@ void Regression::recheck(Gradient& g, const Coefficients& x, const Indices& chos
   }
 }
 
+void Regression::load_gram_columns(const Indices& chosen) {
+  gram_.load(chosen, [&](const Indices& missing, MatrixRef out) {
+    dictionary_.gram_columns(*columns_, missing, out, runtime_);
+  });
+}
+
+std::vector<const double*> Regression::gram_columns(const Indices& chosen) {
+  load_gram_columns(chosen);
+  std::vector<const double*> columns(chosen.size());
+  for (Index i = 0; i < count(chosen); ++i) columns[i] = gram_[chosen[i]];
+  return columns;
+}
+
 void Regression::gram(const Indices& left, const Indices& right, MatrixRef out) {
   if (out.size() == 0) return;
   const bool is_whole = count(left) == p() && std::is_sorted(left.begin(), left.end());
-  if (!gram_ && is_whole && count(right) < p()) {
-    // A pass gives every row, so a block that lacks some would save nothing.
-    const auto by_pass = [&](const Indices&, const Indices& j, MatrixRef block) {
-      dictionary_.gram_columns(*columns_, j, block, runtime_);
-    };
-    if (kept_.n_rows() < p()) return by_pass(left, right, out);
-    return kept_.read(left, right, out, by_pass);
-  }
-  if (!gram_) {
+  if (is_whole && count(right) < p()) load_gram_columns(right);
+  if (!gram_.has_all(right)) {
     return kept_.read(left, right, out, [&](const Indices& i, const Indices& j, MatrixRef block) {
       columns_->gram(i, j, block);
     });
   }
   for (Index j = 0; j < count(right); ++j) {
-    const double* from = gram_->col(right[j]).data();
+    const double* from = gram_[right[j]];
     double* to = out.col(j).data();
     if (is_whole) {
       std::copy_n(from, p(), to);
@@ -127,12 +149,13 @@ void Regression::gram(const Indices& left, const Indices& right, MatrixRef out) 
 
 // A pool's block holds that of its support, so the latter displaces it only by outgrowing it.
 void Regression::keep_gram(const Indices& left, const Indices& right, ConstMatrixRef values) {
-  if (!gram_ && (count(left) > count(right) || values.size() > kept_.size())) {
+  if (!gram_.has_all(right) && (count(left) > count(right) || values.size() > kept_.size())) {
     kept_ = {left, right, values};
   }
 }
 
 void Regression::extend_gram(const Indices& chosen, Index n_known, MatrixRef out) {
+  if (n_known == 0 && gram_.has_all(chosen)) return gram(chosen, chosen, out);
   for (Index first = n_known; first < count(chosen); first += kTriangleBlock) {
     const Index n = std::min(kTriangleBlock, count(chosen) - first);
     const auto begin = chosen.begin(), end = begin + first + n;
@@ -151,7 +174,7 @@ void Regression::extend_gram(const Indices& chosen, Index n_known, MatrixRef out
 }
 
 void Regression::expect_many_solves() {
-  if (!gram_ && is_narrow()) gram_ = dictionary_.compute_gram(runtime_);
+  if (!has_whole_gram() && is_narrow()) gram_ = {p(), dictionary_.compute_gram(runtime_)};
 }
 
 Coefficients Regression::to_caller(Coefficients x) const {

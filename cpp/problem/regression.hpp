@@ -5,6 +5,7 @@
 #include "design/dictionary.hpp"
 #include "design/pass_queue.hpp"
 #include "problem/gram_block.hpp"
+#include "problem/gram_columns.hpp"
 
 namespace icrfast {
 
@@ -36,6 +37,11 @@ class Regression {
   bool is_narrow() const { return p() <= kNarrow; }
   // Whether each column costs a pass, and there are too many to fetch them all.
   bool has_dear_columns() const { return dictionary_.has_dear_columns() && !is_narrow(); }
+  // Whether a pass, or a column of the Gram matrix, takes only microseconds.
+  bool is_cheap() const {
+    constexpr double kCheapEntries = 3e5;
+    return !has_dear_columns() && double(q()) * double(p()) <= kCheapEntries;
+  }
   const Dictionary& dictionary() const { return dictionary_; }
   Columns& columns() { return *columns_; }
   Runtime& runtime() const { return runtime_; }
@@ -50,7 +56,7 @@ class Regression {
 
   // How alike the columns are, as seen from y. Ones that point every which way have E[b_j²] = 1 /
   // q, and those in y's support add 1 / p, which makes this 1. Chance alone keeps it well under 2.
-  double coherence() const { return b_.value.squaredNorm() / (1 + double(p()) / double(q())); }
+  double coherence() const { return coherence_; }
   // If so, a gradient says little about a column's worth.
   bool is_coherent() const { return coherence() > 2; }
 
@@ -66,7 +72,9 @@ class Regression {
   void multiply(ConstMatrixRef X, MatrixRef out) const;
   // y - A x
   Vector residual(const Coefficients& x);
-  // Aᵀ(y - A x) over all p columns: one pass, unless the whole Gram matrix is at hand.
+  // ‖y - A x‖², from the whole Gram matrix if that is at hand and leaves eleven digits.
+  double rss(const Coefficients& x);
+  // Aᵀ(y - A x) over all p columns: one pass, unless x's Gram columns are at hand.
   Vector gradient(const Coefficients& x);
 
   // Aᵀr, and the gradient at x, from the rounded copy if there is one. They serve to rank columns.
@@ -88,7 +96,13 @@ class Regression {
   // Offers a block that gram() gave, for rising lists, to spare its later calls the work.
   void keep_gram(const Indices& left, const Indices& right, ConstMatrixRef values);
 
-  bool has_whole_gram() const { return gram_ != nullptr; }
+  // Computes and keeps these whole columns of the Gram matrix. A gradient on them takes no pass.
+  void load_gram_columns(const Indices& chosen);
+  std::vector<const double*> gram_columns(const Indices& chosen);
+  bool has_gram_column(Index j) const { return gram_[j] != nullptr; }
+
+  const std::shared_ptr<const Matrix>& whole_gram() const { return gram_.whole(); }
+  bool has_whole_gram() const { return whole_gram() != nullptr; }
   // Forms the whole Gram matrix if A is narrow. Worth it before a sequence of solves.
   void expect_many_solves();
 
@@ -103,10 +117,11 @@ class Regression {
   const Dictionary& dictionary_;
   Signal y_;
   mutable Gradient b_;
+  double coherence_;
   std::shared_ptr<Columns> columns_;
   Runtime& runtime_;
   PassQueue* queue_;
-  std::shared_ptr<const Matrix> gram_;
+  GramColumns gram_;
   GramBlock kept_;
 };
 

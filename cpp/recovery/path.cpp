@@ -48,7 +48,8 @@ std::vector<PathPoint> trace_path(Regression& regression, PerColumn lam, Constra
   const double top = highest_rho(regression, unit_prior);
   std::vector<PathPoint> path{{top, evaluate(unit_prior, {}, regression.energy())}};
   regression.expect_many_solves();
-  Refiner refiner(regression);
+  // Each carries its tableau and its last pass from point to point.
+  Refiner refiner(regression), loop_refiner(regression);
   LoopSettings settings;
   settings.solver = solver;
 
@@ -65,7 +66,7 @@ std::vector<PathPoint> trace_path(Regression& regression, PerColumn lam, Constra
       first = std::move(loop.first);
       const Indices found = nonzeros(loop.columns, loop.x).index;
       if (found != last && found != fit.support()) {
-        Fit other = refiner.refine(prior, found);
+        Fit other = loop_refiner.refine(prior, found);
         if (other.objective < fit.objective) fit = std::move(other);
       }
     }

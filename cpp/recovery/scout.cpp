@@ -6,10 +6,8 @@
 namespace icrfast {
 namespace {
 
-// So few columns are not worth a screen. With no more entries than this in A, a loop over all of
-// them takes milliseconds.
+// So few columns are not worth a screen.
 constexpr Index kFewColumns = 64;
-constexpr double kCheapEntries = 3e5;
 // Descent is reliable up to about these shares of q: for the whole support, and for the columns
 // that are still hidden in the residual.
 constexpr double kEasyShare = 1.0 / 3, kEasyHiddenShare = 1.0 / 6;
@@ -172,11 +170,7 @@ bool Scout::needs_inference() const {
   return !best_ || !(best_->is_plain() || is_exhausted(best_->answer.fit, best_->answer.prior));
 }
 
-bool Scout::is_cheap() const {
-  return regression_.p() <= kFewColumns ||
-         (!regression_.has_dear_columns() &&
-          double(regression_.q()) * double(regression_.p()) <= kCheapEntries);
-}
+bool Scout::is_cheap() const { return regression_.p() <= kFewColumns || regression_.is_cheap(); }
 
 bool Scout::prefers_all_columns() const {
   return regression_.p() <= kFewColumns || (is_cheap() && regression_.is_coherent());

@@ -36,9 +36,12 @@ class ForwardFit {
   }
   // A[:, pool]ᵀ r
   Vector gradient(const Indices& pool) {
-    if (reads_columns(pool)) return regression_.columns().correlate(pool, r_);
+    if (reads_columns(pool)) return regression_.columns().correlate(pool, regression_.residual(x_));
+    // Refinement will want them, and they cost a small A little more than a pass does.
+    if (regression_.is_narrow() && regression_.is_cheap()) regression_.load_gram_columns(x_.index);
     Vector g = regression_.gradient(x_);
-    return count(pool) == g.size() ? g : take(g, pool);
+    if (count(pool) < g.size()) g = take(g, pool);
+    return g;
   }
 
   // Admits each column that, given those before it, gains over level ρ_j. Returns whether any did.
@@ -51,10 +54,12 @@ class ForwardFit {
     regression_.gram(all, tried, gram);
     const Vector b = regression_.b(tried);
     z_.conservativeResize(count(all));
+    Vector work(count(all));
     for (Index i = 0; i < count(tried); ++i) {
-      regression_.runtime().poll();
+      regression_.runtime().poll_after(square(double(count(places))));
       const Index j = tried[i], n = count(places);
-      Vector row = take(gram.col(i), places);
+      auto row = work.head(n);
+      for (Index l = 0; l < n; ++l) row[l] = gram(places[l], i);
       factor_.forward(row);
       const double pivot = 1 + prior_.lam[j] - row.squaredNorm();
       const double g = b[i] - row.dot(z_.head(n));
@@ -67,8 +72,7 @@ class ForwardFit {
     if (count(places) == k) return false;
     x_ = {take(all, places), z_.head(count(places))};
     factor_.backward(x_.value);
-    r_ = regression_.residual(x_);
-    rss_ = r_.squaredNorm();
+    rss_ = regression_.rss(x_);
     return true;
   }
 
@@ -78,7 +82,6 @@ class ForwardFit {
   Cholesky factor_;
   Vector z_;  // L⁻¹ b on the support
   Coefficients x_;
-  Vector r_;
   double rss_;
 };
 
@@ -133,7 +136,7 @@ Screen screen(Regression& regression, const Prior& prior, const Model& model) {
       const double bar = rules.bar(fit.rss(), fit.x().size());
       g = prior.constraint.pulls(pool, std::move(g));
       g = add_surplus(bar * rho.array(), g.array(), 1);
-      for (const Index j : fit.x().index) g[place_of(pool, j)] = 0;
+      for (const Index j : fit.x().index) g[count(pool) == p ? j : place_of(pool, j)] = 0;
       const Indices tried = top_indices(g.size(), kStageSize, [&](Index i) { return g[i]; });
       if (tried.empty() || !fit.admit(take(pool, tried), bar)) break;
     }

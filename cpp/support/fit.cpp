@@ -30,16 +30,16 @@ FactoredFit fit_by_gram(Regression& regression, const Prior& prior, const Indice
   x.index = take(support, independent);
   x.value = regression.b(x.index);
   fit.factor.solve(x.value);
-  Vector r = regression.residual(x);
+  double rss = regression.rss(x);
   // A tiny RSS shows the error of the normal equations, as a small pivot does.
-  if (std::min(fit.factor.least_pivot(), r.squaredNorm()) < kSmallPivot) {
-    Vector correction =
-        regression.columns().correlate(x.index, r) - take(prior.lam, x.index).cwiseProduct(x.value);
+  if (std::min(fit.factor.least_pivot(), rss) < kSmallPivot) {
+    Vector correction = regression.columns().correlate(x.index, regression.residual(x)) -
+                        take(prior.lam, x.index).cwiseProduct(x.value);
     fit.factor.solve(correction);
     x.value += correction;
-    r = regression.residual(x);
+    rss = regression.residual(x).squaredNorm();
   }
-  static_cast<Fit&>(fit) = evaluate(prior, std::move(x), r.squaredNorm());
+  static_cast<Fit&>(fit) = evaluate(prior, std::move(x), rss);
   return fit;
 }
 

@@ -3,8 +3,6 @@
 #include <tuple>
 #include <unordered_map>
 
-#include "support/tableau.hpp"
-
 namespace icrfast {
 namespace {
 
@@ -12,10 +10,6 @@ namespace {
 constexpr double kLeastGain = 1e-10;
 // The square of the rounding error in a gradient, with a margin.
 constexpr double kRoundingGain = 1e-28;
-// Rank-one steps gather error. The tableau is rebuilt after this many, beyond one per member, or
-// when f has fallen so far that the error may rival it.
-constexpr Index kMostMoves = 100;
-constexpr double kDeepestFall = 1e-3;
 // Gram columns computed together. That is hardly slower than one, which is bound by memory.
 constexpr Index kPrefetched = 6;
 // Only a coefficient with this share of ‖x‖² is large enough for its rivals to matter.
@@ -79,12 +73,13 @@ void enforce(Constraint constraint, const Indices& pool, const Tableau& tableau,
 class Walker {
  public:
   Walker(Regression& regression, const Prior& prior, const Indices& pool, const FactoredFit& fit,
-         Method method)
+         Method method, Tableau& tableau)
       : regression_(regression),
         pool_(pool),
         constraint_(prior.constraint),
         least_pivot_(least_pivot(method)),
-        tableau_(regression, prior, pool, fit, method),
+        tableau_(tableau),
+        inverse_energy_((1 + take(prior.lam, pool).array()).inverse()),
         tolerance_(kLeastGain * fit.objective + kRoundingGain),
         rival_bar_(kRivalPrice * regression.noise(fit.rss, fit.x.size())) {}
 
@@ -106,14 +101,28 @@ class Walker {
     }
   }
 
+  // Dropping a member raises the loss by z² = x_i² / H_ii, along a direction inside the support's
+  // span. An outsider that alone would gain a², and has the cosine c with that span, wins back at
+  // most (a + c z)². The largest a and c prove most members safe from every swap.
   void list_swaps() {
     moves_.clear();
+    const auto s = tableau_.diagonal.array().max(least_pivot_ * least_pivot_);
+    surplus_ = tableau_.value.array().square() / s;
+    inside_ = 1 - s * inverse_energy_;
+    for (const Index row : tableau_.members) surplus_[row] = inside_[row] = 0;
+    const double a = std::sqrt(surplus_.maxCoeff()),
+                 c = std::sqrt(std::max(inside_.maxCoeff(), 0.0));
+    const double least_fee = entry_fee_.minCoeff();
+
     const double large = kRivalledShare * take(tableau_.value, tableau_.members).squaredNorm();
     for (Index slot = 0; slot < tableau_.k(); ++slot) {
       const Index row = tableau_.members[slot];
       if (tableau_.rho[row] == 0) continue;
       const double bar = square(tableau_.value[row]) > large ? rival_bar_ : -tolerance_;
-      list_entries(row, safe_drop_price(tableau_, row), bar, tableau_.gradients_without(slot),
+      const double z = std::abs(tableau_.value[row]) / std::sqrt(-tableau_.diagonal[row]);
+      const double exit_price = safe_drop_price(tableau_, row);
+      if (exit_price + least_fee - square(a + c * z) > bar) continue;
+      list_entries(row, exit_price, bar, tableau_.gradients_without(slot),
                    tableau_.pivots_without(slot));
     }
   }
@@ -221,34 +230,37 @@ class Walker {
 
   // The products of a column with the pool. The next best entrants are likely to be wanted soon.
   Vector gram_column(Index row) {
-    if (gram_columns_.count(row) == 0) {
-      Indices rows{row};
-      if (!regression_.has_whole_gram()) {
-        std::sort(moves_.begin(), moves_.end());
-        for (const Move& move : moves_) {
-          if (count(rows) == kPrefetched) break;
-          const Index j = move.entering;
-          if (j == kNone || gram_columns_.count(j) || std::count(rows.begin(), rows.end(), j))
-            continue;
+    const auto is_known = [&](Index j) {
+      return gram_columns_.count(j) || regression_.has_gram_column(pool_[j]);
+    };
+    if (auto kept = gram_columns_.extract(row)) return std::move(kept.mapped());
+    Indices rows{row};
+    if (!is_known(row)) {
+      const auto gain = [&](Index i) { return moves_[i].entering == kNone ? 0 : -moves_[i].price; };
+      for (const Index i : top_indices(count(moves_), 4 * kPrefetched, gain)) {
+        const Index j = moves_[i].entering;
+        if (count(rows) < kPrefetched && !is_known(j) && !std::count(rows.begin(), rows.end(), j))
           rows.push_back(j);
-        }
       }
-      Matrix products(count(pool_), count(rows));
-      regression_.gram(pool_, take(pool_, rows), products);
-      for (Index i = 0; i < count(rows); ++i) gram_columns_[rows[i]] = products.col(i);
     }
-    return std::move(gram_columns_.extract(row).mapped());
+    Matrix products(count(pool_), count(rows));
+    regression_.gram(pool_, take(pool_, rows), products);
+    for (Index i = 1; i < count(rows); ++i) {
+      if (!is_known(rows[i])) gram_columns_[rows[i]] = products.col(i);
+    }
+    return products.col(0);
   }
 
   Regression& regression_;
   const Indices& pool_;
   const Constraint constraint_;
   const double least_pivot_;
-  Tableau tableau_;
+  Tableau& tableau_;
+  const Array inverse_energy_;  // 1 / (d_j + λ_j)
   const double tolerance_, rival_bar_;
   double rival_price_ = kInfinity;
   Vector entry_fee_;  // ρ_j, or infinity for a member
-  Eigen::ArrayXd surplus_;
+  Array surplus_, inside_;
   std::vector<Move> moves_;
   std::unordered_map<Index, Vector> gram_columns_;
 };
@@ -256,17 +268,14 @@ class Walker {
 }  // namespace
 
 Descent descend(Regression& regression, const Prior& prior, const Indices& pool,
-                const FactoredFit& fit, Method method) {
+                const FactoredFit& fit, Method method, CarriedTableau& carried) {
   if (pool.empty()) return {{}, true};
-  Walker walker(regression, prior, pool, fit, method);
+  Walker walker(regression, prior, pool, fit, method, carried.at(prior, pool, fit, method));
   // Where y is fitted to within a Gram matrix's error, its prices would admit columns in vain.
   if (method == Method::kGram && is_nearly_exact(fit.rss) && walker.needs_basis(fit.rss)) {
     return {fit.support(), false, true};
   }
-  // Sweeps go through the Gram matrix, so a tableau made from a basis is good for one move.
-  const Index most_moves = method == Method::kGram ? kMostMoves + fit.x.size() : 1;
-  double objective = fit.objective;
-  for (Index n = 0; n < most_moves && objective >= kDeepestFall * fit.objective; ++n) {
+  for (double objective = fit.objective; !carried.is_worn(objective);) {
     regression.runtime().poll();
     const std::optional<Move> move = walker.best_move();
     if (!move)
@@ -284,7 +293,8 @@ std::optional<FactoredFit> step_cautiously(Regression& regression, const Prior& 
   const double fit_work = size * (10 * size * size + double(regression.q())) + 1e5;
   const Index n = std::max(Index(kConfirmingWork / fit_work), kLeastConfirmed);
   const Index most_at_once = fit.x.size() / 4;
-  Walker walker(regression, prior, pool, fit, Method::kGram);
+  Tableau tableau(regression, prior, pool, fit, Method::kGram);
+  Walker walker(regression, prior, pool, fit, Method::kGram, tableau);
   for (const auto list : {&Walker::list_adds_and_drops, &Walker::list_swaps}) {
     (walker.*list)();
     const std::vector<Move> moves = walker.cheapest(std::max(n, most_at_once));

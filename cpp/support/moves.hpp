@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "support/fit.hpp"
+#include "support/carried.hpp"
 
 namespace icrfast {
 
@@ -22,7 +22,7 @@ struct Descent {
 
 // The pool rises and includes the fit's support.
 Descent descend(Regression& regression, const Prior& prior, const Indices& pool,
-                const FactoredFit& fit, Method method);
+                const FactoredFit& fit, Method method, CarriedTableau& carried);
 
 // Descent lets the members pass the ends of their intervals, and so can be led astray. This takes
 // just one step, and only if a fresh fit shows that it lowers f.

@@ -67,8 +67,11 @@ void try_adding_with(const Entrants& entrants, Index j, Index first, ConstVector
   const auto next_s = s.segment(first, c.size()) - c.array().square() * (1 / s[j]);
   const auto surplus = add_surplus(rho.segment(first, c.size()) + (own_price - best.price),
                                    constraint.loose_pulls(next_g), next_s.max(kShakyPivot));
-  if (!(surplus.maxCoeff() > 0)) return;
+  // j's own coefficient then has the sign of this.
+  const auto own = g[j] * s.segment(first, c.size()) - c.array() * g.segment(first, c.size());
+  if (!(surplus.min(constraint.loose_pulls(own).abs()).maxCoeff() > 0)) return;
   for (Index i = 0; i < c.size(); ++i) {
+    if (!(surplus[i] > 0)) continue;
     const double price = own_price + add_price(rho[first + i], next_g[i], next_s[i]);
     if (!(price < best.price && next_s[i] > kShakyPivot && admits(first + i))) continue;
     const double other = next_g[i] / next_s[i];
@@ -220,22 +223,34 @@ void PairMoves::load_gram(Indices pool) {
   const Index m = count(pool);
   regression_.runtime().require_memory(3 * square(double(m)), m);
   if (m == regression_.p()) regression_.expect_many_solves();
-  Matrix gram(m, m);
-  if (pool_.empty()) {
-    regression_.extend_gram(pool, 0, gram);
+  if (m == regression_.p() && regression_.has_whole_gram()) {
+    gram_ = regression_.whole_gram();
+  } else if (pool_.empty()) {
+    const auto gram = std::make_shared<Matrix>(m, m);
+    regression_.extend_gram(pool, 0, *gram);
+    gram_ = gram;
   } else {
-    GramBlock(pool_, pool_, std::move(gram_))
-        .read(pool, pool, gram, [&](const Indices& i, const Indices& j, MatrixRef out) {
+    const auto gram = std::make_shared<Matrix>(m, m);
+    GramBlock(pool_, pool_, *gram_)
+        .read(pool, pool, *gram, [&](const Indices& i, const Indices& j, MatrixRef out) {
           regression_.gram(i, j, out);
         });
+    gram_ = gram;
   }
   pool_ = std::move(pool);
-  gram_ = std::move(gram);
   first_alike_.assign(m, 0);
   for (Index j = 0; j < m; ++j) {
     Index& i = first_alike_[j];
-    while (i < j && !(std::abs(gram_(i, j)) > kPairCosine)) ++i;
+    while (i < j && !(std::abs((*gram_)(i, j)) > kPairCosine)) ++i;
   }
+}
+
+void PairMoves::renew_pool(const Prior& prior, const Indices& support, const Vector& gradient) {
+  if (count(pool_) == regression_.p()) return;
+  Indices wanted = choose_pool(prior, support, gradient);
+  const double stale = regression_.q() > regression_.p() ? kStalePool * double(count(pool_)) : 0;
+  if (count(without(wanted, pool_)) > stale || !without(support, pool_).empty())
+    load_gram(std::move(wanted));
 }
 
 std::optional<FactoredFit> PairMoves::improve(const Prior& prior, const FactoredFit& fit,
@@ -243,13 +258,7 @@ std::optional<FactoredFit> PairMoves::improve(const Prior& prior, const Factored
   const Indices& support = fit.support();
   if (count(support) == regression_.p()) return std::nullopt;
   if (!has_offset_columns(fit.rss) && !has_alike_columns(gradient)) return std::nullopt;
-  Indices wanted = choose_pool(prior, support, gradient);
-  const Index n_new = count(united(wanted, pool_)) - count(pool_);
-  const bool is_tall = regression_.q() > regression_.p();
-  if (n_new > (is_tall ? kStalePool : 0) * double(count(pool_)) ||
-      !std::includes(pool_.begin(), pool_.end(), support.begin(), support.end())) {
-    load_gram(std::move(wanted));
-  }
+  renew_pool(prior, support, gradient);
   const Tableau tableau(regression_, prior, pool_, fit, Method::kGram);
   Runtime& runtime = regression_.runtime();
 
@@ -259,22 +268,20 @@ std::optional<FactoredFit> PairMoves::improve(const Prior& prior, const Factored
   const double bar = -kLeastPairGain * fit.objective;
   std::vector<PairMove> moves;
   if (fit.rss + fit.ridge > 2 * outsiders.rho.minCoeff()) {
-    moves.push_back(cheapest_addition(tableau, outsiders, gram_, first_alike_, bar, runtime));
+    moves.push_back(cheapest_addition(tableau, outsiders, *gram_, first_alike_, bar, runtime));
   }
   for (const Indices& slots : replaceable_slots(tableau)) {
     runtime.poll_after(double(tableau.k()) * square(double(n_stand_ins(count(pool_)))));
-    moves.push_back(cheapest_replacement(tableau, outsiders, gram_, slots, bar));
+    moves.push_back(cheapest_replacement(tableau, outsiders, *gram_, slots, bar));
   }
 
   const auto gain = [&](Index i) { return moves[i].entering.empty() ? 0 : -moves[i].price; };
   std::optional<FactoredFit> best;
   for (const Index i : top_indices(count(moves), kPairTrials, gain)) {
     const Indices leaving = sorted_unique(take(pool_, moves[i].leaving));
-    const Indices& from = best ? best->support() : support;
-    Indices next = take(pool_, moves[i].entering);
-    std::set_difference(from.begin(), from.end(), leaving.begin(), leaving.end(),
-                        std::back_inserter(next));
-    FactoredFit trial = fit_support(regression_, prior, sorted_unique(std::move(next)));
+    const Indices staying = without(best ? best->support() : support, leaving);
+    FactoredFit trial =
+        fit_support(regression_, prior, united(take(pool_, moves[i].entering), staying));
     if (trial.objective < (best ? *best : fit).objective + bar) best = std::move(trial);
   }
   return best;

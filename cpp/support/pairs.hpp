@@ -22,13 +22,14 @@ class PairMoves {
   bool has_alike_columns(const Vector& gradient);
   bool has_offset_columns(double rss);
   Indices choose_pool(const Prior& prior, const Indices& support, const Vector& gradient) const;
+  void renew_pool(const Prior& prior, const Indices& support, const Vector& gradient);
   void load_gram(Indices pool);
 
   Regression& regression_;
   std::optional<bool> has_alike_columns_;
   std::optional<Indices> offset_columns_;
   Indices pool_;
-  Matrix gram_;          // of that pool
+  std::shared_ptr<const Matrix> gram_;  // of that pool
   Indices first_alike_;  // For each column of the pool, the first that it may be added with.
 };
 

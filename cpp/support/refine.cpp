@@ -65,7 +65,7 @@ Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves) {
   FactoredFit best = fit_support(regression_, prior, support);
   for (bool is_sharp = false;;) {
     const Indices pool = choose_pool(prior, best.x.index);
-    const Descent descent = descend(regression_, prior, pool, best, method);
+    const Descent descent = descend(regression_, prior, pool, best, method, carried_);
 
     // Prices can be off, so only a fresh fit decides. That f falls is also why this loop ends.
     bool misled = false;

@@ -1,6 +1,7 @@
 // Refinement: from any support to one that no add, drop, swap or move on a pair improves.
 #pragma once
 
+#include "support/carried.hpp"
 #include "support/pairs.hpp"
 
 namespace icrfast {
@@ -26,7 +27,8 @@ enum class Moves { kSingles, kAll };
 // The last pass is kept for the next call.
 class Refiner {
  public:
-  explicit Refiner(Regression& regression) : regression_(regression), pairs_(regression) {}
+  explicit Refiner(Regression& regression)
+      : regression_(regression), carried_(regression), pairs_(regression) {}
 
   void remember(Probe probe) { probe_ = std::move(probe); }
   // The support must rise.
@@ -39,6 +41,7 @@ class Refiner {
   bool sharpen_probe(const Prior& prior, const Fit& fit, const Indices& pool);
 
   Regression& regression_;
+  CarriedTableau carried_;
   PairMoves pairs_;
   Probe probe_;
   bool has_stalled_ = false;

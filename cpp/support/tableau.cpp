@@ -9,61 +9,92 @@ namespace {
 constexpr Index kSpareSlots = 8;
 // Columns projected at a time, which bounds the copy of A.
 constexpr Index kProjectedColumns = 48;
+// Rows of T that are made at a time, and then used while they are in the L1 cache.
+constexpr Index kMultipliedRows = 128;
+// With no smaller pivot, an explicit H loses under two digits more than substitution does.
+constexpr double kSafeToInvert = 0.1;
 
 }  // namespace
 
 Tableau::Tableau(Regression& regression, const Prior& prior, const Indices& pool,
                  const FactoredFit& fit, Method method)
     : members(fit.x.index), diagonal(take(prior.lam, pool)), rho(take(prior.rho, pool)) {
-  Runtime& runtime = regression.runtime();
-  const Coefficients& x = fit.x;
   const Index m = count(pool);
   for (Index& j : members) j = place_of(pool, j);
-  runtime.require_memory(double(m + k()) * (k() + kSpareSlots), k());
+  regression.runtime().require_memory(double(m + k()) * (k() + kSpareSlots), k());
   T.resize(m, k() + kSpareSlots);
-  auto rows = T.leftCols(k());
-
-  // First the rows become L⁻¹c_j, and -L⁻¹e_i for the members. Then L⁻ᵀ makes them H c_j and -H_i.
-  const auto seed_members = [&] {
-    for (Index slot = 0; slot < k(); ++slot) {
-      rows.row(members[slot]).setZero();
-      rows(members[slot], slot) = -1;
-    }
-  };
-  if (method == Method::kGram || fit.basis.rows() == 0) {
-    regression.gram(pool, x.index, rows);
-    regression.keep_gram(pool, x.index, rows);
-    value = regression.b(pool);
-    accumulate(columns_of(rows), x.value, -1, value);
-    seed_members();
-    fit.factor.forward_rows(rows, runtime);
-    diagonal.array() += 1;
-    for (Index slot = 0; slot < k(); ++slot) diagonal -= rows.col(slot).cwiseAbs2();
+  if (method == Method::kBasis && fit.basis.rows() > 0) {
+    fill_by_basis(regression, pool, fit);
+  } else if (m == regression.p() && m > 4 * k() && fit.factor.least_pivot() > kSafeToInvert) {
+    fill_by_inverse(regression, fit);
   } else {
-    value.resize(m);
-    for (Index first = 0; first < m; first += kProjectedColumns) {
-      runtime.poll();
-      const Index n = std::min(kProjectedColumns, m - first);
-      Matrix V = Matrix::Zero(fit.basis.rows(), n);
-      V.topRows(regression.q()) =
-          regression.columns().dense({pool.begin() + first, pool.begin() + first + n});
-      rows.middleRows(first, n) = project_out(fit.basis, V);
-      diagonal.segment(first, n) += V.colwise().squaredNorm();
-      dots(columns_of(V), columns_of(fit.remainder), V.rows(), value.segment(first, n));
-    }
-    seed_members();
-    for (const Index row : members) {
-      Vector seed = rows.row(row);
-      fit.factor.forward(seed);
-      rows.row(row) = seed;
-    }
+    fill_by_substitution(regression, pool, fit);
   }
-  fit.factor.backward_rows(rows, runtime);
   for (Index slot = 0; slot < k(); ++slot) {
     diagonal[members[slot]] = T(members[slot], slot);
-    value[members[slot]] = x.value[slot];
+    value[members[slot]] = fit.x.value[slot];
     if (fit.rents.size() > 0) rho[members[slot]] -= fit.rents[slot];
   }
+}
+
+// One product with H, on the Gram columns where they lie.
+void Tableau::fill_by_inverse(Regression& regression, const FactoredFit& fit) {
+  Runtime& runtime = regression.runtime();
+  const std::vector<const double*> gram = regression.gram_columns(fit.x.index);
+  Matrix H = Matrix::Identity(k(), k());
+  fit.factor.forward_rows(H, runtime);
+  fit.factor.backward_rows(H, runtime);
+  value = regression.gradient(fit.x);
+  diagonal.array() += 1;
+  runtime.for_blocks(
+      n_rows(), kMultipliedRows, double(T.size()) * k() / 16, [&](Index first, Index n) {
+        std::vector<const double*> parts = gram;
+        for (const double*& part : parts) part += first;
+        auto strip = T.block(first, 0, n, k());
+        strip.setZero();
+        accumulate(Lines<double>(parts), H, 1, strip);
+        for (Index slot = 0; slot < k(); ++slot) {
+          diagonal.segment(first, n) -= strip.col(slot).cwiseProduct(Vector::Map(parts[slot], n));
+        }
+      });
+  for (Index slot = 0; slot < k(); ++slot) T.row(members[slot]).head(k()) = -H.row(slot);
+}
+
+// First the rows become L⁻¹c_j, and -L⁻¹e_i for the members. Then L⁻ᵀ makes them H c_j and -H_i.
+void Tableau::fill_by_substitution(Regression& regression, const Indices& pool,
+                                   const FactoredFit& fit) {
+  auto rows = T.leftCols(k());
+  regression.gram(pool, fit.x.index, rows);
+  regression.keep_gram(pool, fit.x.index, rows);
+  value = regression.b(pool);
+  accumulate(columns_of(rows), fit.x.value, -1, value);
+  for (Index slot = 0; slot < k(); ++slot) rows.row(members[slot]) = -Vector::Unit(k(), slot);
+  fit.factor.forward_rows(rows, regression.runtime());
+  diagonal.array() += 1;
+  for (Index slot = 0; slot < k(); ++slot) diagonal -= rows.col(slot).cwiseAbs2();
+  fit.factor.backward_rows(rows, regression.runtime());
+}
+
+// The same, but L⁻¹c_j is the column's part in the basis, and s_j and g_j come from the rest of it.
+void Tableau::fill_by_basis(Regression& regression, const Indices& pool, const FactoredFit& fit) {
+  auto rows = T.leftCols(k());
+  value.resize(count(pool));
+  for (Index first = 0; first < n_rows(); first += kProjectedColumns) {
+    regression.runtime().poll();
+    const Index n = std::min(kProjectedColumns, n_rows() - first);
+    Matrix V = Matrix::Zero(fit.basis.rows(), n);
+    V.topRows(regression.q()) =
+        regression.columns().dense({pool.begin() + first, pool.begin() + first + n});
+    rows.middleRows(first, n) = project_out(fit.basis, V);
+    diagonal.segment(first, n) += V.colwise().squaredNorm();
+    dots(columns_of(V), columns_of(fit.remainder), V.rows(), value.segment(first, n));
+  }
+  for (Index slot = 0; slot < k(); ++slot) {
+    Vector seed = -Vector::Unit(k(), slot);
+    fit.factor.forward(seed);
+    rows.row(members[slot]) = seed;
+  }
+  fit.factor.backward_rows(rows, regression.runtime());
 }
 
 void Tableau::enter(Index row, Vector gram) {
@@ -89,6 +120,8 @@ void Tableau::leave(Index slot) {
 
 void Tableau::sweep(Index row, const Vector& column, double direction) {
   const double inverse = 1 / diagonal[row];
+  ++n_sweeps;
+  least_pivot = std::min(least_pivot, direction > 0 ? diagonal[row] : -inverse);
   const auto eliminate = [&](double* target) {
     const double factor = target[row] * inverse;
     add_multiple(-factor, column.data(), target, n_rows());

@@ -61,8 +61,14 @@ struct Tableau {
   Indices members;  // The row of the member in each slot. Column `slot` of T belongs to it.
   Matrix T;
   Vector diagonal, value, rho;
+  // Since it was built: its sweeps, and the least s_j or 1 / H_ii among them.
+  Index n_sweeps = 0;
+  double least_pivot = kInfinity;
 
  private:
+  void fill_by_inverse(Regression& regression, const FactoredFit& fit);
+  void fill_by_substitution(Regression& regression, const Indices& pool, const FactoredFit& fit);
+  void fill_by_basis(Regression& regression, const Indices& pool, const FactoredFit& fit);
   void sweep(Index row, const Vector& column, double direction);
 };
 

@@ -53,10 +53,11 @@ def test_each_of_our_rows_recovers_its_quick_problem(table):
 def test_a_rerun_merges_into_saved_results_that_render_again(tmp_path, capsys):
     saved = tmp_path / "new" / "speed.json"
     quick = ["--quick", "--json", str(saved)]
-    main([*quick, "--tables", "batch", "--solvers", "icrfast"])
+    main([*quick, "--tables", "batch", "--solvers", "icrfast", "--rounds", "2"])
     first = json.loads(saved.read_text())["tables"]["batch"]["icrfast"]
     assert min(first["seconds"], first["pass_seconds"]) > 0
     assert first["error"] < 0.1
+    assert len(first["rounds"]) == len(first["pass_rounds"]) == 2
 
     main([*quick, "--tables", "sparse", "--solvers", "icrfast"])
     assert json.loads(saved.read_text())["tables"]["batch"]["icrfast"] == first
@@ -102,17 +103,30 @@ def test_a_path_is_scored_by_its_point_of_least_f():
     assert worker.score(problem, path) == (problem.objective(problem.x0), 0, problem.k)
 
 
+def timed(*rounds):
+    return {"seconds": np.median(rounds), "rounds": list(rounds), "f": 1.0}
+
+
+def test_a_ratio_is_taken_round_by_round_and_shown_with_its_range():
+    measured = {"ours": timed(1, 2, 4), "peer": timed(3, 8, 8), "slow peer": timed(20)}
+    for rival, shown in (
+        ("peer", "3.00x (2.00x to 4.00x)"),
+        ("slow peer", "10.00x (5.00x to 20.00x)"),
+    ):
+        assert report.judge(Speedup("ours", (rival,)), Table("", "", [], []), measured)[2] == shown
+
+
 @pytest.mark.parametrize(
     ("ours", "verdict"),
     [
-        ({"seconds": 1, "f": 1.0005}, "met"),
-        ({"seconds": 2, "f": 1.0}, "**missed**"),
-        ({"seconds": 1, "f": 1.02}, "**missed**; f is 2.0% higher"),
+        ({**timed(1), "f": 1.0005}, "met"),
+        (timed(2), "**missed**"),
+        ({**timed(1), "f": 1.02}, "**missed**; f is 2.0% higher"),
         ({"failure": "crashed"}, "not measured"),
     ],
 )
 def test_a_speedup_is_over_the_fastest_rival_and_needs_as_low_an_f(ours, verdict):
-    measured = {"ours": ours, "slow": {"seconds": 9, "f": 1.0}, "fast": {"seconds": 3, "f": 1.0}}
+    measured = {"ours": ours, "slow": timed(9), "fast": timed(3)}
     target = Speedup("ours", ("slow", "fast"), 2.5)
     assert report.judge(target, Table("", "", [], []), measured)[-1] == verdict
 

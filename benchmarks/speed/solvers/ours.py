@@ -10,12 +10,15 @@ import numpy as np
 from benchmarks.workloads import Array, Problem
 
 
-def icr(problem: Problem, *, bare: bool = False, **options: Any) -> Callable[[], Array]:
-    """The given call, or the bare one."""
+def icr(
+    problem: Problem, *, bare: bool = False, dictionary: bool = False, **options: Any
+) -> Callable[[], Array]:
+    """The given call, or the bare one; a Dictionary is built before the clock starts."""
     import icrfast
 
+    A = icrfast.Dictionary(problem.A) if dictionary else problem.A
     arguments = {"kappa": problem.kappa, "nonneg": problem.nonneg} if bare else problem.given
-    return lambda: icrfast.icr(problem.A, problem.y, **arguments, **options).x
+    return lambda: icrfast.icr(A, problem.y, **arguments, **options).x
 
 
 def reference(problem: Problem, **options: Any) -> Callable[[], Array]:

@@ -1,0 +1,73 @@
+#include "linalg/types.hpp"
+
+namespace icrfast {
+namespace {
+
+// So few are ranked by comparing all pairs.
+constexpr Index kRankedByPairs = 40;
+constexpr int kMostBisections = 8;
+
+Index n_above(const double* scores, Index n, double cutoff) {
+  Index total = 0;
+  for (Index i = 0; i < n; ++i) total += scores[i] > cutoff;
+  return total;
+}
+
+}  // namespace
+
+double keep_best(Ranked& ranked, Index limit) {
+  if (count(ranked) <= limit) return 0;
+  std::nth_element(ranked.begin(), ranked.begin() + limit, ranked.end());
+  const double cutoff = -ranked[limit].first;
+  ranked.resize(limit);
+  return cutoff;
+}
+
+Indices best_first(Ranked ranked, Index limit) {
+  keep_best(ranked, limit);
+  std::sort(ranked.begin(), ranked.end());
+  Indices indices(ranked.size());
+  for (Index i = 0; i < count(ranked); ++i) indices[i] = ranked[i].second;
+  return indices;
+}
+
+// Sorting a few scores is slow for its wrong guesses at branches. Counting has no branches: first
+// to find a cutoff that hardly more than `limit` pass, and then to rank those.
+Indices top_of_few(const double* scores, Index n, Index limit) {
+  double cutoff = 0;
+  Index m = n_above(scores, n, cutoff);
+  if (m == 0) return {};
+  const Index enough = limit + 8;
+  double ceiling = m > enough ? Array::Map(scores, n).maxCoeff() : 0;
+  for (int step = 0; m > enough && step < kMostBisections; ++step) {
+    const double middle = (cutoff + ceiling) / 2;
+    const Index n_passing = n_above(scores, n, middle);
+    (n_passing < limit ? ceiling : cutoff) = middle;
+    if (n_passing >= limit) m = n_passing;
+  }
+  if (m > kRankedByPairs) {
+    Ranked ranked(m);
+    for (Index i = 0, at = 0; at < m; ++i) {
+      ranked[at] = {-scores[i], i};
+      at += scores[i] > cutoff;
+    }
+    return best_first(std::move(ranked), limit);
+  }
+  Index places[kRankedByPairs];
+  double kept[kRankedByPairs];
+  for (Index i = 0, at = 0; at < m; ++i) {
+    places[at] = i;
+    at += scores[i] > cutoff;
+  }
+  for (Index a = 0; a < m; ++a) kept[a] = scores[places[a]];
+  Indices indices(m, -1);
+  for (Index a = 0; a < m; ++a) {
+    Index rank = n_above(kept, m, kept[a]);
+    while (indices[rank] >= 0) ++rank;  // past its equals
+    indices[rank] = places[a];
+  }
+  indices.resize(std::min(m, limit));
+  return indices;
+}
+
+}  // namespace icrfast
