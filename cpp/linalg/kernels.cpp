@@ -26,15 +26,15 @@ constexpr Index kRun = 512;
 // The bytes of one operand that stay in the L2 cache while the other streams past.
 constexpr Index kCachedBytes = 288 << 10;
 
-// Calls tile(first, breadth) over [0, n), with each breadth a compile-time constant.
-template <class Tile>
-void for_tiles(Index n, const Tile& tile) {
-  Index first = 0;
-  for (; first + kBreadth <= n; first += kBreadth) {
-    tile(first, std::integral_constant<int, kBreadth>{});
+// Calls tile(first, breadth) over [first, n), with each breadth a compile-time constant. What is
+// left over makes one tile, since each reads the other operand anew.
+template <int kWidest = kBreadth, class Tile>
+void for_tiles(Index n, const Tile& tile, Index first = 0) {
+  for (; first + kWidest <= n; first += kWidest)
+    tile(first, std::integral_constant<int, kWidest>{});
+  if constexpr (kWidest > 1) {
+    if (first < n) for_tiles<kWidest - 1>(n, tile, first);
   }
-  for (; first + 2 <= n; first += 2) tile(first, std::integral_constant<int, 2>{});
-  if (first < n) tile(first, std::integral_constant<int, 1>{});
 }
 
 // The kCount lines from `first` on. Past the end it repeats the last, so tiles need no edge case.
