@@ -7,7 +7,7 @@ two functions. Run ``python examples/subsampled_dct.py``. It needs SciPy.
 import time
 
 import numpy as np
-from scipy.fft import dct, fft, idct
+from scipy.fft import dct, idct
 from scipy.sparse.linalg import LinearOperator
 
 import icrfast
@@ -29,13 +29,8 @@ def main(p: int = 262_144, q: int = 8192, k: int = 200) -> None:
     x0[rng.choice(p, k, replace=False)] = rng.choice([-1, 1], k) * rng.uniform(0.2, 1, k)
     y = A @ x0 + NOISE * rng.standard_normal(q)
 
-    # Measuring the norms would take q products. Here one FFT gives them all, since for j > 0
-    # ‖a_j‖² = (2/p) Σ_t cos²(πj(2t + 1) / 2p) = (q + Σ_t cos(πj(2t + 1) / p)) / p.
-    squares = (q + fft(np.bincount(2 * times + 1, minlength=2 * p)).real[:p]) / p
-    squares[0] = q / p
-
     start = time.perf_counter()
-    result = icrfast.icr(icrfast.Dictionary(A, column_norms=np.sqrt(squares)), y, kappa=k / p)
+    result = icrfast.icr(A, y, kappa=k / p)
     seconds = time.perf_counter() - start
 
     found = np.count_nonzero(x0[result.support])

@@ -22,6 +22,15 @@ Given make_given(std::optional<Vector> kappa, std::optional<double> sigma,
   return {or_empty(kappa), or_empty(lam), or_empty(rho), sigma, make_bounds(bounds)};
 }
 
+// The default route takes two for a signal that kappa says is very sparse, and else four or so.
+double expected_glances(const Operand& A, const Given& given, const Settings& settings) {
+  constexpr double kRowsPerNonzero = 50;
+  if (settings.init != Init::kAuto) return kManyGlances;
+  const double aspect =
+      std::visit([](const auto& M) { return double(M->p()) / double(M->q()); }, A);
+  return given.kappa.size() > 0 && given.kappa.mean() * aspect * kRowsPerNonzero < 1 ? 2 : 4;
+}
+
 // Returns the records, and what they share.
 template <bool is_matrix_free>
 py::tuple icr(const Operand& A, const py::array& y, const Given& given, InitOption init,
@@ -34,7 +43,7 @@ py::tuple icr(const Operand& A, const py::array& y, const Given& given, InitOpti
   std::vector<Record> records(signals.n);
   Columnwise shared;
   host.run([&](Runtime& runtime) {
-    Batch batch(A, signals, runtime, settings.init == Init::kAuto ? kFewGlances : kManyGlances);
+    Batch batch(A, signals, runtime, expected_glances(A, given, settings));
     const Model model(given, batch.dictionary());
     shared = {model, batch.dictionary()};
     batch.for_each(watched, [&](Index i, Regression& regression) {

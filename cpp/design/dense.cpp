@@ -14,6 +14,7 @@ constexpr Index kRowRunBytes = 64 << 10;
 constexpr Index kFewResiduals = 16;
 // A block is a multiple of this width, which every kernel's tile divides.
 constexpr Index kWholeTiles = 32;
+static_assert(kWholeTiles % Rounded::kPanel == 0);
 // The same for a band of rows.
 constexpr Index kWholeRows = 8;
 // A smaller A is read from the cache, and one of fewer rows costs less to read than to rank.
@@ -126,7 +127,7 @@ class Dense final : public DenseSource<T> {
   // Splits the rows of a block of columns, only to poll in between.
   template <class Task>
   void for_row_blocks(Index n_columns, Runtime& runtime, const Task& task) const {
-    const Index height = (kEntriesPerTask / n_columns / 64 + 1) * 64;
+    const Index height = (kEntriesPerTask / n_columns / Rounded::kBand + 1) * Rounded::kBand;
     for (Index first = 0; first < q(); first += height) {
       if (first > 0) runtime.poll();
       task(first, std::min(height, q() - first));
@@ -143,46 +144,39 @@ class Dense final : public DenseSource<T> {
     const double saved = n_glances * double(n) * (double(q()) * sizeof(T) - per_column);
     if (saved < kRoundingCost * double(q()) * n || !runtime.can_spare(double(n) * per_column))
       return nullptr;
-    return std::make_shared<Rounded>(q(), n, by_columns(),
-                                     n == p() ? nullptr
-                                              : make_dense(data_ + n * column_stride_, q(), p() - n,
-                                                           row_stride_, column_stride_));
+    std::unique_ptr<Design> rest;
+    if (n < p())
+      rest = make_dense(data_ + n * column_stride_, q(), p() - n, row_stride_, column_stride_);
+    return std::make_shared<Rounded>(q(), n, by_columns(), std::move(rest));
   }
 
+  // With a copy, it goes in parts that stay in the cache between rounding and summing.
   void survey(ConstVectorRef y, VectorRef correlations, VectorRef norms, Rounded* copy,
               Runtime& runtime) const {
-    const auto round = [&](Index i, Index j, Index m, Index n) {
-      if (copy == nullptr) return;
-      copy->store(data_ + i * row_stride_ + j * column_stride_, line_stride(), i, j, m,
-                  std::min(n, copy->p() - j));
+    const Index most_rows = copy && !by_columns() ? Rounded::kBand : q();
+    const Index most_columns = !copy          ? p()
+                               : by_columns() ? Rounded::kPanel
+                                              : kRoundedEntries / most_rows;
+    const auto take_part = [&](Index i, Index m, Index j, Index n) {
+      const T* corner = data_ + i * row_stride_ + j * column_stride_;
+      if (copy) copy->store(corner, line_stride(), i, j, m, std::min(n, copy->p() - j));
+      auto products = correlations.segment(j, n), squares = norms.segment(j, n);
+      if (by_columns()) return dots_and_squares(column_lines(j, n), y, products, squares);
+      accumulate_with_squares(row_lines(i, m, j), y.segment(i, m), products, squares);
     };
-    const Index step = !copy          ? p()
-                       : by_columns() ? Rounded::kPanel
-                                      : kRoundedEntries / Rounded::kBand;
-    for_column_blocks(1, runtime, [&](Index first, Index width) {
-      const auto for_parts = [&](const auto& task) {
-        for (Index j = first; j < first + width; j += step)
-          task(j, std::min(step, first + width - j));
-      };
-      if (by_columns()) {
-        for_parts([&](Index j, Index n) {
-          round(0, j, q(), n);
-          dots_and_squares(column_lines(j, n), y, correlations.segment(j, n), norms.segment(j, n));
-        });
-      } else {
-        correlations.segment(first, width).setZero();
-        norms.segment(first, width).setZero();
-        for (Index i = 0; i < q(); i += Rounded::kBand) {
-          runtime.poll_after(double(width) * Rounded::kBand / 8);
-          const Index m = std::min(Rounded::kBand, q() - i);
-          for_parts([&](Index j, Index n) {
-            round(i, j, m, n);
-            accumulate_with_squares(row_lines(i, m, j), y.segment(i, m), correlations.segment(j, n),
-                                    norms.segment(j, n));
-          });
+    for_column_blocks(1, runtime, [&](Index left, Index width) {
+      const auto take_rows = [&](Index top, Index height) {
+        for (Index i = top; i < top + height; i += most_rows) {
+          for (Index j = left; j < left + width; j += most_columns) {
+            take_part(i, std::min(most_rows, top + height - i), j,
+                      std::min(most_columns, left + width - j));
+          }
         }
-      }
-      for (Index j = first; j < first + width; ++j) {
+      };
+      correlations.segment(left, width).setZero();
+      norms.segment(left, width).setZero();
+      by_columns() ? take_rows(0, q()) : for_row_blocks(width, runtime, take_rows);
+      for (Index j = left; j < left + width; ++j) {
         if (is_safe_norm(norms[j] = std::sqrt(norms[j]))) continue;
         runtime.poll();
         norms[j] = careful_norm(j);

@@ -42,9 +42,10 @@ class PerColumn {
   double unit_;
 };
 
-inline Vector take(const PerColumn& values, const Indices& at) {
-  return values.is_constant() ? Vector::Constant(count(at), values[0])
-                              : take<PerColumn>(values, at);
+// By value, so that the compiler knows that the result is not written over it.
+inline Vector take(PerColumn values, const Indices& at) {
+  if (values.is_constant()) return Vector::Constant(count(at), values[0]);
+  return Vector::NullaryExpr(count(at), [values, &at](Index i) { return values[at[i]]; });
 }
 
 }  // namespace icrfast

@@ -15,8 +15,8 @@ struct Signals {
   std::function<Vector(Index)> column;  // Any thread may call it.
 };
 
-// The default route takes at least the first. Solves that iterate on all columns take the second.
-inline constexpr double kFewGlances = 2, kManyGlances = 8;
+// What a solve takes, if it iterates on all columns.
+inline constexpr double kManyGlances = 8;
 
 class Batch {
  public:

@@ -20,16 +20,18 @@ class Dictionary:
     """A, with its share of the work done once. Pass it wherever A goes.
 
     It checks A and measures its columns. For a dense or sparse A of up to 4,096 columns, or half
-    as many complex ones, it also forms the Gram matrix.
-    Any number of threads may use it at once. It refers to A without copying
-    it, so do not change A later. A pickle holds A and the norms, and redoes the rest on first use.
+    as many complex ones, it also forms the Gram matrix. Of a large real array in memory it keeps a
+    rounded copy, of at most a fifth of its size, which makes solves several times as fast.
+
+    Any number of threads may use it at once. It refers to A, so do not change A later. A pickle
+    holds A and the norms, and redoes the rest on first use.
 
     Parameters
     ----------
     A : array, sparse matrix, operator or Dask array, of shape (q, p)
     column_norms : float or array of shape (p,), optional
         The norms of A's columns, to four digits or more. For an operator they save min(q, p)
-        products with it, and each is checked when its column is used. Any other matrix is
+        products with it, and each is checked when its column is fetched. Any other matrix is
         measured anyway, and these are only checked against it.
 
     Attributes

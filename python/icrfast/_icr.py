@@ -51,7 +51,8 @@ def icr(
     ----------
     A : array, sparse matrix, operator, Dask array or Dictionary, of shape (q, p)
         Real or complex data of single or double precision is read in place, in C or Fortran
-        order. A complex A or y gives a complex x.
+        order. A complex A or y gives a complex x. A large real operator is solved by products
+        alone, with no swaps.
     y : array of shape (q,), or (q, n) for n signals
         A Dask array of signals is solved block by block, on its workers.
     kappa : float or array of shape (p,), optional

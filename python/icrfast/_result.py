@@ -55,7 +55,7 @@ class Result:
     n_iter : int
         The number of ICR iterations.
     converged : bool
-        False if `max_iter` or the callback ended the loop, or if x is its iterate and it stalled.
+        False if `max_iter` or the callback ended the loop, or if x is an iterate that stalled.
     history : numpy.recarray
         The ``objective``, ``step`` and ``support_size`` of each ICR iteration.
     kappa, sigma, lam, rho

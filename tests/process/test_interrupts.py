@@ -103,6 +103,7 @@ LONG_CALLS = {
     "batch of wide solves": lambda: (icrfast.icr, hankel(1000, 20_000), noise(1000, 200), GIVEN),
     "operator's norms": lambda: (icrfast.icr, sluggish(noise(500, 600)), noise(500), {}),
     "operator's columns": lambda: few_norms(500, 4200, 1),
+    "operator by products": lambda: few_norms(1100, 4200, 4),
     "operator in a batch": lambda: few_norms(500, 4200, 12),
     "dask": lambda: (
         icrfast.icr,
