@@ -83,4 +83,12 @@ std::shared_ptr<const Matrix> Dictionary::compute_gram(Runtime& runtime) const {
   return gram;
 }
 
+void Dictionary::prepare_gram(Runtime& runtime) {
+  gram_ = compute_gram(runtime);
+  largest_cosine_ = 0;
+  for (Index j = 1; j < p(); ++j) {
+    largest_cosine_ = std::max(largest_cosine_, gram_->col(j).head(j).cwiseAbs().maxCoeff());
+  }
+}
+
 }  // namespace icrfast

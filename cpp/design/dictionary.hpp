@@ -48,14 +48,17 @@ class Dictionary {
   // The whole p x p Gram matrix of the unit columns.
   std::shared_ptr<const Matrix> compute_gram(Runtime& runtime) const;
   // Computes it for all later solves. Call this before sharing the Dictionary.
-  void prepare_gram(Runtime& runtime) { gram_ = compute_gram(runtime); }
+  void prepare_gram(Runtime& runtime);
   // Null unless prepared.
   const std::shared_ptr<const Matrix>& gram() const { return gram_; }
+  // No two columns have a larger cosine, in magnitude. It is 1 unless the Gram matrix is prepared.
+  double largest_cosine() const { return largest_cosine_; }
 
  private:
   std::shared_ptr<const Design> design_;
   Vector norms_, scales_;
   std::shared_ptr<const Matrix> gram_;
+  double largest_cosine_ = 1;
   mutable std::shared_ptr<const Rounded> rounded_;
   double rounding_error_ = 0;  // of a unit column, at most
 };

@@ -262,6 +262,23 @@ void accumulate_with_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef 
   for (; first < lines.size(); ++first) add_lines(first, std::integral_constant<int, 1>{});
 }
 
+void subtract_products(const Lines<double>& left, const Lines<double>& right, VectorRef out) {
+  using Run = Eigen::Array<double, kDepth * kWidth, 1>;
+  constexpr Index kLength = Run::RowsAtCompileTime;
+  for (Index first = 0; first < left.size(); first += kStreams) {
+    const Index last = std::min<Index>(first + kStreams, left.size());
+    Index at = 0;
+    for (; at + kLength <= out.size(); at += kLength) {
+      Run sums = Run::Map(&out[at]);
+      for (Index i = first; i < last; ++i) sums -= Run::Map(left[i] + at) * Run::Map(right[i] + at);
+      Run::Map(&out[at]) = sums;
+    }
+    for (Index i = first; i < last; ++i) {
+      for (Index r = at; r < out.size(); ++r) out[r] -= left[i][r] * right[i][r];
+    }
+  }
+}
+
 template void dots(const Lines<double>&, const Lines<double>&, Index, MatrixRef);
 template void dots(const Lines<float>&, const Lines<double>&, Index, MatrixRef);
 template void dots(const Lines<float>&, const Lines<float>&, Index, MatrixRef);

@@ -65,6 +65,9 @@ template <class T>
 void accumulate_with_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef sums,
                              VectorRef squares);
 
+// out -= Σ_i left[i] right[i], entry by entry.
+void subtract_products(const Lines<double>& left, const Lines<double>& right, VectorRef out);
+
 // AᵀB
 inline Matrix cross(ConstMatrixRef A, ConstMatrixRef B) {
   Matrix out = Matrix::Zero(A.cols(), B.cols());

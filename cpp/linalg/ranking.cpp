@@ -13,6 +13,20 @@ Index n_above(const double* scores, Index n, double cutoff) {
   return total;
 }
 
+// Calls keep(at, i) for the m scores over the cutoff, with `at` counting them. Calls for other
+// scores are overwritten by the next.
+template <class Keep>
+void gather_above(const double* scores, Index n, double cutoff, Index m, const Keep& keep) {
+  constexpr Index kRun = 16;
+  for (Index first = 0, at = 0; at < m; first += kRun) {
+    if (kRun * m < n && first + kRun <= n && n_above(scores + first, kRun, cutoff) == 0) continue;
+    for (Index i = first; i < first + kRun && at < m; ++i) {
+      keep(at, i);
+      at += scores[i] > cutoff;
+    }
+  }
+}
+
 }  // namespace
 
 double keep_best(Ranked& ranked, Index limit) {
@@ -47,18 +61,12 @@ Indices top_of_few(const double* scores, Index n, Index limit) {
   }
   if (m > kRankedByPairs) {
     Ranked ranked(m);
-    for (Index i = 0, at = 0; at < m; ++i) {
-      ranked[at] = {-scores[i], i};
-      at += scores[i] > cutoff;
-    }
+    gather_above(scores, n, cutoff, m, [&](Index at, Index i) { ranked[at] = {-scores[i], i}; });
     return best_first(std::move(ranked), limit);
   }
   Index places[kRankedByPairs];
   double kept[kRankedByPairs];
-  for (Index i = 0, at = 0; at < m; ++i) {
-    places[at] = i;
-    at += scores[i] > cutoff;
-  }
+  gather_above(scores, n, cutoff, m, [&](Index at, Index i) { places[at] = i; });
   for (Index a = 0; a < m; ++a) kept[a] = scores[places[a]];
   Indices indices(m, -1);
   for (Index a = 0; a < m; ++a) {

@@ -170,6 +170,7 @@ std::vector<Indices> replaceable_slots(const Tableau& tableau) {
 
 bool PairMoves::has_alike_columns(const Vector& gradient) {
   if (has_alike_columns_) return *has_alike_columns_;
+  if (regression_.dictionary().largest_cosine() <= kAlikeCosine) return false;
   const Indices steepest =
       top_indices(gradient.size(), kSteepest, [&](Index j) { return std::abs(gradient[j]); });
   Matrix cosines(count(steepest), count(steepest));

@@ -53,9 +53,7 @@ void Tableau::fill_by_inverse(Regression& regression, const FactoredFit& fit) {
         auto strip = T.block(first, 0, n, k());
         strip.setZero();
         accumulate(Lines<double>(parts), H, 1, strip);
-        for (Index slot = 0; slot < k(); ++slot) {
-          diagonal.segment(first, n) -= strip.col(slot).cwiseProduct(Vector::Map(parts[slot], n));
-        }
+        subtract_products(Lines<double>(parts), columns_of(strip), diagonal.segment(first, n));
       });
   for (Index slot = 0; slot < k(); ++slot) T.row(members[slot]).head(k()) = -H.row(slot);
 }
@@ -71,7 +69,7 @@ void Tableau::fill_by_substitution(Regression& regression, const Indices& pool,
   for (Index slot = 0; slot < k(); ++slot) rows.row(members[slot]) = -Vector::Unit(k(), slot);
   fit.factor.forward_rows(rows, regression.runtime());
   diagonal.array() += 1;
-  for (Index slot = 0; slot < k(); ++slot) diagonal -= rows.col(slot).cwiseAbs2();
+  subtract_products(columns_of(rows), columns_of(rows), diagonal);
   fit.factor.backward_rows(rows, regression.runtime());
 }
 
