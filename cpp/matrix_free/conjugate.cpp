@@ -51,7 +51,10 @@ void Iterate::move_to(const Indices& columns, const Regression& regression) {
     has_lost |= !stays && x.value[i] != 0;
   }
   x = {columns, std::move(values)};
-  if (!has_lost) return;
+  if (has_lost) refresh(regression);
+}
+
+void Iterate::refresh(const Regression& regression) {
   r = regression.y() - image_of(regression, x.index, x.value);
   regression.correlate(r, g);
 }

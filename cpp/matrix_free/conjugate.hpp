@@ -16,6 +16,9 @@ struct Iterate {
   // Makes these the columns, which rise. Newcomers start at zero. Takes two products if any column
   // that leaves was not at zero.
   void move_to(const Indices& columns, const Regression& regression);
+  // Computes r and g anew, in two products. Steps only update them, and gather the operator's
+  // error.
+  void refresh(const Regression& regression);
 
   Coefficients x;  // on the columns that may be non-zero
   Vector r, g;     // y - A x, and Aᵀr

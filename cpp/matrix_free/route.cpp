@@ -6,7 +6,7 @@ namespace icrfast {
 namespace {
 
 constexpr int kMostFinalSteps = 200;
-// The answer's gradient on its support is under 1e-6 ‖r‖, which a float32 operator can still reach.
+// The answer's gradient on its support is under 1e-6 ‖r‖, or lost in the operator's rounding.
 constexpr Accuracy kFinalFit{0, 1e-12, kMostFinalSteps};
 // A subproblem is solved to this share of the step at which the loop stops, and no further than
 // the final fit is.
@@ -79,9 +79,11 @@ Recovery recover_by_products(Regression& regression, const Model& model, const S
     if (evaluate(prior, net.iterate()).objective < answer.fit.objective) {
       refine(at = net.iterate(), regression, prior);
     }
+    at.refresh(regression);
     is_accurate = refit(at, regression, prior, kFinalFit);
   } else {
     at = net.iterate();
+    at.refresh(regression);
   }
   answer.fit = evaluate(prior, at);
   if (!is_accurate) route.pass("stalled");

@@ -54,8 +54,10 @@ Indices Refiner::choose_pool(const Prior& prior, const Indices& support) const {
 bool Refiner::sharpen_probe(const Prior& prior, const Fit& fit, const Indices& pool) {
   if (probe_.gradient_or(regression_.rough_b()).blur == 0) return false;
   Gradient& g = probe_.gradient = probe_.gradient_or(regression_.rough_b());
+  // Unlike columns have pivots near 1 - k / q. This allows for twice that loss.
+  const double pivot = std::max(1 - 2 * double(fit.x.size()) / double(regression_.q()), kNearGain);
   return regression_.sharpen(g, fit.x, [&](Index j) {
-    return square(prior.constraint.pull(j, g.value[j]) + g.blur) > prior.rho[j] &&
+    return square(prior.constraint.pull(j, g.value[j]) + g.blur) > pivot * prior.rho[j] &&
            !std::binary_search(pool.begin(), pool.end(), j);
   });
 }

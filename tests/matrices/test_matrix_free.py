@@ -137,6 +137,20 @@ def test_columns_may_have_any_norms_and_none():
     assert_allclose(result.x * columns, x0 * np.sign(columns), atol=5 * NOISE)
 
 
+def test_a_few_columns_of_another_norm_are_priced_at_their_own():
+    columns = np.where(np.arange(P) % 100 == 0, 0.4, 1)
+    x0 = np.where(np.arange(P) % 400 == 0, 0.08 / 0.4, 0)  # each worth about 3 rho
+    A = Transform(columns=columns)
+    assert_array_equal(icrfast.icr(A, A.matvec(x0) + NOISE * noise(Q), **GIVEN).gamma, x0 != 0)
+
+
+def test_the_objective_is_not_lower_than_a_float32_operator_allows():
+    y, _ = measure(A := Transform(dtype=np.float32), 100, sigma=0)
+    result = icrfast.icr(A, y, lam=0, rho=1e-3)
+    rss = result.objective - 1e-3 * len(result.support)
+    assert 0.3 < rss / np.sum((y - A.matvec(result.x)) ** 2.0) < 3
+
+
 def test_message_passing_finds_what_the_screen_cannot_and_a_failure_is_doubtful():
     for k, is_found in (250, True), (450, False):
         y, x0 = measure(A := Transform(), k, smallest=1)

@@ -14,6 +14,8 @@ _FIRST_PROBES, _MORE_PROBES = 16, 48
 # After the first, chance gives the log of an estimate this variance, and keeps it in this range of
 # the median for all but one column in 1e8. The norms differ if the variance is this much higher.
 _CHANCE_VARIANCE, _CHANCE_RANGE, _UNEVEN = 0.033, (-1.5, 0.8), 1.5
+# They also differ if this share of the logs, three times what chance gives, is outside this range.
+_TAIL_SHARE, _BULK = 0.004, (-0.7, 0.5)
 
 
 class Probed(Operator):
@@ -28,7 +30,8 @@ class Probed(Operator):
         if not (live := np.flatnonzero(norms)).size:
             return norms
         logs = np.log(norms[live]) - np.log(np.median(norms[live]))
-        if logs.var() > _UNEVEN * _CHANCE_VARIANCE:
+        n_outside = np.count_nonzero((logs < _BULK[0]) | (logs > _BULK[1]))
+        if logs.var() > _UNEVEN * _CHANCE_VARIANCE or n_outside > 4 + _TAIL_SHARE * len(logs):
             share = _FIRST_PROBES / (_FIRST_PROBES + _MORE_PROBES)
             return np.hypot(share**0.5 * norms, (1 - share) ** 0.5 * self._probe(_MORE_PROBES, rng))
         usual = live[(logs > _CHANCE_RANGE[0]) & (logs < _CHANCE_RANGE[1])]
