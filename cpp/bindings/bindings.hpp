@@ -15,6 +15,7 @@ namespace icrfast::bindings {
 namespace py = pybind11;
 
 void bind_blocks(py::module_& module);
+void bind_certify(py::module_& module);
 void bind_host(py::module_& module);
 void bind_internals(py::module_& module);
 void bind_matrices(py::module_& module);

@@ -5,7 +5,8 @@ namespace icrfast::bindings {
 void PythonHost::tick(Progress progress) {
   const WithGil gil;
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-  if (!show_progress_.is_none()) call_python(show_progress_, progress.n_signals, progress.n_steps);
+  if (show_progress_.is_none()) return;
+  call_python(show_progress_, progress.n_signals, progress.n_steps, progress.gap);
 }
 
 double PythonHost::available_memory() {

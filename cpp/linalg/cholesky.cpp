@@ -80,10 +80,16 @@ void Cholesky::load(ConstMatrixRef Q, const Indices& members) {
   }
 }
 
-void Cholesky::factor_shifted(ConstMatrixRef Q, double shift, Runtime& runtime) {
+bool Cholesky::factor_if_definite(ConstMatrixRef Q, Runtime& runtime, double shift) {
   load(Q, all_indices(Q.rows()));
   lower_.diagonal().head(size_).array() += shift;
-  if (!factor_in_place(Vector::Zero(size_), runtime)) {
+  if (factor_in_place(Vector::Zero(size_), runtime)) return true;
+  *this = {};
+  return false;
+}
+
+void Cholesky::factor_shifted(ConstMatrixRef Q, double shift, Runtime& runtime) {
+  if (!factor_if_definite(Q, runtime, shift)) {
     throw std::invalid_argument(
         "A gave a Gram matrix that is not positive semi-definite; it must not change during a "
         "call");

@@ -12,7 +12,9 @@ class Cholesky {
 
   // Factors Q[members, members]. Dependent members are left out, and erased from the list.
   void factor(ConstMatrixRef Q, Indices& members, Runtime& runtime);
-  // Factors Q + shift I, for a positive semi-definite Q and a shift well above its rounding error.
+  // Factors Q + shift I, and returns false instead if it has a pivot that is not positive.
+  bool factor_if_definite(ConstMatrixRef Q, Runtime& runtime, double shift = 0);
+  // The same, for a positive semi-definite Q and a shift well above its rounding error.
   void factor_shifted(ConstMatrixRef Q, double shift, Runtime& runtime);
 
   // Borders the matrix with a column and its diagonal entry, unless that column is dependent.

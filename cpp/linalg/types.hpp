@@ -30,6 +30,8 @@ struct Coefficients {
   Vector value;
 
   Index size() const { return value.size(); }
+  // The entries at these places of the lists.
+  Coefficients at(const Indices& places) const;
 };
 
 template <class Container>
@@ -69,6 +71,10 @@ inline Indices take(const Indices& values, const Indices& at) {
   Indices taken(at.size());
   for (Index i = 0; i < count(at); ++i) taken[i] = values[at[i]];
   return taken;
+}
+
+inline Coefficients Coefficients::at(const Indices& places) const {
+  return {take(index, places), take(value, places)};
 }
 
 // values[at, :]

@@ -41,4 +41,13 @@ Coefficients Constraint::to_caller(const Regression& regression, const Coefficie
   return out;
 }
 
+Coefficients Constraint::from_caller(const Coefficients& x) const {
+  Vector values(x.size());
+  for (Index i = 0; i < x.size(); ++i) {
+    const Index j = x.index[i];
+    values[i] = (*this)[j].nearest(x.value[i] * norms_[j] / y_unit_);
+  }
+  return nonzeros(x.index, values);
+}
+
 }  // namespace icrfast

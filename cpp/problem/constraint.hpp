@@ -64,6 +64,8 @@ class Constraint {
 
   // Regression::to_caller, but a coefficient at an end is exactly the caller's bound.
   Coefficients to_caller(const Regression& regression, const Coefficients& x) const;
+  // The way back, to the nearest feasible x. It leaves out zero columns.
+  Coefficients from_caller(const Coefficients& x) const;
 
  private:
   Constraint() = default;

@@ -173,8 +173,8 @@ void Regression::extend_gram(const Indices& chosen, Index n_known, MatrixRef out
   });
 }
 
-void Regression::expect_many_solves() {
-  if (!has_whole_gram() && is_narrow()) gram_ = {p(), dictionary_.compute_gram(runtime_)};
+void Regression::expect_many_solves(Index widest) {
+  if (!has_whole_gram() && p() <= widest) gram_ = {p(), dictionary_.compute_gram(runtime_)};
 }
 
 Coefficients Regression::to_caller(Coefficients x) const {

@@ -103,8 +103,8 @@ class Regression {
 
   const std::shared_ptr<const Matrix>& whole_gram() const { return gram_.whole(); }
   bool has_whole_gram() const { return whole_gram() != nullptr; }
-  // Forms the whole Gram matrix if A is narrow. Worth it before a sequence of solves.
-  void expect_many_solves();
+  // Forms the whole Gram matrix if A is no wider than this. Worth it before a sequence of solves.
+  void expect_many_solves(Index widest = kNarrow);
 
   // x, or a value of f, in the caller's units.
   Coefficients to_caller(Coefficients x) const;

@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <exception>
 #include <functional>
+#include <limits>
 #include <mutex>
 #include <stdexcept>
 #include <thread>
@@ -17,9 +18,10 @@ namespace icrfast {
 using Index = std::ptrdiff_t;
 using Clock = std::chrono::steady_clock;
 
-// The work done so far. A step is a pass over A or an ICR iteration.
+// The work done so far. A step is a pass over A, an ICR iteration or a node of a proof.
 struct Progress {
   Index n_signals, n_steps;
+  double gap;  // of a proof, or else NaN
 };
 
 // What the core asks of the program that embeds it. Only the calling thread asks.
@@ -90,7 +92,8 @@ class Runtime {
 
   void count_signal() { n_signals_.fetch_add(1, std::memory_order_relaxed); }
   void count_step() { n_steps_.fetch_add(1, std::memory_order_relaxed); }
-  Progress progress() const { return {n_signals_, n_steps_}; }
+  void report_gap(double gap) { gap_ = gap; }  // For the calling thread.
+  Progress progress() const { return {n_signals_, n_steps_, gap_}; }
 
   // Throws OutOfMemory unless `n_doubles` more fit, for the sake of `n_columns` columns of A.
   void require_memory(double n_doubles, Index n_columns);
@@ -125,6 +128,7 @@ class Runtime {
   const std::thread::id owner_ = std::this_thread::get_id();
   std::function<void()> relief_;
   Clock::time_point next_tick_;
+  double gap_ = std::numeric_limits<double>::quiet_NaN();
   Clock::time_point deadline_ = Clock::time_point::max();
   std::atomic<bool> cancelled_{false};
   std::atomic<Index> next_task_{0};

@@ -171,8 +171,9 @@ void within(const Effort& effort, Runtime& runtime, const std::function<void()>&
     runtime.poll();
     work();
   } catch (const DeadlinePassed&) {
-    runtime.set_deadline(Clock::time_point::max());
+    // The work keeps what it has found.
   }
+  if (effort.deadline) runtime.set_deadline(Clock::time_point::max());
 }
 
 Recovery search(Regression& regression, const Model& model, const Effort& effort) {

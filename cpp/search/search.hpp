@@ -18,7 +18,7 @@ inline constexpr double kLeastProgress = 1e-10;
 // New estimates must lower the score by this, a Bayes factor of 150.
 inline constexpr double kDecisiveScore = 10;
 
-// Does the work, and abandons it at any deadline. With one, the work must not end by itself.
+// Does the work, and abandons it at any deadline.
 void within(const Effort& effort, Runtime& runtime, const std::function<void()>& work);
 
 // icr's answer is always completed, whatever the deadline. The loop that is reported is icr's, and

@@ -43,34 +43,6 @@ FactoredFit fit_by_gram(Regression& regression, const Prior& prior, const Indice
   return fit;
 }
 
-// Gram-Schmidt. Its coefficients are the rows of L.
-FactoredFit fit_by_basis(Regression& regression, const Prior& prior, const Indices& support) {
-  const Index q = regression.q(), k = count(support);
-  regression.runtime().require_memory(2.0 * double(q + k) * k, k);
-  FactoredFit fit;
-  fit.basis.setZero(q + k, k);
-  fit.basis.topRows(q) = regression.columns().dense(support);
-  Coefficients x;
-  for (Index i = 0; i < k; ++i) {
-    regression.runtime().poll();
-    const Index n = count(x.index);
-    Vector column = fit.basis.col(i);
-    column[q + i] = std::sqrt(prior.lam[support[i]]);
-    const Vector row = project_out(fit.basis.leftCols(n), column).transpose();
-    if (!(column.squaredNorm() > least_pivot(Method::kBasis))) continue;
-    fit.factor.append_solved(row, column.squaredNorm());
-    fit.basis.col(n) = column.normalized();
-    x.index.push_back(support[i]);
-  }
-  fit.basis.conservativeResize(Eigen::NoChange, count(x.index));
-  fit.remainder.setZero(q + k);
-  fit.remainder.head(q) = regression.y();
-  x.value = project_out(fit.basis, fit.remainder).transpose();
-  fit.factor.backward(x.value);
-  static_cast<Fit&>(fit) = evaluate(regression, prior, x);
-  return fit;
-}
-
 Coefficients constrained_optimum(Regression& regression, const Prior& prior, const Indices& support,
                                  const Coefficients& near) {
   ElasticNet net(regression, prior.lam, prior.constraint, Solver::kCoordinateDescent, support);
@@ -109,6 +81,34 @@ Matrix project_out(ConstMatrixRef basis, MatrixRef V) {
     total += part;
   }
   return total.transpose();
+}
+
+// Gram-Schmidt. Its coefficients are the rows of L.
+FactoredFit fit_by_basis(Regression& regression, const Prior& prior, const Indices& support) {
+  const Index q = regression.q(), k = count(support);
+  regression.runtime().require_memory(2.0 * double(q + k) * k, k);
+  FactoredFit fit;
+  fit.basis.setZero(q + k, k);
+  fit.basis.topRows(q) = regression.columns().dense(support);
+  Coefficients x;
+  for (Index i = 0; i < k; ++i) {
+    regression.runtime().poll();
+    const Index n = count(x.index);
+    Vector column = fit.basis.col(i);
+    column[q + i] = std::sqrt(prior.lam[support[i]]);
+    const Vector row = project_out(fit.basis.leftCols(n), column).transpose();
+    if (!(column.squaredNorm() > least_pivot(Method::kBasis))) continue;
+    fit.factor.append_solved(row, column.squaredNorm());
+    fit.basis.col(n) = column.normalized();
+    x.index.push_back(support[i]);
+  }
+  fit.basis.conservativeResize(Eigen::NoChange, count(x.index));
+  fit.remainder.setZero(q + k);
+  fit.remainder.head(q) = regression.y();
+  x.value = project_out(fit.basis, fit.remainder).transpose();
+  fit.factor.backward(x.value);
+  static_cast<Fit&>(fit) = evaluate(regression, prior, x);
+  return fit;
 }
 
 FactoredFit fit_support(Regression& regression, const Prior& prior, Indices support, Method method,

@@ -34,6 +34,9 @@ struct FactoredFit : Fit {
 FactoredFit fit_support(Regression& regression, const Prior& prior, Indices support,
                         Method method = Method::kGram, const Coefficients& near = {});
 
+// The same by Method::kBasis, with no constraint. Only dependent columns are left out.
+FactoredFit fit_by_basis(Regression& regression, const Prior& prior, const Indices& support);
+
 // Takes the part in the span of `basis` out of every column of V, and returns Vᵀ basis.
 Matrix project_out(ConstMatrixRef basis, MatrixRef V);
 

@@ -4,6 +4,7 @@ Start with `icr` for the best sparse x, or `posterior` for the average over supp
 """
 
 from icrfast._arguments.penalties import penalty
+from icrfast._certify import certify
 from icrfast._config import __version__, show_config
 from icrfast._dictionary import Dictionary
 from icrfast._elastic_net import weighted_elastic_net
@@ -12,16 +13,19 @@ from icrfast._objective import objective
 from icrfast._path import Path, icr_path
 from icrfast._posterior import posterior
 from icrfast._result import ConvergenceWarning, Result
+from icrfast._results.certificate import Certificate
 from icrfast._results.posterior import Posterior
 from icrfast._search import search
 
 __all__ = [
+    "Certificate",
     "ConvergenceWarning",
     "Dictionary",
     "Path",
     "Posterior",
     "Result",
     "__version__",
+    "certify",
     "icr",
     "icr_path",
     "objective",

@@ -18,7 +18,7 @@ class Host:
     def __init__(
         self,
         n_threads: int,
-        show_progress: Callable[[int, int], None] | None,
+        show_progress: Callable[[int, int, float], None] | None,
         available_memory: Callable[[], float],
         /,
     ) -> None: ...
@@ -59,6 +59,20 @@ def sparse(
     by_columns: bool,
 ) -> Design: ...
 def implicit(matrix: Implicit, q: int, p: int, /) -> Design: ...
+def certify(
+    A: Design | Dictionary,
+    y: NDArray[Any],
+    given: Given,
+    support: Indices,
+    values: Array,
+    gap: float,
+    time_limit: float | None,
+    queue_bytes: float,
+    most_nodes: int | None,
+    keeps_start: bool,
+    host: Host,
+    /,
+) -> tuple[Columns | None, float, float, bool, int]: ...
 def icr(
     A: Design | Dictionary,
     y: NDArray[Any],

@@ -10,7 +10,7 @@ from icrfast._matrices.operator import Operator, is_operator
 from icrfast._matrices.stored import Dense, Sparse, Streamed, is_readable_in_place
 from icrfast._process.dask import is_dask_array
 
-__all__ = ["Implicit", "Matrix", "as_matrix"]
+__all__ = ["Chunked", "Implicit", "Matrix", "Operator", "as_matrix"]
 
 
 def as_matrix(A: object) -> Matrix:

@@ -1,5 +1,6 @@
 """What a call into the core gets from the process: threads, a progress bar, a memory limit."""
 
+import math
 import os
 from typing import Any
 
@@ -52,8 +53,10 @@ class Call:
         if self._bar is not None:
             self._bar.close()
 
-    def show(self, n_signals: int, n_steps: int) -> None:
+    def show(self, n_signals: int, n_steps: int, gap: float = math.nan) -> None:
         if self._bar is not None:
+            if not math.isnan(gap):
+                self._bar.set_postfix_str(f"gap {gap:.2%}", refresh=False)
             self._bar.update((n_signals if self._n_signals > 1 else n_steps) - self._bar.n)
 
 

@@ -1,0 +1,169 @@
+#include "certify/relaxation.hpp"
+
+#include "certify/curvature.hpp"
+
+namespace icrfast {
+namespace {
+
+// A set of this size costs next to nothing, so it is neither trimmed nor priced column by column.
+constexpr Index kSmallSet = 96;
+// The set may grow to this multiple of what a node needs. A renewal admits at least so many.
+constexpr Index kRoominess = 3, kFewestEntering = 32;
+// A node that must be split is solved once its bound could rise by only this share of what it
+// lacks.
+constexpr double kSolvedShare = 0.05;
+// Columns are read one by one if they are at most this share of A, and so many entries.
+constexpr double kFewColumns = 0.2, kFewEntries = 4e6;
+// Limits for a solve that rounding keeps from ending. Its bound is then weaker, and still holds.
+constexpr int kMostRenewals = 100, kMostNewtonSteps = 100;
+
+// Whether a bound is near enough to the best that its node can give. A leaf gets no second chance.
+bool is_near_enough(const Node& node, double bound, double best, double cutoff) {
+  return bound >= cutoff || (node.n_open > 0 && best - bound < kSolvedShare * (cutoff - best));
+}
+
+}  // namespace
+
+double Relaxation::objective() const {
+  return regression_.energy() + set_.quadratic() + rounding() +
+         take(prior_.rho, take(set_.columns, set_.support())).sum();
+}
+
+double Relaxation::gradient_error() const {
+  const double per_term = product_error(regression_) + 2e-16 * double(set_.size());
+  return per_term * (1 + set_.x.lpNorm<1>());
+}
+
+double Relaxation::rounding() const { return 2 * gradient_error() * (1 + set_.x.lpNorm<1>()); }
+
+Dual Relaxation::solve(Node& node, double cutoff) {
+  Indices wanted = node.n_live() <= kSmallSet ? node.live() : Indices();
+  for (int round = 1;; ++round) {
+    load(node, wanted);
+    descend(node, cutoff);
+    node.x = nonzeros(set_.columns, set_.x);
+
+    Dual dual = bound_on_set(node);
+    const double hoped = dual.bound;
+    wanted = add_outsiders(node, dual);
+    node.bound = std::max(node.bound, dual.bound);
+    if (is_near_enough(node, dual.bound, hoped, cutoff) || wanted.empty() || round == kMostRenewals)
+      return dual;
+  }
+}
+
+// Makes the set hold these columns and the node's x, and poses the node's problem on it.
+void Relaxation::load(const Node& node, const Indices& wanted) {
+  const Indices needed = united(wanted, node.x.index);
+  Indices entering;
+  std::copy_if(needed.begin(), needed.end(), std::back_inserter(entering),
+               [&](Index j) { return !holds_[j] && node.is_live(j); });
+  if (!entering.empty()) {
+    const bool is_roomy = set_.size() + count(entering) <= kSmallSet + kRoominess * count(needed);
+    const Indices kept = indices_where(set_.size(), [&](Index i) {
+      const Index j = set_.columns[i];
+      return is_roomy || std::binary_search(needed.begin(), needed.end(), j);
+    });
+    for (const Index j : set_.columns) holds_[j] = false;
+    set_.renew(kept, entering, prior_.lam, regression_);
+    for (const Index j : set_.columns) holds_[j] = true;
+  }
+
+  set_.envelopes.clear();
+  for (Index i = 0; i < set_.size(); ++i) {
+    const Index j = set_.columns[i];
+    const bool is_live = node.is_live(j);
+    set_.envelopes.push_back(is_live ? envelope_of(node, prior_, j) : Envelope(0, 0, {0, 0}));
+    set_.x[i] = is_live ? node.x_at(j) : 0;
+  }
+  set_.refresh_gradient();
+}
+
+void Relaxation::descend(const Node& node, double cutoff) {
+  Runtime& runtime = regression_.runtime();
+  const auto is_solved = [&] {
+    const double lower = bound_on_set(node).bound;
+    const double upper = regression_.energy() + set_.relaxed_objective() + node.fees;
+    return is_near_enough(node, lower, upper, cutoff);
+  };
+  for (int step = 0; step < kMostNewtonSteps; ++step) {
+    // Together the sweeps cost about as much as the factor that follows them.
+    const Index k = (set_.x.array() != 0).count();
+    for (Index sweep = 0; sweep < 2 + k / 16; ++sweep) {
+      runtime.poll_after(double(k * set_.size()));
+      if (!set_.sweep()) return;
+    }
+    if (is_solved()) return;
+    set_.finish(runtime);
+    if (is_solved()) return;
+  }
+}
+
+// The bound, were all columns outside the set excluded.
+Dual Relaxation::bound_on_set(const Node& node) const {
+  const double error = gradient_error();
+  Dual dual{regression_.energy() + set_.quadratic() + node.fees - rounding(), {}, {}};
+  dual.open.reserve(node.n_open), dual.surplus.reserve(node.n_open);
+  for (Index i = 0; i < set_.size(); ++i) {
+    const Envelope& envelope = set_.envelopes[i];
+    const double g = set_.convex_gradient(i), x = set_.x[i];
+    const double surplus = greatest_gain(envelope.range, g, envelope.d, error) - envelope.rho;
+    dual.bound += x * (2 * g - envelope.d * x) - std::max(surplus, 0.0);
+    if (envelope.rho > 0) dual.open.push_back(set_.columns[i]), dual.surplus.push_back(surplus);
+  }
+  return dual;
+}
+
+// Adds the terms of the live columns outside the set. Returns those that most need to be in it.
+Indices Relaxation::add_outsiders(const Node& node, Dual& dual) {
+  const auto is_held = [&](Index j) { return holds_[j]; };
+  if (count(dual.open) == node.n_open && std::all_of(node.paid.begin(), node.paid.end(), is_held)) {
+    return {};
+  }
+  Indices outsiders = node.live();
+  outsiders.erase(std::remove_if(outsiders.begin(), outsiders.end(), is_held), outsiders.end());
+  const Index n = count(outsiders);
+
+  const double error = gradient_error();
+  const auto surplus_at = [&](Index j, double g, double blur) {
+    return greatest_gain(prior_.constraint[j], g, curvature_of(node, prior_, j), error + blur) -
+           price_of(node, prior_, j);
+  };
+  // A glance settles the columns that have no surplus, whatever its rounding hides.
+  Gradient rough{Vector(), kInfinity};
+  if (!are_few(outsiders)) rough = regression_.glance_at(node.x);
+  Vector g = rough.blur < kInfinity ? take(rough.value, outsiders) : Vector::Zero(n), surplus(n);
+  for (Index i = 0; i < n; ++i) surplus[i] = surplus_at(outsiders[i], g[i], rough.blur);
+  if (rough.blur > 0) {
+    const Indices unsure = indices_where(n, [&](Index i) { return surplus[i] > 0; });
+    g(unsure) = gradient_on(take(outsiders, unsure), node.x);
+    for (const Index i : unsure) surplus[i] = surplus_at(outsiders[i], g[i], 0);
+  }
+
+  Ranked violators;
+  for (Index i = 0; i < n; ++i) {
+    const Index j = outsiders[i];
+    if (node.is_open[j]) dual.open.push_back(j), dual.surplus.push_back(surplus[i]);
+    if (surplus[i] <= 0) continue;
+    dual.bound -= surplus[i];
+    const Envelope envelope = envelope_of(node, prior_, j);
+    const double excess = envelope.range.pull(g[i]) - envelope.side(g[i]).t;
+    if (excess > set_.visible_violation()) violators.emplace_back(-excess, j);
+  }
+  const Index k = node.x.size(), room = std::max<Index>(kWidestGram - k, 0);
+  return best_first(std::move(violators), std::min(std::max(k, kFewestEntering), room));
+}
+
+bool Relaxation::are_few(const Indices& columns) const {
+  const double n = double(count(columns));
+  return !regression_.has_whole_gram() && n <= kFewColumns * double(regression_.p()) &&
+         n * double(regression_.q()) <= kFewEntries;
+}
+
+Vector Relaxation::gradient_on(const Indices& columns, const Coefficients& x) {
+  if (columns.empty()) return {};
+  if (!are_few(columns)) return take(regression_.gradient(x), columns);
+  return regression_.columns().correlate(columns, regression_.residual(x));
+}
+
+}  // namespace icrfast

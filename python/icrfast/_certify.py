@@ -1,0 +1,142 @@
+"""The call that proves an answer the best, or bounds how far from it the answer is."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from icrfast._arguments import checks
+from icrfast._arguments.penalties import Penalties
+from icrfast._dictionary import matrix_of, operand_of
+from icrfast._encoding import core_given
+from icrfast._matrices import Chunked, Matrix, Operator
+from icrfast._process.host import Call
+from icrfast._process.isa import core
+from icrfast._process.limits import available_memory
+from icrfast._result import Result
+from icrfast._results.certificate import Certificate
+from icrfast._results.record import require_in_range
+
+# The queue of nodes takes at most this many bytes, and a quarter of the memory that is free.
+_QUEUE_BYTES = 256e6
+# The norms of y at which f, and the penalties that a result reports, keep all their digits.
+_LEAST_NORM, _MOST_NORM = 1e-130, 1e130
+
+
+def certify(
+    A: Any,
+    y: ArrayLike,
+    result: Result,
+    *,
+    gap: float = 1e-4,
+    time_limit: float | None = 60,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> Certificate:
+    """Prove that no x has a lower f than a result's, find one that has, or bound how low f can be.
+
+    It runs branch and bound on the support. A proof is in reach if lam is large, the bounds are
+    tight or A is tall. For a wide A and a small lam, expect a wide gap.
+
+    Parameters
+    ----------
+    A : array, sparse matrix or Dictionary of either, of shape (q, p)
+    y : array of shape (q,)
+        Both must be real.
+    result : Result
+        From `icr` or `search`, for one signal and no groups. Its x is the start, and its lam, rho,
+        `nonneg` and `bounds` define f, whether they were given or estimated.
+    gap : float
+        Stop once the lower bound is within this share of f. Under 1e-9 it counts as 1e-9.
+    time_limit : float or None
+        Stop after this many seconds. The bound holds whenever it stops.
+    n_threads : int, optional
+        As for `icr`. It may change the number of nodes, and the answer within `gap`.
+    progress : bool
+        Whether to show the gap as it closes, with tqdm.
+
+    Returns
+    -------
+    Certificate
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from icrfast import icr
+    >>> rng = np.random.default_rng(0)
+    >>> A = rng.standard_normal((200, 40))
+    >>> y = A[:, :5].sum(axis=1) + rng.standard_normal(200)
+    >>> certify(A, y, icr(A, y)).optimal
+    True
+    """
+    matrix = matrix_of(A)
+    signal = _check_problem(matrix, y, result)
+    gap = checks.scalar("gap", gap)
+    checks.require("gap", gap, 0 <= gap < 1, "at least 0 and under 1, such as 1e-4")
+    if time_limit is not None:
+        time_limit = checks.scalar("time_limit", time_limit)
+        checks.require("time_limit", time_limit, time_limit >= 0, "0 or more, or None")
+    with Call(n_threads, progress) as host:
+        return prove(operand_of(A, matrix), signal, result, gap, time_limit, host)
+
+
+def prove(
+    A: "core.Design | core.Dictionary",
+    y: checks.Array,
+    result: Result,
+    gap: float,
+    time_limit: float | None,
+    host: "core.Host",
+    *,
+    queue_bytes: float = _QUEUE_BYTES,
+    most_nodes: int | None = None,
+    keeps_start: bool = False,
+) -> Certificate:
+    """`certify` on checked arguments. The last three let tests reach every way to stop."""
+    given, start = core_given(result._layout, _penalties_of(result)), result._record["x"]
+    limits = gap, time_limit, min(queue_bytes, available_memory() / 4), most_nodes, keeps_start
+    x, objective, bound, optimal, n_nodes = core.certify(
+        A, y[:, None], given, start[1], start[2], *limits, host
+    )
+    if x is not None:
+        require_in_range(x)
+    elif math.isclose(objective, result.objective, rel_tol=1e-12):  # The same x has the same f.
+        objective, bound = result.objective, min(bound, result.objective)
+    return Certificate(x or start, result._layout.p, objective, bound, optimal, n_nodes)
+
+
+def _penalties_of(result: Result) -> Penalties:
+    if result._given.is_complete:
+        return result._given
+    if not np.isfinite(result.lam).all():
+        raise ValueError("result has a lam that overflows float64; scale A's columns down")
+    return Penalties(result._given.bounds, None, None, result.lam, result.rho)
+
+
+def _check_problem(matrix: Matrix, y: ArrayLike, result: object) -> checks.Array:
+    """y as a vector, if this is a problem that `certify` takes."""
+    if not isinstance(result, Result):
+        raise TypeError(f"result is a {type(result).__name__}, but must come from icr or search")
+    if isinstance(matrix, Operator | Chunked):
+        kind = "a Dask array" if isinstance(matrix, Chunked) else "an operator"
+        raise TypeError(f"A is {kind}, but certify needs its entries; pass it dense or sparse")
+    signals = checks.signals(y, matrix.q)
+    if matrix.is_complex or signals.dtype.kind == "c":
+        raise ValueError(
+            f"{'A' if matrix.is_complex else 'y'} is complex, but certify needs it real"
+        )
+    if result._layout.has_blocks:
+        raise ValueError(f"result was made with {result._layout.reason}, which certify cannot take")
+    if signals.ndim > 1 or result._is_batch or result._layout.n_joint:
+        name = "y" if signals.ndim > 1 else "result"
+        raise ValueError(f"{name} is a batch, but certify takes one signal; solve each by itself")
+    if result._layout.p != matrix.p:
+        raise ValueError(
+            f"result has {result._layout.p} coefficients but A has {matrix.p} columns; "
+            "pass the A that it was made with"
+        )
+    peak = float(np.abs(signals).max())
+    if peak and not _LEAST_NORM < peak < _MOST_NORM:
+        raise ValueError(f"y has entries of up to {peak:.3g}, so f is out of range; rescale y")
+    return signals
