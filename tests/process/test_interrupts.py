@@ -30,6 +30,11 @@ def few_norms(q, p, n):
     return icrfast.icr, icrfast.Dictionary(sluggish(A), 1.0), Y, GIVEN
 
 
+def proof(A):
+    start = icrfast.icr(A, np.zeros(len(A)), lam=1e-4, rho=4.0)
+    return icrfast.certify, A, noise(len(A)), {"result": start}
+
+
 def sparse_noise():
     rng = np.random.default_rng(0)
     entries = rng.integers(6000, size=400_000), rng.integers(20_000, size=400_000)
@@ -59,6 +64,9 @@ LONG_CALLS = {
         {"weights": 1e-2, "lam": 1e-4},
     ),
     "search": lambda: (icrfast.search, noise(100, 400), noise(100), {"time_limit": 60, **GIVEN}),
+    "certify, in the tree": lambda: proof(noise(100, 400)),
+    "certify, in one node": lambda: proof(hankel(3000, 9000)),
+    "certify, at the curvature": lambda: proof(hankel(5000, 4000)),
     "path": lambda: (icrfast.icr_path, hankel(4000, 12_000), noise(4000), {}),
     "posterior by sampling": lambda: (
         icrfast.posterior,

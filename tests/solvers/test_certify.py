@@ -158,15 +158,14 @@ def test_the_columns_outside_the_working_set_count_in_the_bound(form, seed):
     assert least * (1 - 2e-4) <= certificate.lower_bound <= least * (1 + ROUNDING)
 
 
-@pytest.mark.slow
-def test_a_rounded_copy_of_a_changes_no_bound():
-    case = plain_case(500, 9000, 4, 0.1, 0.1, noise=0.03)
-    found = [
-        bound_alone(case, 1e-6, A, 0.95)
-        for A in (icrfast.Dictionary(case.A), scipy.sparse.csc_array(case.A))
-    ]
-    assert found[0].lower_bound == pytest.approx(found[1].lower_bound, rel=2e-6)
-    assert found[0].lower_bound <= case.result().objective <= found[0].lower_bound * (1 + 2e-6)
+@pytest.mark.parametrize("form", [np.asarray, icrfast.Dictionary])
+def test_one_node_is_tight_under_a_heavy_ridge_with_or_without_a_rounded_copy(form):
+    """Each column then counts by itself, and the solve ends with hundreds left out of its set."""
+    case = plain_case(1000, 9000, 0, 1e5, 4e-5, noise=1, correlation=0)
+    support = np.flatnonzero((case.y @ case.A) ** 2 > case.lam * case.rho)
+    near_best = case.f(oracles.fit(case.A, case.y, support, case.lam))
+    bound = bound_alone(case, 0, form(case.A), most_nodes=1).lower_bound
+    assert 0 <= near_best - bound < 1e-3 * (case.y @ case.y - near_best)
 
 
 @pytest.mark.parametrize("seconds", [0, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2])
