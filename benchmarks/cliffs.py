@@ -19,8 +19,9 @@ import numpy as np
 
 import icrfast
 from benchmarks import matrices, workloads
-from benchmarks.markdown import duration, markdown_table
-from benchmarks.passes import CALLS, best_time, pass_time
+from benchmarks.default_call import time_calls
+from benchmarks.harness.markdown import duration, markdown_table, print_section
+from benchmarks.harness.timing import pass_time
 from benchmarks.workloads import Array, Problem
 
 KINDS = {
@@ -67,9 +68,9 @@ def measure(problem: Problem) -> Iterator[tuple[str, float, float, float, float,
         return float(np.sum((A @ (x - x0)) ** 2)) + problem.lam  # The given lam is σ².
 
     seconds = pass_time(problem)
-    timed = {name: best_time(functools.partial(call, problem), 1) for name, call in CALLS.items()}
+    calls = time_calls(problem, 1)
     least_misfit = misfit(from_truth(lam=problem.lam, rho=problem.rho).x)
-    for name, (spent, result) in timed.items():
+    for name, (spent, result) in calls.items():
         excess = result.objective / from_truth(lam=result.lam, rho=result.rho).objective - 1
         yield name, spent, spent / seconds, excess, misfit(result.x) / least_misfit, result.doubtful
 
@@ -116,9 +117,9 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--worst", type=int, default=10, help="the cases in each list")
     args = parser.parse_args(argv)
     cases = list(sweep(args.kinds, args.shapes, args.scale, args.seed))
-    print(f"### {len(cases)} cases, seed {args.seed}", by_kind(cases), sep="\n\n")
+    print_section(f"{len(cases)} cases, seed {args.seed}", by_kind(cases))
     for field in ("passes", "excess", "misfit"):
-        print(f"\n### The worst in {field}", worst(cases, field, args.worst), sep="\n\n")
+        print_section(f"The worst in {field}", worst(cases, field, args.worst))
 
 
 if __name__ == "__main__":

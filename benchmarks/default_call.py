@@ -9,66 +9,56 @@ from __future__ import annotations
 import argparse
 import functools
 import sys
-from typing import NamedTuple
+from typing import Any
 
-import numpy as np
-
+import icrfast
 from benchmarks import matrices, workloads
-from benchmarks.markdown import markdown_table
-from benchmarks.matrices import Kind
-from benchmarks.passes import CALLS, best_time, pass_time
-from benchmarks.workloads import Problem
+from benchmarks.harness.markdown import markdown_table, print_section
+from benchmarks.harness.timing import pass_time, timed
+from benchmarks.workloads import Problem, Workload
 
 ERROR_MARGIN = 1.05
 SMALL_DRAWS, SMALL_RATIO = 50, 3  # of table-2, and the most that estimating may cost there
 
-
-class Workload(NamedTuple):
-    kind: Kind
-    q: int
-    p: int
-    k: int
-    amplitudes: str
-    snr: float
-    passes: int  # the target
-
-    def draw(self, seed: int, scale: float) -> Problem:
-        q, p, k = (round(scale * n) for n in (self.q, self.p, self.k))
-        A = self.kind(np.random.default_rng(seed), q, p)
-        return workloads.at_snr(A, k, self.amplitudes, self.snr, seed=(seed, 1))
-
-
-_mild_chain = functools.partial(matrices.chain, correlation=0.5)
+# Each with its target, in passes.
 WORKLOADS = {
-    "chain": Workload(_mild_chain, 1000, 50_000, 100, "spaced", 10, 30),
-    "common-factor": Workload(matrices.common_factor, 1000, 100_000, 50, "ones", 100, 20),
-    "binary": Workload(matrices.binary, 1000, 50_000, 80, "positive", 1e4, 20),
-    "genotype": Workload(matrices.genotype, 2000, 50_000, 30, "normal", 1, 20),
-    "tall": Workload(_mild_chain, 100_000, 1000, 50, "normal", 1, 30),
-    "tall-chain": Workload(matrices.chain, 20_000, 5000, 100, "normal", 3, 40),
-    "edge": Workload(matrices.gaussian, 2000, 10_000, 650, "normal", 3000, 150),
-    "weak": Workload(matrices.gaussian, 2000, 50_000, 500, "normal", 1, 60),
+    "chain": (
+        Workload.of_kind(matrices.chain, 1000, 50_000, 100, "spaced", 10, correlation=0.5),
+        30,
+    ),
+    "common-factor": (Workload.of_kind(matrices.common_factor, 1000, 100_000, 50, "ones", 100), 20),
+    "binary": (Workload.of_kind(matrices.binary, 1000, 50_000, 80, "positive", 1e4), 20),
+    "genotype": (Workload.of_kind(matrices.genotype, 2000, 50_000, 30, "normal", 1), 20),
+    "tall": (Workload.of_kind(matrices.chain, 100_000, 1000, 50, "normal", 1, correlation=0.5), 30),
+    "tall-chain": (Workload.of_kind(matrices.chain, 20_000, 5000, 100, "normal", 3), 40),
+    "edge": (Workload.of_kind(matrices.gaussian, 2000, 10_000, 650, "normal", 3000), 150),
+    "weak": (Workload.of_kind(matrices.gaussian, 2000, 50_000, 500, "normal", 1), 60),
 }
+
+
+def time_calls(problem: Problem, repeats: int) -> dict[str, tuple[float, Any]]:
+    """The best time and the result of the given, the bare and the blind call."""
+    return {
+        name: timed(functools.partial(icrfast.icr, problem.A, problem.y, **arguments), repeats)
+        for name, arguments in problem.calls.items()
+    }
 
 
 def measure(problem: Problem, target: int, repeats: int) -> tuple[list[str], bool]:
     """The cells of a row, and whether it meets its target."""
     seconds = pass_time(problem)
-    timed = [best_time(functools.partial(call, problem), repeats) for call in CALLS.values()]
-    passes = [spent / seconds for spent, _ in timed]
-    errors = [workloads.relative_error(result.x, problem.x0) for _, result in timed]
+    calls = list(time_calls(problem, repeats).values())
+    passes = [spent / seconds for spent, _ in calls]
+    errors = [workloads.relative_error(result.x, problem.x0) for _, result in calls]
     cells = [" / ".join(f"{n:.0f}" for n in passes), " / ".join(f"{e:.3g}" for e in errors)]
     is_met = max(passes) <= target and max(errors) <= ERROR_MARGIN * errors[0]
-    return [*cells, " ".join(timed[1][1].route)], is_met
+    return [*cells, " ".join(calls[1][1].route)], is_met
 
 
 def small_ratios(seed: int) -> list[float]:
     """The time of the bare and of the blind call on table-2, over that of the given one."""
-    draws = [workloads.SMALL["table-2"](seed + i) for i in range(SMALL_DRAWS)]
-    given, *others = (
-        sum(best_time(functools.partial(call, problem), 3)[0] for problem in draws)
-        for call in CALLS.values()
-    )
+    draws = [time_calls(workloads.SMALL["table-2"](seed + i), 3) for i in range(SMALL_DRAWS)]
+    given, *others = (sum(draw[name][0] for draw in draws) for name in draws[0])
     return [seconds / given for seconds in others]
 
 
@@ -82,15 +72,15 @@ def main(argv: list[str] | None = None) -> int:
 
     rows, verdicts = [], {True: "met", False: "**missed**"}
     for name in args.workloads:
-        workload = WORKLOADS[name]
-        cells, is_met = measure(workload.draw(args.seed, args.scale), workload.passes, args.repeats)
-        rows.append([name, *cells, str(workload.passes), verdicts[is_met]])
+        workload, target = WORKLOADS[name]
+        cells, is_met = measure(workload.scaled(args.scale)(args.seed), target, args.repeats)
+        rows.append([name, *cells, str(target), verdicts[is_met]])
     ratios = small_ratios(args.seed)
     shown = "1 / " + " / ".join(f"{ratio:.1f}" for ratio in ratios)
     verdict = verdicts[max(ratios) <= SMALL_RATIO]
     rows.append(["table-2, over given", shown, "", "", str(SMALL_RATIO), verdict])
     header = ["workload", "passes: given / bare / blind", "error", "bare route", "target", ""]
-    print(markdown_table(header, rows))
+    print_section("The default call", markdown_table(header, rows))
     return 0 if all(row[-1] == "met" for row in rows) else 1
 
 

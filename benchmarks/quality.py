@@ -9,9 +9,9 @@ with other seeds. Nothing proves it optimal. The exit status is 1 if a target is
 from __future__ import annotations
 
 import argparse
+import functools
 import math
 import sys
-import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,8 +20,9 @@ from typing import Any
 import numpy as np
 
 import icrfast
-from benchmarks import passes, workloads
-from benchmarks.markdown import duration, markdown_table
+from benchmarks import workloads
+from benchmarks.harness.markdown import duration, markdown_table, print_section
+from benchmarks.harness.timing import timed
 from benchmarks.workloads import Array, Problem
 
 PAPER_MEAN_F = 1.3379e-2  # of ICR, in the paper's Table 1
@@ -44,8 +45,8 @@ def _given(problem: Problem, **options: Any) -> Any:
 
 CALLS: dict[str, Callable[[Problem], Any]] = {
     "algorithm-1": lambda problem: _given(problem, init="paper", refine=False),
-    "given": passes.CALLS["given"],
-    "bare": passes.CALLS["bare"],
+    "given": _given,
+    "bare": lambda problem: icrfast.icr(problem.A, problem.y, **problem.calls["bare"]),
     "search": _search,
 }
 
@@ -183,9 +184,7 @@ def run(
     for problem in draws:
         answers, seconds = {}, {}
         for call in calls:
-            start = time.perf_counter()
-            answers[call] = CALLS[call](problem)
-            seconds[call] = time.perf_counter() - start
+            seconds[call], answers[call] = timed(functools.partial(CALLS[call], problem))
         best_f = oracle_error = math.nan
         if "over best known" in study.measures:
             best_f = best_known(problem, answers, long_search)
@@ -256,8 +255,7 @@ def main(argv: list[str] | None = None) -> int:
         elif calls:
             draws = args.draws or study.draws
             figures = run(study, problems(name, draws, args.seed, args.usgs), calls, args.long)
-            heading = f"### {name}: {draws:,} draws, seed {args.seed}"
-            print(heading, report(study, figures), sep="\n\n", end="\n\n", flush=True)
+            print_section(f"{name}: {draws:,} draws, seed {args.seed}", report(study, figures))
             missed += [f"{name}, {t.call}, {t.measure}" for t in misses(study, figures)]
     for target in missed:
         print(f"missed: {target}", file=sys.stderr)

@@ -13,7 +13,6 @@ import functools
 import math
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,10 +22,18 @@ from unittest import mock
 import numpy as np
 
 import icrfast
-
-from . import workloads
-from .markdown import duration, markdown_table, spread
-from .workloads import LAM, LARGE_RHO_MARGIN, NOISE, Array, Problem, penalty, relative_error
+from benchmarks import workloads
+from benchmarks.harness.markdown import duration, markdown_table, print_section, spread
+from benchmarks.harness.timing import timed
+from benchmarks.workloads import (
+    LAM,
+    LARGE_RHO_MARGIN,
+    NOISE,
+    Array,
+    Problem,
+    penalty,
+    relative_error,
+)
 
 Rows = list[list[str]]
 
@@ -78,7 +85,7 @@ def _operator_rows(problem: Problem, solvers: dict[str, Callable[[], Any]], quic
     for _ in range(1 if quick else ROUNDS):
         for name, solve in solvers.items():
             problem.A.reset_count()
-            x, seconds = _timed(solve)
+            seconds, x = timed(solve)
             times[name].append(seconds)
             n_products = problem.A.matvec_count + problem.A.rmatvec_count
             cells[name] = [f"{n_products:,}", *_quality(problem, np.asarray(x))]
@@ -169,7 +176,7 @@ def dask_table(quick: bool, seed: int) -> str:
 
     def measure(name: str, problem: Problem, y: Any, **arguments: Any) -> None:
         with Traffic() as traffic:
-            result, seconds = _timed(lambda: icrfast.icr(problem.A, y, **arguments))
+            seconds, result = timed(lambda: icrfast.icr(problem.A, y, **arguments))
         sizes = map(_size, (problem.A.nbytes, traffic.sent, traffic.received))
         error = f"{relative_error(result.x, problem.x0):.1%}"
         rows.append([name, str(traffic.rounds), *sizes, duration(seconds), error])
@@ -190,7 +197,7 @@ def dask_table(quick: bool, seed: int) -> str:
             measure(f"{name}, given", problem, problem.y, **problem.given)
             measure(f"{name}, bare", problem, problem.y, kappa=problem.kappa)
         n = 40 if quick else 10_000
-        problem = workloads.batch(seed, n_signals=n)
+        problem = workloads.BATCH.but(n_signals=n)(seed)
         y = da.from_array(problem.y, chunks=(-1, n // 20)).persist()
         wait(y)
         measure(f"Dask y, 128 x 512, {n:,} signals in 20 blocks", problem, y, **problem.given)
@@ -209,7 +216,9 @@ def memmap_table(quick: bool, seed: int) -> str:
             np.save(path, problem.A.astype(np.float64, order=order, copy=False))
             A = np.load(path, mmap_mode="r")
             with _capped(MEMORY_CAP):
-                result, seconds = _timed(lambda A=A: icrfast.icr(A, problem.y, **problem.given))
+                seconds, result = timed(
+                    functools.partial(icrfast.icr, A, problem.y, **problem.given)
+                )
             sizes = _size(A.nbytes), _size(MEMORY_CAP)
             rows.append([f"{order} order", *sizes, duration(seconds), *_quality(problem, result.x)])
             del A
@@ -243,11 +252,6 @@ def _problem(A: Any, k: int, rng: np.random.Generator, noise: float = NOISE) -> 
     return Problem(A, y, x0, k / p, False, given)
 
 
-def _timed(call: Callable[..., Any]) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return call(), time.perf_counter() - start
-
-
 def _quality(problem: Problem, x: Array) -> list[str]:
     f, error = problem.objective(x), relative_error(x, problem.x0)
     return [f"{np.count_nonzero(x):,}", f"{f:.4f}", f"{error:.2%}"]
@@ -272,7 +276,7 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--quick", action="store_true", help="tiny problems, to check that it runs")
     args = parser.parse_args(argv)
     for name in args.tables:
-        print(TABLES[name](args.quick, args.seed), end="\n\n", flush=True)
+        print_section(name, TABLES[name](args.quick, args.seed))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Seeded generators of the benchmark problems.
 
 Importing this module takes NumPy alone, because the peers' environments use it too. The few
-generators that need SciPy or mlxtend import them when called.
+generators that need another package import it when called.
 """
 
 from __future__ import annotations
@@ -9,14 +9,14 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from benchmarks import matrices
-from benchmarks.matrices import Array
+from benchmarks.matrices import Array, Kind
 
 NOISE = 0.01  # standard deviation of the noise, the paper's
 LAM = 2e-4  # the ridge weight of every given call
@@ -30,10 +30,10 @@ MNIST_PRIOR_IMAGES = 4000  # of mlxtend's 5,000; the others are there to be reco
 
 @dataclass(frozen=True)
 class Problem:
-    """One draw of y = A x0 + noise, and the two ways of asking for x0.
+    """One draw of y = A x0 + noise, and the three ways of asking for x0.
 
-    The given call is ``icr(A, y, **given)`` and the bare call is ``icr(A, y, kappa, nonneg)``.
-    ``given`` holds ``nonneg`` too. In a batch, y and x0 have one column per signal.
+    A *given* call passes the penalties, a *bare* one only kappa, and a *blind* one nothing. In a
+    batch, y and x0 have one column per signal.
     """
 
     A: Any
@@ -42,6 +42,13 @@ class Problem:
     kappa: float | Array
     nonneg: bool
     given: dict[str, Any]
+    structure: dict[str, Any] = field(default_factory=dict)  # `groups` and `joint`
+
+    @property
+    def calls(self) -> dict[str, dict[str, Any]]:
+        """The keyword arguments of each call."""
+        blind = {"nonneg": self.nonneg, **self.structure}
+        return {"given": self.given, "bare": {"kappa": self.kappa, **blind}, "blind": blind}
 
     @property
     def k(self) -> int:
@@ -65,6 +72,37 @@ class Problem:
         total = np.sum((self.y - self.A @ x) ** 2) + self.lam * np.sum(x**2)
         n_signals = self.y.size // len(self.y)
         return float(total + self.rho * np.count_nonzero(x)) / n_signals
+
+
+@dataclass(frozen=True)
+class Workload:
+    """A kind of problem. Calling it with a seed draws one."""
+
+    generator: Callable[..., Problem]
+    arguments: dict[str, Any]
+
+    @staticmethod
+    def gaussian(q: int, p: int, k: int, amplitudes: str = "uniform", **more: Any) -> Workload:
+        return Workload(gaussian, {"q": q, "p": p, "k": k, "amplitudes": amplitudes, **more})
+
+    @staticmethod
+    def of_kind(
+        kind: Kind, q: int, p: int, k: int, amplitudes: str, snr: float, **of_matrix: Any
+    ) -> Workload:
+        """A matrix from `benchmarks.matrices`, and a signal from `at_snr`."""
+        signal = {"k": k, "amplitudes": amplitudes, "snr": snr}
+        return Workload(
+            _of_kind, {"kind": functools.partial(kind, **of_matrix), "q": q, "p": p, **signal}
+        )
+
+    def __call__(self, seed: Any) -> Problem:
+        return self.generator(**self.arguments, seed=seed)
+
+    def but(self, **changes: Any) -> Workload:
+        return replace(self, arguments=self.arguments | changes)
+
+    def scaled(self, scale: float) -> Workload:
+        return self.but(**{n: max(round(scale * self.arguments[n]), 1) for n in ("q", "p", "k")})
 
 
 def penalty(kappa: float, sigma: float, lam: float) -> float:
@@ -109,24 +147,15 @@ def gaussian(
     return _measure(rng, A, x0, k / p, nonneg, sigma)
 
 
-SMALL: dict[str, Callable[[int], Problem]] = {
-    "table-1": lambda seed: gaussian(32, 64, 10, "paper", seed=seed),
-    "table-2": lambda seed: gaussian(128, 512, 30, "paper", seed=seed),
-    "dense-support": lambda seed: gaussian(128, 512, 50, "normal", seed=seed),
-    "dense-nonneg": lambda seed: gaussian(128, 512, 60, "uniform", seed=seed, nonneg=True),
-    "flat": lambda seed: gaussian(128, 512, 35, "flat", seed=seed),
-    "correlated": lambda seed: gaussian(128, 512, 35, "uniform", seed=seed, correlation=0.9),
+SMALL = {
+    "table-1": Workload.gaussian(32, 64, 10, "paper"),
+    "table-2": Workload.gaussian(128, 512, 30, "paper"),
+    "dense-support": Workload.gaussian(128, 512, 50, "normal"),
+    "dense-nonneg": Workload.gaussian(128, 512, 60, nonneg=True),
+    "flat": Workload.gaussian(128, 512, 35, "flat"),
+    "correlated": Workload.gaussian(128, 512, 35, correlation=0.9),
 }
-
-
-def dense_large(seed: int, *, nonneg: bool = False) -> Problem:
-    """2,000 x 100,000 with 200 non-zeros: 1.6 GB, in C order."""
-    return gaussian(2000, 100_000, 200, "uniform", seed=seed, nonneg=nonneg)
-
-
-def dense_mid(seed: int, *, nonneg: bool = False) -> Problem:
-    """1,000 x 20,000 with 100 non-zeros."""
-    return gaussian(1000, 20_000, 100, "uniform", seed=seed, nonneg=nonneg)
+BATCH = Workload.gaussian(128, 512, 15, n_signals=10_000)
 
 
 def at_snr(
@@ -147,9 +176,8 @@ def at_snr(
     return Problem(A, y, x0, k / p, nonneg, {"lam": variance, "rho": rho, "nonneg": nonneg})
 
 
-def batch(seed: int, *, n_signals: int = 10_000) -> Problem:
-    """Many signals of 15 non-zeros that share one 128 x 512 matrix."""
-    return gaussian(128, 512, 15, "uniform", seed=seed, n_signals=n_signals)
+def _of_kind(kind: Kind, q: int, p: int, seed: int, **signal: Any) -> Problem:
+    return at_snr(kind(np.random.default_rng(seed), q, p), seed=(seed, 1), **signal)
 
 
 def sparse(
@@ -176,6 +204,22 @@ def mnist(q: int, n_images: int, *, seed: int) -> Iterator[Problem]:
         yield _measure(rng, matrices.gaussian(rng, q, image.size), image, kappa, True, NOISE)
 
 
+def diabetes() -> tuple[Array, Array]:
+    """Efron, Hastie, Johnstone and Tibshirani's table, with squares and products: 442 x 64."""
+    from sklearn.datasets import load_diabetes
+    from sklearn.preprocessing import PolynomialFeatures
+
+    X, y = load_diabetes(return_X_y=True)
+    terms = PolynomialFeatures(2, include_bias=False).fit(X)
+    return terms.transform(X)[:, terms.powers_[:, 1] < 2], y  # Sex has two values, so no square.
+
+
+def table(path: str | PathLike[str]) -> tuple[Array, Array]:
+    """The X and y of an .npz file."""
+    with np.load(path) as arrays:
+        return arrays["X"].astype(np.float64), arrays["y"].ravel()
+
+
 def usgs_spectra(path: str | PathLike[str]) -> Array:
     """The US Geological Survey's 498 mineral spectra.
 
@@ -200,12 +244,14 @@ def mixtures(
         yield _measure(rng, A, x0, k / p, True, sigma)
 
 
-def samson(scene: str | PathLike[str], library: str | PathLike[str], step: int = 1) -> Problem:
+def samson(
+    scene: str | PathLike[str], library: str | PathLike[str], step: int = 1, seed: object = None
+) -> Problem:
     """The Samson scene's 9,025 pixels, and 105 spectra of its three materials.
 
     The paths are ``samson_1.mat`` and ``spectral_library_samson.mat`` (Borsoi, Imbiriba,
     Bermudez and Richard). No truth is known, so x0 is NaN; kappa expects one spectrum for
-    each material. ``step`` keeps one pixel in that many.
+    each material. ``step`` keeps one pixel in that many. It has no use for a seed.
     """
     from scipy.io import loadmat
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from benchmarks.markdown import markdown_table
+from benchmarks.harness.markdown import markdown_table
 from benchmarks.paper import scores
 from benchmarks.paper.experiments import Experiment, Plan
 from benchmarks.paper.methods import Method

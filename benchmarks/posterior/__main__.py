@@ -1,7 +1,6 @@
 """Print the accuracy and time of `posterior` and its peers.
 
-A study whose data ships in no package runs only if its file is named. pysusie and fastrvm join in
-if they are installed.
+A study whose data ships in no package runs only if its file is named.
 """
 
 from __future__ import annotations
@@ -15,6 +14,9 @@ from pathlib import Path
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from benchmarks import workloads
+from benchmarks.harness.markdown import print_section
+from benchmarks.harness.peers import Peers
 from benchmarks.posterior import peers, prediction, problems, recovery
 
 STUDIES = "prediction", "fine-mapping", "unmixing", "photographs", "weak"
@@ -25,16 +27,14 @@ GRIDS, CHAOS_RUNS, TRAITS, MIXTURES = 3, 20, 300, 200
 
 def reports(args: argparse.Namespace) -> Iterator[tuple[str, str]]:
     """The title and table of each study that was asked for and has its data."""
-    seed = args.seed
+    seed, runner = args.seed, Peers.from_options(args)
 
     def scaled(n: int) -> int:
         return max(round(args.scale * n), 1)
 
     if "prediction" in args.studies:
-        tables = {"diabetes": problems.diabetes()}
-        for path in args.tables:
-            with np.load(path) as table:
-                tables[path.stem] = table["X"].astype(np.float64), table["y"].ravel()
+        tables = {"diabetes": workloads.diabetes()}
+        tables |= {path.stem: workloads.table(path) for path in args.tables}
         grid = [split for i in range(scaled(GRIDS)) for split in problems.best_subset(seed + i)]
         runs = [problems.chaos(seed + i) for i in range(scaled(CHAOS_RUNS))]
         studies = {
@@ -45,11 +45,10 @@ def reports(args: argparse.Namespace) -> Iterator[tuple[str, str]]:
             "chaos: median R²": (runs, prediction.median_r2),
             "grid: error over σ²": (grid, prediction.mean_error),
         }
-        chosen = {name: peers.REGRESSORS[name] for name in args.regressors}
-        yield "Prediction", prediction.table(studies, chosen)
+        yield "Prediction", prediction.table(studies, args.regressors, runner)
     if "fine-mapping" in args.studies and args.genotypes:
         genotypes = np.load(args.genotypes)["X"].astype(np.float64)
-        yield "Fine-mapping", recovery.fine_mapping(genotypes, scaled(TRAITS), seed)
+        yield "Fine-mapping", recovery.fine_mapping(genotypes, scaled(TRAITS), seed, runner)
     if "unmixing" in args.studies and args.usgs:
         yield "Unmixing", recovery.unmixing(args.usgs, scaled(MIXTURES), seed)
     if "photographs" in args.studies:
@@ -73,12 +72,11 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--usgs", type=Path, help="USGS_1995_Library.mat")
     parser.add_argument("--scale", type=float, default=1, help="on the draws and the sizes")
     parser.add_argument("--seed", type=int, default=0)
-    with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", ConvergenceWarning
-        )  # scikit-learn's, at the smallest weights
+    Peers.add_options(parser)
+    with warnings.catch_warnings():  # scikit-learn warns at the smallest weights.
+        warnings.simplefilter("ignore", ConvergenceWarning)
         for title, table in reports(parser.parse_args(argv)):
-            print(f"### {title}\n\n{table}\n", flush=True)
+            print_section(title, table)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,8 @@
-"""The regressors that are compared. Each takes a Split, and returns its test predictions."""
+"""The regressors and selectors that are compared. Some run where icrfast is not installed."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from importlib.util import find_spec
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,15 +10,23 @@ from sklearn import linear_model
 
 from benchmarks.matrices import Array
 from benchmarks.posterior.problems import Split
-from icrfast.sklearn import SpikeSlabRegressor
+from benchmarks.workloads import Problem
 
 Predictor = Callable[[Split], Array | None]  # None if it does not apply
+# A score for each column, and the 95% credible sets.
+Selection = tuple[Array, Sequence[Sequence[int]]]
 RELAXATIONS = np.linspace(0, 1, 10)
 
 
 def estimator(make: Callable[[], Any]) -> Predictor:
     """For anything with scikit-learn's interface."""
     return lambda split: make().fit(split.X, split.y).predict(split.X_test)
+
+
+def ours(method: Any) -> Any:
+    from icrfast.sklearn import SpikeSlabRegressor
+
+    return SpikeSlabRegressor(method=method)
 
 
 def fastrvm(split: Split) -> Array:
@@ -49,15 +56,23 @@ def relaxed_lasso(split: Split) -> Array | None:
     return level + X_test @ blends[errors.argmin()]
 
 
+def susie(trait: Problem) -> Selection:
+    import pysusie
+
+    found = pysusie.susie(trait.A, trait.y)
+    sets = found["sets"]["cs"] or {}
+    return found["pip"], list(sets.values() if isinstance(sets, dict) else sets)
+
+
 REGRESSORS: dict[str, Predictor] = {
-    "posterior": estimator(lambda: SpikeSlabRegressor(method="posterior")),
-    "icr": estimator(SpikeSlabRegressor),
+    "posterior": estimator(lambda: ours("posterior")),
+    "icr": estimator(lambda: ours("icr")),
     "LassoCV": estimator(linear_model.LassoCV),
     "LassoLarsCV": estimator(linear_model.LassoLarsCV),
     "ElasticNetCV": estimator(lambda: linear_model.ElasticNetCV(l1_ratio=[0.1, 0.5, 0.9, 1])),
     "RidgeCV": estimator(lambda: linear_model.RidgeCV(np.logspace(-4, 6, 50))),
     "ARDRegression": estimator(linear_model.ARDRegression),
     "relaxed": relaxed_lasso,
+    "fastrvm": fastrvm,
 }
-if find_spec("fastrvm"):
-    REGRESSORS["fastrvm"] = fastrvm
+PACKAGES = {"fastrvm": "fastrvm"}  # that a regressor needs beyond the benchmarks' own

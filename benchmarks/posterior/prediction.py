@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from benchmarks.markdown import duration, markdown_table
+from benchmarks.harness.markdown import duration, markdown_table
+from benchmarks.harness.peers import Peers
+from benchmarks.harness.worker import Failure
 from benchmarks.matrices import Array
-from benchmarks.posterior.peers import Predictor
+from benchmarks.posterior.peers import PACKAGES, REGRESSORS
 from benchmarks.posterior.problems import Split
 
 # Of the splits, and each one's squared errors.
@@ -29,20 +30,22 @@ def mean_error(_: Sequence[Split], errors: Sequence[Array]) -> float:
 
 
 def table(
-    studies: Mapping[str, tuple[Sequence[Split], Score]], predictors: Mapping[str, Predictor]
+    studies: Mapping[str, tuple[Sequence[Split], Score]], regressors: Sequence[str], peers: Peers
 ) -> str:
-    """A row for each predictor. A cell has the score, and the mean time of a fit."""
+    """A row for each regressor. A cell has the score, and the mean time of a fit."""
     rows = [
-        [name, *(_cell(predict, *study) for study in studies.values())]
-        for name, predict in predictors.items()
+        [name, *(_cell(name, *study, peers) for study in studies.values())] for name in regressors
     ]
     return markdown_table(["", *studies], rows)
 
 
-def _cell(predict: Predictor, splits: Sequence[Split], score: Score) -> str:
-    start, errors = time.perf_counter(), []
-    for split in splits:
-        if (predicted := predict(split)) is None:
-            return ""
-        errors.append((predicted - split.y_test) ** 2)
-    return f"{score(splits, errors):.3f}, {duration((time.perf_counter() - start) / len(splits))}"
+def _cell(name: str, splits: Sequence[Split], score: Score, peers: Peers) -> str:
+    try:
+        seconds, found = peers.each(PACKAGES.get(name), REGRESSORS[name], splits)
+    except Failure as failure:
+        return str(failure)
+    pairs = zip(found, splits, strict=True)
+    errors = [
+        (predicted - split.y_test) ** 2 for predicted, split in pairs if predicted is not None
+    ]
+    return f"{score(splits, errors):.3f}, {duration(seconds)}" if len(errors) == len(splits) else ""

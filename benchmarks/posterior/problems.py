@@ -1,4 +1,4 @@
-"""The tables, loci, spectra and photographs. Those that ship in no package are read from a path."""
+"""The tables, loci and spectra. Those that ship in no package are read from a path."""
 
 from __future__ import annotations
 
@@ -9,14 +9,9 @@ from os import PathLike
 from typing import NamedTuple
 
 import numpy as np
-import pywt
 from numpy.polynomial.hermite_e import hermevander
-from scipy import fft
-from scipy.sparse.linalg import LinearOperator
-from skimage import color, data, transform, util
-from sklearn.datasets import load_diabetes
 from sklearn.model_selection import KFold
-from sklearn.preprocessing import PolynomialFeatures, scale
+from sklearn.preprocessing import scale
 
 from benchmarks import matrices, workloads
 from benchmarks.matrices import Array
@@ -41,13 +36,6 @@ def folds(X: Array, y: Array, seed: int) -> list[Split]:
     X = scale(X)
     splits = KFold(8, shuffle=True, random_state=seed).split(X)
     return [Split(X[train], y[train], X[test], y[test]) for train, test in splits]
-
-
-def diabetes() -> tuple[Array, Array]:
-    """Efron, Hastie, Johnstone and Tibshirani's table, with squares and products: 442 x 64."""
-    X, y = load_diabetes(return_X_y=True)
-    terms = PolynomialFeatures(2, include_bias=False).fit(X)
-    return terms.transform(X)[:, terms.powers_[:, 1] < 2], y  # Sex has two values, so no square.
 
 
 def best_subset(seed: int) -> Iterator[Split]:
@@ -88,38 +76,3 @@ def mixtures(path: str | PathLike[str], snr_db: float, n: int, seed: int) -> Ite
         if (unit[:, j] @ unit[:, kept]).max() < math.cos(math.radians(LEAST_SPECTRAL_ANGLE)):
             kept.append(j)
     return workloads.mixtures(library[:, kept], n, seed=seed, k=4, snr_db=snr_db, concentration=1)
-
-
-class Photograph(LinearOperator):
-    """30% of the randomly signed DCT of one of scikit-image's pictures, from its db4 wavelets."""
-
-    def __init__(self, name: str, side: int, seed: int, sigma: float = 0.002) -> None:
-        rng, picture = np.random.default_rng(seed), util.img_as_float(getattr(data, name)())
-        grey = color.rgb2gray(picture) if picture.ndim == 3 else picture
-        image = transform.resize(grey, (side, side), anti_aliasing=True)
-        self._signs = rng.choice([-1.0, 1.0], image.shape)
-        self._kept = rng.choice(image.size, int(0.3 * image.size), replace=False)
-        super().__init__(np.float64, (len(self._kept), image.size))
-        self.x0, self.n_products = self._analyse(image), 0
-        self.y = self.matvec(self.x0) + sigma * rng.standard_normal(len(self._kept))
-
-    def psnr(self, x: Array) -> float:
-        """In decibels. The wavelets are orthonormal, so the error in x is that in the picture."""
-        return float(-10 * np.log10(np.mean((x - self.x0) ** 2)))
-
-    def _analyse(self, image: Array) -> Array:
-        levels = pywt.wavedec2(image, "db4", "periodization")
-        x, self._layout = pywt.coeffs_to_array(levels)
-        return x.ravel()
-
-    def _matvec(self, x: Array) -> Array:
-        self.n_products += 1
-        levels = pywt.array_to_coeffs(x.reshape(self._signs.shape), self._layout, "wavedec2")
-        image = pywt.waverec2(levels, "db4", "periodization")
-        return fft.dctn(self._signs * image, norm="ortho").ravel()[self._kept]
-
-    def _rmatvec(self, r: Array) -> Array:
-        self.n_products += 1
-        spectrum = np.zeros(self._signs.shape)
-        spectrum.flat[self._kept] = r
-        return self._analyse(self._signs * fft.idctn(spectrum, norm="ortho"))

@@ -4,37 +4,39 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from importlib.util import find_spec
 from os import PathLike
-from typing import TypeVar
 
 import numpy as np
 from sklearn.metrics import average_precision_score
 
 import icrfast
 from benchmarks import default_call
-from benchmarks.markdown import duration, markdown_table
+from benchmarks.harness.markdown import duration, markdown_table
+from benchmarks.harness.peers import Peers
+from benchmarks.harness.timing import each, pass_time, timed
+from benchmarks.harness.worker import Failure
 from benchmarks.matrices import Array
-from benchmarks.passes import best_time, pass_time
 from benchmarks.posterior import fista, problems
+from benchmarks.posterior.peers import Selection, susie
+from benchmarks.posterior.photograph import Photograph
 from benchmarks.workloads import Problem, relative_error
 
-T = TypeVar("T")
-
 UNMIXING_DECIBELS = 20, 30, 40
-# A score for each column, and the 95% credible sets.
-Selection = tuple[Array, Sequence[Sequence[int]]]
 
 
-def fine_mapping(genotypes: Array, n: int, seed: int) -> str:
+def fine_mapping(genotypes: Array, n: int, seed: int, peers: Peers) -> str:
     """Average precision is the mean over the traits."""
     traits, rows = list(problems.traits(genotypes, n, seed)), []
-    selectors = {"posterior": _select_by_posterior, "icr": _select_by_icr}
-    if find_spec("pysusie"):
-        selectors["pysusie"] = _select_by_susie
-    for name, select in selectors.items():
-        select(traits[0])  # A peer may compile on first use.
-        seconds, found = _each(select, traits)
+    for name, select, package in (
+        ("posterior", _select_by_posterior, None),
+        ("icr", _select_by_icr, None),
+        ("pysusie", susie, "pysusie"),
+    ):
+        try:
+            seconds, found = peers.each(package, select, traits)
+        except Failure as failure:
+            rows.append([name, str(failure)])
+            continue
         pairs = [(trait.x0 != 0, *one) for trait, one in zip(traits, found, strict=True)]
         precision = np.mean([average_precision_score(truth, scores) for truth, scores, _ in pairs])
         hits = [truth[members].any() for truth, _, sets in pairs for members in sets]
@@ -65,7 +67,7 @@ def unmixing(path: str | PathLike[str], n: int, seed: int) -> str:
         mixtures = list(problems.mixtures(path, decibels, n, seed))
         X0 = np.array([one.x0 for one in mixtures])[:, None]
         for row, solve in zip(rows, solvers.values(), strict=True):
-            seconds, found = _each(solve, mixtures)
+            seconds, found = each(solve, mixtures)
             # A path has a row for each weight, and gets the best one for each figure.
             errors = np.sum((np.reshape(found, (n, -1, X0.shape[2])) - X0) ** 2, axis=2)
             energies = np.sum(X0**2, axis=2)
@@ -79,10 +81,10 @@ def photographs(pictures: Sequence[tuple[str, int]], seed: int) -> str:
     """PSNR, products and time. FISTA's include its search for the best weight."""
     rows = []
     for name, side in pictures:
-        A, cells = problems.Photograph(name, side, seed), []
+        A, cells = Photograph(name, side, seed), []
         for solve in (_posterior_mean, functools.partial(fista.best_lasso, x0=A.x0)):
             A.n_products = 0
-            seconds, x = best_time(functools.partial(solve, A, A.y), 1)
+            seconds, x = timed(functools.partial(solve, A, A.y))
             cells.append(f"{A.psnr(x):.1f} dB, {A.n_products} products, {duration(seconds)}")
         rows.append([f"{name}, {side}²", *cells])
     return markdown_table(["", "posterior", "FISTA"], rows)
@@ -90,22 +92,16 @@ def photographs(pictures: Sequence[tuple[str, int]], seed: int) -> str:
 
 def weak_signal(scale: float, seed: int) -> str:
     """The default call's workload of that name."""
-    problem, rows = default_call.WORKLOADS["weak"].draw(seed, scale), []
+    problem, rows = default_call.WORKLOADS["weak"][0].scaled(scale)(seed), []
     one_pass = pass_time(problem)
     for call in (icrfast.posterior, icrfast.icr):
-        seconds, found = best_time(functools.partial(call, problem.A, problem.y), 3)
+        seconds, found = timed(functools.partial(call, problem.A, problem.y), 3)
         error = relative_error(np.asarray(found), problem.x0)
         rows.append([call.__name__, f"{error:.3f}", f"{seconds / one_pass:.0f}"])
     return markdown_table(["", "error", "passes"], rows)
 
 
-def _each(solve: Callable[[Problem], T], cases: Sequence[Problem]) -> tuple[float, list[T]]:
-    """The mean time, and the answers."""
-    seconds, found = best_time(lambda: [solve(case) for case in cases], 1)
-    return seconds / len(cases), found
-
-
-def _posterior_mean(A: problems.Photograph, y: Array) -> Array:
+def _posterior_mean(A: Photograph, y: Array) -> Array:
     return icrfast.posterior(A, y).mean
 
 
@@ -118,14 +114,6 @@ def _select_by_icr(trait: Problem) -> Selection:
     """Each column that it picks counts as a set."""
     found = icrfast.icr(trait.A, trait.y)
     return np.abs(found.x), [[j] for j in found.support]
-
-
-def _select_by_susie(trait: Problem) -> Selection:
-    import pysusie
-
-    found = pysusie.susie(trait.A, trait.y)
-    sets = found["sets"]["cs"] or {}
-    return found["pip"], list(sets.values() if isinstance(sets, dict) else sets)
 
 
 def _nonneg_lasso_path(mixture: Problem) -> Array:

@@ -1,6 +1,6 @@
 """icrfast timed beside its peers: `python -m benchmarks.speed --help`.
 
 ``plan`` says what to time and which targets to hold it to. ``runner`` hands each row to a
-``worker`` process in one of the ``environments``, which times one of the ``solvers``.
-``report`` and ``chart`` draw the saved results.
+worker, where ``measure`` times one of the ``solvers``. ``report`` and ``chart`` draw the saved
+results.
 """

@@ -12,7 +12,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import os
 import platform
 import re
 import shutil
@@ -21,11 +20,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from benchmarks.harness.peers import Peers, usable_cores
+
 from . import chart, report
-from .environments import Environments
 from .plan import Plan
 from .rows import Table
-from .runner import PROJECT_ROOT, Runner
+from .runner import Runner
 from .solvers import SOLVERS
 
 BUDGET = 0.5  # seconds of repeats for each row, in each round
@@ -67,12 +67,11 @@ def _run(args: argparse.Namespace, tables: list[Table], results: dict[str, Any])
     """Measure into ``results``, and name the rows on which icrfast itself failed."""
     wanted = {name for name, solver in SOLVERS.items() if {name, solver.package} & {*args.solvers}}
     tables = [replace(t, rows=[row for row in t.rows if row.solver in wanted]) for t in tables]
-    environments = Environments(None if args.quick else args.venvs, args.python310)
+    args.no_install |= args.quick
+    peers = Peers.from_options(args, args.threads)
     budget = 0.0 if args.quick else BUDGET
     rounds = args.rounds or (1 if args.quick else ROUNDS)
-    runner = Runner(
-        environments, args.threads, args.seed, budget, args.timeout, args.scratch, rounds
-    )
+    runner = Runner(peers, args.seed, budget, args.timeout, args.scratch, rounds)
     if args.json:
         args.json.parent.mkdir(parents=True, exist_ok=True)
     broken = []
@@ -116,13 +115,12 @@ def _parser() -> argparse.ArgumentParser:
         help="draw the main tables of --json and this run into this PNG (needs Matplotlib)",
     )
     add("--quick", action="store_true", help="tiny problems, and install nothing")
-    add("--threads", type=int, default=_usable_cores(), help="for every solver (%(default)s)")
+    add("--threads", type=int, default=usable_cores(), help="for every solver (%(default)s)")
     add("--rounds", type=int, help=f"in which the rows take turns ({ROUNDS})")
     add("--seed", type=int, default=0)
     add("--timeout", type=float, default=60.0, help="seconds for each row (%(default)s)")
-    add("--venvs", type=Path, default=PROJECT_ROOT / ".venvs", help="where to install the peers")
-    add("--python310", help="an interpreter for L0Learn, if none is on PATH or in pyenv")
     add("--scratch", type=Path, default=_scratch(), help="a folder with 6 GB free, for matrices")
+    Peers.add_options(parser)
     return parser
 
 
@@ -131,16 +129,12 @@ def _setting(args: argparse.Namespace) -> dict[str, Any]:
     cpuinfo = Path("/proc/cpuinfo")
     models = re.findall(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else []
     return {
-        "processor": f"{models[0] if models else platform.processor()}, {_usable_cores()} cores",
+        "processor": f"{models[0] if models else platform.processor()}, {usable_cores()} cores",
         "system": f"{platform.system()} {platform.machine()}, Python {platform.python_version()}",
         "threads": args.threads,
         "seed": args.seed,
         "sizes": "tiny, so the ratios mean nothing" if args.quick else "full",
     }
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _scratch() -> Path | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from benchmarks.markdown import duration
+from benchmarks.harness.markdown import duration
 
 from .rows import Table
 from .solvers import SOLVERS

@@ -8,7 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .rows import Limit, Row, Speedup, Table, Workload
+from benchmarks import workloads
+from benchmarks.workloads import Workload
+
+from .rows import Draws, Limit, Row, Speedup, Table
 
 ALGORITHM_1: dict[str, Any] = {"init": "paper", "refine": False}
 SMALL_DRAWS = 20  # a small problem's time depends on the draw, so average over several
@@ -53,22 +56,20 @@ class Plan:
 
     def _gaussian(
         self, q: int, p: int, k: int, amplitudes: str = "uniform", draws: int = 1, **more: Any
-    ) -> Workload:
-        arguments = {"q": q, "p": p, "k": k, "amplitudes": amplitudes, **more}
+    ) -> Draws:
+        workload = Workload.gaussian(q, p, k, amplitudes, **more)
         if not self.quick:
-            return Workload("gaussian", arguments, draws)
-        arguments |= {**QUICK_SHAPE, "p": 4 * math.isqrt(p)}
-        if "n_signals" in more:
-            arguments["n_signals"] = 4
-        return Workload("gaussian", arguments, min(draws, 2))
+            return Draws(workload, draws)
+        few = {"n_signals": 4} if "n_signals" in more else {}
+        return Draws(workload.but(**QUICK_SHAPE, p=4 * math.isqrt(p), **few), min(draws, 2))
 
-    def _large(self, **more: Any) -> Workload:
+    def _large(self, **more: Any) -> Draws:
         return self._gaussian(2000, 100_000, 200, **more)
 
-    def _mid(self) -> Workload:
+    def _mid(self) -> Draws:
         return self._gaussian(1000, 20_000, 100)
 
-    def _table_2(self) -> Workload:
+    def _table_2(self) -> Draws:
         return self._gaussian(128, 512, 30, "paper", SMALL_DRAWS)
 
     def _dense_large(self) -> Iterator[Table]:
@@ -135,7 +136,7 @@ class Plan:
 
         if self.samson:
             files = dict(zip(("scene", "library"), self.samson, strict=True))
-            scene = Workload("samson", {**files, "step": 1000 if self.quick else 1})
+            scene = Draws(Workload(workloads.samson, {**files, "step": 1000 if self.quick else 1}))
             given = _with_avx2([Row("icrfast", "icrfast", scene)])
             bare = _with_avx2([Row("icrfast, bare", "icrfast", scene, {"bare": True})])
             peers = [Row("SciPy NNLS", "scipy-nnls", scene), *_peers(scene, "spams-lasso")]
@@ -159,7 +160,9 @@ class Plan:
             yield Table(name, caption, [loop, *others], _faster(others, [loop], None))
 
     def _sparse(self) -> Table:
-        sparse = Workload("sparse", {"q": 200, "p": 1000, "k": 3} if self.quick else {})
+        sparse = Draws(
+            Workload(workloads.sparse, {"q": 200, "p": 1000, "k": 3} if self.quick else {})
+        )
         csc, csr = (
             _with_avx2([Row(f"icrfast, {x.upper()}", "icrfast", sparse, layout=x)])
             for x in ("csc", "csr")
@@ -219,7 +222,7 @@ class Plan:
         return Table("processor", "Thread counts and instruction sets.", rows, targets)
 
 
-def _ours(workload: Workload, name: str = "icrfast", **options: Any) -> list[Row]:
+def _ours(workload: Draws, name: str = "icrfast", **options: Any) -> list[Row]:
     return [Row(f"{name}, {ORDERS[x]}", "icrfast", workload, options, x) for x in ORDERS]
 
 
@@ -228,7 +231,7 @@ def _with_avx2(rows: list[Row]) -> list[Row]:
     return rows + [replace(row, label=f"{row.label}, AVX2", isa="avx2") for row in rows]
 
 
-def _peers(workload: Workload, *solvers: str, layout: str = "F") -> list[Row]:
+def _peers(workload: Draws, *solvers: str, layout: str = "F") -> list[Row]:
     """Peers are handed A in the layout that they work in, so that they pay for no conversion."""
     return [Row(PEERS[solver], solver, workload, layout=layout) for solver in solvers]
 

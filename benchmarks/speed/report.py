@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.markdown import duration, markdown_table, spread
+from benchmarks.harness.markdown import duration, markdown_table, spread
 
 from .rows import Limit, Row, Speedup, Table
 from .runner import Measurement

@@ -4,26 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from benchmarks import workloads
-from benchmarks.workloads import Problem
+from benchmarks.workloads import Problem, Workload
 
 
-@dataclass(frozen=True)
-class Workload:
-    """Draws from the generator of this name in ``benchmarks.workloads``."""
+class Draws(NamedTuple):
+    """The first n problems of a workload."""
 
-    generator: str
-    arguments: dict[str, Any]
-    draws: int = 1
+    of: Workload
+    n: int = 1
 
     def generate(self, seed: int) -> list[Problem]:
-        """The problems, in C order or CSC."""
-        generator = getattr(workloads, self.generator)
-        if generator is workloads.samson:
-            return [generator(**self.arguments)]
-        return [generator(**self.arguments, seed=seed + i) for i in range(self.draws)]
+        """In C order or CSC."""
+        return [self.of(seed + i) for i in range(self.n)]
 
 
 @dataclass(frozen=True)
@@ -32,7 +26,7 @@ class Row:
 
     label: str
     solver: str  # a key of SOLVERS
-    workload: Workload
+    workload: Draws
     options: dict[str, Any] = field(default_factory=dict)
     layout: str = "C"  # "C", "F", "csc" or "csr"
     dtype: str = "float64"

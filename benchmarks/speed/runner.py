@@ -2,14 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
-import json
-import os
 import statistics
-import subprocess
-import sys
 import tempfile
-import threading
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,80 +12,22 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.harness.peers import Peers
+from benchmarks.harness.worker import Failure, Worker
+
 from . import store
-from .environments import Environments, UnavailableError
+from .measure import measure
 from .rows import Row, Table
 from .solvers import SOLVERS
 
-PROJECT_ROOT = Path(__file__).resolve().parents[2]
-THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")  # icrfast follows the first
-HANDICAPS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")  # these slow the peers' BLAS
-# The values that glibc's allocator settles at in a long-running process. A new process returns
-# each freed megabyte to the system, and the page faults can triple a small problem's time.
-WARM_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
-# L0Learn 0.4.3 reads past the end of a buffer, and crashes if the heap ends there. These tell
-# glibc to serve every allocation from one heap, with room to spare at its end.
-PACKAGE_VARIABLES = {"l0learn": {"MALLOC_TOP_PAD_": str(2**28), "MALLOC_MMAP_MAX_": "0"}}
-
 Measurement = dict[str, Any]
-
-
-class Worker:
-    """A child process that answers requests, and is replaced when it crashes or overruns."""
-
-    def __init__(self, command: list[str], variables: dict[str, str], timeout: float) -> None:
-        self._command, self._variables, self._timeout = command, variables, timeout
-        self._process: subprocess.Popen[str] | None = None
-
-    def ask(self, request: dict[str, Any]) -> Measurement:
-        """The reply, or a failure that says what became of the process."""
-        if self._process is None:
-            self._process = subprocess.Popen(
-                self._command,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                cwd=PROJECT_ROOT,
-                env=self._variables,
-                text=True,
-            )
-        process, overran = self._process, threading.Event()
-        assert process.stdin
-        assert process.stdout
-
-        def stop() -> None:
-            overran.set()
-            process.kill()
-
-        alarm = threading.Timer(self._timeout, stop)
-        alarm.start()
-        try:
-            with contextlib.suppress(BrokenPipeError):  # it died early, and will reply nothing
-                print(json.dumps(request), file=process.stdin, flush=True)
-            reply = process.stdout.readline()
-            if reply and not overran.is_set():
-                return json.loads(reply)
-            status = process.wait()
-        finally:
-            alarm.cancel()
-        self.close()
-        if overran.is_set():
-            return {"failure": f"timed out after {self._timeout:g} s"}
-        return {"failure": f"crashed with exit status {status}"}
-
-    def close(self) -> None:
-        """End the process, if there is one."""
-        if self._process is not None:
-            with contextlib.suppress(BrokenPipeError), self._process:
-                self._process.kill()
-            self._process = None
 
 
 @dataclass(frozen=True)
 class Runner:
     """The settings that every row of a run shares."""
 
-    environments: Environments
-    threads: int
+    peers: Peers
     seed: int
     budget: float  # seconds of repeats for each row
     timeout: float
@@ -154,28 +90,18 @@ class Runner:
         for i, row in sorted(enumerate(rows), key=lambda pair: (pair[1].layout, pair[1].dtype)):
             by_process[SOLVERS[row.solver].package, row.threads, row.isa].append((i, row))
         for (package, threads, isa), group in by_process.items():
+            variables = {"ICRFAST_ISA": isa} if isa else {}
             try:
-                python = self.environments.python_for(package)
-            except UnavailableError as reason:
-                yield from ((i, {"failure": f"missing: {reason}"}) for i, _ in group)
-                continue
-            command = [python, "-m", "benchmarks.speed.worker"]
-            variables = self._variables(python, threads, isa) | PACKAGE_VARIABLES.get(package, {})
-            worker = Worker(command, variables, self.timeout)
-            with contextlib.closing(worker):
-                for i, row in group:
-                    request = {k: getattr(row, k) for k in ("solver", "options", "layout", "dtype")}
-                    yield i, worker.ask({**request, "folders": folders, "budget": self.budget})
+                with self.peers.worker(package, self.timeout, threads, **variables) as worker:
+                    yield from ((i, self._ask(worker, row, folders)) for i, row in group)
+            except Failure as missing:
+                yield from ((i, {"failure": str(missing)}) for i, _ in group)
 
-    def _variables(self, python: str, threads: int | None, isa: str | None) -> dict[str, str]:
-        variables = {name: value for name, value in os.environ.items() if name not in HANDICAPS}
-        variables |= {f"{x}_NUM_THREADS": str(threads or self.threads) for x in THREAD_VARIABLES}
-        variables |= WARM_ALLOCATOR
-        if python != sys.executable:
-            variables.pop("PYTHONPATH", None)
-        if isa:
-            variables["ICRFAST_ISA"] = isa
-        return variables
+    def _ask(self, worker: Worker, row: Row, folders: list[str]) -> Measurement:
+        try:
+            return worker.call(measure, row, tuple(folders), self.budget)
+        except Failure as failure:
+            return {"failure": str(failure)}
 
 
 def _summary(replies: list[Measurement]) -> Measurement:

@@ -1,49 +1,55 @@
-"""Print how often `icr` and its peers recover signals with blocks, and how long they take.
-
-spams-bin, skglm and spgl1 join in if they are installed.
-"""
+"""Print how often `icr` and its peers recover signals with blocks, and how long they take."""
 
 from __future__ import annotations
 
 import argparse
 import functools
-import time
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 import icrfast
-from benchmarks.markdown import duration, markdown_table
-from benchmarks.passes import BLAS_SPIN_SECONDS, PASS_REPEATS, best_time
+from benchmarks.harness.markdown import duration, markdown_table, print_section, spread
+from benchmarks.harness.peers import Peers
+from benchmarks.harness.timing import each, pass_time, timed
+from benchmarks.harness.worker import Failure
 from benchmarks.structure import peers, problems
-from benchmarks.structure.problems import ANGLES, Problem
+from benchmarks.structure.problems import ANGLES
+from benchmarks.workloads import Problem, relative_error
 
 RECOVERED = 0.05  # relative error
 FOUND = 1  # degrees
 RUNS = 5
 
 
-def recovery(n: int, seed: int) -> str:
+def recovery(n: int, seed: int, runner: Peers) -> str:
     """A peer's time is that of one setting, on average."""
     rows = []
-    for name, shape in problems.SMALL.items():
-        draws = [problems.gaussian(shape, (seed, i)) for i in range(n)]
-        ours: dict[str, Callable[[Problem], peers.Answers]] = {
-            call.__name__: functools.partial(_bare, call)
+    for name, workload in problems.SMALL.items():
+        draws = [workload((seed, i)) for i in range(n)]
+        ours: dict[str, Any] = {
+            call.__name__: (functools.partial(_bare, call), None)
             for call in (icrfast.icr, icrfast.posterior)
         }
-        for label, solve in {**ours, **peers.installed_for(name)}.items():
-            next(solve(draws[0]))  # A peer may compile on first use.
-            seconds, found = best_time(lambda: [list(solve(one)) for one in draws], 1)  # noqa: B023
+        theirs = {label: peer[:2] for label, peer in peers.PEERS.items() if name in peer[2]}
+        for label, (solve, package) in (ours | theirs).items():
+            try:
+                seconds, found = runner.each(
+                    package, functools.partial(peers.at_all_settings, solve), draws
+                )
+            except Failure as failure:
+                rows.append([name, label, str(failure)])
+                continue
             errors = [
-                min(map(one.error, answers if label in ours else peers.with_refits(one, answers)))
-                for one, answers in zip(draws, found, strict=True)
+                min(
+                    relative_error(x, one.x0)
+                    for x in (xs if label in ours else peers.with_refits(one, xs))
+                )
+                for one, xs in zip(draws, found, strict=True)
             ]
             share = np.mean(np.less(errors, RECOVERED))
-            rows.append([name, label, f"{share:.0%}", duration(seconds / sum(map(len, found)))])
+            rows.append([name, label, f"{share:.0%}", duration(seconds * n / sum(map(len, found)))])
     return markdown_table(["workload", "solver", "recovered", "time"], rows)
 
 
@@ -60,36 +66,33 @@ def arrivals(n: int, seed: int) -> str:
     }
     rows = []
     for name, find in finders.items():
-        seconds, found = best_time(lambda: [find(Y) for Y, _ in draws], 1)  # noqa: B023
+        seconds, found = each(find, [Y for Y, _ in draws])
         hits = [
             len(angles) == len(true) and np.abs(angles - true).max() <= FOUND
             for angles, (_, true) in zip(found, draws, strict=True)
         ]
-        rows.append([name, f"{np.mean(hits):.0%}", duration(seconds / n)])
+        rows.append([name, f"{np.mean(hits):.0%}", duration(seconds)])
     return markdown_table(["", "all found", "time"], rows)
 
 
 def large(scale: float, seed: int) -> str:
     """The median and the range of runs that each time a pass and then a call."""
     rows = []
-    for name, shape in problems.LARGE.items():
-        q, p, k = (max(round(scale * size), 1) for size in shape[:3])
-        one = problems.gaussian(shape._replace(q=q, p=p - p % shape.width, k=k), seed)
-        Y, ratios = one.y.astype(one.A.dtype).conj().T, []
+    for name, workload in problems.LARGE.items():
+        one, ratios = workload.scaled(scale)(seed), []
         for _ in range(RUNS):
-            one_pass, _ = best_time(functools.partial(np.matmul, Y, one.A), PASS_REPEATS)
-            time.sleep(BLAS_SPIN_SECONDS)
-            seconds, result = best_time(functools.partial(icrfast.icr, one.A, one.y, **one.bare), 1)
+            one_pass = pass_time(one)
+            seconds, x = timed(functools.partial(next, _bare(icrfast.icr, one)))
             ratios.append(seconds / one_pass)
-        passes = f"{np.median(ratios):.1f} ({min(ratios):.1f} to {max(ratios):.1f})"
+        shape, error = "{:,} x {:,}".format(*one.A.shape), relative_error(x, one.x0)
         rows.append(
-            [name, f"{q:,} x {p:,}", passes, duration(seconds), f"{one.error(result.x):.3f}"]
+            [name, shape, spread(ratios, "{:.1f}".format), duration(seconds), f"{error:.3f}"]
         )
     return markdown_table(["", "A", "passes", "time", "error"], rows)
 
 
 def _bare(call: Callable[..., Any], problem: Problem) -> Iterator[Any]:
-    yield np.asarray(call(problem.A, problem.y, **problem.bare))
+    yield np.asarray(call(problem.A, problem.y, **problem.calls["bare"]))
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -98,17 +101,17 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--studies", nargs="+", choices=studies, default=studies)
     parser.add_argument("--scale", type=float, default=1, help="on the draws and the large sizes")
     parser.add_argument("--seed", type=int, default=0)
+    Peers.add_options(parser)
     args = parser.parse_args(argv)
     tables = {
-        "recovery": lambda: recovery(max(round(100 * args.scale), 1), args.seed),
+        "recovery": lambda: recovery(
+            max(round(100 * args.scale), 1), args.seed, Peers.from_options(args)
+        ),
         "arrivals": lambda: arrivals(max(round(500 * args.scale), 1), args.seed),
         "large": lambda: large(args.scale, args.seed),
     }
-    with warnings.catch_warnings():  # A rough answer is scored like any other.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        warnings.simplefilter("ignore", icrfast.ConvergenceWarning)
-        for name in args.studies:
-            print(f"### {name.capitalize()}\n\n{tables[name]()}\n", flush=True)
+    for name in args.studies:
+        print_section(name.capitalize(), tables[name]())
 
 
 if __name__ == "__main__":

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterator
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import find_peaks
-from sklearn.linear_model import MultiTaskLasso
 
-from benchmarks.structure.problems import ANGLES, NOISE, SENSORS, Problem, steering
+from benchmarks.structure.problems import ANGLES, SENSORS, steering
+from benchmarks.workloads import NOISE, Problem
 
 Answers = Iterator[NDArray[Any]]
 # As shares of the weight at which x is zero.
@@ -24,11 +24,13 @@ def somp(problem: Problem) -> Answers:
 
     norms = np.linalg.norm(problem.A, axis=0)
     A, Y = np.asfortranarray(problem.A / norms), np.asfortranarray(problem.y)
-    for size in range(problem.shape.k, problem.shape.q - 3, 4):
+    for size in range(problem.k, len(A) - 3, 4):
         yield spams.somp(Y, A, np.zeros(1, np.int32), L=size).toarray() / norms[:, None]
 
 
 def multi_task_lasso(problem: Problem) -> Answers:
+    from sklearn.linear_model import MultiTaskLasso
+
     model = MultiTaskLasso(fit_intercept=False, warm_start=True, tol=1e-6, max_iter=5000)
     top = np.linalg.norm(problem.A.T @ problem.y, axis=1).max() / len(problem.y)
     for weight in top * WEIGHTS:
@@ -38,7 +40,7 @@ def multi_task_lasso(problem: Problem) -> Answers:
 def group_lasso(problem: Problem) -> Answers:
     from skglm import GroupLasso
 
-    width = problem.shape.width
+    width = problem.structure["groups"]
     model = GroupLasso(width, fit_intercept=False, warm_start=True, tol=1e-7)
     top = np.linalg.norm((problem.y @ problem.A).reshape(-1, width), axis=1).max() / len(problem.y)
     for weight in top * WEIGHTS:
@@ -57,10 +59,11 @@ def spgl1(problem: Problem) -> Answers:
 
 def with_refits(problem: Problem, answers: list[NDArray[Any]]) -> Answers:
     """Also least squares on each answer's strongest blocks, told how many are true."""
-    _, _, k, width, n, _ = problem.shape
+    width = problem.structure["groups"] or 1
+    k, n_groups = problem.k // width, len(problem.x0) // width
     for x in answers:
         yield x
-        strongest = np.argsort(-np.linalg.norm(x.reshape(-1, width * n), axis=1))[:k]
+        strongest = np.argsort(-np.linalg.norm(x.reshape(n_groups, -1), axis=1))[:k]
         used, refit = (width * strongest[:, None] + np.arange(width)).ravel(), np.zeros_like(x)
         refit[used] = np.linalg.lstsq(problem.A[:, used], problem.y, rcond=None)[0]
         yield refit
@@ -78,18 +81,16 @@ def music(Y: NDArray[Any], n_sources: int, size: int = SENSORS) -> NDArray[Any]:
     return np.sort(ANGLES[peaks[np.argsort(-spectrum[peaks])[:n_sources]]])
 
 
-# The package that each needs, and the workloads that it takes.
-_PEERS: dict[str, tuple[Callable[[Problem], Answers], str, tuple[str, ...]]] = {
-    "SPAMS SOMP": (somp, "spams", ("joint",)),
-    "MultiTaskLasso": (multi_task_lasso, "sklearn", ("joint",)),
+def at_all_settings(solve: Callable[[Problem], Answers], problem: Problem) -> list[NDArray[Any]]:
+    with warnings.catch_warnings():  # A rough answer is scored like any other.
+        warnings.simplefilter("ignore")
+        return list(solve(problem))
+
+
+# With the package that each needs beyond the benchmarks' own, and the workloads that it takes.
+PEERS: dict[str, tuple[Callable[[Problem], Answers], str | None, tuple[str, ...]]] = {
+    "SPAMS SOMP": (somp, "spams-bin", ("joint",)),
+    "MultiTaskLasso": (multi_task_lasso, None, ("joint",)),
     "skglm GroupLasso": (group_lasso, "skglm", ("groups",)),
     "spgl1": (spgl1, "spgl1", ("joint", "complex")),
 }
-
-
-def installed_for(workload: str) -> dict[str, Callable[[Problem], Answers]]:
-    return {
-        name: solve
-        for name, (solve, package, takes) in _PEERS.items()
-        if workload in takes and find_spec(package)
-    }

@@ -2,52 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-NOISE = 0.01
+from benchmarks.workloads import NOISE, Problem, Workload
+
 SENSORS, SNAPSHOTS = 16, 20
 ANGLES = np.arange(-90, 90, 0.5)  # degrees
-
-
-class Shape(NamedTuple):
-    q: int
-    p: int
-    k: int  # non-zero groups
-    width: int = 1
-    n: int = 1  # joint signals
-    dtype: Any = np.float64
-
-
-class Problem(NamedTuple):
-    A: NDArray[Any]
-    y: NDArray[Any]
-    x0: NDArray[Any]
-    shape: Shape
-
-    @property
-    def bare(self) -> dict[str, Any]:
-        """The arguments of a bare call."""
-        _, p, k, width, n, _ = self.shape
-        return {"kappa": k * width / p, "groups": width if width > 1 else None, "joint": n > 1}
-
-    def error(self, x: NDArray[Any]) -> float:
-        return float(np.linalg.norm(x - self.x0) / np.linalg.norm(self.x0))
-
-
-SMALL = {
-    "joint": Shape(64, 512, 40, n=8),
-    "groups": Shape(128, 512, 18, width=4),
-    "complex": Shape(128, 512, 64, dtype=np.complex128),
-}
-LARGE = {
-    "complex64": Shape(1000, 50_000, 100, dtype=np.complex64),
-    "complex128": Shape(1000, 50_000, 100, dtype=np.complex128),
-    "groups of 5": Shape(2000, 100_000, 40, width=5),
-    "8 joint signals": Shape(1000, 20_000, 100, n=8),
-}
 
 
 def normal(rng: np.random.Generator, shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
@@ -59,16 +22,37 @@ def normal(rng: np.random.Generator, shape: tuple[int, ...], dtype: Any) -> NDAr
     return parts.view(dtype)[..., 0]
 
 
-def gaussian(shape: Shape, seed: Any) -> Problem:
-    """Columns of about unit norm, and normal amplitudes."""
-    (q, p, k, width, n, dtype), rng = shape, np.random.default_rng(seed)
+def blocks(
+    q: int, p: int, k: int, *, seed: Any, width: int = 1, n: int = 1, dtype: Any = np.float64
+) -> Problem:
+    """k groups of this width in n joint signals. Amplitudes are normal, and norms near 1."""
+    rng, p = np.random.default_rng(seed), p - p % width
     A = normal(rng, (q, p), dtype)
     A /= q**0.5
     used = (width * rng.choice(p // width, k, replace=False)[:, None] + np.arange(width)).ravel()
     X = np.zeros((p, n), np.promote_types(dtype, np.float64))
     X[used] = normal(rng, (len(used), n), X.dtype)
     Y = A[:, used] @ X[used] + NOISE * normal(rng, (q, n), X.dtype)
-    return Problem(A, Y, X, shape) if n > 1 else Problem(A, Y[:, 0], X[:, 0], shape)
+    y, x0 = (Y, X) if n > 1 else (Y[:, 0], X[:, 0])
+    structure = {"groups": width if width > 1 else None, "joint": n > 1}
+    return Problem(A, y, x0, k * width / p, False, {}, structure)
+
+
+def _workload(q: int, p: int, k: int, **more: Any) -> Workload:
+    return Workload(blocks, {"q": q, "p": p, "k": k, **more})
+
+
+SMALL = {
+    "joint": _workload(64, 512, 40, n=8),
+    "groups": _workload(128, 512, 18, width=4),
+    "complex": _workload(128, 512, 64, dtype=np.complex128),
+}
+LARGE = {
+    "complex64": _workload(1000, 50_000, 100, dtype=np.complex64),
+    "complex128": _workload(1000, 50_000, 100, dtype=np.complex128),
+    "groups of 5": _workload(2000, 100_000, 40, width=5),
+    "8 joint signals": _workload(1000, 20_000, 100, n=8),
+}
 
 
 def steering(angles: NDArray[Any]) -> NDArray[Any]:

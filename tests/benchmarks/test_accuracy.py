@@ -1,17 +1,17 @@
 """The accuracy chart runs, and its figures mean what their names say."""
 
-import json
-
 import numpy as np
 import pytest
 
-from benchmarks import accuracy, workloads
+from benchmarks import workloads
+from benchmarks.accuracy import __main__ as accuracy
+from benchmarks.accuracy.methods import candidates
 
 pytestmark = pytest.mark.mostly_python
 
 
 def test_every_method_recovers_a_sparse_signal_and_none_a_dense_one(tmp_path, capsys):
-    methods = ["icr", "Algorithm 1", "OMP", "lasso"]
+    methods = ["search", "icr", "Algorithm 1", "OMP", "lasso"]
     chart = tmp_path / "chart.png"
     accuracy.main(
         ["--draws", "1", "--sizes", "2", "100", "--chart", str(chart), "--methods", *methods]
@@ -21,18 +21,11 @@ def test_every_method_recovers_a_sparse_signal_and_none_a_dense_one(tmp_path, ca
     assert chart.read_bytes().startswith(b"\x89PNG")
 
 
-def test_one_method_alone_prints_json(capsys):
-    accuracy.main(["--only", "search", "--draws", "1", "--sizes", "10", "20"])
-    curves = json.loads(capsys.readouterr().out)
-    assert list(curves) == list(accuracy.PANELS)
-    assert curves["amplitudes of ±1"] == [1, 1]
-
-
 def test_a_path_is_refitted_but_a_single_answer_is_not():
     problem = workloads.gaussian(32, 64, 4, "flat", seed=0)
     shrunk = problem.x0[:, None] / 2
     for answers, expected in ((shrunk, False), (np.hstack([0 * shrunk, shrunk]), True)):
-        refits = accuracy.candidates(problem, answers)
+        refits = candidates(problem, answers)
         assert any(workloads.recovered(x, problem.x0) for x in refits) == expected
 
 

@@ -21,7 +21,7 @@ def test_each_kind_has_unit_columns_and_gets_the_noise_asked_for(kind, shape):
 
 
 def test_the_sweep_finds_no_excess_on_an_easy_kind_and_lists_the_worst_first(monkeypatch, capsys):
-    monkeypatch.setattr("benchmarks.passes.BLAS_SPIN_SECONDS", 0)
+    monkeypatch.setattr("benchmarks.harness.timing.BLAS_SPIN_SECONDS", 0)
     cases = list(cliffs.sweep(["gaussian"], ["tall"], 0.1, 0))
     assert len(cases) == 24
     assert max(case.excess for case in cases) < 1e-6
@@ -32,7 +32,7 @@ def test_the_sweep_finds_no_excess_on_an_easy_kind_and_lists_the_worst_first(mon
 
 
 def test_a_target_that_cannot_be_met_sets_the_exit_status(monkeypatch, capsys):
-    impossible = default_call.WORKLOADS["edge"]._replace(passes=0)
+    impossible = default_call.WORKLOADS["edge"][0], 0
     monkeypatch.setitem(default_call.WORKLOADS, "edge", impossible)
     monkeypatch.setattr(default_call, "SMALL_DRAWS", 1)
     assert default_call.main(["--workloads", "edge", "--scale", "0.05", "--repeats", "1"]) == 1

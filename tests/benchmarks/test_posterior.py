@@ -10,12 +10,13 @@ from scipy.io import savemat
 from benchmarks import matrices
 from benchmarks.posterior import fista, peers, prediction, problems
 from benchmarks.posterior.__main__ import main
+from benchmarks.posterior.photograph import Photograph
 
 pytestmark = pytest.mark.mostly_python
 
 
 def test_a_photographs_operator_has_orthonormal_rows():
-    A = problems.Photograph("camera", 32, seed=0)
+    A = Photograph("camera", 32, seed=0)
     dense = A @ np.eye(1024)
     assert_allclose(dense @ dense.T, np.eye(307), atol=1e-12)
     assert_allclose(A.T @ A.y, dense.T @ A.y, atol=1e-12)
@@ -31,6 +32,7 @@ def test_fista_recovers_a_sparse_signal():
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("name", peers.REGRESSORS)
 def test_each_regressor_predicts_an_easy_table(name):
+    pytest.importorskip(peers.PACKAGES.get(name, "sklearn"))
     X = np.random.default_rng(0).standard_normal((200, 11))
     y = 4 + X[:, 0] - X[:, 1] + 0.1 * X[:, 10]
     split = problems.Split(X[:80, :10], y[:80], X[80:, :10], y[80:])
@@ -46,7 +48,7 @@ def test_every_study_prints_its_table(tmp_path, capsys):
     savemat(tmp_path / "spectra.mat", {"datalib": rng.random((50, 43))})
     files = {"--tables": "genes.npz", "--genotypes": "genes.npz", "--usgs": "spectra.mat"}
     options = [str(word) for flag, name in files.items() for word in (flag, tmp_path / name)]
-    main([*options, "--scale", "0.05", "--regressors", "icr", "relaxed"])
+    main([*options, "--no-install", "--scale", "0.05", "--regressors", "icr", "relaxed"])
     printed = capsys.readouterr().out
     assert printed.count("### ") == 5
     assert "nan" not in printed

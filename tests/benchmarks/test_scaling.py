@@ -15,7 +15,7 @@ def table(name, capsys):
     """The rows of a quick table, each as a dict."""
     scaling.main(["--quick", "--tables", name])
     header, _, *rows = (
-        line[2:-2].split(" | ") for line in capsys.readouterr().out.strip().split("\n")
+        line[2:-2].split(" | ") for line in capsys.readouterr().out.strip().split("\n")[2:]
     )
     assert rows
     return [dict(zip(header, row, strict=True)) for row in rows]

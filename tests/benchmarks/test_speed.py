@@ -1,20 +1,15 @@
 """The speed harness runs, survives its solvers, and judges fairly. No test asserts a speed."""
 
-import contextlib
 import json
-import os
-import sys
 
 import numpy as np
 import pytest
 
 from benchmarks import workloads
-from benchmarks.speed import report, worker
+from benchmarks.speed import measure, report
 from benchmarks.speed.__main__ import main
-from benchmarks.speed.environments import Environments, UnavailableError
 from benchmarks.speed.plan import Plan
-from benchmarks.speed.rows import Limit, Row, Speedup, Table, Workload
-from benchmarks.speed.runner import Worker
+from benchmarks.speed.rows import Limit, Row, Speedup, Table
 from benchmarks.speed.solvers import SOLVERS
 
 pytestmark = pytest.mark.mostly_python
@@ -22,15 +17,6 @@ pytestmark = pytest.mark.mostly_python
 pytest.importorskip("scipy")
 
 PLAN = Plan(quick=True, samson=("", "")).tables()
-UNRELIABLE = """
-import json, sys, time
-for line in sys.stdin:
-    request = json.loads(line)
-    if "exit" in request:
-        sys.exit(request["exit"])
-    time.sleep(request.get("sleep", 0))
-    print(line, end="", flush=True)
-"""
 
 
 def test_labels_are_unique_and_targets_name_rows():
@@ -47,7 +33,7 @@ def test_each_of_our_rows_recovers_its_quick_problem(table):
         if SOLVERS[row.solver].package == "icrfast":
             problem = row.workload.generate(seed=0)[0]
             answer = SOLVERS[row.solver].prepare(problem, **row.options)()
-            assert worker.score(problem, answer)[1] < 0.25, row.label
+            assert measure.score(problem, answer)[1] < 0.25, row.label
 
 
 def test_a_rerun_merges_into_saved_results_that_render_again(tmp_path, capsys):
@@ -80,27 +66,10 @@ def test_a_failure_of_icrfast_is_shown_and_fails_the_run(monkeypatch, capsys):
     assert "abacus" in capsys.readouterr().out
 
 
-def test_a_worker_that_crashes_is_reported_and_replaced():
-    with contextlib.closing(Worker([sys.executable, "-c", UNRELIABLE], dict(os.environ), 60)) as w:
-        assert w.ask({"exit": 3}) == {"failure": "crashed with exit status 3"}
-        assert w.ask({"echo": 1}) == {"echo": 1}
-
-
-def test_a_worker_that_overruns_is_stopped():
-    with contextlib.closing(Worker([sys.executable, "-c", UNRELIABLE], dict(os.environ), 0.2)) as w:
-        assert w.ask({"sleep": 60}) == {"failure": "timed out after 0.2 s"}
-
-
-def test_a_peer_that_cannot_be_installed_is_reported_with_the_reason(tmp_path):
-    environments = Environments(tmp_path, python310=str(tmp_path / "no-python"))
-    with pytest.raises(UnavailableError, match=r"cannot run .*no-python"):
-        environments.python_for("l0learn")
-
-
 def test_a_path_is_scored_by_its_point_of_least_f():
     problem = workloads.SMALL["table-1"](0)
     path = np.column_stack([0 * problem.x0, problem.x0, 2 * problem.x0])
-    assert worker.score(problem, path) == (problem.objective(problem.x0), 0, problem.k)
+    assert measure.score(problem, path) == (problem.objective(problem.x0), 0, problem.k)
 
 
 def timed(*rounds):
@@ -133,6 +102,6 @@ def test_a_speedup_is_over_the_fastest_rival_and_needs_as_low_an_f(ours, verdict
 
 @pytest.mark.parametrize(("dtype", "verdict"), [("float64", "met"), ("float32", "**missed**")])
 def test_memory_is_held_against_the_matrix_that_the_row_was_given(dtype, verdict):
-    table = Table("", "", [Row("ours", "icrfast", Workload("sparse", {}), dtype=dtype)], [])
+    table = Table("", "", [Row("ours", "icrfast", None, dtype=dtype)], [])
     measured = {"ours": {"seconds": 1, "peak_bytes": 150, "entries": 100}}
     assert report.judge(Limit("ours", "memory", 0.25), table, measured)[-1] == verdict

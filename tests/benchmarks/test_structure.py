@@ -6,19 +6,19 @@ from numpy.testing import assert_allclose
 
 from benchmarks.structure import peers, problems
 from benchmarks.structure.__main__ import main
+from benchmarks.workloads import relative_error
 
 pytestmark = pytest.mark.mostly_python
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize(
-    ("name", "peer"),
-    [(name, peer) for name in problems.SMALL for peer in peers.installed_for(name)],
-)
-def test_each_peer_recovers_an_easy_signal(name, peer):
-    one = problems.gaussian(problems.SMALL[name]._replace(k=4), 0)
-    assert min(map(one.error, peers.installed_for(name)[peer](one))) < 0.05
+@pytest.mark.parametrize("label", peers.PEERS)
+def test_each_peer_that_is_installed_recovers_an_easy_signal(label):
+    solve, package, takes = peers.PEERS[label]
+    pytest.importorskip((package or "sklearn").removesuffix("-bin"))
+    for name in takes:
+        one = problems.SMALL[name].but(k=4)(0)
+        assert min(relative_error(x, one.x0) for x in peers.at_all_settings(solve, one)) < 0.05
 
 
 @pytest.mark.parametrize("size", [10, problems.SENSORS])
@@ -30,7 +30,7 @@ def test_music_finds_unrelated_sources(size):
 
 @pytest.mark.slow
 def test_every_study_prints_its_table(capsys):
-    main(["--studies", "recovery", "arrivals", "--scale", "0.01"])
+    main(["--studies", "recovery", "arrivals", "--scale", "0.01", "--no-install"])
     main(["--studies", "large", "--scale", "0.1"])
     printed = capsys.readouterr().out
     assert printed.count("### ") == 3

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import workloads
-from benchmarks.markdown import duration, markdown_table
+from benchmarks.harness.markdown import duration, markdown_table
 
 pytestmark = pytest.mark.mostly_python
 

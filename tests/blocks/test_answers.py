@@ -264,8 +264,9 @@ def test_a_path_grows_by_whole_groups_through_the_truth(mix):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", problems.SMALL)
 def test_signals_too_dense_for_their_columns_alone_are_recovered(name):
-    draws = [problems.gaussian(problems.SMALL[name], (1, seed)) for seed in range(10)]
-    assert sum(one.error(icrfast.icr(one.A, one.y, **one.bare).x) < 0.05 for one in draws) >= 9
+    draws = [problems.SMALL[name]((1, seed)) for seed in range(10)]
+    found = [(icrfast.icr(one.A, one.y, **one.calls["bare"]).x, one.x0) for one in draws]
+    assert sum(np.linalg.norm(x - x0) < 0.05 * np.linalg.norm(x0) for x, x0 in found) >= 9
 
 
 def test_coherent_arrivals_are_told_apart_blind():

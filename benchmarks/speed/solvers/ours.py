@@ -17,7 +17,7 @@ def icr(
     import icrfast
 
     A = icrfast.Dictionary(problem.A) if dictionary else problem.A
-    arguments = {"kappa": problem.kappa, "nonneg": problem.nonneg} if bare else problem.given
+    arguments = problem.calls["bare" if bare else "given"]
     return lambda: icrfast.icr(A, problem.y, **arguments, **options).x
 
 

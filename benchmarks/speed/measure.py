@@ -1,25 +1,25 @@
-"""The process in which one library is timed: a JSON request per line in, a JSON reply out."""
+"""The time, the memory and the score of one row, in the process of its library."""
 
 from __future__ import annotations
 
 import ctypes
 import dataclasses
 import importlib.metadata
-import json
 import os
 import re
 import statistics
 import sys
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from benchmarks.harness.timing import timed
 from benchmarks.workloads import Array, Problem, relative_error
 
 from . import store
+from .rows import Row
 from .solvers import SOLVERS
 
 MIN_REPEATS = 3  # the fewest that give a median
@@ -29,27 +29,39 @@ NEVER_SLOW = 1.0  # seconds; a shorter first call may be mostly warm-up, whateve
 SLIVER = 256  # columns of the small call that loads and compiles a library's code
 
 
-def measure(request: dict[str, Any], problems: list[Problem]) -> dict[str, Any]:
+_loaded: dict[object, list[Problem]] = {}
+
+
+def _load(folders: tuple[str, ...], layout: str, dtype: str) -> list[Problem]:
+    """Keeps the last problems for the next row, and frees them before it reads others."""
+    if (key := (folders, layout, dtype)) not in _loaded:
+        _loaded.clear()
+        _loaded[key] = [store.load(Path(folder), layout, dtype) for folder in folders]
+    return _loaded[key]
+
+
+def measure(row: Row, folders: tuple[str, ...], budget: float) -> dict[str, Any]:
     """Time one row. With several draws, each figure is their mean, and the peak their largest."""
-    solver = SOLVERS[request["solver"]]
-    solver.prepare(_sliver(problems[0]), **request["options"])()
+    problems = _load(folders, row.layout, row.dtype)
+    solver = SOLVERS[row.solver]
+    solver.prepare(_sliver(problems[0]), **row.options)()
 
     answers, times, peaks = [], [], []
     for problem in problems:
-        call = solver.prepare(problem, **request["options"])
+        call = solver.prepare(problem, **row.options)
         answer, first, peak = _first_call(call)
         answers.append(answer)
         peaks.append(peak)
-        times.append(_repeat(call, first, request["budget"] / len(problems)))
+        times.append(_repeat(call, first, budget / len(problems)))
 
-    typical = min if request["solver"] == "pass" else statistics.median
+    typical = min if row.solver == "pass" else statistics.median
     reply = {
         "seconds": statistics.fmean(map(typical, times)),
         "repeats": min(map(len, times)),
         "peak_bytes": max((peak for peak in peaks if peak is not None), default=None),
         "versions": {name: _version(name) for name in (solver.package, "numpy")},
     }
-    if request["solver"] != "pass":
+    if row.solver != "pass":
         # Scored last, since NumPy's threads spin for a while after a product.
         scores = np.mean([score(*pair) for pair in zip(problems, answers, strict=True)], axis=0)
         reply |= dict(zip(("f", "error", "nonzeros"), scores.tolist(), strict=True))
@@ -99,9 +111,7 @@ def _first_call(call: Callable[[], Any]) -> tuple[Any, float, int | None]:
         before = _high_water_mark()
     except OSError:
         before = None
-    start = time.perf_counter()
-    answer = call()
-    seconds = time.perf_counter() - start
+    seconds, answer = timed(call)
     return answer, seconds, None if before is None else max(_high_water_mark() - before, 0)
 
 
@@ -114,31 +124,5 @@ def _repeat(call: Callable[[], Any], first: float, budget: float) -> list[float]
         return [first]
     times: list[float] = []
     while len(times) < MIN_REPEATS or (sum(times) < budget and len(times) < MAX_REPEATS):
-        start = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - start)
+        times.append(timed(call)[0])
     return times
-
-
-def main() -> None:
-    """Serve requests until the input ends, keeping the last problems loaded."""
-    replies = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)  # whatever a library prints must not pass for a reply
-    loaded = None
-    problems: list[Problem] = []
-    for line in sys.stdin:
-        request = json.loads(line)
-        wanted = request["folders"], request["layout"], request["dtype"]
-        try:
-            if wanted != loaded:
-                loaded, problems = None, []  # free one matrix before reading the next
-                problems = [store.load(Path(folder), *wanted[1:]) for folder in wanted[0]]
-                loaded = wanted
-            reply = measure(request, problems)
-        except Exception as error:  # a row that fails is a result, whatever the cause
-            reply = {"failure": f"failed: {type(error).__name__}: {error}"}
-        print(json.dumps(reply), file=replies, flush=True)
-
-
-if __name__ == "__main__":
-    main()

@@ -10,15 +10,15 @@ import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from benchmarks.harness.worker import Failure
+
 REQUIREMENTS = {
     "peers": ("skglm", "celer", "abess", "spams-bin", "scikit-learn", "scipy"),
+    "others": ("spgl1", "pysusie", "fastrvm", "scikit-learn"),
+    "exact": ("el0ps", "l0bnb", "numpy<2"),  # L0BnB uses names that NumPy 2 dropped
     "adelie": ("adelie",),  # holds NumPy below 2
     "l0learn": ("l0learn", "numpy<2"),  # built against NumPy 1, with no wheel after Python 3.10
 }
-
-
-class UnavailableError(Exception):
-    """A solver cannot be run here; the message says why."""
 
 
 @dataclass
@@ -33,7 +33,7 @@ class Environments:
     _failures: dict[str, str] = field(default_factory=dict)
 
     def python_for(self, package: str) -> str:
-        """The interpreter that has ``package``, or UnavailableError."""
+        """The interpreter that has ``package``, or a Failure."""
         name = next((name for name, needs in REQUIREMENTS.items() if package in needs), None)
         if name is None:
             return sys.executable
@@ -41,7 +41,7 @@ class Environments:
             try:
                 importlib.metadata.version(package)
             except importlib.metadata.PackageNotFoundError:
-                raise UnavailableError(f"{package} is not installed") from None
+                raise Failure(f"missing: {package} is not installed") from None
             return sys.executable
 
         home = self.folder.resolve() / name
@@ -49,7 +49,7 @@ class Environments:
         if not (home / "installed").exists() and name not in self._failures:
             self._install(name, home, python)
         if name in self._failures:
-            raise UnavailableError(self._failures[name])
+            raise Failure(f"missing: {self._failures[name]}")
         return python
 
     def _install(self, name: str, home: Path, python: str) -> None:

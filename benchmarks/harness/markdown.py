@@ -15,6 +15,11 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(lines)
 
 
+def print_section(title: str, table: str) -> None:
+    """At once, since the next may take minutes."""
+    print(f"### {title}\n\n{table}\n", flush=True)
+
+
 def duration(seconds: float) -> str:
     """Three figures, in a unit that suits them."""
     for unit, size in (("µs", 1e-6), ("ms", 1e-3)):

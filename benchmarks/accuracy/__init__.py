@@ -1,0 +1,1 @@
+"""How often each method recovers a signal, as the signal gets denser."""

@@ -1,0 +1,1 @@
+"""Proofs of optimality: `certify` beside El0ps and L0BnB."""

@@ -1,0 +1,5 @@
+"""What every benchmark shares: the way to run a peer, to time a call and to print a table.
+
+The problems are in ``benchmarks.workloads``. Importing any of this takes NumPy alone, because the
+peers' environments import it too.
+"""
