@@ -61,9 +61,9 @@ Explored Explorer::explore(Node& node, double best, double share) {
 }
 
 bool Explorer::deserves_curvature(const Node& node) {
-  savings_ += kCurvatureAllowance * double(node.n_live()) * double(node.x.size() + 16);
   if (node.n_open == 0 || node.n_live() > std::min(regression_.q(), kWidestGram)) return false;
   if (node.is_root) return true;
+  savings_ += kCurvatureAllowance * double(node.n_live()) * double(node.x.size() + 16);
   if (double(node.n_open) > kShareToRenew * double(node.n_open_when_curved)) return false;
   const double cost = curvature_cost(node);
   if (cost > savings_) return false;
