@@ -17,6 +17,14 @@ execute_process(
   OUTPUT_VARIABLE eigen_wheel OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 file(TO_CMAKE_PATH "${eigen_wheel}/cmeel.prefix/include/eigen3" eigen_headers)
 
+# A wheel carries the notices of what is compiled into it.
+if(SKBUILD_METADATA_DIR)
+  execute_process(
+    COMMAND "${Python_EXECUTABLE}" "${PROJECT_SOURCE_DIR}/cmake/notices.py" "${eigen_headers}"
+            "${PROJECT_BINARY_DIR}/licenses" COMMAND_ERROR_IS_FATAL ANY)
+  install(DIRECTORY "${PROJECT_BINARY_DIR}/licenses" DESTINATION "${SKBUILD_METADATA_DIR}")
+endif()
+
 # MinGW's g++ misaligns the stack slots of AVX registers, so it gets the baseline module alone.
 include(CheckCXXSourceCompiles)
 check_cxx_source_compiles("

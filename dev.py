@@ -9,12 +9,15 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
+LOG = VENV / "install.log"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+PIP = "-m", "pip", "install", "--no-compile"
 
 
 def run(*arguments: str, **environment: str) -> None:
@@ -24,32 +27,65 @@ def run(*arguments: str, **environment: str) -> None:
         sys.exit(done.returncode)
 
 
+def quietly(task: str, *commands: tuple[str, ...]) -> None:
+    """Run each behind one line of progress. If one fails, show the log and exit."""
+    began, is_live = time.monotonic(), sys.stdout.isatty()
+    print(task, end="", flush=True)
+    with LOG.open("w+b") as log:
+        for command in commands:
+            with subprocess.Popen([PYTHON, *command], cwd=ROOT, stdout=log, stderr=log) as process:
+                while is_live and process.poll() is None:
+                    print(f"\r{task} ... {time.monotonic() - began:.0f} s", end="", flush=True)
+                    time.sleep(0.5)
+            if process.returncode:
+                log.seek(0)
+                sys.exit(f"\n{log.read().decode(errors='replace')}\nFailed. This log is in {LOG}")
+    print("" if is_live else f" ... {time.monotonic() - began:.0f} s")
+
+
 def fingerprint() -> str:
     """A hash of all that goes into the wheel."""
-    sources = [ROOT / "pyproject.toml", ROOT / "CMakeLists.txt"]
+    sources = [ROOT / "pyproject.toml", ROOT / "CMakeLists.txt", *ROOT.glob("cmake/*.py")]
     sources += [*ROOT.glob("cpp/**/*.[ch]pp"), *ROOT.glob("python/**/*.py")]
     sources += ROOT.glob("python/**/*.pyi")
     contents = b"".join(path.read_bytes() for path in sorted(sources))
     return hashlib.sha256(contents + os.environ.get("CMAKE_ARGS", "").encode()).hexdigest()
 
 
-def install(extras: str = "") -> None:
-    stamp, pip = VENV / "fingerprint", ("-m", "pip", "install", "--quiet", "--no-compile")
+def wheel() -> str | None:
+    return next(map(str, ROOT.glob("dist/*.whl")), None)
+
+
+def install() -> None:
+    stamp = VENV / "fingerprint"
     if not PYTHON.with_name("pip" + PYTHON.suffix).exists():
         venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
-    if not (stamp.exists() and stamp.read_text() == fingerprint() and any(ROOT.glob("dist/*.whl"))):
-        print("Building icrfast, which takes a few minutes.", flush=True)
-        shutil.rmtree(ROOT / "dist", ignore_errors=True)
-        run(*pip, "build")
-        run("-m", "build")
-        run(*pip, "--force-reinstall", "--no-deps", str(next(ROOT.glob("dist/*.whl"))))
-        stamp.write_text(fingerprint())
-    run(*pip, f"{next(ROOT.glob('dist/*.whl'))}{extras}")
+    if stamp.exists() and stamp.read_text() == fingerprint() and wheel():
+        return
+    shutil.rmtree(ROOT / "dist", ignore_errors=True)
+    quietly(
+        "Building icrfast, which takes some minutes",
+        (*PIP, "build"),
+        ("-m", "build"),
+        ("-m", "pip", "uninstall", "--yes", "icrfast"),
+        (*PIP, "numpy"),
+        (
+            *PIP,
+            "--no-index",
+            "--find-links",
+            "dist",
+            "--no-deps",
+            "--only-binary",
+            ":all:",
+            "icrfast",
+        ),
+    )
+    stamp.write_text(fingerprint())
 
 
 def test(pytest_arguments: list[str]) -> None:
     """Every test on the best instruction set, and the numerical ones on the others."""
-    install("[test]")
+    quietly("Installing what the tests need", (*PIP, f"{wheel()}[test]"))
     pytest = ("-m", "pytest", "-nauto", "--maxprocesses=4", "--dist=worksteal", *pytest_arguments)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # pytest's processes fill the cores
     run(*pytest)
@@ -70,10 +106,10 @@ def main() -> None:
         help="for pytest; any but -q, -v and -x skips the other instruction sets",
     )
     arguments = parser.parse_args()
+    install()
     if arguments.command == "test":
         test(arguments.rest)
     else:
-        install()
         run("-m", "icrfast")
 
 

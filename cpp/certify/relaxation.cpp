@@ -13,7 +13,7 @@ constexpr Index kRoominess = 3, kFewestEntering = 32;
 // lacks.
 constexpr double kSolvedShare = 0.05;
 // Columns are read one by one if they are at most this share of A, and so many entries.
-constexpr double kFewColumns = 0.2, kFewEntries = 4e6;
+constexpr double kShareReadSingly = 0.2, kEntriesReadSingly = 4e6;
 // Limits for a solve that rounding keeps from ending. Its bound is then weaker, and still holds.
 constexpr int kMostRenewals = 100, kMostNewtonSteps = 100;
 
@@ -156,8 +156,8 @@ Indices Relaxation::add_outsiders(const Node& node, Dual& dual) {
 
 bool Relaxation::are_few(const Indices& columns) const {
   const double n = double(count(columns));
-  return !regression_.has_whole_gram() && n <= kFewColumns * double(regression_.p()) &&
-         n * double(regression_.q()) <= kFewEntries;
+  return !regression_.has_whole_gram() && n <= kShareReadSingly * double(regression_.p()) &&
+         n * double(regression_.q()) <= kEntriesReadSingly;
 }
 
 Vector Relaxation::gradient_on(const Indices& columns, const Coefficients& x) {
