@@ -197,7 +197,7 @@ def dask_table(quick: bool, seed: int) -> str:
             measure(f"{name}, given", problem, problem.y, **problem.given)
             measure(f"{name}, bare", problem, problem.y, kappa=problem.kappa)
         n = 40 if quick else 10_000
-        problem = workloads.BATCH.but(n_signals=n)(seed)
+        problem = workloads.batch(seed, n_signals=n)
         y = da.from_array(problem.y, chunks=(-1, n // 20)).persist()
         wait(y)
         measure(f"Dask y, 128 x 512, {n:,} signals in 20 blocks", problem, y, **problem.given)

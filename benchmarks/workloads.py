@@ -95,8 +95,8 @@ class Workload:
             _of_kind, {"kind": functools.partial(kind, **of_matrix), "q": q, "p": p, **signal}
         )
 
-    def __call__(self, seed: Any) -> Problem:
-        return self.generator(**self.arguments, seed=seed)
+    def __call__(self, seed: Any, **changes: Any) -> Problem:
+        return self.generator(**self.arguments | changes, seed=seed)
 
     def but(self, **changes: Any) -> Workload:
         return replace(self, arguments=self.arguments | changes)
@@ -155,7 +155,9 @@ SMALL = {
     "flat": Workload.gaussian(128, 512, 35, "flat"),
     "correlated": Workload.gaussian(128, 512, 35, correlation=0.9),
 }
-BATCH = Workload.gaussian(128, 512, 15, n_signals=10_000)
+dense_large = Workload.gaussian(2000, 100_000, 200)  # 1.6 GB
+dense_mid = Workload.gaussian(1000, 20_000, 100)
+batch = Workload.gaussian(128, 512, 15, n_signals=10_000)
 
 
 def at_snr(

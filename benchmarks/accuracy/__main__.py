@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import argparse
 import functools
+import json
 import sys
 from pathlib import Path
 
@@ -82,6 +83,9 @@ def main(argv: list[str] | None = None) -> None:
         parser.error(f"--draws must be at least 1, --seed at least 0, and --sizes from 1 to {Q}")
     seeds = range(args.seed, args.seed + args.draws)
     peers, results = Peers.from_options(args), {}
+    if args.only:
+        print(json.dumps(measure(args.only, args.sizes, seeds, peers)))
+        return
     for method in args.methods:
         try:
             results[method] = measure(method, args.sizes, seeds, peers)
@@ -105,6 +109,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--seed", type=int, default=0, help="of the first draw (%(default)s)")
     add("--sizes", type=int, nargs="+", default=list(SIZES), metavar="K", help="non-zeros")
     add("--methods", nargs="+", choices=list(METHODS), default=list(METHODS))
+    add("--only", choices=list(METHODS), help="print this method's rates as JSON, and no more")
     Peers.add_options(parser)
     return parser
 

@@ -54,32 +54,26 @@ class Plan:
             self._processor(),
         ]
 
-    def _gaussian(
-        self, q: int, p: int, k: int, amplitudes: str = "uniform", draws: int = 1, **more: Any
-    ) -> Draws:
-        workload = Workload.gaussian(q, p, k, amplitudes, **more)
+    def _draws(self, workload: Workload, n: int = 1, **changes: Any) -> Draws:
+        workload = workload.but(**changes)
         if not self.quick:
-            return Draws(workload, draws)
-        few = {"n_signals": 4} if "n_signals" in more else {}
-        return Draws(workload.but(**QUICK_SHAPE, p=4 * math.isqrt(p), **few), min(draws, 2))
+            return Draws(workload, n)
+        few = {"n_signals": 4} if "n_signals" in workload.arguments else {}
+        p = 4 * math.isqrt(workload.arguments["p"])
+        return Draws(workload.but(**QUICK_SHAPE, p=p, **few), min(n, 2))
 
-    def _large(self, **more: Any) -> Draws:
-        return self._gaussian(2000, 100_000, 200, **more)
-
-    def _mid(self) -> Draws:
-        return self._gaussian(1000, 20_000, 100)
-
-    def _table_2(self) -> Draws:
-        return self._gaussian(128, 512, 30, "paper", SMALL_DRAWS)
+    def _small_draws(self, name: str = "table-2") -> Draws:
+        return self._draws(workloads.SMALL[name], SMALL_DRAWS)
 
     def _dense_large(self) -> Iterator[Table]:
-        signed = self._large()
+        signed = self._draws(workloads.dense_large)
         given, peers = _with_avx2(_ours(signed)), _peers(signed, *LARGE_PEERS)
         bare = _with_avx2(_ours(signed, "icrfast, bare", bare=True))
         prepared = _with_avx2(_ours(signed, "icrfast, Dictionary", dictionary=True))
         single = [replace(row, dtype="float32") for row in _ours(signed, "icrfast, float32")]
         converted = Row("skglm MCP, copying from C order", "skglm-mcp", signed)
         targets = _headline(given, peers)
+        targets += _faster(bare, peers, None)
         targets += [Limit(row.label, "passes", 6) for row in bare]
         targets += [Limit(row.label, "passes", 2) for row in prepared]
         targets += [Speedup(a.label, (b.label,)) for a, b in zip(single, given, strict=False)]
@@ -87,15 +81,17 @@ class Plan:
         rows = [*given, *bare, *prepared, *single, *peers, converted]
         yield Table("dense-large", "One signal, of either sign.", rows, targets)
 
-        nonneg = self._large(nonneg=True)
+        nonneg = self._draws(workloads.dense_large, nonneg=True)
         given, peers = _ours(nonneg), _peers(nonneg, "skglm-mcp", "l0learn")
         caption = "x >= 0, beside the peers that take that constraint."
         yield Table("dense-large-nonneg", caption, given + peers, _headline(given, peers))
 
     def _dense_mid(self) -> Iterator[Table]:
-        mid = self._mid()
+        mid = self._draws(workloads.dense_mid)
         ours, peers = _ours(mid), _peers(mid, *LARGE_PEERS, "spams-lasso")
-        yield Table("dense-mid", "One signal.", ours + peers, _faster(ours, peers, 2))
+        bare = [_bare(mid)]
+        targets = _faster(ours, peers, 2) + _faster(bare, peers, None)
+        yield Table("dense-mid", "One signal.", ours + bare + peers, targets)
 
         ours = _with_avx2(_ours(mid, **ALGORITHM_1))
         tight, loose = (
@@ -113,7 +109,7 @@ class Plan:
         yield Table("dense-mid-algorithm-1", caption, ours + tight + loose, targets)
 
     def _small(self) -> Iterator[Table]:
-        small = self._table_2()
+        small = self._small_draws()
         ours = Row("icrfast", "icrfast", small)
         reference = Row("NumPy reference", "reference", small)
         path, grid = _peers(small, "l0learn-path", "l0learn")
@@ -122,32 +118,34 @@ class Plan:
         targets = _faster([ours], [path], 10) + _faster([ours], [grid], 10)
         targets += _faster([ours], [reference], 50) + _faster(both, peers, 1)
         caption = "The problem of the paper's Table 2."
-        yield Table("table-2", caption, [*both, reference, *peers], targets)
+        targets += _faster([_bare(small)], peers, None)
+        yield Table("table-2", caption, [*both, _bare(small), reference, *peers], targets)
 
         rows = [replace(row, options=ALGORITHM_1) for row in (ours, reference)]
         yield Table("table-2-algorithm-1", "Algorithm 1.", rows, _faster(rows[:1], rows[1:], 50))
 
     def _batches(self) -> Iterator[Table]:
-        batch = self._gaussian(128, 512, 15, n_signals=10_000)
+        batch = self._draws(workloads.batch)
         ours = _with_avx2([Row("icrfast", "icrfast", batch)])
         peers = _peers(batch, "spams-lasso", "spams-omp", "sklearn-omp")
         targets = _faster(ours, peers[:1], 1.5) + _faster(ours, peers[1:], 1)
-        yield Table("batch", "Many signals in one call.", ours + peers, targets)
+        targets += [Speedup(_bare(batch).label, (peer.label,)) for peer in peers[:2]]
+        yield Table("batch", "Many signals in one call.", [*ours, _bare(batch), *peers], targets)
 
         if self.samson:
             files = dict(zip(("scene", "library"), self.samson, strict=True))
             scene = Draws(Workload(workloads.samson, {**files, "step": 1000 if self.quick else 1}))
             given = _with_avx2([Row("icrfast", "icrfast", scene)])
-            bare = _with_avx2([Row("icrfast, bare", "icrfast", scene, {"bare": True})])
+            bare = _with_avx2([_bare(scene)])
             peers = [Row("SciPy NNLS", "scipy-nnls", scene), *_peers(scene, "spams-lasso")]
             caption = "Unmixing a real hyperspectral scene, x >= 0. Its truth is unknown."
             targets = _faster(given, peers, 0.3) + _faster(bare, peers, 0.15)
             yield Table("samson", caption, given + bare + peers, targets)
 
         for name, signals in {
-            "dictionary-small": self._gaussian(128, 512, 15, n_signals=500),
-            "dictionary-large": self._large(n_signals=4),
-            "wide-batch": self._gaussian(1000, 20_000, 50, n_signals=64),
+            "dictionary-small": self._draws(workloads.batch, n_signals=500),
+            "dictionary-large": self._draws(workloads.dense_large, n_signals=4),
+            "wide-batch": self._draws(workloads.dense_mid, k=50, n_signals=64),
         }.items():
             loop = Row("icrfast, a loop over A", "icrfast-loop", signals)
             others = [
@@ -167,29 +165,26 @@ class Plan:
             _with_avx2([Row(f"icrfast, {x.upper()}", "icrfast", sparse, layout=x)])
             for x in ("csc", "csr")
         )
-        ours, peers = csc + csr, _peers(sparse, "skglm-mcp", "l0learn", layout="csc")
-        targets = _faster(csc, peers, 3) + _faster(csr, peers, None)
+        bare = [_bare(sparse, "csc")]
+        ours, peers = csc + csr + bare, _peers(sparse, "skglm-mcp", "l0learn", layout="csc")
+        targets = _faster(csc, peers, 3) + _faster(csr + bare, peers, None)
         targets += [Limit(a.label, "time", 2.5, b.label) for a, b in zip(csr, csc, strict=True)]
         return Table("sparse", "A SciPy matrix with 20 entries per column.", ours + peers, targets)
 
     def _paths(self) -> Iterator[Table]:
         caption = "A path up to twice the true support; f and the error are of its best point."
         for name, workload, least in (
-            ("path-small", self._table_2(), 3),
-            ("path-mid", self._mid(), 5),
+            ("path-small", self._small_draws(), 3),
+            ("path-mid", self._draws(workloads.dense_mid), 5),
         ):
             ours = _with_avx2([Row("icrfast", "icrfast-path", workload)])
             peers = _peers(workload, "l0learn-path")
             yield Table(name, caption, ours + peers, _faster(ours, peers, least))
 
     def _inner_solvers(self) -> Table:
-        regimes = {
-            "table-1": self._gaussian(32, 64, 10, "paper", SMALL_DRAWS),
-            "table-2": self._table_2(),
-            "dense-nonneg": self._gaussian(128, 512, 60, draws=SMALL_DRAWS, nonneg=True),
-            "correlated": self._gaussian(128, 512, 35, draws=SMALL_DRAWS, correlation=0.9),
-            "dense-mid": self._mid(),
-        }
+        names = "table-1", "table-2", "dense-nonneg", "correlated"
+        regimes = {name: self._small_draws(name) for name in names}
+        regimes["dense-mid"] = self._draws(workloads.dense_mid)
         calls: dict[str, dict[str, Any]] = {"default": {}, "Algorithm 1": ALGORITHM_1}
         rows, targets = [], []
         for (name, workload), (call, options) in itertools.product(regimes.items(), calls.items()):
@@ -203,7 +198,8 @@ class Plan:
 
     def _growth(self) -> Table:
         rows = [
-            Row(f"p = {p:,}", "icrfast", self._gaussian(500, p, 20)) for p in (10**4, 10**5, 10**6)
+            Row(f"p = {p:,}", "icrfast", self._draws(Workload.gaussian(500, p, 20)))
+            for p in (10**4, 10**5, 10**6)
         ]
         targets = [Limit(b.label, "time", 12, a.label) for a, b in itertools.pairwise(rows)]
         return Table("growth", "Ten times the columns, twice over.", rows, targets)
@@ -211,9 +207,9 @@ class Plan:
     def _processor(self) -> Table:
         rows, targets = [], []
         for name, workload in {
-            "dense-large": self._large(),
-            "table-2": self._table_2(),
-            "batch": self._gaussian(128, 512, 15, n_signals=2000),
+            "dense-large": self._draws(workloads.dense_large),
+            "table-2": self._small_draws(),
+            "batch": self._draws(workloads.batch, n_signals=2000),
         }.items():
             counts = [Row(f"{name}, threads: {n}", "icrfast", workload, threads=n) for n in (1, 2)]
             isas = [Row(f"{name}, {isa}", "icrfast", workload, isa=isa) for isa in ISAS]
@@ -224,6 +220,10 @@ class Plan:
 
 def _ours(workload: Draws, name: str = "icrfast", **options: Any) -> list[Row]:
     return [Row(f"{name}, {ORDERS[x]}", "icrfast", workload, options, x) for x in ORDERS]
+
+
+def _bare(workload: Draws, layout: str = "C") -> Row:
+    return Row("icrfast, bare", "icrfast", workload, {"bare": True}, layout)
 
 
 def _with_avx2(rows: list[Row]) -> list[Row]:

@@ -1,5 +1,7 @@
 """The accuracy chart runs, and its figures mean what their names say."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -11,7 +13,7 @@ pytestmark = pytest.mark.mostly_python
 
 
 def test_every_method_recovers_a_sparse_signal_and_none_a_dense_one(tmp_path, capsys):
-    methods = ["search", "icr", "Algorithm 1", "OMP", "lasso"]
+    methods = ["icr", "Algorithm 1", "OMP", "lasso"]
     chart = tmp_path / "chart.png"
     accuracy.main(
         ["--draws", "1", "--sizes", "2", "100", "--chart", str(chart), "--methods", *methods]
@@ -19,6 +21,13 @@ def test_every_method_recovers_a_sparse_signal_and_none_a_dense_one(tmp_path, ca
     printed = capsys.readouterr().out
     assert all(f"| {method} | 51 | 51 |" in printed for method in methods)
     assert chart.read_bytes().startswith(b"\x89PNG")
+
+
+def test_one_method_alone_prints_json(capsys):
+    accuracy.main(["--only", "search", "--draws", "1", "--sizes", "10", "20"])
+    curves = json.loads(capsys.readouterr().out)
+    assert list(curves) == list(accuracy.PANELS)
+    assert curves["amplitudes of ±1"] == [1, 1]
 
 
 def test_a_path_is_refitted_but_a_single_answer_is_not():
