@@ -265,6 +265,17 @@ def test_float32_stays_float32_and_the_input_is_not_changed(form):
     assert_array_equal(model.support_, coef != 0)
 
 
+@pytest.mark.parametrize("limit", [0.1, np.linspace(0.1, 0.2, 40)], ids=["one", "per-feature"])
+def test_float32_coefficients_do_not_round_past_a_bound(limit):
+    X, y, _ = regression()
+    model = SpikeSlabRegressor(sigma=0.05, bounds=(-limit, limit))
+    coef = model.fit(X.astype(np.float32), np.column_stack([y, -y])).coef_
+    assert coef.dtype == np.float32
+    shares = coef.astype(np.float64) / limit
+    assert -1 <= shares.min() < -1 + 1e-6
+    assert 1 - 1e-6 < shares.max() <= 1
+
+
 def test_sparse_features_are_centred_without_a_dense_copy():
     q, p, rng = 1000, 50_000, np.random.default_rng(0)
     rows = rng.integers(q, size=8 * p)

@@ -9,8 +9,9 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from icrfast._arguments import checks
-from icrfast._arguments.bounds import BoundsLike
+from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.checks import Array
+from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import check_penalties
 from icrfast._icr import icr
 from icrfast._matrices import Matrix, as_matrix
@@ -24,7 +25,7 @@ from icrfast.sklearn._observations import n_observations
 from icrfast.sklearn._samples import Samples, distinct_samples
 
 _ACCEPTED = {"accept_sparse": ("csc", "csr"), "dtype": (np.float64, np.float32)}
-# A fit that overfits shows too many observations, so their number is measured again this often.
+# An overfit overstates the number of observations, so count and refit in turn, up to so many times.
 _MOST_RECOUNTS = 3
 # These give a prediction's standard deviation to about 4%, before the noise is added.
 _KEPT_DRAWS = 256
@@ -92,7 +93,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """
 
     __module__ = "icrfast.sklearn"
-    # For an estimator that was stored without them.
+    # Defaults for a pickled estimator that lacks these parameters.
     groups: int | ArrayLike | None = None
     joint: bool = False
     bounds: BoundsLike = None
@@ -156,6 +157,10 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             return None if values[0] is None else np.array(values)[target]
 
         coef = np.array([fit.coef for fit in fits], X.dtype)
+        # Rounding to float32 can pass a bound. The next float toward 0 is then within it.
+        lower, upper = check_bounds(Layout(X.shape[1]), False, self.bounds)
+        is_outside = np.clip(coef.astype(np.float64), lower, upper) != coef
+        coef[is_outside] = np.nextafter(coef[is_outside], X.dtype.type(0))
         intercept = np.zeros(len(coef))
         if fit_intercept:
             intercept = np.average(samples.Y - samples.X @ coef.T, 0, samples.weights)
@@ -197,8 +202,8 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             A.n_observations = max(n - fit_intercept, 1)
             return self._solve(A, targets)
 
-        # With more features than distinct rows, any y can be fitted exactly. To count repeats as
-        # evidence would then chase σ to zero, so they only enter the σ that is reported.
+        # With more features than distinct rows, any y can be fitted exactly. Counting repeats as
+        # evidence would then drive σ to zero, so they affect only the σ that is reported.
         n_counted = weights.sum() if samples.are_counts and A.p <= q else q
         fits = solve(Y, n_counted)
         if self.sigma is not None or self.rho is not None:
