@@ -76,9 +76,9 @@ def inclusion(
     ----------
     posterior : Posterior
     level : float
-        That of the credible sets.
+        The probability of the credible sets.
     signal : int, optional
-        Which signal of a batch to draw.
+        Which signal of a batch to draw. Joint signals share one picture, so leave it out for them.
     ax : matplotlib Axes, optional
     """
     if not isinstance(posterior, Posterior):
@@ -146,7 +146,7 @@ def path(path: Path, *, ax: "Axes | None" = None) -> "Axes":
     for j, values in zip(used, to_dense((starts, row, value), len(used)), strict=True):
         label = f"x{[int(i) for i in np.unravel_index(j, path._layout.shape)]}"
         ax.step(path.rho, values, ".-", where="post", linewidth=1, markevery=[-1], label=label)
-    if len(used):  # On under two decades, the labels of a log axis run into each other.
+    if len(used):  # Show two decades or more, or the labels of the log axis overlap.
         ax.update_datalim([(path.rho[0] / 100, 0)])
     ax.set(xscale="log", xlabel="rho, the price of a non-zero", ylabel="coefficient")
     ax.xaxis.set_inverted(True)
@@ -157,8 +157,13 @@ def _chosen(name: str, signal: int | None, n_signals: int) -> int:
     if signal is None and n_signals > 1:
         raise ValueError(f"{name} holds {n_signals} signals; choose one, as in signal=0")
     chosen = 0 if signal is None else checks.integer("signal", signal, 0)
+    if chosen > 0 and n_signals == 1:
+        raise ValueError(
+            f"signal is {chosen}, but {name} holds one answer, for one signal or for joint "
+            "signals that share a support; leave signal out"
+        )
     if chosen >= n_signals:
-        raise ValueError(f"signal is {chosen}, but must be below {n_signals}")
+        raise ValueError(f"signal is {chosen}, but must be below {name}'s {n_signals} signals")
     return chosen
 
 

@@ -56,6 +56,16 @@ def test_inclusion_rings_each_credible_set_in_a_colour_of_its_own(ax):
         plot.inclusion(found, ax=ax)
 
 
+@pytest.mark.parametrize(
+    ("draw", "solve"), [(plot.inclusion, icrfast.posterior), (plot.history, icrfast.icr)]
+)
+def test_choosing_one_of_joint_signals_says_that_they_share_an_answer(draw, solve, ax):
+    found = solve(A, np.column_stack([y, -y]), joint=True)
+    assert draw(found, ax=ax) is draw(found, signal=0, ax=ax) is ax
+    with pytest.raises(ValueError, match=r"signal is 1, .* joint signals .*; leave signal out"):
+        draw(found, signal=1, ax=ax)
+
+
 def test_history_shows_each_iteration_and_the_answer(ax):
     result = icrfast.icr(A, y, **PAPER, init="paper")
     assert plot.history(result, ax=ax) is ax
