@@ -14,12 +14,14 @@ pytestmark = pytest.mark.mostly_python
 
 PUBLIC = {
     "icrfast": {
+        "Certificate",
         "ConvergenceWarning",
         "Dictionary",
         "Path",
         "Posterior",
         "Result",
         "__version__",
+        "certify",
         "icr",
         "icr_path",
         "objective",
