@@ -22,7 +22,7 @@ def main(p: int = 16_384, q: int = 1024, k: int = 100) -> None:
     )
     y = A @ x0 + NOISE * (rng.standard_normal(q) + 1j * rng.standard_normal(q)) / np.sqrt(2)
 
-    # Every column has the same norm, and to say so saves the q products that would measure them.
+    # Every column has the same norm, and passing it saves the q products that would measure it.
     result = icrfast.icr(icrfast.Dictionary(A, column_norms=np.sqrt(q / p)), y)
 
     found = np.count_nonzero(x0[result.support])

@@ -1,6 +1,7 @@
 """Sparse recovery under a spike-and-slab prior, by Iterative Convex Refinement.
 
-Start with `icr` for the best sparse x, or `posterior` for the average over supports.
+Start with `icr` for one sparse x, or `posterior` for the average over supports. `search` looks
+harder for the best x, and `certify` proves an answer the best or bounds how far from that it is.
 """
 
 from icrfast._arguments.penalties import penalty

@@ -17,7 +17,7 @@ from icrfast._process.isa import core
 
 
 class Dictionary:
-    """A, with its share of the work done once. Pass it wherever A goes.
+    """A matrix prepared once, for many solves. Pass it wherever A goes.
 
     It checks A and measures its columns. For a dense or sparse A of up to 4,096 columns, or half
     as many complex ones, it also forms the Gram matrix. Of a large real array in memory it keeps a
@@ -75,7 +75,7 @@ class Dictionary:
             checks.require_nonnegative("column_norms", self._norms)
             self._matrix.suggest_norms(self._norms, self._origin)
         self._prepared: core.Dictionary | None = None
-        # A lock for each process, since a forked child would wait for ever for one that was held.
+        # One lock per process id: a forked child could never take a lock that its parent held.
         self._preparing: dict[int, threading.Lock] = {}
 
     def _norms_of(self, prepared: "core.Dictionary") -> Array:

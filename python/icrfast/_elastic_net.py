@@ -32,7 +32,7 @@ def weighted_elastic_net(
     Parameters
     ----------
     A, y, nonneg, solver
-        As for `icr`.
+        As for `icr`, but A and y must be real.
     weights : float or array of shape (p,)
         Not negative. An infinite weight holds its coefficient at 0.
     lam : float or array of shape (p,)
@@ -62,7 +62,7 @@ def weighted_elastic_net(
 def check_subproblem(
     matrix: Matrix, y: Array, weights: object, lam: object, nonneg: object, solver: object
 ) -> tuple[PerColumn, PerColumn, Bounds]:
-    """weights, lam and the bounds that nonneg sets, checked along with solver."""
+    """Checks the arguments, and returns weights, lam and the bounds that `nonneg` sets."""
     p = matrix.p
     if name := check_layout(p, matrix.is_complex, y, None, False).complex_part:
         raise TypeError(f"{name} is complex, but must be real here; icr takes complex data")
@@ -74,7 +74,7 @@ def check_subproblem(
 
 
 def vetted_x(columns: Columns, is_accurate: bool, p: int) -> Array:
-    """The (p, n) answer. A warning points at the caller of this function's caller."""
+    """The (p, n) answer, after any error or warning. Call it from the public function itself."""
     require_in_range(columns)
     if not is_accurate:
         message = (

@@ -1,4 +1,4 @@
-"""Between the caller's problem and the core's, which is real and has one indicator for each block.
+"""Converts the caller's problem to the core's, which is real with one indicator a block, and back.
 
 Under a complex A, a column becomes a group of two and y gets twice the rows. Under a real A, a
 complex y becomes two joint signals. Either way each real part of the noise has the variance σ² / 2.
@@ -19,7 +19,7 @@ from icrfast._results.summary import Summary
 
 
 def solvers_for(layout: Layout) -> Any:
-    """What has the core's `icr`, `search`, `icr_path` and `posterior` for this layout."""
+    """An object with the core's `icr`, `search`, `icr_path` and `posterior` for this layout."""
     if not layout.has_blocks:
         return core
     return core.Structure(real_labels(layout), n_real_signals(layout), layout.n_groups == layout.p)
@@ -38,7 +38,7 @@ def per_real_column(layout: Layout, values: Any) -> Any:
 
 
 def encode(layout: Layout, Z: NDArray[Any]) -> NDArray[Any]:
-    """Of Y, or of an x with two dimensions."""
+    """The real form of Z, which is Y or an x. Z has two dimensions."""
     if layout.complex_part == "A":
         return np.ascontiguousarray(Z.T, np.complex128).view(np.float64).T
     return np.ascontiguousarray(Z, np.complex128).view(np.float64) if layout.complex_part else Z
@@ -62,7 +62,7 @@ def core_given(layout: Layout, given: Penalties) -> "core.Given":
 
 
 def decode_columns(layout: Layout, columns: Columns) -> Columns:
-    """The core's places and values, as those of the caller's flattened x."""
+    """Converts the core's real non-zeros to those of the caller's flattened, maybe complex, x."""
     if not layout.complex_part:
         return columns
     starts, index, value = columns

@@ -46,13 +46,14 @@ def icr(
 
     It minimises ``f(x) = ‖y - A x‖² + Σ lam_j x_j² + Σ rho_j [x_j ≠ 0]``, the spike-and-slab MAP
     objective. Whichever of `kappa`, `sigma` and `lam` you leave out is estimated from the data.
+    The problem is NP-hard, so a lower f may exist: `search` looks further, and `certify` can check.
 
     Parameters
     ----------
     A : array, sparse matrix, operator, Dask array or Dictionary, of shape (q, p)
         Real or complex data of single or double precision is read in place, in C or Fortran
-        order. A complex A or y gives a complex x. A large real operator is solved by products
-        alone, with no swaps.
+        order. A complex A or y gives a complex x. By default, a large real operator whose columns
+        are not alike is solved by products alone, with no swaps.
     y : array of shape (q,), or (q, n) for n signals
         A Dask array of signals is solved block by block, on its workers.
     kappa : float or array of shape (p,), optional
@@ -79,11 +80,13 @@ def icr(
         The loop's start μ⁰. "paper" is Aᵀy; with ``refine=False`` that is the paper's algorithm.
         A zero in it keeps that column out of the loop, though refinement may still add it.
     refine : bool
-        Whether to improve the loop's answer by exact adds, drops and swaps of columns.
+        Whether to improve the loop's answer by exact adds, drops and swaps of columns. On a large,
+        wide A only the most promising columns are tried, so a move that lowers f can be missed.
     solver : "auto", "admm" or "cd"
         The subproblems' solver. It changes the time, not the answer.
     tol : float, optional
-        The loop stops when ``‖xⁿ - xⁿ⁻¹‖ <= tol``. The default is 1e-3 ‖x‖.
+        The loop stops when ``‖xⁿ - xⁿ⁻¹‖ <= tol``. The default is 1e-3 ‖x‖. If anything is
+        estimated, that default measures x and its step as if A had unit columns.
     max_iter : int
         The most ICR iterations. Reaching it gives a `ConvergenceWarning`.
     n_threads : int, optional

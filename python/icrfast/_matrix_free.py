@@ -10,12 +10,13 @@ from icrfast._matrices import Implicit, Matrix
 from icrfast._matrices.operator import Operator
 from icrfast._matrices.probed import Probed
 
-# Up to these, the norms and the columns of an answer take about as few products as iterating does.
+# With so few rows or columns, measuring the norms and fetching the answer's columns takes about as
+# many products as solving by products alone.
 _FEW_ROWS, _FEW_COLUMNS = 1024, 4096
-# Alike columns are worth measuring exactly, for up to this many products.
+# If columns are alike, fetch them after all, as long as their norms cost at most so many products.
 _AFFORDABLE_NORMS = 16_384
-# Columns are alike at this cosine. The sum of one sampled column for every so many rows has chance
-# products with the others of up to half of it.
+# Columns are alike above this cosine. The test sums one random column per _ROWS_PER_SAMPLE rows,
+# which is few enough that unrelated columns reach only half that cosine by chance.
 _ALIKE_COSINE, _ROWS_PER_SAMPLE, _MOST_SAMPLES = 0.4, 600, 64
 # They are also alike if the mean square of their cosines is this many times what chance gives.
 _COHERENT = 2
@@ -27,11 +28,11 @@ class Access(NamedTuple):
     A: Any
     matrix: Matrix
     by_products: bool = False
-    is_doubtful: bool = False  # whatever the answer, since products do not suit these columns
+    is_doubtful: bool = False  # Marks every answer doubtful: products alone suit this A poorly.
 
 
 def cheapest_access(A: Any, matrix: Matrix) -> Access:
-    """`matrix` is ``matrix_of(A)``."""
+    """Chooses between products alone and fetched columns. `matrix` is ``matrix_of(A)``."""
     if not (isinstance(matrix, Operator) and matrix.q > _FEW_ROWS and matrix.p > _FEW_COLUMNS):
         return Access(A, matrix)
     if isinstance(A, Dictionary):
@@ -45,7 +46,7 @@ def cheapest_access(A: Any, matrix: Matrix) -> Access:
 
 
 def _has_alike_columns(matrix: Implicit, norms: Array) -> bool:
-    """Whether some columns, drawn at random, are like any others. It takes two products.
+    """Whether a random sample of columns is much like any other column. It takes two products.
 
     A gradient says little about such columns, so products alone find a poorer support.
     """

@@ -31,8 +31,8 @@ def objective(
         As for `icr`.
     x : array of shape (p,), or (p, n) for n signals
     lam, rho : float, or array of shape (p,) or of x's shape
-        A negative rho counts as 0, as it does in the solvers. With `groups` it has a row for each
-        group, and with `joint` no column for each signal.
+        A negative rho counts as 0, as it does in the solvers. With `groups`, rho has a row for
+        each group. With `joint`, all signals share it, so it has at most one dimension.
     bounds : (lower, upper), optional
         As for `icr`. f is infinite outside them.
 

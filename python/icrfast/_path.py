@@ -59,7 +59,7 @@ class Path:
         return np.array([len(self._layout.columns_of(places)) for places in points], np.intp)
 
     def best(self, max_nonzeros: int) -> Array:
-        """The x that fits best among the points with at most `max_nonzeros` non-zeros."""
+        """The x that fits best among the points that use at most `max_nonzeros` columns."""
         limit = checks.integer("max_nonzeros", max_nonzeros, 0)
         point = np.searchsorted(self.support_size, limit, side="right") - 1
         starts, index, value = self._columns

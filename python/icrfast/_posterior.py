@@ -22,8 +22,9 @@ from icrfast._results.summary import Summary
 from icrfast._signals import Block, check_signals, solve_signals
 
 METHODS = ("auto", "sampling", "passing")
-# To measure an operator takes min(q, p) products. Up to the first of these that is less than
-# passing would take. Up to the second it is worth it, for the sampler's sake, if passing fails.
+# The sampler needs an operator's exact norms, which take min(q, p) products. Up to _FEW_PRODUCTS
+# they are cheaper than passing, so they are always measured. Above that, passing runs first on
+# estimated norms, and if it fails they are measured for up to _AFFORDABLE_PRODUCTS.
 _FEW_PRODUCTS, _AFFORDABLE_PRODUCTS = 64, 4096
 
 
@@ -52,7 +53,7 @@ def posterior(
     Parameters
     ----------
     A, y, kappa, sigma, groups, joint, n_threads, progress
-        As for `icr`. A given `kappa` is taken at its word.
+        As for `icr`. A given `kappa` is used as it is, and not learnt.
     nonneg, bounds
         As for `icr`. The slab is cut to them.
     lam : float or array of shape (p,), optional
@@ -60,8 +61,8 @@ def posterior(
         mixture of scales that is learnt, and the answer does not depend on the units.
     connectivity : tuple of int, or sparse matrix of shape (p, p), optional
         Which coefficients tend to be non-zero together: the shape of a grid in C order, or an
-        adjacency matrix. How much a neighbour counts is learnt, and so is how far `kappa` still
-        holds beside that. Only passing takes it, and only for real, separate coefficients.
+        adjacency matrix. The weights of the neighbours and of `kappa` in the prior are learnt. It
+        needs message passing, and does not go with groups, joint signals or complex data.
     method : "auto", "sampling" or "passing"
         Sampling is exact in the long run, and suits few rows or alike columns. Message passing
         takes some dozens of products with A, and suits large problems and operators. "auto"

@@ -168,7 +168,7 @@ class Result:
         return each[:, 0].copy() if len(rho) > 1 or self._is_given_by_column() else rho.item()
 
     def _prices(self) -> Array:
-        """rho / sigma², or a given rho. Groups or signals that are alike share a row or column."""
+        """rho / sigma², or a given rho, by group and signal. A constant axis has length 1."""
         n = 1 if self._given.is_complete else None
         if "prices" in self._record:
             return np.column_stack(np.broadcast_arrays(*self._record["prices"][:n]))
@@ -238,7 +238,7 @@ class Result:
 def vetted(
     record: Record, shared: Columnwise, given: Penalties, layout: Layout, is_batch: bool
 ) -> Result:
-    """The Result, after any error or warning. A warning points at the caller's caller."""
+    """The Result, after any error or warning. Call it from the public function itself."""
     require_in_range(record["x"])
     if given.sigma is not None and given.lam is not None:
         if "prices" in record:
@@ -255,7 +255,7 @@ def vetted(
 
 
 def warn_of(outcomes: NDArray[np.int8], messages: Mapping[Any, str]) -> None:
-    """A ConvergenceWarning for each outcome that some signal has, pointing three callers up."""
+    """A ConvergenceWarning for each outcome that some signal has, aimed at the user's line."""
     codes = outcomes.tobytes()
     for outcome, message in messages.items():
         if n := codes.count(outcome):

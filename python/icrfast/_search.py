@@ -38,8 +38,8 @@ def search(
 
     It takes `icr`'s answer and tries to beat it from other starts: message passing, which finds
     supports too dense for `icr`, and random kicks, which find better ones nearby. The answer's f
-    is never above that of `icr`'s x, under the penalties that the result reports. Nothing proves
-    it the global minimum.
+    is never above that of `icr`'s x, under the penalties that the result reports. It need not be
+    the global minimum: `certify` tries to prove that it is, or else bounds the gap.
 
     Parameters
     ----------

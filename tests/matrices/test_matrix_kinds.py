@@ -86,7 +86,7 @@ KINDS = {
 every_kind = pytest.mark.parametrize("kind", KINDS)
 # One of each implementation, for the calls that reach A only in ways that `icr` does too.
 main_kinds = pytest.mark.parametrize("kind", ["csc", "csr", "memmap-int8", "operator", "dask"])
-# Those that can hold any float64.
+# The kinds that can hold any float64.
 float_kinds = pytest.mark.parametrize(
     "kind", ["csc", "csr-untidy", "memmap-unaligned", "operator", "dask", "dask-sparse"]
 )

@@ -10,7 +10,7 @@ from problems import noise
 
 pytestmark = pytest.mark.numerical
 
-# Around the widths of a packet, a panel and a strip.
+# Sizes around the widths of a packet, a panel and a strip.
 every_size = pytest.mark.parametrize("n", [1, 2, 3, 4, 7, 8, 9, 23, 24, 25, 49, 130])
 
 

@@ -22,7 +22,7 @@ from strategies import awkward_problems, per_column, solvers
 
 pytestmark = pytest.mark.numerical
 
-# Of the KKT conditions, relative to the terms that cancel in them.
+# The allowed breach of the KKT conditions, relative to the terms that cancel in them.
 TOLERANCE = 1e-10
 
 

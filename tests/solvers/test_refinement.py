@@ -1,4 +1,4 @@
-"""A refined answer is an exact fit on a support that no single move improves."""
+"""A refined answer is an exact fit, and no single move improves it if all columns are priced."""
 
 import numpy as np
 import pytest
@@ -13,7 +13,7 @@ from strategies import awkward_problems, per_column, solvers
 
 pytestmark = pytest.mark.numerical
 
-# Of f, for rounding.
+# The factor by which rounding may raise f.
 SLACK = 1 + 1e-8
 
 

@@ -18,7 +18,7 @@ _WHY = "since every coefficient must be free to be zero"
 
 
 def check_bounds(layout: Layout, nonneg: object, bounds: Any) -> Bounds:
-    """Both arguments in one. `nonneg` raises the lower bound to 0."""
+    """(lower, upper) from `nonneg` and `bounds` together. `nonneg` raises the lower to 0."""
     is_nonneg = checks.flag("nonneg", nonneg)
     checked = _joined(layout.p, is_nonneg, bounds)
     if not layout.has_blocks:

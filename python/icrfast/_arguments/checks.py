@@ -36,7 +36,7 @@ def real_array(name: str, value: object) -> NDArray[Any]:
 
 
 def float_array(name: str, value: object) -> NDArray[Any]:
-    """The same, or a complex one."""
+    """As `real_array`, but a complex `value` is allowed and stays complex."""
     if type(value) is np.ndarray and value.dtype in _IN_PLACE and value.flags.aligned:
         return value
     refuse_masked(name, value)
@@ -61,7 +61,7 @@ def float_array(name: str, value: object) -> NDArray[Any]:
 
 
 def refuse_masked(name: str, value: object) -> None:
-    """NumPy would drop the mask, of an array or of a list's rows, and use what lies under it."""
+    """Raise if an array, or a list's row, has masked entries. NumPy would ignore the mask."""
     if (ma := sys.modules.get("numpy.ma")) is None:
         return
     for part in value if isinstance(value, list | tuple) else [value]:
@@ -158,7 +158,7 @@ def integer(name: str, value: object, least: int) -> int:
 
 
 def seed(value: object) -> int:
-    """Any integer that is not negative, as one of 64 bits. Larger ones are hashed."""
+    """A 64-bit seed from any integer that is not negative. A larger one is hashed."""
     integer("seed", value, 0)
     whole = int(value)  # type: ignore[call-overload]
     return whole if whole < 2**64 else int(np.random.SeedSequence(whole).generate_state(1, "u8")[0])

@@ -12,7 +12,7 @@ NO_EDGES = np.empty((2, 0), np.intp)
 
 
 def check_connectivity(p: int, connectivity: Any) -> Indices:
-    """Each edge once, as a column of its two ends."""
+    """An array of shape (2, n_edges), which holds the two ends of each edge once."""
     if connectivity is None:
         return NO_EDGES
     if isinstance(connectivity, int | np.integer):
@@ -34,7 +34,7 @@ def _of_grid(p: int, shape: list[int]) -> Indices:
 
 
 def _of_adjacency(p: int, matrix: Any) -> Indices:
-    """An entry that is not zero is an edge, in whichever direction. The diagonal says nothing."""
+    """A non-zero at (i, j) or (j, i) is an edge. The diagonal is ignored."""
     is_sparse = hasattr(matrix, "tocoo")
     matrix = matrix.tocoo() if is_sparse else checks.real_array("connectivity", matrix)
     if matrix.shape != (p, p):

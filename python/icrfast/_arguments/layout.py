@@ -24,7 +24,7 @@ class Layout(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of one x."""
+        """The shape of one answer's x."""
         return (self.p,) if self.n_joint is None else (self.p, self.n_joint)
 
     @property
@@ -33,7 +33,7 @@ class Layout(NamedTuple):
 
     @property
     def has_blocks(self) -> bool:
-        """Whether any two real numbers of x are tied together."""
+        """Whether some real numbers of x must be zero or non-zero together."""
         return bool(self.complex_part) or self.size > self.n_groups
 
     @property
@@ -44,16 +44,16 @@ class Layout(NamedTuple):
         return "joint=True" if self.size > self.p else "groups"
 
     def by_column(self, values: Any) -> Any:
-        """From a number, or one for each group."""
+        """Spreads one value per group to one per column. A single number stays as it is."""
         return values if self.labels is None or np.ndim(values) == 0 else values[self.labels]
 
     def columns_of(self, places: Labels) -> Labels:
-        """The columns that rising places in one flattened x belong to."""
+        """The columns of A that these sorted indices into the flattened x belong to."""
         return np.unique(places // self.n_joint) if self.n_joint else places.copy()
 
 
 def check_layout(p: int, is_complex: bool, y: Any, groups: object, joint: object) -> Layout:
-    """For an A of p columns that may be complex, and a checked y."""
+    """Checks `groups` and `joint`. p and `is_complex` describe A, and y is already checked."""
     return Layout(
         p,
         None if groups is None else _check_groups(groups, p),

@@ -17,7 +17,7 @@ BLOCK_ENTRIES = 1 << 21
 # Between these, a sum of squares has neither overflowed nor lost digits to underflow.
 _SAFE_NORMS = 1e-140, 1e140
 
-# Of norms that are offered. The first release's pickles do not say which of the others it was.
+# Where column norms came from: the caller, icrfast's own measurement, or a pickle that omits it.
 Origin = Literal["claimed", "measured", "unknown"]
 
 
@@ -26,14 +26,14 @@ class Matrix(ABC):
 
     def __init__(self, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> None:
         self.is_complex = checks.float_dtype("A", np.dtype(dtype)).kind == "c"
-        # That of its products.
+        # The dtype of products with A, whatever A is stored in.
         self.dtype = np.dtype(np.complex128 if self.is_complex else np.float64)
         if len(shape) != 2:
             raise ValueError(f"A has shape {shape}, but must have 2 dimensions: (q, p)")
         if 0 in shape:
             raise ValueError(f"A is empty, with shape {shape}; it needs a row and a column")
         self.q, self.p = map(int, shape)
-        # The independent errors that a residual stands for. Weights make them more or fewer.
+        # The number of independent errors in a residual. It is q, unless the rows are weighted.
         self.n_observations = float(self.q)
 
     @abstractmethod
@@ -45,13 +45,14 @@ class Matrix(ABC):
         """A X, for X of shape (p, n)."""
 
     def suggest_norms(self, norms: PerColumn, origin: Origin) -> None:  # noqa: B027
-        """Offer the columns' norms. Only a kind for which they are dear to measure takes them."""
+        """Offer the columns' norms. Only an operator uses them, since its own are costly."""
 
 
 class Implicit(Matrix):
     """A matrix that the core reads by calling these methods, always from the caller's thread.
 
-    The core's view does not keep it alive. For a complex A, Aᵀ here means Aᴴ.
+    Hold on to it while its `design()` is in use, since that does not keep it alive.
+    For a complex A, Aᵀ here means Aᴴ.
     """
 
     # The most columns that `fetch` or `correlate` is given. The core can stop only between calls.
@@ -67,7 +68,7 @@ class Implicit(Matrix):
 
     @abstractmethod
     def survey(self, y: Values) -> tuple[Values, Array]:
-        """Aᵀy and the norms of the columns. A column that is not finite has a norm that is not."""
+        """Aᵀy and the columns' norms. A column with NaN or infinity gets a non-finite norm."""
 
     @abstractmethod
     def correlate(self, R: Values) -> Values:
@@ -75,7 +76,7 @@ class Implicit(Matrix):
 
     @abstractmethod
     def fetch(self, chosen: NDArray[np.intp]) -> Values:
-        """A[:, chosen], where `chosen` rises."""
+        """A[:, chosen], where `chosen` is sorted."""
 
     def gram(self, scales: Array) -> Array | None:
         """The Gram matrix of A diag(scales), or None to have the core build it from columns."""
@@ -91,7 +92,7 @@ def slices(n: int, entries_each: int) -> Iterator[slice]:
 def column_norms(block: NDArray[Any]) -> Array:
     """The norms of a block's columns, even where their squares are out of range.
 
-    ``np.hypot`` joins those of blocks that lie above each other.
+    To combine the norms of blocks of rows, use ``np.hypot``.
     """
     if block.dtype.kind == "c":
         return np.hypot(column_norms(block.real), column_norms(block.imag))

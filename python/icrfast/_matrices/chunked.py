@@ -1,4 +1,4 @@
-"""A Dask array as A. Its chunks stay where they are, and each request of the core is one round."""
+"""A Dask array as A. Its chunks stay put, and each request of the core is one Dask computation."""
 
 import functools
 from collections.abc import Callable
@@ -15,8 +15,8 @@ from icrfast._process.isa import core
 
 # Partial results that one task joins. It bounds a worker's memory where there are many.
 _FAN_IN = 8
-# The core's usual pools come to some 1,500 columns a solve. Up to this width that is 3% of A or
-# more through one link, which costs more than the few extra rounds that smaller pools take.
+# A solve usually fetches some 1,500 columns. Up to this width that sends 3% of A or more to the
+# client, so it is cheaper to fetch fewer columns and make a few more passes.
 _WIDEST_WITH_DEAR_COLUMNS = 50_000
 
 
@@ -34,7 +34,7 @@ class Chunked(Implicit):
 
     @keeping_ctrl_c()
     def design(self) -> "core.Design":
-        # Otherwise every round would send the graph anew, and with it any data that it holds.
+        # Persist A, or every pass would send its graph again, with any data that the graph holds.
         if client_of(self._array) is not None:
             self._array = self._array.persist()  # The workers keep it while this refers to it.
             self._chunks = self._array.to_delayed()
@@ -91,7 +91,7 @@ class Chunked(Implicit):
         across: dict[int, slice],
         chunks: NDArray[Any],
     ) -> Array:
-        """Meets each chunk with its share of the vectors, and joins the results along axis 0."""
+        """Applies `product` to each chunk and its rows of `vectors`. `join` reduces over axis 0."""
         from dask import delayed
 
         shares = {i: delayed(vectors[span], traverse=False) for i, span in along.items()}

@@ -16,7 +16,7 @@ from icrfast._matrices.base import BLOCK_ENTRIES, Implicit, Origin, column_norms
 NORM_TOLERANCE = 1e-4
 # Admits float32 and interpolating transforms. A wrong sign, scale or order misses by about 1.
 _ADJOINT_TOLERANCE = 1e-3
-# The most that a measured norm is off, for an adjoint that passes.
+# The relative error of a norm that was measured through an adjoint which passes the dot test.
 _MEASURED_TOLERANCE = 1e-2
 # Under this share of the largest norm, a column may be nothing but a float32 transform's rounding.
 _FAINT = 1e-5
@@ -42,14 +42,15 @@ class Operator(Implicit):
         super().__init__(tuple(A.shape), np.dtype(getattr(A, "dtype", None)))
         self._operator = A
         self._known_norms: Array | None = None
-        self._slack: Array | None = None  # by which each may be off, if they are to be checked
+        self._slack: Array | None = None  # The error allowed in each norm. None skips the check.
         self._takes_blocks = {name: _has_own(A, f"{name}mat") for name in ("mat", "rmat")}
         takes_blocks = self._takes_blocks["mat"]
         self.columns_per_call = max(1, BLOCK_ENTRIES // max(self.q, self.p)) if takes_blocks else 1
 
     def suggest_norms(self, norms: PerColumn, origin: Origin) -> None:
         self._known_norms = known = np.full(self.p, norms)
-        # Norms that came from the adjoint, or lost their rounding, can differ from a column's own.
+        # Measured norms are not checked. They may come from the adjoint, or be 0 for a column of
+        # mere rounding, so they can differ from a fetched column's. "unknown" allows for both.
         if origin == "claimed":
             rounding = np.finfo(np.float32).eps * known.max()
             self._slack = np.where(known > 0, NORM_TOLERANCE * known, rounding)
@@ -63,8 +64,8 @@ class Operator(Implicit):
             norms[self._find_rounding_columns(norms, r, echo)] = 0
         else:
             norms = self._known_norms
-            # Every column is checked when it is fetched. These few bring most errors forward, and
-            # |a_jᵀr| <= ‖a_j‖ exposes a column that would be passed over as zero.
+            # Fetching a column checks its norm, so fetch a few now to fail early. One is the column
+            # that most exceeds |a_jᵀr| <= ‖a_j‖: if its norm is given as 0, no solver fetches it.
             excess = np.abs(echo[:, 0]) - norms
             self.fetch(np.unique([0, self.p // 2, self.p - 1, excess.argmax()]))
         return self.correlate(y[:, None])[:, 0], norms
@@ -129,10 +130,10 @@ class Operator(Implicit):
         return norms
 
     def _find_rounding_columns(self, norms: Array, r: Values, echo: Values) -> NDArray[np.bool_]:
-        """The columns that are zero but for rounding, as an FFT leaves those out of its reach.
+        """The columns that should be zero but hold rounding error, as an FFT often leaves.
 
-        At unit norm they would pass for signal. A column that is merely small scales with r; the
-        rounding does not.
+        Scaled to unit norm, they would pass for signal. To tell them from columns that are merely
+        small, scale r: a true a_jᵀr scales with it, and rounding error does not.
         """
         faint = (norms > 0) & (norms < _FAINT * norms.max())
         if not faint.any():

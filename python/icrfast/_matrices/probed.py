@@ -8,13 +8,13 @@ from icrfast._arguments.checks import Array
 from icrfast._matrices.base import column_norms
 from icrfast._matrices.operator import Operator
 
-# For a standard normal r, a_jᵀr has the mean square ‖a_j‖². So many probes tell whether the norms
-# differ, and so many more are spent if they do.
+# A probe is Aᵀr for a standard normal r, and a_jᵀr has the mean square ‖a_j‖². The first probes
+# tell whether the norms differ. If they do, more probes sharpen the estimates.
 _FIRST_PROBES, _MORE_PROBES = 16, 48
-# After the first, chance gives the log of an estimate this variance, and keeps it in this range of
-# the median for all but one column in 1e8. The norms differ if the variance is this much higher.
+# If all norms are equal, log(estimate / median) after the first probes has _CHANCE_VARIANCE, and
+# lies in _CHANCE_RANGE for all but one column in 1e8. At _UNEVEN times that variance, they differ.
 _CHANCE_VARIANCE, _CHANCE_RANGE, _UNEVEN = 0.033, (-1.5, 0.8), 1.5
-# They also differ if this share of the logs, three times what chance gives, is outside this range.
+# They also differ if over _TAIL_SHARE of the logs, three times what chance gives, is outside _BULK.
 _TAIL_SHARE, _BULK = 0.004, (-0.7, 0.5)
 
 
@@ -24,7 +24,7 @@ class Probed(Operator):
 
     @functools.cached_property
     def estimated_norms(self) -> Array:
-        """Columns that may have one norm get just one, so that orthogonal rows stay orthogonal."""
+        """Norms that seem equal get one common estimate, which keeps orthogonal rows orthogonal."""
         rng = np.random.default_rng(0)
         norms = self._probe(_FIRST_PROBES, rng)
         if not (live := np.flatnonzero(norms)).size:

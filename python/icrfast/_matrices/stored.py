@@ -97,7 +97,7 @@ class Sparse(Matrix):
 
 
 def _is_mapped(owner: object) -> bool:
-    """Whether this is a mapped file, or a view of one at any remove."""
+    """Whether this is a mapped file, or a view of one, however indirect."""
     while owner is not None and not isinstance(owner, mmap.mmap):
         owner = owner.obj if isinstance(owner, memoryview) else getattr(owner, "base", None)
     return owner is not None

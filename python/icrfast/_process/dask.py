@@ -18,7 +18,7 @@ def is_dask_array(value: object) -> bool:
 
 
 def with_known_chunks(array: Any) -> Any:
-    """The array with its chunk sizes known, which takes a round if they were not."""
+    """The array with its chunk sizes known, which takes a computation if they were not."""
     return array.copy().compute_chunk_sizes() if np.isnan(array.shape).any() else array
 
 
@@ -56,7 +56,7 @@ def keeping_ctrl_c() -> Iterator[None]:
     def resend(dropped: "sys.UnraisableHookArgs") -> None:
         if dropped.exc_type is not KeyboardInterrupt:
             report(dropped)
-        else:  # Later, since it would be dropped in here too.
+        else:  # After a delay, since Python would drop it inside this hook too.
             threading.Timer(_RESEND_SECONDS, _thread.interrupt_main).start()
 
     sys.unraisablehook = resend

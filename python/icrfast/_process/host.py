@@ -30,7 +30,7 @@ def check_threads(n_threads: object) -> int | None:
 
 
 class Call:
-    """The context of one call. Calls that run at once share the default threads between them."""
+    """The context of one call. Its default thread count is divided by the number of live calls."""
 
     def __init__(
         self, n_threads: object = None, progress: object = False, n_signals: int = 1

@@ -1,4 +1,4 @@
-"""The choice of the compiled module: the fastest one that this processor can run."""
+"""The choice of the compiled module: the widest instruction set that this processor can run."""
 
 import importlib
 import os

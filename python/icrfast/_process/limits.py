@@ -24,8 +24,8 @@ def available_memory() -> float:
         _number(limits, "Max data size") - _number(status, "VmData:", 0) * 1024,
     ]
     for group in _cgroups("memory"):
-        # Cached files, a mapped A among them, give way. So only anonymous memory counts as used,
-        # and shared memory, which is listed among the files but has none to go back to.
+        # The kernel can evict cached files, such as a mapped A, so they do not count as used.
+        # Anonymous memory does. So does shared memory, which is listed as cache but has no file.
         usage = _read(group / "memory.stat")
         limit = _read(group / "memory.max") or _read(group / "memory.limit_in_bytes")
         used = _number(usage, "(?:anon|total_rss)", 0)

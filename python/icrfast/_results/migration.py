@@ -19,14 +19,14 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
-    """It has a flag for nonneg in place of bounds, and no blocks."""
+    """Format 2 has a flag for nonneg in place of bounds, and no blocks."""
     given = dict(state["given"])
     given["bounds"] = NONNEG if given.pop("nonneg") else UNBOUNDED
     return state | {"format": 3, "given": given, "layout": {"p": state["p"]}}
 
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
-    """It has no route and no doubt, and leaves rho to be derived as that release derived it."""
+    """Format 1 has no route or doubt. Its estimated rho is rebuilt by that release's formula."""
     record, given, norms = state["record"], dict(state["given"]), state["norms"]
     kappa, sigma, lam = given["kappa"], given["sigma"], given["lam"]
     terms, _ = given.pop("rho_terms"), given.pop("rho_unit")

@@ -35,14 +35,14 @@ class Posterior:
         The estimate of x with the least expected squared error. It is not sparse.
         ``np.asarray(posterior)`` is the mean too.
     std : ndarray of shape (p,)
-        The standard deviation of each coefficient. A zero column keeps its prior, which has no
-        scale unless `lam` is given: its mean and `std` are then 0 for want of one.
+        The standard deviation of each coefficient. A zero column of A keeps its prior. Without
+        `lam` that prior has no scale, so the column's mean and `std` are reported as 0.
     inclusion : ndarray of shape (p,)
         The probability that each coefficient is not zero.
     sigma, kappa
         The noise's standard deviation and the prior probability of a non-zero, given or learnt.
     method : "sampling" or "passing"
-        The engine that gave this answer.
+        The engine that gave this answer. `icrfast.reference.posterior` reports "enumeration".
     converged : bool
         False if that engine cannot vouch for it. A `ConvergenceWarning` then says why.
     """
@@ -84,7 +84,7 @@ class Posterior:
         return self._numbers(self._summary["verdict"] == Verdict.CONVERGED)
 
     def credible_sets(self, level: float = 0.95) -> list[Any]:
-        """Small sets of alike columns, each of which holds a non-zero with at least `level`.
+        """Small sets of alike columns, each holding a non-zero with probability `level` or more.
 
         The sets are disjoint, and any two columns of one have a cosine of 0.5 or more. A column
         that is sure by itself is a set of one, and passing finds no others. With `groups`, a set is
@@ -93,8 +93,8 @@ class Posterior:
         Returns
         -------
         list of ndarray of int
-            Each set rises, and they are in the order of their first columns. For a batch, a list
-            of n such lists.
+            Each set is sorted, and the sets are in the order of their first columns. For a batch,
+            a list of n such lists.
         """
         level = checks.scalar("level", level)
         checks.require("level", level, 0 < level < 1, "between 0 and 1, such as 0.95")
@@ -159,7 +159,7 @@ class Posterior:
 
 
 def vet(summary: Summary) -> None:
-    """Raise or warn as need be. A warning points at the caller's caller."""
+    """Raise if x is out of range, and warn of each signal that did not converge."""
     if not (np.isfinite(summary["mean"]).all() and np.isfinite(summary["std"]).all()):
         raise ValueError(OUT_OF_RANGE)
     warn_of(summary["verdict"], _DOUBTS)

@@ -1,4 +1,4 @@
-"""The compact form in which solvers hand over their answers: flat arrays, a signal after another.
+"""The compact form in which solvers hand over their answers: flat arrays, signal by signal.
 
 A pickled Result holds a Record, so a change here needs a migration in `migration`.
 """
@@ -29,8 +29,8 @@ class Stop(IntEnum):
 
 
 class _OfBlocks(TypedDict, total=False):
-    # For each signal, in place of rho_offset and rho_terms: one price, or one for each group. Only
-    # the first signal has any if nothing was estimated.
+    # With blocks, this replaces rho_offset and rho_terms. Each signal has one price, or one for
+    # each group. If nothing was estimated, all signals share the first one's.
     prices: list[Array]
 
 
@@ -38,7 +38,7 @@ class Record(_OfBlocks):
     # An index is a place in the flattened x.
     x: Columns
     mu: Columns
-    ratio: Array  # in mu's places
+    ratio: Array  # one for each non-zero of mu
     history: tuple[Indices, Array, Array, Indices]  # starts, objective, step, support size
     objective: Array
     stop: NDArray[np.int8]
@@ -74,7 +74,7 @@ def require_in_range(x: Columns) -> None:
 
 
 def joined(parts: Sequence[Any]) -> Any:
-    """Records, or like fields of them, one after another."""
+    """Concatenates Records or Summaries, or the same field of several."""
     if isinstance(parts[0], dict):
         return {name: joined([part[name] for part in parts]) for name in parts[0]}
     if isinstance(parts[0], tuple):  # Lists of varying length: their starts, then their entries.

@@ -1,4 +1,4 @@
-"""The form in which the core hands over posteriors: flat arrays, a signal after another.
+"""The form in which the core hands over posteriors: flat arrays, signal by signal.
 
 A pickled Posterior holds a Summary, so a change here needs a new format and a migration.
 """

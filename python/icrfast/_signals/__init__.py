@@ -1,4 +1,4 @@
-"""A solver run over y, which is one signal, a batch, or a Dask array of batches."""
+"""Runs a solver over y, which is one signal, a batch, or a Dask array of batches."""
 
 from typing import Any
 

@@ -32,7 +32,7 @@ class _Job:
 def solve_by_blocks(solve: Solve, A: object, y: Any, n_threads: object, progress: object) -> Solved:
     y = with_known_chunks(y)
     job = _Job(solve, unprepared(A), y.shape[1], check_threads(n_threads))
-    # A stand-in has all of y's faults but for its values, which each block's task checks.
+    # Check y's shape and dtype on a stand-in of zeros. Each block's task checks the values.
     checks.signals(np.zeros((y.shape[0], min(y.shape[1], 1)), y.dtype), job.dictionary.shape[0])
     y = y.rechunk({0: -1})
     blocks = y.to_delayed()[0]
@@ -46,7 +46,7 @@ def solve_by_blocks(solve: Solve, A: object, y: Any, n_threads: object, progress
 
 
 def _solve_here(job: _Job, blocks: list[tuple[Any, slice]], bar: Any) -> Sequence[Solved]:
-    """For a Dask A, whose every pass is a graph of its own. A task must not wait for others."""
+    """Solves in this process, for a Dask A: each pass runs tasks, which no task may wait for."""
     answers = []
     for block, span in blocks:
         answers.append(_solve_block(job, block.compute(), span.start))

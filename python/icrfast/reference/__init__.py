@@ -1,12 +1,12 @@
 """`icrfast.icr` in pure NumPy, to read beside the paper, to change, and to test the core against.
 
-`search` and `icr_path` have no twin, and `posterior` sums over the supports of a small, given
-problem. For the rest, swapping the import is the only change::
+`search`, `icr_path` and `certify` have no twin here. `posterior` sums over all supports, so it
+needs a small A and a full prior. For the rest, swapping the import is the only change::
 
     from icrfast.reference import icr
 
-It states the method, and has none of the core's means of speed. The paper's Algorithm 1 is `_loop`,
-and `_route` puts the default call together.
+It has the method without the core's optimisations. The paper's Algorithm 1 is in `_loop`, and
+`_route` puts the default call together.
 """
 
 from icrfast._arguments.penalties import penalty

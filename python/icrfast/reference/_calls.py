@@ -60,7 +60,7 @@ def icr(
     """`icrfast.icr` in pure NumPy, with the same arguments, errors, warnings and Result.
 
     A is first copied into a dense float64 array. `solver` and `n_threads` are checked and have no
-    effect. It finds its lead in a plainer way, so where the answer is in doubt the two can differ.
+    effect. It picks the loop's start more simply, so the two can differ on a doubtful answer.
 
     Examples
     --------
@@ -139,7 +139,7 @@ def weighted_elastic_net(
             limits = unit_bounds(bounds, norms, y_unit)
             problem = Problem(unit_A, signal / y_unit, unit_lam(l2, norms), t, *limits)
             x, has_stalled = elastic_net(problem, t, np.zeros(p))
-            if ((t == 0) | (t == np.inf)).all():  # It is f with ρ = t, which needs no Gram matrix.
+            if ((t == 0) | (t == np.inf)).all():  # A plain fit, which QR does more accurately.
                 x = refine(problem, np.flatnonzero(x))
             elif has_stalled or least_pivot(problem, np.flatnonzero(x)) < SHAKY_PIVOT:
                 all_accurate = False

@@ -1,8 +1,9 @@
 """Whether a support is plainly the signal's, or one of many that explain y about as well.
 
-m random columns take a Beta-distributed share of a residual, so the surprise of a share is known:
--2 log of its chance. A search among C(p, m) sets can buy a surprise of 2 log C(p, m) from noise
-alone. The weaker half of the support, given the rest, must be worth clearly more than that.
+m random columns explain a Beta-distributed share of a residual. The worth of m columns is -2 log of
+the chance that random ones explain as much. On pure noise, the best of all C(p, m) sets reaches a
+worth of about 2 log C(p, m), which is the cost of the search. A support is plain if its weaker
+half, given the stronger half, is worth clearly more than its cost.
 """
 
 import math
@@ -20,13 +21,13 @@ PLAIN_EVIDENCE = 1.15
 
 
 def coherence(problem: Problem) -> float:
-    """‖Aᵀy‖², over what unlike columns give."""
+    """‖Aᵀy‖² relative to its usual size for unrelated columns. Alike columns raise it above 1."""
     q, p = problem.A.shape
     return float(np.sum((problem.y @ problem.A) ** 2)) / (1 + p / q)
 
 
 def evidence(problem: Problem, x: Array) -> float:
-    """That worth, as a multiple of what a search can buy."""
+    """The worth of the weaker half of x's support, as a multiple of its cost."""
     q, is_open = len(problem.y), (problem.rho > 0) & (problem.rho < np.inf)
     if not (is_open.any() and problem.y.any()):
         return math.inf
@@ -40,7 +41,11 @@ def evidence(problem: Problem, x: Array) -> float:
 def evidence_of(
     rss: Array, used: NDArray[Any], q: float, n_free: int, n_open: int, coherence: float
 ) -> float:
-    """From the RSS after the first i of a support, and how many of y's q dimensions they use."""
+    """The evidence, where the first i members of a support leave rss[i] and have rank used[i].
+
+    The `n_free` members that have no price come first, and then the strongest. `n_open` counts
+    all candidates that are neither free nor excluded, and y has q dimensions.
+    """
 
     def worth(first: int, last: int) -> float:
         m, n, share = used[last] - used[first], q - used[first], rss[last] / rss[first]
@@ -63,6 +68,6 @@ def evidence_of(
 
 
 def has_rival(problem: Problem, x: Array) -> bool:
-    """Whether some column could stand in for one with 1% of ‖x‖², at a price under 4σ²."""
+    """Whether swapping out a column that holds over 1% of ‖x‖² can raise f by less than 4σ²."""
     is_large = x[x != 0] ** 2 > 0.01 * (x @ x)
     return bool((single_prices(problem, x)[:-1, :-1][is_large] < 4 * problem.noise(x)).any())

@@ -14,8 +14,8 @@ from icrfast.reference._problem import Problem, require_room_for
 
 # Under this pivot, a Gram matrix has lost half its digits.
 SHAKY_PIVOT = 1e-9
-# Dependent columns make the optimum for given signs lie infinitely far along a line. This shift
-# makes it merely very far, and the walk ends at the first zero all the same.
+# With dependent columns, the optimum for given signs can be infinitely far away. Adding this to the
+# Gram matrix's diagonal keeps the step finite, and the walk still stops at the first zero.
 SHIFT = 1e-14
 
 
@@ -23,7 +23,7 @@ def elastic_net(problem: Problem, t: Array, x: Array) -> tuple[Array, bool]:
     """The optimum, from a feasible start, and whether rounding has stalled it short of that."""
     x, lowest = np.where(t < np.inf, x, 0), np.inf
     require_room_for(int(np.sum((t == 0) & (problem.lam > 0))) // (4 if problem.nonneg else 1))
-    signs = np.sign(x) * ~problem.is_at_end(x)  # of those that may move
+    signs = np.sign(x) * ~problem.is_at_end(x)  # 0 for a coefficient that may not move
     while True:
         walk(problem, t, x, signs)
         g, is_held = problem.residual(x) @ problem.A - problem.lam * x, problem.is_at_end(x)
@@ -42,7 +42,7 @@ def elastic_net(problem: Problem, t: Array, x: Array) -> tuple[Array, bool]:
 
 
 def walk(problem: Problem, t: Array, x: Array, signs: Array) -> None:
-    """Moves x to the optimum for these signs, or for those that are left of them."""
+    """Moves x to the optimum for these signs. One that hits 0 or a bound stays, with sign 0."""
     while (S := np.flatnonzero(signs)).size:
         slope = problem.residual(x) @ problem.A[:, S] - problem.lam[S] * x[S] - t[S] * signs[S]
         step = np.linalg.solve(gram(problem, S) + SHIFT * np.eye(len(S)), slope)
@@ -64,7 +64,7 @@ def gram(problem: Problem, S: Indices) -> Array:
 
 
 def least_pivot(problem: Problem, S: Indices) -> float:
-    """The least that one of these columns adds to the span of those before it."""
+    """The least Cholesky pivot of their Gram matrix. It is near 0 if the columns are dependent."""
     try:
         return float(np.linalg.cholesky(gram(problem, S)).diagonal().min(initial=1)) ** 2
     except np.linalg.LinAlgError:

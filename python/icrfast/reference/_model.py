@@ -57,7 +57,7 @@ def bounded_estimate(
 
 
 def likeliest_ridge(with_ridge: Callable[[float], tuple[float, Estimate]]) -> Estimate:
-    """Where least squares leaves nothing to tell σ by: that of the best λ of 1, 1/2, 1/4 ..."""
+    """The estimate at the best λ of 1, 1/2, 1/4 ..., for when least squares leaves no residual."""
     lam, (least, best) = 0.5, with_ridge(1)
     while (tried := with_ridge(lam))[0] < least - 0.01:
         lam, (least, best) = lam / 2, tried
@@ -70,14 +70,17 @@ def likelier_slab(
     for_energy: Callable[[float], Estimate],
     score: Callable[[Estimate], float],
 ) -> Estimate:
-    """Coefficients that cancel may only be fitting noise, so ‖A x‖² is then tried for ‖x‖²."""
+    """The estimate with a slab sized by ‖x‖², or by ‖A x‖² if that is far less and scores better.
+
+    Large coefficients that cancel may only be fitting noise.
+    """
     if not energy_of_x > 4 * energy_of_fit > 0:
         return for_energy(energy_of_x)
     return min(for_energy(energy_of_x), for_energy(energy_of_fit), key=score)
 
 
 def support_score(given: Penalties, is_used: NDArray[np.bool_]) -> float:
-    """A given κ only tells the columns apart, and every size is as likely as any other."""
+    """-2 log p(support). All sizes are equally likely, and a given κ only ranks the columns."""
     kappa = np.full(len(is_used), 0.5 if given.kappa is None else given.kappa)
     is_open = (kappa > 0) & (kappa < 1)
     score = 2 * log_choose(int(is_open.sum()), (chosen := kappa[is_open & is_used]).size)

@@ -21,7 +21,7 @@ SLABS: dict[tuple[str, bool], list[tuple[float, float, float]]] = {
 
 
 class Belief:
-    """It expects about the most non-zeros that can be recovered: fewer are found anyway."""
+    """A prior on x with about as many non-zeros as can be recovered. It finds sparser x too."""
 
     def __init__(self, problem: Problem, shape: str, energy: float) -> None:
         (q, p), rho = problem.A.shape, problem.rho

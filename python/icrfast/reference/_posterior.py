@@ -7,8 +7,8 @@ ridge fit m = Q⁻¹A_Sᵀy, x_S is N(m, σ² Q⁻¹), and up to a constant
 
 With blocks, S is a set of groups, and each of the joint signals gives one such factor.
 
-Bounds cut each slab, and raise its density to make up for that. This multiplies the weight by the
-normal's probability of the bounds, which is integrated numerically, over that of the slabs.
+Bounds truncate each slab. That multiplies the weight by P(x_S is within them) under N(m, σ² Q⁻¹),
+which is integrated numerically, and divides it by the same probability under the slabs.
 """
 
 import itertools
@@ -32,8 +32,8 @@ from icrfast._results.summary import Summary, Verdict
 from icrfast.reference._problem import real_form
 
 MOST_COLUMNS = 16
-# The points of an integral within the bounds. A support gets none if it has under this share of the
-# heaviest one's weight before the cut.
+# Each integral within the bounds takes N_POINTS draws. A support is skipped if even its uncut
+# weight is under NEGLIGIBLE times the largest cut weight.
 N_POINTS, NEGLIGIBLE = 512, 1e-7
 
 _tail = np.vectorize(lambda t: math.erfc(t / math.sqrt(2)) / 2, otypes=[float])

@@ -105,9 +105,8 @@ def _as_dense(matrix: Matrix) -> Array:
             raise ValueError("A is not a valid sparse matrix: A.indices is outside its shape")
         return A.astype(matrix.dtype).toarray()
     assert isinstance(matrix, Implicit)
-    _, norms = matrix.survey(
-        np.zeros(matrix.q, matrix.dtype)
-    )  # It also finds the columns that are all rounding.
+    # The survey gives the norm 0 to a column that is nothing but rounding error.
+    _, norms = matrix.survey(np.zeros(matrix.q, matrix.dtype))
     return np.where(norms == 0, 0.0, matrix.fetch(np.arange(matrix.p)))
 
 
@@ -127,7 +126,7 @@ def require_memory(n_doubles: float, what: str, remedy: str) -> None:
 
 
 def require_room_for(k: int) -> None:
-    """For a few k x k matrices."""
+    """Raise unless three k x k matrices fit in memory."""
     remedy = "lower kappa or lam, raise sigma or rho, or pass fewer columns"
     what = f"a working set of {k} columns of A"
     require_memory(3.0 * k * k, what, f"the answer is not sparse enough: {remedy}")

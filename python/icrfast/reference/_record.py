@@ -44,7 +44,7 @@ def record_of(
     doubtful: bool,
     route: str,
 ) -> Record:
-    """Values of f are in unit scale."""
+    """The record of one signal. `objective` and the f in `history` come in unit scale."""
     f, step, size = map(np.array, zip(*history, strict=True))
     return Record(
         x=x,
@@ -64,7 +64,7 @@ def record_of(
 
 
 def to_bounds(model: Model, x: Array) -> Columns:
-    """As `to_caller`, but a coefficient at a bound is exactly the caller's."""
+    """As `to_caller`, but a coefficient on a bound gets exactly the value of the given bound."""
     starts, S, values = to_caller(x, model.y_norm, model.norms)
     rests = (x == model.bounds[0]) | (x == model.bounds[1])
     lower, upper = (np.broadcast_to(bound, len(x))[S] for bound in model.given.bounds)

@@ -1,4 +1,4 @@
-"""Refinement: from any support to one that no add, drop, swap or move on a pair improves.
+"""Refinement: from any support to one that no add, drop or swap improves. It also tries pairs.
 
 With H = (A_SᵀA_S + Λ_S)⁻¹, c_j = A_Sᵀa_j and u_j = H c_j, a column outside the support S has the
 gradient g_j = a_jᵀr and the pivot s_j = d_j + λ_j - c_jᵀu_j. A move and its refit change f by
@@ -75,7 +75,10 @@ def outside(problem: Problem, S: Indices, columns: Indices | slice) -> tuple[Arr
 
 
 def single_prices(problem: Problem, x: Array) -> Array:
-    """Entry (i, j) is for member i to leave and column j to enter. The last of each is none."""
+    """The change in f if the support's member i leaves and column j enters, at (i, j).
+
+    The last row is for adds, where none leaves, and the last column is for drops.
+    """
     S = np.flatnonzero(x)
     V, r, u = outside(for_pricing(problem, x), S, slice(None))
     h = np.sum(np.linalg.inv(factor(for_pricing(problem, x), S)[1]) ** 2, axis=1)
@@ -93,7 +96,7 @@ def single_prices(problem: Problem, x: Array) -> Array:
 
 
 def single_moves(problem: Problem, x: Array, bar: float) -> Iterator[Indices]:
-    """The supports that are priced under the bar: by adds and drops first, and then by swaps."""
+    """The supports of moves whose price is under `bar`: adds and drops first, and then swaps."""
     S, prices = np.flatnonzero(x), single_prices(problem, x)
     i, j = np.nonzero(prices < bar)
     for n in np.lexsort([prices[i, j], (i < len(S)) & (j < len(x))]):
@@ -101,7 +104,7 @@ def single_moves(problem: Problem, x: Array, bar: float) -> Iterator[Indices]:
 
 
 def pair_moves(problem: Problem, x: Array, bar: float) -> Iterator[Indices]:
-    """The same, for one or two columns in place of none, one or two. Only alike columns need it."""
+    """As `single_moves`, with up to two columns in and two out. Only alike columns need it."""
     A, S = problem.A, np.flatnonzero(x)
     steepest = A[:, np.argsort(-np.abs(problem.residual(x) @ A) * (x == 0))[:12]]
     n_offset = np.sum(np.abs(A.sum(axis=0)) > 0.95 * len(A) ** 0.5)  # Their gradients are tiny.
@@ -116,7 +119,7 @@ def pair_moves(problem: Problem, x: Array, bar: float) -> Iterator[Indices]:
     pairs = [[i, j] for i, j in itertools.combinations(members, 2) if coupled[i, j]]
     for leaving in [[], *([i] for i in members), *pairs]:
         kept = np.delete(S, leaving)
-        # In place of members, the columns most like them. Else all, as far as p² entries allow.
+        # Try the 64 columns most like those that leave. If none leaves, try the first 4,096.
         likeness = np.abs(A[:, S[leaving]].T @ A).max(axis=0, initial=0)
         pool = np.argsort(-likeness, kind="stable")[: 64 if leaving else 4096]
         pool = np.setdiff1d(pool, S)

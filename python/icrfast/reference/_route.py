@@ -1,4 +1,7 @@
-"""The whole of `icr` for one signal: find a lead, run ICR from it, and refine."""
+"""The whole of `icr` for one signal: find a lead, run ICR from it, and refine.
+
+A lead is a first support, with the penalties that suit it.
+"""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -38,8 +41,8 @@ class Recovery(NamedTuple):
 def settle(model: Model, S: Indices) -> Answer:
     """Estimates and refines in turn, until the support holds or the score stops falling."""
     if not model.given.is_complete:
-        # From above, since columns that fit the noise lower σ and keep themselves in. And with no
-        # ridge, since a slab estimated without large coefficients that cancel would keep them out.
+        # The first round raises ρ, since columns that fit the noise lower σ and so stay in. It has
+        # no estimated ridge, which would keep out large coefficients that cancel.
         first = model.problem(model.estimate(S))
         lam = first.lam * (model.given.lam is not None)
         S = np.flatnonzero(refine(first._replace(lam=lam, rho=1.2 * first.rho), S))
@@ -86,7 +89,7 @@ def proposals(problem: Problem) -> Iterator[tuple[str, Indices]]:
 
 
 def find_lead(model: Model, route: list[str], best: Answer | None = None) -> Answer:
-    """The best of the proposals, as far as the first that leaves no doubt."""
+    """Settles each proposal in turn until the best answer leaves no doubt, and returns that."""
     for stage, S in proposals(model.problem(model.estimate(np.empty(0, np.intp)))):
         if best is not None and evidence(best.problem, best.x) >= PLAIN_EVIDENCE:
             break

@@ -1,12 +1,12 @@
 """From a weighted regression with an intercept to the plain ‖y - A x‖² that the solvers take.
 
 With d = √weights, the best intercept leaves the part of d ∘ (y - X x) that is orthogonal to d.
-That part has q - 1 dimensions. Keeping q rows would show the noise estimate one that always fits
-exactly, so the Householder reflection that takes d to the first axis removes it. What is left is
+That part has q - 1 dimensions. With q rows, one dimension would always fit exactly and bias the
+noise estimate. So a Householder reflection takes d to the first axis, and row 0 is dropped:
 
     row i of A = d_i (X_i - c),    i = 1 ... q - 1,    c = Σ_i v_i X_i,
 
-where v is d ∘ (d + ‖d‖ e_0), scaled to a sum of 1. So c is all but the weighted mean, and y is
+where v is d ∘ (d + ‖d‖ e_0), scaled to a sum of 1. So c is nearly the weighted mean, and y is
 treated in the same way.
 """
 
@@ -39,8 +39,8 @@ def _scale_rows(X: Any, d: Array) -> Any:
 
 
 def _centre_dense(X: NDArray[Any], d: Array, v: Array) -> NDArray[Any]:
-    # A shift changes nothing, and this one makes a constant column exactly 0. The solvers ignore a
-    # column's scale, so they would take its rounding error for a feature.
+    # Subtracting row 0 first leaves the result the same, but makes a constant column exactly 0.
+    # The solvers ignore a column's scale, so they would take its rounding error for a feature.
     A = X[1:] - X[0]
     A -= v[1:].astype(A.dtype) @ A
     if (d != 1).any():
@@ -57,7 +57,7 @@ class CentredSparse(Implicit):
         self.columns_per_call = max(1, BLOCK_ENTRIES // q)
         X = sparse.csc_array(X, dtype=np.float64, copy=True)
         X.sum_duplicates()
-        # The dense case's shift, for the columns that have no zero to fill in.
+        # Subtract row 0 as `_centre_dense` does, but only in full columns, so that X stays sparse.
         n_stored = np.diff(X.indptr)
         X.data -= np.repeat(np.where(n_stored == q, X[[0]].toarray()[0], 0), n_stored)
         X.eliminate_zeros()

@@ -1,7 +1,7 @@
-"""How many observations weights that are not counts amount to.
+"""The effective number n of observations, under sample weights that are not counts.
 
-They may be precisions, so that every weighted residual has one variance, and every row counts in
-full. Or they may say how much a row matters, so that a few rows make up the RSS. The residuals tell
+The weights may be precisions: all weighted residuals then have one variance, and every row counts
+in full. Or they may say how much a row matters: a few rows then make up the RSS. The residuals tell
 which. With h the leverages of the fit, a feature that is unrelated to y lowers the RSS by
 
     Σ w² r² / Σ w (1 - h)
@@ -26,7 +26,7 @@ _LEAST_RSS = 1e-20
 def n_observations(
     samples: Samples, y: Array, support: NDArray[np.bool_], fit_intercept: bool
 ) -> float:
-    """As the residuals of a fit on these features show it."""
+    """n, from the residuals of a least-squares fit on the features in `support`."""
     q, w = len(y), samples.weights / samples.weights.max()
     X = samples.X[:, np.flatnonzero(support)]
     X = X.toarray() if sparse.issparse(X) else X
@@ -38,6 +38,6 @@ def n_observations(
     if k >= q or errors.sum() <= _LEAST_RSS * (weighted @ weighted) or not w @ errors > 0:
         return q
     freedom = errors.sum() * (w @ left) / (w @ errors)
-    # Of log(freedom), were they precisions.
+    # The variance of log(freedom) if the weights are precisions.
     variance = 2 * max(np.sum((w * left) ** 2) / (w @ left) ** 2 - 1 / (q - k), 0)
     return float(k + freedom) if np.log((q - k) / freedom) > _SIGNIFICANT * variance**0.5 else q

@@ -14,7 +14,7 @@ from icrfast._arguments import checks
 from icrfast._arguments.checks import Array
 from icrfast._results.record import Indices
 
-# Every float64 from here on is a whole number, which then says nothing about its meaning.
+# Every float64 from here on is a whole number, so such weights are not taken for counts.
 _ALWAYS_WHOLE = 2.0**52
 
 

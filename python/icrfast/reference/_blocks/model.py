@@ -1,4 +1,4 @@
-"""From what the caller gave, and estimates of the rest, to a Problem. For n signals,
+"""Builds a Problem from what the caller gave, and from estimates of the rest. For n signals,
 
 ρ_g = σ² (n slab_g + odds_g),
 slab_g = Σ_j log(2πσ² / λ_j)        if σ and λ are both given,
@@ -105,7 +105,7 @@ class Model:
 
 
 def evidence(problem: Problem, X: Array) -> float:
-    """As for columns. Signals that are much alike count as fewer."""
+    """`_doubt.evidence` for groups. Signals that are much alike count as fewer."""
     (A, Y, labels, _, rho), (q, n) = problem, problem.Y.shape
     is_open = (rho > 0) & (rho < np.inf)
     if not (is_open.any() and Y.any()):
@@ -137,7 +137,7 @@ def evidence(problem: Problem, X: Array) -> float:
 
 
 def has_rival(problem: Problem, X: Array) -> bool:
-    """Whether some group could stand in for one with 1% of ‖X‖², at a price under 4σ²."""
+    """Whether swapping out a group that holds over 1% of ‖X‖² can raise f by less than 4σ²."""
     S, (q, n) = problem.support(X), problem.Y.shape
     noise = max(problem.loss(X), LEAST_RSS) / max(q - len(problem.columns(S)), 1) / n
     for h in np.flatnonzero((problem.sums(X**2) > 0.01 * np.sum(X**2)) & (problem.rho > 0)):

@@ -23,7 +23,7 @@ class Problem(NamedTuple):
     rho: Array
 
     def sums(self, values: Array) -> Array:
-        """Over each group's rows, and all signals."""
+        """The sum of `values` for each group, over its rows and all signals."""
         rows = values.reshape(len(values), -1).sum(axis=1)
         return np.asarray(np.bincount(self.labels, rows), np.float64)
 
@@ -47,7 +47,7 @@ class Problem(NamedTuple):
         return np.flatnonzero(S[self.labels])
 
     def fit(self, S: Support) -> Array:
-        """The shortest of the best X."""
+        """The ridge fit on S. If it is not unique, the one of least norm."""
         X = np.zeros((len(self.labels), self.Y.shape[1]))
         X[self.columns(S)] = np.linalg.lstsq(*self.stacked(S), rcond=1e-7)[0]
         return X * self.A.any(axis=0).reshape(-1, 1)

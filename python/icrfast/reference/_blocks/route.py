@@ -48,7 +48,7 @@ def settle(model: Model, S: Support) -> Answer:
 def ep(problem: Problem) -> Support:
     """Expectation propagation as for columns, but the views of a block share one indicator.
 
-    It expects little noise, and non-zero columns in half of the rows: fewer are found anyway.
+    It assumes little noise and min(q, p) / 2 non-zero columns, which finds sparser signals too.
     """
     (A, Y, labels, _, rho), (q, p), n = problem, problem.A.shape, problem.Y.shape[1]
     k = min(q, p) / 2
@@ -70,7 +70,7 @@ def ep(problem: Problem) -> Support:
 
 
 def find_lead(model: Model, route: list[str]) -> Answer:
-    """By descent from nothing, and from message passing too if that leaves doubt."""
+    """Settles from the empty support, and from EP's too if the first answer is in doubt."""
     route.append("descent")
     best = settle(model, model.plain.rho > 0)
     if evidence(best.problem, best.X) >= PLAIN_EVIDENCE:
@@ -80,7 +80,7 @@ def find_lead(model: Model, route: list[str]) -> Answer:
 
 
 def final_shares(problem: Problem, X: Array) -> Array:
-    """The share of each X_g at which the loop would end, were the groups orthogonal."""
+    """The factor by which the loop would shrink each X_g, if the groups were orthogonal."""
     S, shares = problem.support(X), np.zeros(len(problem.rho))
     for g in np.flatnonzero(S):
         gain = problem.loss(problem.fit(S & (np.arange(len(S)) != g))) - problem.loss(X)
