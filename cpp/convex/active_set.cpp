@@ -8,13 +8,13 @@ namespace {
 constexpr int kBoldSteps = 8;
 // Rounds that may pass without lowering the objective. Only rounding or an exact tie causes one.
 constexpr int kMostStalls = 6;
-// A slide whose slope is under this share of its terms is level, as between copies of one column.
+// In admit(), a slope under this share of its terms counts as 0, as between copies of one column.
 constexpr double kLevelSlope = 1e-12;
-// A smaller share of a member in a dependent column is rounding, and cannot make room for it.
+// In admit(), a smaller |u_i| is rounding, so member i cannot give its place to the new column.
 constexpr double kLeastRate = 1e-9;
 
-// Up to this size a step is cheap, and violators enter one at a time. Columns that are alike would
-// all enter for the same reason, and then have to leave.
+// Under this many members a step is cheap, so violators enter one at a time. Otherwise columns that
+// are alike would all enter together, and most would have to leave again.
 constexpr Index kFewMembers = 8;
 
 // A fresh factor costs as much as this many rank-one updates.
@@ -55,13 +55,12 @@ void ActiveSet::finish(WorkingSet& set, Runtime& runtime) {
   }
 }
 
-// Where the objective is smooth in x_i: its interval, on one side of zero if there is a kink.
+// Where the objective is smooth in x_i: its interval, on one side of zero if t_i > 0.
 Interval ActiveSet::room(const WorkingSet& set, Index i) const {
-  const Interval side = signs_[i] > 0 ? Interval{0, kInfinity} : Interval{-kInfinity, 0};
-  return set.t[i] > 0 ? set.range(i).within(side) : set.range(i);
+  return set.t[i] > 0 ? set.range(i).on_side(signs_[i]) : set.range(i);
 }
 
-// Of the members, for their signs.
+// The members' optimal x for their current signs, with the other coefficients fixed.
 Vector ActiveSet::optimum(const WorkingSet& set) const {
   Vector target = take(set.b - set.t.cwiseProduct(signs_), members_);
   for (Index i = 0; set.constraint.has_ends() && i < set.size(); ++i) {
@@ -73,7 +72,7 @@ Vector ActiveSet::optimum(const WorkingSet& set) const {
 
 // Returns whether x reached the target. If not, some coefficients have stopped at a limit.
 bool ActiveSet::step_toward(WorkingSet& set, const Vector& target, bool boldly) {
-  // The share of the way at which a coefficient reaches one.
+  // The share of the step at which this member reaches a limit, or infinity if it does not.
   const auto crossing = [&](Index place) {
     const Index i = members_[place];
     const Interval limits = room(set, i);
@@ -172,10 +171,7 @@ void ActiveSet::remove(Index place) {
 }
 
 void ActiveSet::renumber(const Indices& kept) {
-  for (Index& i : members_) {
-    const Index place = place_of(kept, i);
-    i = place < count(kept) && kept[place] == i ? place : -1;
-  }
+  for (Index& i : members_) i = place_if_present(kept, i);
 }
 
 }  // namespace icrfast

@@ -2,9 +2,9 @@
 //
 // On a support S with signs s, the optimum is Q_SS⁻¹ (b - t s)_S. Starting from the signs that the
 // solver found, it drops coefficients that cross zero and admits those that violate the KKT
-// conditions, as Lawson and Hanson do for NNLS. One that reaches an end of its interval is held
-// there, outside the factor, for as long as it presses outward. The factor lives on from one solve
-// to the next.
+// conditions, as Lawson and Hanson do for NNLS. A coefficient that reaches an end of its interval
+// stays there, outside the factor, while its gradient points outward. The factor is kept from one
+// solve to the next.
 #pragma once
 
 #include "convex/working_set.hpp"
@@ -16,7 +16,7 @@ class ActiveSet {
  public:
   // Moves set.x, which must be feasible, to the set's optimum, or as near as rounding allows.
   void finish(WorkingSet& set, Runtime& runtime);
-  // Follows WorkingSet::renew(kept, ...), where `kept` rises.
+  // Updates the members' places after WorkingSet::renew(kept, ...). `kept` must rise.
   void renumber(const Indices& kept);
   Index size() const { return factor_.size(); }
   double least_pivot() const { return factor_.least_pivot(); }

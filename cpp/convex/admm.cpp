@@ -29,7 +29,7 @@ void Admm::iterate(WorkingSet& set, int max_iterations, Regression& regression) 
 
   const Vector cut = set.t / step_;
   Vector& z = set.x;
-  // At the optimum u = g / η, which only a limit lets exceed the threshold.
+  // Start u at its optimal value g / η, clipped to ±t / η unless z is at a limit on that side.
   Vector u = set.g / step_, x;
   for (Index i = 0; i < set.size(); ++i) {
     if (z[i] != set.range(i).upper) u[i] = std::min(u[i], cut[i]);

@@ -9,16 +9,16 @@ namespace {
 constexpr double kHighestThreshold = 1e150;
 // All candidates enter at once if their Gram matrix costs no more than this many plain passes.
 constexpr double kPassesPerGram = 16;
-// Fewer columns than this are not worth a pass, or a gradient from the whole Gram matrix.
+// The fewest columns worth adding in a round, without and with the whole Gram matrix.
 constexpr Index kLeastGrowth = 32, kLeastGramGrowth = 8;
-// Coordinate descent crawls on alike columns. A support under this size is quicker to solve for.
+// Coordinate descent crawls on alike columns. Under this support size, ActiveSet alone is quicker.
 constexpr Index kFewToSolve = 8;
 // Columns whose gradient is past this share of their threshold fill any places left over. They are
-// the next round's violators, so they save passes.
+// likely to be the next round's violators, so this saves passes.
 constexpr double kNearMiss = 0.75;
 // A start is far if some gradient is this many times its threshold. It is then approached in steps.
 constexpr double kFarStart = 1e4, kApproachFall = 10;
-// While many columns still enter, an exact answer would be wasted. This bounds such rough rounds.
+// While many columns still enter, a round is rough: it skips the exact solve. This caps them.
 constexpr int kMostRoughRounds = 30;
 constexpr int kRoughSweeps = 4, kCarefulSweeps = 20;
 constexpr int kRoughAdmmIterations = 12, kCarefulAdmmIterations = 60;
@@ -27,8 +27,7 @@ constexpr int kRoughAdmmIterations = 12, kCarefulAdmmIterations = 60;
 // then crawls and ADMM does not, though its extra factor only pays at some size.
 bool is_hard(Index k, Index q) { return k >= 100 && 2 * k > q; }
 
-// So few violators will hardly move a support of k, and the round may well be the last. A hard
-// support is moved by fewer.
+// Whether so few violators will hardly move a support of k, so that this round may be the last.
 bool are_few(Index n_violators, Index k, Index q) {
   return n_violators <= 4 + k / (is_hard(k, q) ? 32 : 8);
 }
@@ -36,11 +35,11 @@ bool are_few(Index n_violators, Index k, Index q) {
 // Whether a factor of this size is within a few rank-one updates of a support of k.
 bool nearly_fits(Index factor_size, Index k) { return 8 * std::abs(k - factor_size) < k; }
 
-// The columns that a round adds to a support of k. It doubles, as far as there are violators to
-// justify that, but pauses a little past q, which only a strong ridge lets the support exceed.
+// How many columns a round adds to a support of k: about k, but beyond a minimum only two for each
+// violator. Growth slows near 1.25 q, since only a strong ridge lets a support exceed q.
 Index growth(Index k, Index n_violators, const Regression& regression) {
   const Index ceiling = regression.q() + regression.q() / 4, room = k < ceiling ? ceiling - k : k;
-  // Their Gram matrix costs one pass.
+  // The Gram matrix of √p columns costs only one pass.
   const auto free_of_charge = Index(std::sqrt(double(regression.p())));
   return std::max({regression.has_whole_gram() ? kLeastGramGrowth : kLeastGrowth, k / 6,
                    std::min({std::max(k, free_of_charge), 2 * n_violators, room})});
@@ -62,8 +61,8 @@ void ElasticNet::start_from(const Coefficients& x) {
   Vector values = Vector::Zero(count(candidates_));
   Indices places;
   for (Index i = 0; i < x.size(); ++i) {
-    const Index place = place_of(candidates_, x.index[i]);
-    if (place == count(candidates_) || candidates_[place] != x.index[i]) continue;
+    const Index place = place_if_present(candidates_, x.index[i]);
+    if (place < 0) continue;
     places.push_back(place), values[place] = x.value[i];
   }
   if (!holds_all_candidates()) renew(places);
@@ -148,13 +147,13 @@ void ElasticNet::check_that_free_columns_fit(const Vector& t) const {
   if (holds_all_candidates() || (t.array() > 0).all()) return;
   Index n_free = 0;
   for (Index j = 0; j < t.size(); ++j) n_free += t[j] == 0 && lam_[candidates_[j]] > 0;
-  if (set_.constraint.binds())
-    n_free /= 4;  // About half stay positive, and this check must not err high.
+  // Under bounds about half stay non-zero. Count a quarter, so as never to refuse what would fit.
+  if (set_.constraint.binds()) n_free /= 4;
   regression_.runtime().require_memory(kSquaresPerSet * square(double(n_free)), n_free);
 }
 
-// pull(g_j) / t_j for the candidates at zero, from one pass. Above 1 it is a violation. Unless
-// `exactly`, rounding may put it on the wrong side of 1.
+// pull(g_j) / t_j for the candidates at zero, from one pass. Above 1 it is a KKT violation. Unless
+// `exactly`, the rounded copy's error may put it on the wrong side of 1.
 Vector ElasticNet::urges(const Vector& t, bool exactly) {
   const Indices support = set_.support();
   const Coefficients x{take(set_.columns, support), take(set_.x, support)};
@@ -206,8 +205,8 @@ void ElasticNet::improve(const Vector& t, bool exactly) {
   Index k = 0;
   for (Index i = 0; i < set_.size(); ++i) k += set_.pull(i, set_.x[i] + set_.g[i]) > set_.t[i];
   const bool hard = is_hard(k, regression_.q());
-  // A rough round's set changes before a factor could pay, and a factor that nearly fits is best
-  // updated at once.
+  // ADMM must factor Q. That does not pay in a rough round, whose set soon changes, or when
+  // ActiveSet's factor is only a few updates away.
   const bool needs_factor = solver_ == Solver::kAuto && exactly && hard;
   const bool has_factor = nearly_fits(active_set_.size(), k);
   const bool is_ready = exactly && (k == active_set_.size() || skips_descent(active_set_.size()));

@@ -20,9 +20,10 @@ class Net {
   virtual const Indices& candidates() const = 0;
   // Keeps the candidates at these places, which rise and include the support.
   virtual void restrict_to(const Indices& places) = 0;
-  // The optimal x for the thresholds t. Both have one entry per candidate, and t may be infinite.
+  // The optimal x for the thresholds t. Both have one entry per candidate. Only ElasticNet allows
+  // an infinite t_j, which holds x_j at zero.
   virtual Vector solve(Vector t) = 0;
-  // ‖y - A x‖² + Σ λ_j x_j² at the last answer, with an error of about 1e-16 ‖y‖².
+  // ‖y - A x‖² + Σ λ_j x_j² at the last answer. Rounding leaves an error of 1e-16 ‖y‖² or more.
   virtual double smooth_part() const = 0;
   // Whether some solve has had to end short of the optimum.
   virtual bool has_stalled() const = 0;
@@ -47,7 +48,7 @@ class ElasticNet final : public Net {
   }
   // Makes the first solve start from the candidates' part of x, which must be feasible.
   void start_from(const Coefficients& x);
-  // Near zero, the support's columns are nearly dependent, and x has few correct digits.
+  // If this is near zero, the support's columns are nearly dependent, and x has few correct digits.
   double least_pivot() const { return active_set_.least_pivot(); }
 
  private:

@@ -14,7 +14,7 @@ namespace icrfast {
 
 inline int sign(double value) { return (value > 0) - (value < 0); }
 
-// The m x m arrays that a set of m columns takes: Q, and the two factors that the solvers keep.
+// The memory of a set of m columns, in m x m arrays: Q, and the solvers' two padded factors.
 inline constexpr double kSquaresPerSet = 3.25;
 
 struct WorkingSet {
@@ -29,7 +29,7 @@ struct WorkingSet {
   // xᵀQx - 2 bᵀx
   double quadratic() const { return -x.dot(b + g); }
   double objective() const { return quadratic() + 2 * t.dot(x.cwiseAbs()); }
-  // The rounding error of g, with a margin. A smaller violation is none.
+  // The rounding error of g, with a margin. A smaller KKT violation is ignored.
   double tolerance() const { return 1e-14 * (1 + x.lpNorm<1>()); }
   // A violation that rounding cannot account for.
   double visible_violation() const { return 100 * tolerance(); }

@@ -36,7 +36,7 @@ Matrix with_turned(ConstMatrixRef Z) {
   return both;
 }
 
-// out = U + sign i V, where U and V are split.
+// out = U + sign i V, where U and V are laid out as by split().
 void combine(const Matrix& U, const Matrix& V, double sign, MatrixRef out) {
   const Index n = out.cols();
   re(out) = U.leftCols(n) - sign * V.rightCols(n);
@@ -115,7 +115,7 @@ class ComplexDense final : public DenseSource<T> {
  private:
   bool by_columns() const { return row_stride_ == 2; }
 
-  // AᴴR, from the real matrix's products with the two halves that were made of R.
+  // AᴴR, from the real matrix's products with with_turned(R) if stored by columns, or split(R).
   void assemble(const Matrix& products, MatrixRef out) const {
     if (!by_columns()) return combine(re(products), im(products), -1, out);
     re(out) = products.leftCols(out.cols()), im(out) = products.rightCols(out.cols());

@@ -15,12 +15,13 @@ constexpr Index kFewResiduals = 16;
 // A block is a multiple of this width, which every kernel's tile divides.
 constexpr Index kWholeTiles = 32;
 static_assert(kWholeTiles % Rounded::kPanel == 0);
-// The same for a band of rows.
+// A task's rows are a multiple of this, for the same reason.
 constexpr Index kWholeRows = 8;
-// A smaller A is read from the cache, and one of fewer rows costs less to read than to rank.
+// No rounded copy is made of a smaller A, which stays in the cache, or of one with fewer rows,
+// where ranking the columns costs more than reading them.
 constexpr double kLeastRoundedBytes = 64e6;
 constexpr Index kLeastRoundedRows = 128;
-// The rounded copy takes at most this share of A's memory, so of float32 it has only most columns.
+// The rounded copy takes at most this share of A's memory. For float32 it then omits some columns.
 constexpr double kRoundedShare = 0.2;
 // To round an entry takes as long as to read this many bytes.
 constexpr double kRoundingCost = 7;
@@ -150,7 +151,7 @@ class Dense final : public DenseSource<T> {
     return std::make_shared<Rounded>(q(), n, by_columns(), std::move(rest));
   }
 
-  // With a copy, it goes in parts that stay in the cache between rounding and summing.
+  // If it also fills a copy, it works in parts that stay in the cache between rounding and summing.
   void survey(ConstVectorRef y, VectorRef correlations, VectorRef norms, Rounded* copy,
               Runtime& runtime) const {
     const Index most_rows = copy && !by_columns() ? Rounded::kBand : q();

@@ -9,8 +9,8 @@ namespace icrfast {
 template <class T>
 std::unique_ptr<Design> make_dense(const T* data, Index q, Index p, Index row_stride,
                                    Index column_stride);
-// The same for a matrix that may be given a rounded copy. A mapped file may not: it can be larger
-// than memory, and its pages cost none.
+// The same, but A may be given a rounded copy. Do not use it for a memory-mapped file, which can be
+// larger than memory.
 template <class T>
 std::unique_ptr<Design> make_resident(const T* data, Index q, Index p, Index row_stride,
                                       Index column_stride);

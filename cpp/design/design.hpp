@@ -13,11 +13,11 @@ class Columns {
  public:
   virtual ~Columns() = default;
 
-  // Says that these will be asked for in parts, so that one fetch can serve them all.
+  // A hint that later calls will ask for subsets of these, so that one fetch can serve them all.
   virtual void expect(const Indices& /*chosen*/) {}
   // out = A[:, left]ᵀ A[:, right]
   virtual void gram(const Indices& left, const Indices& right, MatrixRef out) = 0;
-  // The Gram matrices of consecutive runs of `chosen`, one after another. Run i has widths[i].
+  // Cuts `chosen` into runs of widths[i] columns, and writes their Gram matrices back to back.
   virtual void gram_of_runs(const Indices& chosen, const Indices& widths, double* out) {
     auto run = chosen.begin();
     for (const Index m : widths) {
@@ -44,11 +44,11 @@ class Design {
   Index q() const { return q_; }
   Index p() const { return p_; }
 
-  // The independent errors that a residual stands for. That is q, unless rows are weighted: a row
-  // may stand for several repeats, or for next to nothing.
+  // The number of independent noise terms in y. That is q, unless rows are weighted: a row may then
+  // count as several observations, or as almost none.
   double n_observations() const { return n_observations_; }
   void set_n_observations(double n) { n_observations_ = n; }
-  // Whether each two columns are a complex one of the caller's, as in design/complex.hpp.
+  // Whether columns 2j and 2j + 1 stand for the caller's complex column j, as in complex.hpp.
   bool is_complex() const { return is_complex_; }
   void set_complex(bool is_complex) { is_complex_ = is_complex; }
 
@@ -56,8 +56,8 @@ class Design {
   // column with NaN or infinity gets a norm that is not finite.
   virtual void survey(ConstVectorRef y, VectorRef correlations, VectorRef norms,
                       Runtime& runtime) const = 0;
-  // The same, and a rounded copy from that one reading, if A is fit for one, there is room, and so
-  // many glances at it would repay it.
+  // The same, and from that one reading a rounded copy (rounded.hpp). It is null unless this kind
+  // of A can have one, memory allows, and `n_glances` passes over the copy would repay making it.
   virtual std::shared_ptr<const Rounded> survey_and_round(ConstVectorRef y, VectorRef correlations,
                                                           VectorRef norms, double /*n_glances*/,
                                                           Runtime& runtime) const {
@@ -73,9 +73,9 @@ class Design {
 
   // Whether fetching one column costs about as much as a pass, as it does for an operator.
   virtual bool has_dear_columns() const { return false; }
-  // Whether a request for a few columns costs no more than to read them.
+  // Whether a request for a few columns has no overhead beyond reading them.
   virtual bool has_quick_columns() const { return false; }
-  // Whether a copy of all of A is smaller than a few of its columns made dense.
+  // Whether A is so sparse that a copy of all of it is smaller than a few dozen dense columns.
   virtual bool is_thin() const { return false; }
   // Writes the Gram matrix of all unit columns, if there is a better way than fetching them.
   virtual bool whole_gram(const Vector& /*scales*/, MatrixRef /*out*/, Runtime&) const {

@@ -8,7 +8,7 @@ namespace icrfast {
 // The widest A whose whole Gram matrix is ever formed: 128 MB.
 inline constexpr Index kWidestGram = 4096;
 
-// (unit A)ᵀ r, in which no entry is off by more than the blur.
+// (unit A)ᵀ r. `blur` bounds the error of each entry, and is 0 unless the rounded copy gave them.
 struct Gradient {
   Vector value;
   double blur = 0;
@@ -18,8 +18,8 @@ struct Gradient {
 class Dictionary {
  public:
   // Takes the first pass over A, and leaves (unit A)ᵀ y in `correlations`. Throws
-  // std::invalid_argument if A is not finite. It makes a rounded copy, if so many glances repay
-  // one.
+  // std::invalid_argument if A is not finite. Makes a rounded copy if `n_glances` calls of glance()
+  // would repay it.
   Dictionary(std::shared_ptr<const Design> design, ConstVectorRef y, Vector& correlations,
              Runtime& runtime, double n_glances = 0);
 
@@ -33,7 +33,7 @@ class Dictionary {
 
   // One pass: out = (unit A)ᵀ R.
   void correlate(ConstMatrixRef R, MatrixRef out, Runtime& runtime) const;
-  // (unit A)ᵀ r from the rounded copy, at a fraction of a pass. With no copy it takes a whole one.
+  // (unit A)ᵀ r, roughly and quickly from the rounded copy, or by a full pass if there is none.
   Gradient glance(ConstVectorRef r, Runtime& runtime) const;
   bool has_rounded_copy() const { return std::atomic_load(&rounded_) != nullptr; }
   void drop_rounded_copy() const { std::atomic_store(&rounded_, {}); }
@@ -43,7 +43,7 @@ class Dictionary {
     return design_->columns(scales_, runtime);
   }
 
-  // out = (unit A)ᵀ (unit A)[:, right], with the help of this Dictionary's `columns`.
+  // out = (unit A)ᵀ (unit A)[:, right]. `columns` must come from this Dictionary.
   void gram_columns(Columns& columns, const Indices& right, MatrixRef out, Runtime& runtime) const;
   // The whole p x p Gram matrix of the unit columns.
   std::shared_ptr<const Matrix> compute_gram(Runtime& runtime) const;
@@ -51,7 +51,7 @@ class Dictionary {
   void prepare_gram(Runtime& runtime);
   // Null unless prepared.
   const std::shared_ptr<const Matrix>& gram() const { return gram_; }
-  // No two columns have a larger cosine, in magnitude. It is 1 unless the Gram matrix is prepared.
+  // A bound on |a_iᵀa_j| for unit columns i ≠ j. It is 1 unless the Gram matrix is prepared.
   double largest_cosine() const { return largest_cosine_; }
 
  private:

@@ -5,7 +5,8 @@
 namespace icrfast {
 namespace {
 
-// With this many residuals a pass is about as bound by arithmetic as by memory.
+// Solves in flight, each on a thread (a lane). With this many, arithmetic limits a pass as much as
+// memory does.
 constexpr Index kLanes = 12;
 
 }  // namespace
@@ -20,7 +21,7 @@ bool PassQueue::run(Index n_jobs, const std::function<void(Index)>& job) {
   } catch (const std::system_error&) {
     // The system grants no more threads. Those that we have give the same answer.
   }
-  // Even after a failure, since a lane may be waiting for this thread to turn its errand down.
+  // Keep serving after a failure: a lane that waits in Runtime::on_caller needs an answer.
   for (bool has_lanes = true; has_lanes;) {
     try {
       has_lanes = serve();

@@ -7,7 +7,7 @@
 namespace icrfast {
 namespace {
 
-// Single precision holds the steps of columns with norms in this range, and their products.
+// For column norms in this range, the steps and their products fit in single precision.
 constexpr double kLeastRoundedNorm = 1e-25, kMostRoundedNorm = 1e25;
 // Single precision adds less than this share to the bound on the error.
 constexpr double kArithmeticShare = 0.01;
@@ -24,13 +24,14 @@ std::uint32_t to_byte(float value) {
   return bits & 0xff;
 }
 
-// Of four values that lie `gap` apart.
+// Packs four values that lie `gap` apart, each times `factor`, into the bytes of one word.
 std::uint32_t to_word(const float* values, Index gap, float factor) {
   return to_byte(values[0] * factor) | to_byte(values[gap] * factor) << 8 |
          to_byte(values[2 * gap] * factor) << 16 | to_byte(values[3 * gap] * factor) << 24;
 }
 
-// Σ byte_b weights[b gap]. The middle bytes are only masked, and their weights make up for that.
+// Σ_b byte_b weights[b gap]. Bytes 1 and 2 are not shifted down, so their weights must come divided
+// by 2⁸ and 2¹⁶.
 float weigh(std::uint32_t word, const float* weights, Index gap) {
   const auto number = [](std::uint32_t bits) { return float(std::int32_t(bits)); };
   return number(word & 0xff) * weights[0] + number(word & 0xff00) * weights[gap] +
@@ -151,7 +152,8 @@ void Rounded::sum_columns(const Tile* tiles, const Eigen::ArrayXXf& weights, flo
 }
 
 void Rounded::correlate(ConstVectorRef r, VectorRef out, Runtime& runtime) const {
-  // A column for each band: the weights of its rows, and then what each word's four 128s add.
+  // A column for each band: r on its rows, scaled for weigh(), and then for each word the term
+  // -128 Σ r_i that cancels the offset of its four bytes.
   const Index height = n_bands(q_);
   Eigen::ArrayXXf weights = Eigen::ArrayXXf::Zero(kBand + kWords, height);
   for (Index i = 0; i < q_; ++i) {

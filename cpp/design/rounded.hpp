@@ -1,5 +1,5 @@
-// A copy of a dense A with one byte for each entry. A pass over it reads a seventh of the memory,
-// which is enough for the passes that only pick candidates.
+// A copy of a dense A with one byte for each entry. A pass over it reads a seventh of the bytes of
+// float64, and is accurate enough to pick candidates.
 //
 // Each column is cut into bands of rows, and each band is rounded to 255 even steps across its own
 // range. So a column's scale does not matter, and an outlier coarsens its own band alone.

@@ -10,13 +10,13 @@ namespace {
 
 // Stored entries per task: about a millisecond.
 constexpr double kStoredPerTask = 5e5;
-// The columns in a tile of a CSR matrix: 256 kB of sums. It is widened until its part of an average
-// row has enough entries to repay the jump to that row.
+// A CSR matrix is cut into tiles of this many columns, whose sums take 256 kB. Tiles are widened
+// until an average row has kLeastRowRun entries in each, which repays the jump to that row.
 constexpr Index kTileColumns = 1 << 15;
 constexpr Index kLeastRowRun = 32;
-// Such short runs are over before the processor sees them coming, so they are fetched ahead.
+// A row's run in a tile is too short for the processor's prefetcher, so later rows are prefetched.
 constexpr Index kRowsAhead = 8, kMostEntriesAhead = 64;
-// A copy takes 32 bytes an entry, so rows of this many cost what 48 dense columns do.
+// A is thin up to this many entries a row: a copy, at 32 bytes each, then equals 48 dense columns.
 constexpr double kThinRow = 12;
 
 [[noreturn]] void reject_index() {
@@ -96,7 +96,7 @@ class Csc final : public Sparse<T, I> {
   }
 
   void correlate(ConstMatrixRef R, MatrixRef out, Runtime& runtime) const override {
-    // A tenth of a task stays in the L2 cache while it meets one residual after another.
+    // Blocks are a tenth of the usual size, so that one stays in L2 for all the residuals.
     const Index block = 1 + this->lines_per_task() / 10;
     runtime.for_blocks(p(), block, this->n_entries() * R.cols(), [&](Index first, Index n) {
       for (Index t = 0; t < R.cols(); ++t) {
@@ -155,8 +155,8 @@ class Csr final : public Sparse<T, I> {
       norms.segment(first, n) = sums.row(1).sqrt();
     });
 
-    // Squares of repeated entries do not add up, so an unordered matrix is measured by columns. A
-    // sixteenth of it is copied at a time.
+    // Unordered rows may repeat an entry, which makes those norms wrong. They are recomputed from
+    // copied columns, a sixteenth of A at a time, as are norms that may have over- or underflowed.
     const Index block = std::max<Index>(p() / 16, 1024);
     const Indices doubtful =
         indices_where(p(), [&](Index j) { return !ordered_ || !is_safe_norm(norms[j]); });

@@ -16,7 +16,7 @@ struct Compressed {
   bool by_columns;
 };
 
-// As T, this reads every other number of an array: one part of complex values.
+// An array of these reads every other number: the real or the imaginary parts of complex values.
 template <class T>
 struct EveryOther {
   T value, skipped;

@@ -18,7 +18,7 @@ class SparseColumns final : public Columns {
 
   void expect(const Indices& chosen) override { load({&chosen}); }
 
-  // Files the left columns' entries by row, so that only pairs that share a row cost anything.
+  // Sorts the left columns' entries by row, so that only pairs that share a row cost anything.
   void gram(const Indices& left, const Indices& right, MatrixRef out) override {
     load({&left, &right});
     Indices starts(source_.q() + 2, 0);

@@ -14,10 +14,10 @@ class Cholesky {
   void factor(ConstMatrixRef Q, Indices& members, Runtime& runtime);
   // Factors Q + shift I, and returns false instead if it has a pivot that is not positive.
   bool factor_if_definite(ConstMatrixRef Q, Runtime& runtime, double shift = 0);
-  // The same, for a positive semi-definite Q and a shift well above its rounding error.
+  // The same, but it throws. Q must be positive semi-definite, and the shift well above rounding.
   void factor_shifted(ConstMatrixRef Q, double shift, Runtime& runtime);
 
-  // Borders the matrix with a column and its diagonal entry, unless that column is dependent.
+  // Adds a last row and column to Q. Returns false instead if that column is dependent.
   bool append(ConstVectorRef column, double diagonal);
   // The same for a caller that already has row = L⁻¹ column and pivot = diagonal - ‖row‖² > 0.
   void append_solved(ConstVectorRef row, double pivot);
@@ -33,7 +33,7 @@ class Cholesky {
   void backward_rows(MatrixRef V, Runtime& runtime) const;
 
   double log_determinant() const { return -2 * inverse_diagonal_.head(size_).array().log().sum(); }
-  // The least L_jj²: all that some column adds to the span of those before it.
+  // The least L_jj², which is the pivot of column j against the columns before it.
   double least_pivot() const {
     return size_ > 0 ? 1 / square(inverse_diagonal_.head(size_).maxCoeff()) : kInfinity;
   }

@@ -15,19 +15,19 @@ constexpr int kDepth = 4;
 constexpr int kBreadth = kWidth == 8 ? 6 : 3;
 // Lines read side by side from memory: enough to keep it busy, few enough for the prefetcher.
 constexpr int kStreams = 8;
-// With that many long lines, the processor's own prefetching comes too late: this gains a tenth.
+// Bytes to prefetch ahead. With kStreams long lines the processor is too late, and this gains 10%.
 constexpr std::size_t kReadAhead = 512;
 // Lines up to this length are too short to stream.
 constexpr Index kShortLine = 128;
-// Nor is it worth asking ahead for this much, which is likely to be in a cache.
+// Up to this many bytes are likely to be in a cache, and are not prefetched.
 constexpr Index kStreamedBytes = 1 << 20;
 // Entries of a line taken at a time, so that a tile's left operand stays in L1.
 constexpr Index kRun = 512;
 // The bytes of one operand that stay in the L2 cache while the other streams past.
 constexpr Index kCachedBytes = 288 << 10;
 
-// Calls tile(first, breadth) over [first, n), with each breadth a compile-time constant. What is
-// left over makes one tile, since each reads the other operand anew.
+// Calls tile(first, breadth) over [first, n), with each breadth a compile-time constant. The
+// remainder is one narrower tile, not several, since every tile rereads the other operand.
 template <int kWidest = kBreadth, class Tile>
 void for_tiles(Index n, const Tile& tile, Index first = 0) {
   for (; first + kWidest <= n; first += kWidest)
@@ -43,7 +43,7 @@ void point_at(const Lines<T>& lines, Index first, const T* (&pointers)[kCount]) 
   for (int i = 0; i < kCount; ++i) pointers[i] = lines[std::min(first + i, lines.size() - 1)];
 }
 
-// Takes the products over entries [first, last), and adds them to `out` unless first is 0.
+// Dot products over entries [first, last). They overwrite `out` if first is 0, and else add to it.
 template <int kLeft, int kRight, class L, class R>
 void dot_tile(const Lines<L>& left, Index i0, const Lines<R>& right, Index j0, Index first,
               Index last, MatrixRef& out) {
@@ -113,7 +113,7 @@ template <class L, class R>
 void dots(const Lines<L>& left, const Lines<R>& right, Index length, MatrixRef out) {
   if (right.size() == 1) {
     for (Index i = 0; i < left.size(); i += kStreams) {
-      // In the same runs as below, so that a sum does not depend on its companions.
+      // In the same runs as below, so that a sum rounds alike however many right lines there are.
       for (Index first = 0; first < length; first += kRun) {
         dot_tile<kStreams, 1>(left, i, right, 0, first, std::min(first + kRun, length), out);
       }

@@ -33,7 +33,7 @@ inline Packet load(const float* from) {
 #endif
 }
 
-// Asks for the memory so many bytes past these n entries, which may lie outside their array.
+// Prefetches what lies `n_bytes` past each of these n entries. That may be outside their array.
 template <class T>
 void read_ahead(const T* entries, Index n, std::size_t n_bytes) {
   const auto address = reinterpret_cast<std::uintptr_t>(entries) + n_bytes;

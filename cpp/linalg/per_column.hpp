@@ -7,8 +7,8 @@
 
 namespace icrfast {
 
-// Entry j is max(0, offset + terms[j]) unit². The unit is kept apart from its square, which may be
-// out of range. Without terms, all entries are equal.
+// Entry j is max(0, offset + terms[j]) unit². It stores the unit, since unit² alone may overflow or
+// underflow. Without terms, all entries are equal.
 class PerColumn {
  public:
   // The terms, which may be empty, must outlive this object and its copies.
@@ -42,7 +42,7 @@ class PerColumn {
   double unit_;
 };
 
-// By value, so that the compiler knows that the result is not written over it.
+// values[at]. `values` is copied, so that the compiler knows that the result does not alias it.
 inline Vector take(PerColumn values, const Indices& at) {
   if (values.is_constant()) return Vector::Constant(count(at), values[0]);
   return Vector::NullaryExpr(count(at), [values, &at](Index i) { return values[at[i]]; });

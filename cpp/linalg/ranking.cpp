@@ -3,7 +3,7 @@
 namespace icrfast {
 namespace {
 
-// So few are ranked by comparing all pairs.
+// Up to this many scores are ranked by comparing all pairs.
 constexpr Index kRankedByPairs = 40;
 constexpr int kMostBisections = 8;
 
@@ -13,8 +13,8 @@ Index n_above(const double* scores, Index n, double cutoff) {
   return total;
 }
 
-// Calls keep(at, i) for the m scores over the cutoff, with `at` counting them. Calls for other
-// scores are overwritten by the next.
+// Gathers the m scores over the cutoff: the last call keep(at, i) for each `at` names the at-th of
+// them. To avoid a branch it also calls keep for other scores, which a later call overwrites.
 template <class Keep>
 void gather_above(const double* scores, Index n, double cutoff, Index m, const Keep& keep) {
   constexpr Index kRun = 16;
@@ -45,8 +45,8 @@ Indices best_first(Ranked ranked, Index limit) {
   return indices;
 }
 
-// Sorting a few scores is slow for its wrong guesses at branches. Counting has no branches: first
-// to find a cutoff that hardly more than `limit` pass, and then to rank those.
+// Sorting a few scores is slow, because its branches are mispredicted. So this counts instead:
+// first to bisect for a cutoff that hardly more than `limit` pass, and then to rank those.
 Indices top_of_few(const double* scores, Index n, Index limit) {
   double cutoff = 0;
   Index m = n_above(scores, n, cutoff);

@@ -1,4 +1,5 @@
-// The vocabulary of the core.
+// The core's vector and matrix types, and helpers for lists of indices. A list that "rises" is in
+// increasing order, and a "place" is a position in a list.
 #pragma once
 
 #include <Eigen/Core>
@@ -108,6 +109,12 @@ inline Index place_of(const Indices& sorted, Index value) {
   return std::lower_bound(sorted.begin(), sorted.end(), value) - sorted.begin();
 }
 
+// Where `value` is in a rising list, or -1.
+inline Index place_if_present(const Indices& sorted, Index value) {
+  const Index place = place_of(sorted, value);
+  return place < count(sorted) && sorted[place] == value ? place : -1;
+}
+
 // The non-zeros of `values`, whose entry i belongs to columns[i], in rising order of column.
 inline Coefficients nonzeros(const Indices& columns, ConstVectorRef values) {
   Indices at = indices_where(values.size(), [&](Index i) { return values[i] != 0; });
@@ -119,7 +126,9 @@ inline Coefficients nonzeros(const Indices& columns, ConstVectorRef values) {
 using Ranked = std::vector<std::pair<double, Index>>;
 // Keeps the `limit` best, in no order, and returns the highest score among the rest, or 0.
 double keep_best(Ranked& ranked, Index limit);
+// The indices of the `limit` best, in order.
 Indices best_first(Ranked ranked, Index limit);
+// top_indices for a short array of scores.
 Indices top_of_few(const double* scores, Index n, Index limit);
 
 // The at most `limit` of 0 ... n - 1 with the highest positive score(i), best first. Ties go to the

@@ -5,9 +5,10 @@
 namespace icrfast {
 namespace {
 
-// A clipped step is taken whole, so that x rests on its limits, if this share of it would be best.
+// A step clipped to the limits is taken whole if its best length is over this share of it. That
+// leaves x exactly on those limits.
 constexpr double kWholeStep = 0.6;
-// The fit is exact under this RSS. It is far enough under kLeastRss that no error in x pays its ρ.
+// An RSS under this counts as 0. It is so far under kLeastRss that what is left cannot pay any ρ.
 constexpr double kExactFit = 1e-3 * kLeastRss;
 
 // A x, for x on these columns.
@@ -18,7 +19,7 @@ Vector image_of(const Regression& regression, const Indices& columns, const Vect
   return image;
 }
 
-// The way down from x, and the box around x in which the objective is one quadratic.
+// The steepest feasible descent from x, and the box around x in which the objective is quadratic.
 struct Slope {
   Slope(const Iterate& at, const Prior& prior, const Vector& t)
       : descent(t.size()), lower(t.size()), upper(t.size()) {
@@ -27,7 +28,7 @@ struct Slope {
       const double x = at.x.value[i], g = at.g[j] - prior.lam[j] * x;
       const int side = sign(x != 0 ? x : g);
       Interval room = prior.constraint[j];
-      if (t[i] > 0) room = room.within(side > 0 ? Interval{0, kInfinity} : Interval{-kInfinity, 0});
+      if (t[i] > 0) room = room.on_side(side);
       const double down = g - side * t[i];
       const bool is_held = x == (down > 0 ? room.upper : room.lower);
       descent[i] = is_held ? 0 : down;
@@ -45,8 +46,8 @@ void Iterate::move_to(const Indices& columns, const Regression& regression) {
   Vector values = Vector::Zero(count(columns));
   bool has_lost = false;
   for (Index i = 0; i < x.size(); ++i) {
-    const Index place = place_of(columns, x.index[i]);
-    const bool stays = place < count(columns) && columns[place] == x.index[i];
+    const Index place = place_if_present(columns, x.index[i]);
+    const bool stays = place >= 0;
     if (stays) values[place] = x.value[i];
     has_lost |= !stays && x.value[i] != 0;
   }

@@ -1,7 +1,7 @@
 // The weighted elastic net on chosen columns, by projected conjugate gradients.
 //
-// A step takes one product with A and one with Aᵀ, and a third if it meets a kink or a bound. It
-// needs neither columns nor their exact norms, and leaves the gradient of all p columns behind.
+// A step takes one product with A and one with Aᵀ, and a third if x reaches a bound or a kink of
+// |x|. It needs neither columns nor their exact norms, and keeps the gradient of all p columns.
 #pragma once
 
 #include "problem/prior.hpp"
@@ -13,19 +13,18 @@ struct Iterate {
   explicit Iterate(const Regression& regression) : r(regression.y()), g(regression.b()) {}
 
   double rss() const { return r.squaredNorm(); }
-  // Makes these the columns, which rise. Newcomers start at zero. Takes two products if any column
-  // that leaves was not at zero.
+  // Switches to these columns, which must rise. New ones start at zero. Takes two products if a
+  // non-zero coefficient is dropped.
   void move_to(const Indices& columns, const Regression& regression);
-  // Computes r and g anew, in two products. Steps only update them, and gather the operator's
-  // error.
+  // Recomputes r and g, in two products. Steps only update r, so the operator's error builds up.
   void refresh(const Regression& regression);
 
   Coefficients x;  // on the columns that may be non-zero
   Vector r, g;     // y - A x, and Aᵀr
 };
 
-// A solve ends once the squared norm of the steepest descent is under floor + share RSS. In unit
-// scale, and for unlike columns, that is about what the objective could still fall by.
+// A solve ends once Σ d_j² / (1 + λ_j) ≤ floor + share RSS, where d is the steepest feasible
+// descent. For nearly orthogonal columns, that sum is about what the objective can still fall by.
 struct Accuracy {
   double floor, share;
   int most_steps;

@@ -7,13 +7,13 @@
 namespace icrfast {
 namespace {
 
-// A stage's fit need only leave an error that is small beside what it has not explained.
+// A stage of the screen needs only a rough fit: one within about 2% of the least RSS.
 constexpr Accuracy kWithinStage{0, 0.02, 30};
 constexpr int kMostStages = 40;
-// Rounds of estimation and refinement, after the cautious one.
+// Rounds of estimation and refinement, after the first one at kCaution.
 constexpr int kMostEstimates = 4;
 
-// On these columns and the free ones.
+// A rough fit on these columns and the free ones.
 Iterate fitted(const Indices& columns, const Regression& regression, const Prior& prior) {
   Iterate at(regression);
   at.move_to(united(columns, free_columns(prior, regression.p())), regression);
@@ -25,7 +25,7 @@ Iterate fitted(const Indices& columns, const Regression& regression, const Prior
 Iterate screen_by_stages(const Regression& regression, const Prior& prior, const Model& model) {
   const ScreenRules rules(regression, prior, model);
   Iterate at = fitted({}, regression, prior);
-  double earlier = kInfinity;  // Two stages make a pass, as far as a stall goes.
+  double earlier = kInfinity;  // The RSS one stage back: a stall is judged over two stages.
   for (int stage = 0; rules.apply() && stage < kMostStages; ++stage) {
     const double before = std::exchange(earlier, at.rss()), bar = rules.bar(at.rss(), at.x.size());
     const Indices admitted = top_indices(regression.p(), regression.q() / 8, [&](Index j) {
@@ -38,11 +38,11 @@ Iterate screen_by_stages(const Regression& regression, const Prior& prior, const
   return at;
 }
 
-// The evidence of doubt.hpp, on the staircase that columns which point at random would give.
+// The evidence of doubt.hpp, with each RSS estimated as if the columns were random.
 double random_evidence(const Regression& regression, const Prior& prior, const Fit& fit) {
   return evidence(regression, prior, fit.x, [&](const Indices& places) {
-    // The weakest columns have a smaller part outside the span of the others. The steps are then
-    // scaled to reach ‖y‖², since columns that were chosen for one y lean together.
+    // Leaving out all but the i strongest columns adds (their Σ x²) random_pivot(i) to the RSS.
+    // That is then scaled to reach ‖y‖² at i = 0, since columns chosen for one y are correlated.
     std::vector<double> rss(places.size() + 1);
     double left_out = 0;
     for (Index i = count(places) - 1; i >= 0; --i) {
@@ -55,7 +55,7 @@ double random_evidence(const Regression& regression, const Prior& prior, const F
   });
 }
 
-// As from least squares, whose x is about x + g / s.
+// Estimates from the least-squares fit, whose x is about x + g / s for the pivot s.
 Estimate estimate_at(const Iterate& at, const Regression& regression, const Model& model) {
   const Index k = at.x.size();
   Vector g = take(at.g, at.x.index);
@@ -109,7 +109,8 @@ Foothold find_foothold(Regression& regression, const Model& model, Route& route)
   };
   const auto is_in_doubt = [&] { return !best || best->evidence < kPlainEvidence; };
 
-  // A failed screen is slow to settle, and its few strong columns can pass for a plain answer.
+  // Settle the screen's answer first only if it is plain as it stands. A failed one is slow to
+  // settle, and may shrink to a few strong columns that pass for a plain answer.
   const bool is_clear =
       random_evidence(regression, nominal, evaluate(nominal, screened)) >= kPlainEvidence;
   if (is_clear) consider(screened);

@@ -1,4 +1,5 @@
-// What the Scout does, by products alone: screen, pass messages if that leaves doubt, and settle.
+// The first answer, as the Scout of recovery/scout.hpp finds it, but by products with A alone:
+// screen, run AMP if that leaves doubt, and then estimate and refine.
 #pragma once
 
 #include "matrix_free/moves.hpp"

@@ -10,13 +10,14 @@ constexpr Accuracy kBetweenMoves{0, 1e-5, 30};
 // Rounds of moves end at this many, or with one that gains under this share of f.
 constexpr int kMostRounds = 16;
 constexpr double kLeastRoundGain = 1e-4;
-// Moves that are made together change each other's prices, so they take at most this share of the
-// residual's dimensions. If they do not lower f, this many times fewer are tried.
+// Moves that are made together change each other's prices, so a round makes at most this share of
+// q - k. After a round fails to lower f, the pivot is taken as 1. Each later failure divides the
+// number of moves by kRetreat.
 constexpr double kMovingShare = 0.125;
 constexpr Index kRetreat = 4;
 
-// The residual's q - k dimensions share the RSS, and an outsider has s of its energy in them. So
-// E[g_j²] = s RSS / (q - k). Orthogonal rows make s higher than random ones do.
+// The typical pivot s, from the gradient outside the support: E[g_j²] = s RSS / (q - k). It is
+// measured because orthogonal rows make s higher than random_pivot().
 double measured_pivot(const Iterate& at, const Regression& regression) {
   const Index k = at.x.size();
   const double mean_square = (at.g.squaredNorm() - take(at.g, at.x.index).squaredNorm()) /
@@ -54,7 +55,7 @@ bool refit(Iterate& at, const Regression& regression, const Prior& prior, Accura
 void refine(Iterate& at, const Regression& regression, const Prior& prior) {
   refit(at, regression, prior, kBetweenMoves);
   double objective = evaluate(prior, at).objective;
-  // With a pivot of 1, no price is too low: any one such move lowers f.
+  // A pivot of 1 never overrates an add, so any single add that it picks lowers f.
   bool is_cautious = false;
   Index most = regression.p();
   for (int round = 0; round < kMostRounds; ++round) {

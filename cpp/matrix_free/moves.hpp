@@ -1,7 +1,7 @@
 // Refinement from the gradient alone: many adds and drops at a time, confirmed by a refit.
 //
-// The prices are those of prices.hpp, with one pivot s for all columns in place of s_j and 1 /
-// H_ii. Columns that are unlike each other have nearly the same. There are no swaps.
+// The prices are those of prices.hpp, with one pivot s in place of every s_j and 1/H_ii. These are
+// nearly equal if no columns are alike. There are no swaps.
 #pragma once
 
 #include "matrix_free/conjugate.hpp"
@@ -19,7 +19,7 @@ Fit evaluate(const Prior& prior, const Iterate& at);
 // Fits x on the iterate's columns, and lets go of those that the constraint holds at zero.
 bool refit(Iterate& at, const Regression& regression, const Prior& prior, Accuracy accuracy);
 
-// Refits, and moves until f stops falling, in a number of products that has a fixed ceiling.
+// Refits, and makes moves until f stops falling. The number of products has a fixed ceiling.
 void refine(Iterate& at, const Regression& regression, const Prior& prior);
 
 }  // namespace icrfast

@@ -8,8 +8,8 @@ namespace {
 constexpr int kMostFinalSteps = 200;
 // The answer's gradient on its support is under 1e-6 ‖r‖, or lost in the operator's rounding.
 constexpr Accuracy kFinalFit{0, 1e-12, kMostFinalSteps};
-// A subproblem is solved to this share of the step at which the loop stops, and no further than
-// the final fit is.
+// A subproblem is solved to within this share of the loop's stopping step, but never more
+// accurately than the final fit.
 constexpr double kSubproblemShare = 0.1;
 
 class IterativeNet final : public Net {
@@ -44,7 +44,7 @@ class IterativeNet final : public Net {
   bool has_stalled_ = false;
 };
 
-// The step at which the loop stops, in unit scale, or less.
+// A lower bound, in unit scale, on the step at which the loop stops.
 double stopping_step(const Regression& regression, const LoopSettings& settings,
                      const Coefficients& x) {
   if (x.size() == 0) return 0;

@@ -5,9 +5,9 @@ namespace {
 
 // Signals per task: enough for a matrix-matrix product, few enough to balance the threads.
 constexpr Index kSignalsPerTask = 48;
-// One solve computes about this many Gram columns, so p / that many solves pay for them all.
+// One solve computes about this many Gram columns, so p / this many solves repay the whole matrix.
 constexpr Index kGramColumnsPerSolve = 32;
-// The entries of an A that stays in the cache. Passes over a larger one are worth sharing.
+// An A with up to this many entries stays in the cache. Passes over a larger one are worth sharing.
 constexpr double kCachedEntries = 2e6;
 
 }  // namespace

@@ -15,13 +15,13 @@ struct Signals {
   std::function<Vector(Index)> column;  // Any thread may call it.
 };
 
-// What a solve takes, if it iterates on all columns.
+// The glances (passes over the rounded copy) expected of a solve that iterates on all columns.
 inline constexpr double kManyGlances = 8;
 
 class Batch {
  public:
-  // Takes the first pass over A, unless it is prepared. Each solve expects to take so many glances.
-  // With none, its Regression has an exact Aᵀy from the start, and threads may share it.
+  // Takes the first pass over A, unless it is prepared. `n_glances` is the number expected of each
+  // solve. If it is 0, each Regression has an exact Aᵀy from the start, so threads may share it.
   Batch(const Operand& A, Signals signals, Runtime& runtime, double n_glances = 0);
 
   const Dictionary& dictionary() const { return *dictionary_; }

@@ -17,7 +17,7 @@ class Bounds {
     return {lower_[lower_.size() > 1 ? j : 0], upper_[upper_.size() > 1 ? j : 0]};
   }
   bool is_nonneg() const { return is_nonneg_; }
-  // Whether there are none at all, or none but x ≥ 0.
+  // Whether x is unbounded, or bounded only by x ≥ 0.
   bool is_plain() const { return is_plain_; }
   bool has_ends() const { return has_ends_; }
 
@@ -56,7 +56,7 @@ class Constraint {
     return bounds_ ? (*this)[j].pull(g) : std::abs(std::max(g, floor_));
   }
   Vector pulls(const Indices& columns, Vector g) const;
-  // No smaller in magnitude than the pulls, whichever the columns are. It serves to sift them.
+  // Values at least as large in magnitude as the pulls, for any columns: a quick first filter.
   template <class Derived>
   auto loose_pulls(const Eigen::ArrayBase<Derived>& g) const {
     return g.max(floor_);
@@ -64,14 +64,14 @@ class Constraint {
 
   // Regression::to_caller, but a coefficient at an end is exactly the caller's bound.
   Coefficients to_caller(const Regression& regression, const Coefficients& x) const;
-  // The way back, to the nearest feasible x. It leaves out zero columns.
+  // From the caller's units to the nearest feasible x in unit scale. Zero columns are left out.
   Coefficients from_caller(const Coefficients& x) const;
 
  private:
   Constraint() = default;
 
   double floor_ = -kInfinity;       // 0 if no coefficient may be negative
-  const Bounds* bounds_ = nullptr;  // if there is more to it than that
+  const Bounds* bounds_ = nullptr;  // null if floor_ says it all
   const double* norms_ = nullptr;
   double y_unit_ = 1;
 };

@@ -3,19 +3,19 @@
 namespace icrfast {
 namespace {
 
-// The places in a list of the entries that a rising list has, and of those that it lacks.
+// Splits the places of `wanted` into those whose entry the rising list `kept` has, and the rest.
 struct Overlap {
   Overlap(const Indices& wanted, const Indices& kept) {
     for (Index i = 0; i < count(wanted); ++i) {
-      const Index place = place_of(kept, wanted[i]);
-      const bool is_kept = place < count(kept) && kept[place] == wanted[i];
+      const Index place = place_if_present(kept, wanted[i]);
+      const bool is_kept = place >= 0;
       (is_kept ? known : missing).push_back(i);
       if (is_kept) sources.push_back(place);
     }
   }
 
   Indices known, missing;
-  Indices sources;  // where the rising list has the known ones
+  Indices sources;  // the places in `kept` of the known ones
 };
 
 }  // namespace

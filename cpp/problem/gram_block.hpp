@@ -17,7 +17,6 @@ class GramBlock {
   GramBlock(Indices rows, Indices columns, Matrix values)
       : rows_(std::move(rows)), columns_(std::move(columns)), values_(std::move(values)) {}
 
-  Index n_rows() const { return values_.rows(); }
   Index size() const { return values_.size(); }
   // Does what `compute` does, and calls it only for the entries that this block lacks.
   void read(const Indices& left, const Indices& right, MatrixRef out, const Compute& compute) const;

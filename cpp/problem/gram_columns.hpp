@@ -21,7 +21,7 @@ class GramColumns {
     return whole_ || std::all_of(chosen.begin(), chosen.end(), [&](Index j) { return (*this)[j]; });
   }
 
-  // Makes it have these columns, and perhaps forget others. compute(missing, out) writes them.
+  // Loads these columns, and may evict others. compute(missing, out) writes those that it lacks.
   template <class Compute>
   void load(const Indices& chosen, const Compute& compute) {
     if (has_all(chosen)) return;

@@ -1,4 +1,4 @@
-// The values that one coefficient may take, and all that follows from them for a move.
+// The values that one coefficient may take, and the one-variable minimisations within them.
 #pragma once
 
 #include <cmath>
@@ -17,7 +17,8 @@ struct Interval {
   bool is_at_end(double x) const { return x != 0 && (x == lower || x == upper); }
   bool is_past_end(double x) const { return !holds(x) && nearest(x) != 0; }
   bool has_end() const { return is_past_end(-kInfinity) || is_past_end(kInfinity); }
-  // How far x is from a sign that it may not have: negative if it has one.
+  // x if the interval forbids negatives, -x if it forbids positives, and else infinity. So it is
+  // negative when x has a forbidden sign.
   double slack(double x) const {
     return std::min(lower == 0 ? x : kInfinity, upper == 0 ? -x : kInfinity);
   }
@@ -25,28 +26,32 @@ struct Interval {
   Interval within(Interval other) const {
     return {std::max(lower, other.lower), std::min(upper, other.upper)};
   }
+  // The part at or above zero if sign > 0, and else the part at or below it.
+  Interval on_side(double sign) const {
+    return within(sign > 0 ? Interval{0, kInfinity} : Interval{-kInfinity, 0});
+  }
   Interval over(double unit) const { return {lower / unit, upper / unit}; }
-  // The t for which it holds x + slope t.
+  // The t for which x + slope t lies in the interval.
   Interval along(double x, double slope) const {
     if (slope == 0) return {};
     const double a = (lower - x) / slope, b = (upper - x) / slope;
     return slope > 0 ? Interval{a, b} : Interval{b, a};
   }
 
-  // How hard a gradient draws a zero coefficient in a direction that it may take.
+  // How hard a gradient pulls a coefficient off zero: |g| if its sign is allowed, and else 0.
   double pull(double g) const { return std::max(upper > 0 ? g : 0, lower < 0 ? -g : 0); }
   // The x that minimises d x² - 2 v x + 2 t |x|, given 1 / d: a soft threshold, and then a clip.
   double shrink(double v, double t, double inverse = 1) const {
     return nearest(std::copysign(std::max(std::abs(v) - t, 0.0), v) * inverse);
   }
-  // What such a coefficient takes from the loss, at the gradient g and the pivot s.
+  // What the loss falls by when a coefficient leaves zero: the most 2 g x - s x² for an allowed x.
   double gain(double g, double s) const {
     const double x = nearest(g / s);
     return x * (2 * g - s * x);
   }
 };
 
-// One for each of some columns, or none if no column has a limit.
+// The intervals of some columns. It is empty if no column has a limit.
 using Ranges = std::vector<Interval>;
 
 }  // namespace icrfast

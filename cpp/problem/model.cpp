@@ -3,8 +3,8 @@
 namespace icrfast {
 namespace {
 
-// A given ρ_j is 2σ² log((1 - κ_j) / κ_j) plus a constant, with σ unknown. The mean of that log is
-// taken as this, which is usual for a sparse signal well above the noise.
+// A given ρ_j is 2σ² log((1 - κ_j) / κ_j) plus a constant, with σ unknown. To get κ_j back, that
+// log is assumed to have this mean, which is usual for a sparse signal well above the noise.
 constexpr double kMeanLogOdds = 7;
 
 double integrated_slab(double lam) { return std::log1p(1 / std::max(lam, 1 / kWidestRatio)); }
@@ -75,7 +75,7 @@ Prior Model::prior(const Regression& regression, const Estimate& estimate) const
           constraint(regression)};
 }
 
-// The slab's variance is the mean x². With no x to measure, the expected non-zeros share y.
+// The slab's variance is the mean x². With no x yet, it is ‖y‖² / (the expected support size).
 Estimate Model::estimate(const Regression& regression, double noise, Index k, double energy) const {
   const double variance = energy > 0 ? energy / double(k) : 1 / std::max(1.0, expected_size_);
   return bounded_estimate(given_, regression.y_unit(), noise, variance, k, p_);
@@ -84,8 +84,8 @@ Estimate Model::estimate(const Regression& regression, double noise, Index k, do
 // misfit + log det(I + Λ⁻¹ A_SᵀA_S) + 2 log C(p, k) + Σ_S (odds_j - the odds of the mean κ)
 //
 // The misfit is (RSS + Σ λ x²) / σ², or q log(RSS + Σ λ x²) with σ integrated out. A given κ only
-// tells the columns apart, and every size is as likely as any other. Were κ taken at its word on a
-// weak signal, columns that fit the noise would lower σ, and so admit the next.
+// ranks the columns, and every support size is equally likely. If κ also set the size, then on a
+// weak signal each column that fits noise would lower σ, and so admit the next.
 double Model::score(const Regression& regression, const Fit& fit, const Prior& prior) const {
   const double loss = std::max(fit.rss + fit.ridge, kLeastRss);
   double score = fit.log_det + (given_.sigma ? loss / estimate(regression, 0, 0, 0).noise

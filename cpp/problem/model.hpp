@@ -3,7 +3,9 @@
 //
 //     ρ_j = σ² (slab_j + odds_j),    odds_j = 2 log((1 - κ_j) / κ_j),
 //     slab_j = log(2πσ² / λ_j)       if σ and λ are both given, which is the paper's formula,
-//     slab_j = log(1 + d_j / λ_j)    otherwise, which integrates x_j out and has no units.
+//     slab_j = log(1 + d_j / λ_j)    otherwise, which integrates x_j out and has no units,
+//
+// where d_j = ‖a_j‖².
 #pragma once
 
 #include <optional>
@@ -44,7 +46,7 @@ class Model {
   Constraint constraint(const Regression& regression) const { return {given_.bounds, regression}; }
   bool has_lam() const { return given_.lam.size() > 0; }
   const Vector& lam() const { return lam_; }  // in unit scale, if given
-  // Whether the caller has said what a non-zero must gain, by σ or by ρ.
+  // Whether the caller gave σ or ρ, which sets how much a non-zero must lower the RSS.
   bool has_level() const { return given_.sigma || given_.rho.size() > 0; }
 
   Prior prior(const Regression& regression, const Estimate& estimate) const;
@@ -89,10 +91,10 @@ inline double paper_slab(double sigma, double lam) {
 // For this noise, a slab of this variance, and k non-zeros of p. A given σ takes precedence.
 Estimate bounded_estimate(const Given& given, double y_unit, double noise, double variance, Index k,
                           Index p);
-// The σ whose square turns the sum of ρ's terms into ρ in unit scale. For a given ρ it is 1 / ‖y‖.
+// In unit scale, ρ_j = this² (rho_offset + rho_terms[j]). It is σ / ‖y‖, or 1 / ‖y‖ for a given ρ.
 double price_unit(const Given& given, double y_unit, const Estimate& estimate);
 
-// λ_j / d_j, from 1 or p values of λ.
+// λ in unit scale, λ_j / ‖a_j‖², from 1 or p values.
 Vector unit_lam(const Vector& lam, const Dictionary& dictionary);
 
 }  // namespace icrfast

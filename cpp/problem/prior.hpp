@@ -26,7 +26,7 @@ struct Fit {
   double ridge = 0;  // Σ λ_j x_j²
   double objective = kInfinity;
   double log_det = 0;  // log det(A_SᵀA_S + Λ_S), if x is the best on its support S
-  // Whether refinement saw a column that could stand in for a large coefficient's, at little cost.
+  // Whether refinement saw a column that could replace one with a large coefficient at little cost.
   bool has_rival = false;
 
   const Indices& support() const { return x.index; }
@@ -61,7 +61,7 @@ inline double mean_rho(const Prior& prior, Index p) {
   return sum / n;
 }
 
-// log C(p, k), to within log k. std::lgamma would write to a global.
+// log C(p, k), to within about log k. It avoids std::lgamma, which is not thread-safe.
 inline double log_choose(Index p, Index k) {
   if (k <= 0 || k >= p) return 0;
   const double share = double(k) / double(p);

@@ -9,7 +9,8 @@ namespace {
 constexpr Index kTriangleBlock = 72;
 // To gather a column from a matrix in C order costs as much as to stream this many.
 constexpr Index kGatherCost = 30;
-// A Gram entry is off by about 1e-17 √q. An RSS over this share of such terms has eleven digits.
+// A Gram entry is off by about 1e-17 √q. So an RSS from the Gram matrix has eleven correct digits
+// if it exceeds this times √q (1 + ‖x‖₁)².
 constexpr double kLeastGramShare = 1e-6;
 
 }  // namespace
@@ -62,7 +63,7 @@ Vector Regression::residual(const Coefficients& x) {
 }
 
 double Regression::rss(const Coefficients& x) {
-  // An operator's own products may be in single precision.
+  // Not for an operator, whose products, and so its Gram matrix, may be in single precision.
   if (has_whole_gram() && !dictionary_.has_dear_columns()) {
     double sum = energy();
     for (Index i = 0; i < x.size(); ++i) {
@@ -147,7 +148,8 @@ void Regression::gram(const Indices& left, const Indices& right, MatrixRef out) 
   }
 }
 
-// A pool's block holds that of its support, so the latter displaces it only by outgrowing it.
+// A tall block (pool x support) always replaces the kept one. A square block (support x support) is
+// often part of the kept one, so it must be larger to replace it.
 void Regression::keep_gram(const Indices& left, const Indices& right, ConstMatrixRef values) {
   if (!gram_.has_all(right) && (count(left) > count(right) || values.size() > kept_.size())) {
     kept_ = {left, right, values};

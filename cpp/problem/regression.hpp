@@ -49,15 +49,16 @@ class Regression {
   double energy() const { return y_.norm > 0 ? 1 : 0; }        // ‖y‖² in unit scale
   double y_unit() const { return y_.norm > 0 ? y_.norm : 1; }  // what y was divided by
 
-  // Aᵀy. If the rounded copy gave it, this first takes a pass, which the next two avoid.
+  // Aᵀy. If it came from the rounded copy, b() first makes it exact by a pass. b(chosen) is exact
+  // too, but takes no pass for a few columns. rough_b() is whichever is at hand.
   const Vector& b() const;
   Vector b(const Indices& chosen);
   const Gradient& rough_b() const { return b_; }
 
-  // How alike the columns are, as seen from y. Ones that point every which way have E[b_j²] = 1 /
-  // q, and those in y's support add 1 / p, which makes this 1. Chance alone keeps it well under 2.
+  // How alike the columns are: ‖Aᵀy‖² / (1 + p/q). For random columns it is about 1, since each
+  // adds 1/q and y's support adds 1 in all. Chance alone keeps it well under 2.
   double coherence() const { return coherence_; }
-  // If so, a gradient says little about a column's worth.
+  // Whether the columns are so alike that a gradient says little about a column's worth.
   bool is_coherent() const { return coherence() > 2; }
 
   double n_observations() const { return dictionary_.n_observations(); }
@@ -80,8 +81,7 @@ class Regression {
   // Aᵀr, and the gradient at x, from the rounded copy if there is one. They serve to rank columns.
   Gradient glance(ConstVectorRef r) const;
   Gradient glance_at(const Coefficients& x);
-  // Makes the gradient at x exact for the columns whose rounding matters(j). Returns whether any
-  // did.
+  // Makes g, the gradient at x, exact for each j with matters(j). Returns whether there was any.
   template <class Matters>
   bool sharpen(Gradient& g, const Coefficients& x, const Matters& matters) {
     const Indices borderline = indices_where(p(), matters);
@@ -93,7 +93,7 @@ class Regression {
   void gram(const Indices& left, const Indices& right, MatrixRef out);
   // out = A[:, chosen]ᵀ A[:, chosen], of which the leading n_known x n_known block is in place.
   void extend_gram(const Indices& chosen, Index n_known, MatrixRef out);
-  // Offers a block that gram() gave, for rising lists, to spare its later calls the work.
+  // Offers a result of gram() to the cache, for later calls to reuse. Both lists must rise.
   void keep_gram(const Indices& left, const Indices& right, ConstMatrixRef values);
 
   // Computes and keeps these whole columns of the Gram matrix. A gradient on them takes no pass.

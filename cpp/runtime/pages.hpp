@@ -11,7 +11,7 @@
 
 namespace icrfast {
 
-// It asks for huge pages, as NumPy does. Small ones take eight times as long to touch first.
+// It asks for huge pages, as NumPy does. The first write to small pages is eight times as slow.
 class Pages {
  public:
   explicit Pages(std::size_t n_bytes) : data_(operator new(n_bytes, kAlignment)) {

@@ -8,11 +8,11 @@
 namespace icrfast {
 namespace {
 
-// Prompt for a person at the keyboard, and rare enough that taking the host's lock costs nothing.
+// Often enough that Ctrl-C feels prompt, and seldom enough that the host's lock costs nothing.
 constexpr auto kTickInterval = std::chrono::milliseconds(100);
 // Smaller requests are not worth asking the system about.
 constexpr double kUncheckedBytes = 64e6;
-// Memory is ample while this much is free, and this many times what is asked for.
+// Memory is ample if more than kAmpleBytes + kAmpleFactor * (the request) is free.
 constexpr double kAmpleBytes = 1e9, kAmpleFactor = 4;
 // A factorisation hands out work every few hundred microseconds, and a sleeping thread can take as
 // long to wake. So an idle thread stays awake this long.
@@ -22,7 +22,7 @@ bool is_ample(double available, double needed) {
   return available > kAmpleBytes + kAmpleFactor * needed;
 }
 
-// Yields, without the lock, until `changed` holds or that time is up. Returns whether it held.
+// Spins, unlocked, until changed() holds or kWakefulTime is up. Returns whether it held.
 template <class Changed>
 bool linger(std::unique_lock<std::mutex>& lock, const Changed& changed) {
   lock.unlock();
@@ -32,7 +32,7 @@ bool linger(std::unique_lock<std::mutex>& lock, const Changed& changed) {
   return changed();
 }
 
-// Whether an exception merely ends the work. It must not hide an error or Ctrl-C that follows.
+// Whether it is a cancellation or a deadline. These must not hide a later error or Ctrl-C.
 bool is_only_a_stop(const std::exception_ptr& failure) {
   try {
     std::rethrow_exception(failure);
@@ -84,7 +84,7 @@ void Runtime::on_caller(const std::function<void()>& run) {
   if (errand.failure) std::rethrow_exception(errand.failure);
 }
 
-// After a failure the errands that wait are not run, and end with the same exception.
+// Once an errand throws, the rest are not run, and their threads get the same exception.
 void Runtime::run_errands() {
   std::unique_lock<std::mutex> lock(mutex_);
   const std::vector<Errand*> errands = std::exchange(errands_, {});

@@ -55,7 +55,7 @@ class Runtime {
 
   // Runs task(0) ... task(n_tasks - 1), which together take about `work` multiply-adds. Tasks must
   // write disjoint outputs, which makes the result independent of the thread count. A nested call
-  // runs on its own thread.
+  // runs serially, on the thread that makes it.
   template <class Task>
   void parallel_for(Index n_tasks, double work, const Task& task) {
     if (n_tasks > 1 && work >= kWorkWorthThreads && may_spread()) return spread(n_tasks, task);
@@ -81,7 +81,7 @@ class Runtime {
 
   // Throws if the call is to end. Every loop whose length depends on the input calls it.
   void poll();
-  // The same, unless the step takes so few multiply-adds that reading the clock would show.
+  // Polls, unless `work` multiply-adds are so few that reading the clock would slow them.
   void poll_after(double work) {
     if (work >= kWorkWorthPolling) poll();
   }
@@ -95,11 +95,11 @@ class Runtime {
   void report_gap(double gap) { gap_ = gap; }  // For the calling thread.
   Progress progress() const { return {n_signals_, n_steps_, gap_}; }
 
-  // Throws OutOfMemory unless `n_doubles` more fit, for the sake of `n_columns` columns of A.
+  // Throws OutOfMemory unless `n_doubles` more fit. The message blames `n_columns` columns of A.
   void require_memory(double n_doubles, Index n_columns);
-  // Whether so many bytes can go to something that only saves time, and leave ample for the rest.
+  // Whether an optional cache of this size would still leave ample memory.
   bool can_spare(double n_bytes);
-  // require_memory() runs this before memory gets short. It should free such things.
+  // require_memory() calls `relief` when memory is no longer ample. It should free optional caches.
   void on_shortage(std::function<void()> relief) { relief_ = std::move(relief); }
 
  private:

@@ -3,13 +3,13 @@
 namespace icrfast {
 namespace {
 
-// Rank-one steps gather error. The tableau is rebuilt after this many, beyond two for each member,
-// or when f has fallen so far that the error may rival it.
+// Sweeps gather rounding error. The tableau is rebuilt after kMostSweeps + 2k of them, or when f
+// falls under kDeepestFall times its value at the last build.
 constexpr Index kMostSweeps = 200;
 constexpr double kDeepestFall = 1e-3;
 // A sweep on a smaller pivot loses too many digits to serve another fit.
 constexpr double kLeastCarriedPivot = 1e-2;
-// To build a tableau takes as long as one sweep for every so many members.
+// To build a tableau takes as long as k / kMembersPerSweep sweeps.
 constexpr Index kMembersPerSweep = 3;
 
 }  // namespace

@@ -1,4 +1,5 @@
-// The last tableau, which a few sweeps turn into the next: k times cheaper than to build that anew.
+// Keeps the last tableau, and updates it to the next support by one sweep (a rank-one step) for
+// each column that enters or leaves. A sweep is about k/3 times cheaper than a new tableau.
 #pragma once
 
 #include "support/tableau.hpp"
@@ -11,7 +12,7 @@ class CarriedTableau {
 
   // The tableau of this fit. The pool rises and includes its support. The caller may sweep it.
   Tableau& at(const Prior& prior, const Indices& pool, const FactoredFit& fit, Method method);
-  // Whether its sweeps may have gathered an error that rivals the prices at this value of f.
+  // Whether the sweeps' rounding error may be as large as the prices at this value of f.
   bool is_worn(double objective) const;
 
  private:

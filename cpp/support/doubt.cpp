@@ -5,27 +5,24 @@
 namespace icrfast {
 namespace {
 
-// A few columns of a dense signal can be this much more surprising than noise, by luck.
+// Taken off the surprise: a few columns of a dense signal can beat noise by this much, by luck.
 constexpr double kLuck = 25;
-// Crowding is the coherence up to this, since the strongest columns remove the main dimensions.
+// Crowding is the coherence, capped at this: the strongest columns remove most of what all share.
 constexpr double kMostCrowding = 2.2;
-// Columns that chance explains may fill this share of the residual. More could hide a dense signal.
+// The weakest columns, which chance explains, may take this share of the residual's dimensions.
+// More could hide a dense signal, so the evidence is then 0.
 constexpr double kMostChanceShare = 0.15;
-// Data that was centred in float32 is exact to this, in squares.
+// An RSS under this counts as exact. It allows for data that was centred in float32.
 constexpr double kExactRss = 1e-10;
-// Independent columns that fit y exactly are a dense truth, unless y is centred and they lack no
-// more dimensions than centring and a trend or two take away.
+// The most dimensions that centring and detrending take away. If all the columns fit y exactly,
+// that is put down to rank only if y is centred and q - k is at most this.
 constexpr Index kMostTrends = 3;
-// The outsiders that are tested for lying in a support's span.
+// How many columns outside a support are tested for lying in its span.
 constexpr Index kSpanTests = 8;
 
 // A FallingRss, for a support that rises.
 std::vector<double> falling_rss(Regression& regression, const Indices& support, Indices& places) {
-  const Index k = count(support);
-  regression.runtime().require_memory(3 * square(double(k)), k);
-  Matrix Q(k, k);
-  regression.extend_gram(support, 0, Q);
-  regression.keep_gram(support, support, Q);
+  const Matrix Q = gram_of_support(regression, support);
   Cholesky factor;
   factor.factor(Q, places, regression.runtime());
   Vector z = regression.b(take(support, places));
@@ -63,7 +60,7 @@ double surprise(double share, double m, double n) {
 double evidence(const Staircase& stairs) {
   const auto &rss = stairs.rss, &used = stairs.dimensions;
   const Index n_free = stairs.n_free;
-  // Of the columns from `first` up to `last`, given those before them.
+  // The surprise of the columns from `first` up to `last`, given those before them.
   const auto worth = [&](Index first, Index last) {
     return surprise(rss[last] / rss[first], used[last] - used[first],
                     stairs.n_dimensions - used[first]);

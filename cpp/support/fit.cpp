@@ -6,17 +6,13 @@
 namespace icrfast {
 namespace {
 
-// A coefficient at an end may depend on the others, and this ridge keeps it in the factor. It is
-// centred on that end, so it leaves x as it is.
+// The column of a coefficient at an end may depend on the others, and this ridge keeps it in the
+// factor. It enters only the factor, so x does not change.
 constexpr double kRidgeAtEnd = 1e-6;
 
 // A_SᵀA_S + Λ_S
 Matrix ridged_gram(Regression& regression, const Prior& prior, const Indices& support) {
-  const Index k = count(support);
-  regression.runtime().require_memory(3 * square(double(k)), k);
-  Matrix Q(k, k);
-  regression.extend_gram(support, 0, Q);
-  regression.keep_gram(support, support, Q);
+  Matrix Q = gram_of_support(regression, support);
   Q.diagonal() += take(prior.lam, support);
   return Q;
 }
@@ -31,7 +27,7 @@ FactoredFit fit_by_gram(Regression& regression, const Prior& prior, const Indice
   x.value = regression.b(x.index);
   fit.factor.solve(x.value);
   double rss = regression.rss(x);
-  // A tiny RSS shows the error of the normal equations, as a small pivot does.
+  // The error of the normal equations shows at a small pivot or RSS, so refine x by one step.
   if (std::min(fit.factor.least_pivot(), rss) < kSmallPivot) {
     Vector correction = regression.columns().correlate(x.index, regression.residual(x)) -
                         take(prior.lam, x.index).cwiseProduct(x.value);
@@ -71,6 +67,15 @@ FactoredFit fit_within_ends(Regression& regression, const Prior& prior, const In
 }
 
 }  // namespace
+
+Matrix gram_of_support(Regression& regression, const Indices& support) {
+  const Index k = count(support);
+  regression.runtime().require_memory(3 * square(double(k)), k);
+  Matrix Q(k, k);
+  regression.extend_gram(support, 0, Q);
+  regression.keep_gram(support, support, Q);
+  return Q;
+}
 
 // Twice, since once leaves an error that grows with the condition number.
 Matrix project_out(ConstMatrixRef basis, MatrixRef V) {

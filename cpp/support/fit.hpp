@@ -14,8 +14,8 @@ inline double least_pivot(Method method) {
   return method == Method::kGram ? 10 * kDependent : kDependentInBasis;
 }
 
-// Whether a residual is real, yet no larger than the difference between two columns that a Gram
-// matrix takes for equal.
+// Whether an RSS is above rounding, yet so small that a column too nearly dependent for a Gram
+// matrix could explain it.
 inline bool is_nearly_exact(double rss) { return rss > kLeastRss && rss < kShakyPivot; }
 
 struct FactoredFit : Fit {
@@ -23,9 +23,9 @@ struct FactoredFit : Fit {
   // For Method::kBasis alone: [A_S; √Λ_S] = basis Lᵀ, and [y; 0] less its projection on that.
   Matrix basis;
   Vector remainder;
-  // If the ends of some intervals hold x back: 2 x_j ν_j for each member, where ν_j is the gradient
-  // that its end resists. The prices of prices.hpp are then lower bounds, by Lagrangian duality,
-  // provided that a member's drop pays this rent. The factor has no basis.
+  // Empty unless the fit had to be held within the ends of its intervals, and then it has no basis.
+  // It is 2 x_j ν_j for each member, where ν_j = a_jᵀr - λ_j x_j at an end and 0 elsewhere. With
+  // that added to the price of a drop, the prices of prices.hpp are lower bounds, by duality.
   Vector rents;
 };
 
@@ -36,6 +36,9 @@ FactoredFit fit_support(Regression& regression, const Prior& prior, Indices supp
 
 // The same by Method::kBasis, with no constraint. Only dependent columns are left out.
 FactoredFit fit_by_basis(Regression& regression, const Prior& prior, const Indices& support);
+
+// A_SᵀA_S, for a support that rises. It first checks that there is memory to factor it too.
+Matrix gram_of_support(Regression& regression, const Indices& support);
 
 // Takes the part in the span of `basis` out of every column of V, and returns Vᵀ basis.
 Matrix project_out(ConstMatrixRef basis, MatrixRef V);

@@ -15,7 +15,7 @@ constexpr Index kPrefetched = 6;
 // Only a coefficient with this share of ‖x‖² is large enough for its rivals to matter.
 constexpr double kRivalledShare = 0.01;
 
-// Moves are confirmed one by one for about this many multiply-adds, but never fewer than so many.
+// step_cautiously() tries single moves for this many multiply-adds, and at least this many moves.
 constexpr double kConfirmingWork = 1e8;
 constexpr Index kLeastConfirmed = 8;
 
@@ -38,8 +38,8 @@ double safe_drop_price(const Tableau& tableau, Index row) {
   return price + kLeastGain * (price + tableau.rho[row]);
 }
 
-// Plays the move on the members alone. Then x walks from where it was toward the new fit, and drops
-// each coefficient that reaches zero on the way, which adds to the price.
+// Reprices a move under the sign constraints, on a tableau of the members alone. x walks from its
+// old value toward the new fit, and each coefficient that reaches zero is dropped, at its price.
 void enforce(Constraint constraint, const Indices& pool, const Tableau& tableau, Move& move) {
   Indices rows = tableau.members;
   if (move.entering != kNone) rows.push_back(move.entering);
@@ -127,7 +127,7 @@ class Walker {
     }
   }
 
-  // The listed moves, from the cheapest on.
+  // The n cheapest listed moves, cheapest first.
   std::vector<Move> cheapest(Index n) const {
     std::vector<Move> moves(std::min(n, count(moves_)));
     std::partial_sort_copy(moves_.begin(), moves_.end(), moves.begin(), moves.end());
@@ -167,7 +167,7 @@ class Walker {
 
   bool needs_basis(double rss) const {
     if (tableau_.k() >= regression_.q()) return false;
-    // Such a column can matter if it could pay its fee, or if y is fitted as nearly as it is.
+    // A nearly dependent column matters if its ρ is under the RSS, or if the fit is nearly exact.
     const double most_fee = is_nearly_exact(rss) ? kInfinity : rss;
     return (tableau_.diagonal.array() < kShakyPivot && tableau_.entry_fees().array() < most_fee)
         .any();
@@ -178,8 +178,8 @@ class Walker {
     if (move.price < -tolerance_) moves_.push_back(std::move(move));
   }
 
-  // Lists the outsiders that gain by entering, in place of `leaving` unless that is kNone. One that
-  // does not, but costs less than the bar, is a rival.
+  // Lists the outsiders that gain by entering, in place of `leaving` unless that is kNone. If `bar`
+  // is positive, it also records the cheapest price under it as the rival's.
   template <class Gradients, class Pivots>
   void list_entries(Index leaving, double exit_price, double bar, const Gradients& g,
                     const Pivots& s) {
@@ -256,7 +256,7 @@ class Walker {
   const Constraint constraint_;
   const double least_pivot_;
   Tableau& tableau_;
-  const Array inverse_energy_;  // 1 / (d_j + λ_j)
+  const Array inverse_energy_;  // 1 / (1 + λ_j)
   const double tolerance_, rival_bar_;
   double rival_price_ = kInfinity;
   Vector entry_fee_;  // ρ_j, or infinity for a member
@@ -271,7 +271,7 @@ Descent descend(Regression& regression, const Prior& prior, const Indices& pool,
                 const FactoredFit& fit, Method method, CarriedTableau& carried) {
   if (pool.empty()) return {{}, true};
   Walker walker(regression, prior, pool, fit, method, carried.at(prior, pool, fit, method));
-  // Where y is fitted to within a Gram matrix's error, its prices would admit columns in vain.
+  // If the RSS is within a Gram matrix's error, its prices would admit useless columns.
   if (method == Method::kGram && is_nearly_exact(fit.rss) && walker.needs_basis(fit.rss)) {
     return {fit.support(), false, true};
   }
@@ -298,7 +298,7 @@ std::optional<FactoredFit> step_cautiously(Regression& regression, const Prior& 
   for (const auto list : {&Walker::list_adds_and_drops, &Walker::list_swaps}) {
     (walker.*list)();
     const std::vector<Move> moves = walker.cheapest(std::max(n, most_at_once));
-    // Many at once save most of the fits, where tight bounds call for a large support.
+    // Try many moves at once first. That saves most fits when tight bounds make the support large.
     for (Index m = std::min(count(moves), most_at_once); m > 1; m /= 2) {
       if (auto next = walker.confirm(prior, fit, moves.data(), m)) return next;
     }

@@ -7,7 +7,7 @@
 
 namespace icrfast {
 
-// A swap that raises f by less than this many times σ² finds a rival: the odds are under 7 to 1.
+// A column is a *rival* if swapping it in raises f by under this many σ²: odds of about 7 to 1.
 inline constexpr double kRivalPrice = 4;
 
 struct Descent {
@@ -24,8 +24,8 @@ struct Descent {
 Descent descend(Regression& regression, const Prior& prior, const Indices& pool,
                 const FactoredFit& fit, Method method, CarriedTableau& carried);
 
-// Descent lets the members pass the ends of their intervals, and so can be led astray. This takes
-// just one step, and only if a fresh fit shows that it lowers f.
+// descend() lets members pass the ends of their intervals, so its prices can mislead. This takes
+// one step, of one or more moves, and only if a fresh fit shows that it lowers f.
 std::optional<FactoredFit> step_cautiously(Regression& regression, const Prior& prior,
                                            const Indices& pool, const FactoredFit& fit);
 

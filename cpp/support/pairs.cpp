@@ -7,38 +7,37 @@
 namespace icrfast {
 namespace {
 
-// Alike columns have alike gradients, so the steepest few show whether there are any at this
-// cosine.
+// A has alike columns if two of the kSteepest with the largest gradients have a cosine over this.
 constexpr Index kSteepest = 12;
 constexpr double kAlikeCosine = 0.7;
-// Columns with a large offset, such as years, are alike at this cosine with a constant, and what
-// they explain together hardly shows in their gradients. To find them takes a pass, which a wide A
-// or a batch gets only if this share of y is unexplained.
+// A column with a large offset, such as years, has a cosine over kOffsetCosine with a constant.
+// What such columns explain together hardly shows in their gradients. Finding them takes a pass.
+// For a wide A, an operator or a whole Gram matrix, it is taken only if RSS > kUnexplainedShare.
 constexpr double kOffsetCosine = 0.95, kUnexplainedShare = 0.02;
 constexpr Index kMostOffsetColumns = 32;
-// The pool's Gram matrix may take this many multiply-adds, or this many for each entry of A, which
-// is a few passes. It is smaller still where each column costs a pass.
+// The pool's Gram matrix may take kPairWork multiply-adds, or kPairWorkPerEntry for each entry of A
+// if that is more. The pool's size is also capped, and lower where each column costs a pass.
 constexpr double kPairWork = 2e8, kPairWorkPerEntry = 25;
 constexpr Index kLargestPairPool = 1024, kDearPairPool = 64;
-// Long columns are dear, so under a tall A a pool serves again unless it lacks this share of the
-// columns that would now be chosen.
+// If q > p, Gram entries are costly, so a pool is reused until it lacks this share of those wanted.
 constexpr double kStalePool = 0.25;
-// Each member is tried with this many others, those most coupled to it, if they are this coupled.
+// Member i leaves together with each of the kPartners members l of highest coupling
+// |H_il| / √(H_ii H_ll), if that exceeds kLeastCoupling.
 constexpr Index kPartners = 2;
 constexpr double kLeastCoupling = 0.2;
-// The outsiders that are tried two at a time in place of members: those most like them. At least
-// this share of what such a column adds to the other members lies in the span of those that leave.
+// Stand-ins are the outsiders most like the leaving members, and are tried in pairs. Likeness is
+// the share of an outsider's pivot, once those members have left, that their leaving added.
 constexpr Index kFewestStandIns = 16, kMostStandIns = 48;
 constexpr double kLeastLikeness = 0.1;
-// Two columns are added together only at this cosine. They are priced this many at a time.
+// Two columns are added together only above this cosine. kPairTile columns are priced at a time.
 constexpr double kPairCosine = 0.4;
 constexpr Index kPairTile = 12;
 // Prices ignore the members' constraint, so this many of the cheapest moves are tried by a fit.
 constexpr Index kPairTrials = 8;
-// A smaller share of f may be rounding.
+// A gain under this share of f may be rounding.
 constexpr double kLeastPairGain = 1e-9;
 
-// So many that their pairs are a small part of all those in a pool of m.
+// The stand-ins for a pool of m: few enough that their pairs are a small part of the pool's.
 Index n_stand_ins(Index m) { return std::clamp(m / 8, kFewestStandIns, kMostStandIns); }
 
 struct PairMove {
@@ -55,8 +54,8 @@ struct Entrants {
   bool allows_sign(Index i, double x) const { return constraint[columns[i]].slack(x) > 0; }
 };
 
-// Lowers `best` to any cheaper way to add entrant j together with one of those from `first` on, for
-// which c has the products of their parts outside the support's span with that of j.
+// Lowers `best` to any cheaper way to add entrant j together with an entrant first + i. c[i] is the
+// product of the two columns' parts outside the support's span.
 template <class Admits>
 void try_adding_with(const Entrants& entrants, Index j, Index first, ConstVectorRef c,
                      const Admits& admits, PairMove& best) {
@@ -144,7 +143,7 @@ PairMove cheapest_replacement(const Tableau& tableau, const Entrants& outsiders,
   return {exit_price + best.price, leaving, take(stand_ins, best.entering)};
 }
 
-// Each member that has a price, by itself and with its partners.
+// The sets of slots to try replacing: each member with ρ > 0, alone and with each of its partners.
 std::vector<Indices> replaceable_slots(const Tableau& tableau) {
   const auto is_priced = [&](Index slot) { return tableau.rho[tableau.members[slot]] > 0; };
   std::vector<Indices> sets;
@@ -191,8 +190,8 @@ bool PairMoves::has_offset_columns(double rss) {
   return offset_columns_ && count(*offset_columns_) > 1;
 }
 
-// Where not all columns can be had, alike ones are taken to be neighbours, as shifts and steps are.
-// A pair that helps together then shows as a jump in the gradient.
+// If the pool cannot hold all columns, alike ones are assumed to have nearby indices, as shifted
+// pulses and steps do. A pair that helps together then shows as a jump in the gradient.
 Indices PairMoves::choose_pool(const Prior& prior, const Indices& support,
                                const Vector& gradient) const {
   const Index p = regression_.p(), k = count(support);
@@ -226,16 +225,16 @@ void PairMoves::load_gram(Indices pool) {
   if (m == regression_.p()) regression_.expect_many_solves();
   if (m == regression_.p() && regression_.has_whole_gram()) {
     gram_ = regression_.whole_gram();
-  } else if (pool_.empty()) {
-    const auto gram = std::make_shared<Matrix>(m, m);
-    regression_.extend_gram(pool, 0, *gram);
-    gram_ = gram;
   } else {
     const auto gram = std::make_shared<Matrix>(m, m);
-    GramBlock(pool_, pool_, *gram_)
-        .read(pool, pool, *gram, [&](const Indices& i, const Indices& j, MatrixRef out) {
-          regression_.gram(i, j, out);
-        });
+    if (pool_.empty()) {
+      regression_.extend_gram(pool, 0, *gram);
+    } else {
+      GramBlock(pool_, pool_, *gram_)
+          .read(pool, pool, *gram, [&](const Indices& i, const Indices& j, MatrixRef out) {
+            regression_.gram(i, j, out);
+          });
+    }
     gram_ = gram;
   }
   pool_ = std::move(pool);

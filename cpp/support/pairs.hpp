@@ -1,7 +1,7 @@
 // Moves on two columns at once: add two, replace one by two, or replace two by one or two.
 //
-// Alike columns can help only together, as the two edges of a pulse do, and two wrong ones can hold
-// each other in place. No single move then lowers f. Unlike columns never do this, and are spared.
+// Alike columns may help only together, as the two edges of a pulse do, and two wrong ones can hold
+// each other in place. No single move then lowers f. If no columns are alike, these are skipped.
 #pragma once
 
 #include <optional>
@@ -14,7 +14,7 @@ class PairMoves {
  public:
   explicit PairMoves(Regression& regression) : regression_(regression) {}
 
-  // A fit with a lower f than this one, whose gradient Aᵀr is given, if such a move makes one.
+  // A fit with a lower f, if such moves find one. `gradient` is Aᵀr at the given fit.
   std::optional<FactoredFit> improve(const Prior& prior, const FactoredFit& fit,
                                      const Vector& gradient);
 

@@ -1,7 +1,7 @@
 // What a move changes f by, once x is fitted anew. Every stage prices its moves here.
 //
 // With H = (A_SᵀA_S + Λ_S)⁻¹, c_j = A_Sᵀa_j and u_j = H c_j, a column outside the support S has the
-// gradient g_j = a_jᵀr and the pivot s_j = d_j + λ_j - c_jᵀu_j. The prices are
+// gradient g_j = a_jᵀr and the pivot s_j = ‖a_j‖² + λ_j - c_jᵀu_j. The prices are
 //
 //     add j         ρ_j - g_j² / s_j
 //     drop i        x_i² / H_ii - ρ_i
@@ -14,7 +14,7 @@
 
 namespace icrfast {
 
-// What adding a column takes from RSS + Σ λ x².
+// How much adding a column lowers RSS + Σ λ x².
 inline double add_gain(double g, double pivot) { return square(g) / pivot; }
 inline double add_price(double rho, double g, double pivot) { return rho - add_gain(g, pivot); }
 inline double drop_price(double rho, double x, double h) { return square(x) / h - rho; }

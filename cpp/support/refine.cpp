@@ -5,7 +5,7 @@
 namespace icrfast {
 namespace {
 
-// The outsiders in a pool. It may also be as large as the support.
+// The fewest and the most outsiders in a pool. The most is k if that is larger.
 constexpr Index kSmallestPool = 128, kLargestPool = 512;
 // The pool where each column costs a pass.
 constexpr Index kDearPoolSize = 64;
@@ -39,7 +39,7 @@ Indices Refiner::choose_pool(const Prior& prior, const Indices& support) const {
   if (is_dear) return united(most_promising(gradient, prior, kDearPoolSize), support);
   Indices best = most_promising(gradient, prior, std::max(kLargestPool, k));
   if (!regression_.is_coherent()) {
-    // The pool is the last pass's near misses. An older pass says too little to deserve many.
+    // Keep the columns that nearly gain. If the pass was at another support, keep only the fewest.
     const auto is_near = [&](Index j) {
       return probe_.support == support && square(gradient[j]) > kNearGain * prior.rho[j];
     };
@@ -49,8 +49,8 @@ Indices Refiner::choose_pool(const Prior& prior, const Indices& support) const {
   return united(std::move(best), support);
 }
 
-// The pool has been priced on A itself. Returns whether rounding may have kept out of it a column
-// that would pay. The probe is then exact for all such.
+// Makes the probe exact for each column outside the pool that might gain, given the rounded copy's
+// error. Returns whether there was any.
 bool Refiner::sharpen_probe(const Prior& prior, const Fit& fit, const Indices& pool) {
   if (probe_.gradient_or(regression_.rough_b()).blur == 0) return false;
   Gradient& g = probe_.gradient = probe_.gradient_or(regression_.rough_b());

@@ -11,7 +11,7 @@ struct Probe {
   Indices support;
   Gradient gradient;
 
-  // A probe with no support need not hold its gradient, which is Aᵀy.
+  // The gradient, or b = Aᵀy if none is stored, which is allowed for the empty support.
   const Gradient& gradient_or(const Gradient& b) const {
     return gradient.value.size() > 0 ? gradient : b;
   }
@@ -20,11 +20,11 @@ struct Probe {
 // The at most n columns of highest g_j² / ρ_j.
 Indices most_promising(const Vector& gradient, const Prior& prior, Index n);
 
-// Moves on pairs cost the most, and a support that is only a step on the way can do without.
+// Moves on pairs cost the most, so a refinement whose answer is not final may skip them.
 enum class Moves { kSingles, kAll };
 
-// For a wide A it prices a pool of columns, and renews the pool by a pass until the support holds.
-// The last pass is kept for the next call.
+// For a wide A it prices a pool of columns, and renews the pool by a pass until the support stops
+// changing. The last pass is kept for the next call.
 class Refiner {
  public:
   explicit Refiner(Regression& regression)

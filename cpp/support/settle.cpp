@@ -5,7 +5,7 @@
 namespace icrfast {
 namespace {
 
-// On a wide A, the first round has moves on pairs only for a support of so few.
+// On a wide A, the first round moves pairs only if the support has at most this many columns.
 constexpr Index kFewForPairs = 32;
 // In a search for λ, a smaller gain in score counts as none.
 constexpr double kLeastScoreGain = 0.01;
@@ -77,8 +77,8 @@ Answer settle(Regression& regression, Refiner& refiner, const Model& model, Indi
     const double objective = fit.objective;
     return {{}, prior, std::move(fit), objective};
   }
-  // The first round has no ridge either. A slab that is estimated without some large coefficients
-  // that cancel would keep them out for ever.
+  // The first round has no ridge, unless λ is given. A λ estimated before some large, cancelling
+  // coefficients are found would keep them out for ever.
   Prior cautious = model.prior(regression, estimate_from(regression, model, support));
   if (!model.has_level()) cautious = cautious.with_rho_times(kCaution);
   if (!model.has_lam()) cautious = cautious.with_lam(PerColumn::constant(0));

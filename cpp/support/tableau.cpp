@@ -11,7 +11,7 @@ constexpr Index kSpareSlots = 8;
 constexpr Index kProjectedColumns = 48;
 // Rows of T that are made at a time, and then used while they are in the L1 cache.
 constexpr Index kMultipliedRows = 128;
-// With no smaller pivot, an explicit H loses under two digits more than substitution does.
+// If every pivot is over this, an explicit H loses at most two more digits than substitution.
 constexpr double kSafeToInvert = 0.1;
 
 }  // namespace
@@ -37,7 +37,7 @@ Tableau::Tableau(Regression& regression, const Prior& prior, const Indices& pool
   }
 }
 
-// One product with H, on the Gram columns where they lie.
+// T = (A_SᵀA)ᵀ H, in one product that reads the cached Gram columns in place.
 void Tableau::fill_by_inverse(Regression& regression, const FactoredFit& fit) {
   Runtime& runtime = regression.runtime();
   const std::vector<const double*> gram = regression.gram_columns(fit.x.index);

@@ -1,4 +1,5 @@
-// A fit on a support S, with all that prices a move into or out of it, over a pool of columns.
+// A fit on a support S, with the terms that price every move within a pool of columns. A column in
+// S is a *member*, and any other is an *outsider*.
 //
 // In the terms of prices.hpp, the row of a column holds
 //
