@@ -16,7 +16,7 @@ using blocks::Structure;
 // What the calls share: the batch, the model, and a Problem for each signal.
 class BlockBatch {
  public:
-  // If the spans only serve to pick candidates, they are not worth a product for each column.
+  // Where each column costs a product, the spans are read only if ρ depends on them or A is narrow.
   BlockBatch(const Structure& structure, const Operand& A, const Signals& columns, Given given,
              bool reads_spans, Runtime& runtime)
       : structure_(structure),
@@ -52,7 +52,7 @@ class BlockBatch {
 };
 
 // Returns the records, with each signal's prices, and what they share. A complete model's prices
-// are given only for the first signal, and prices that are all alike only once.
+// are returned only for the first signal, and equal prices as one entry.
 py::tuple recover_all(const Structure& structure, const Operand& A, const py::array& y,
                       const Given& given, bool in_order, PythonHost& host,
                       const std::function<blocks::Recovery(Index, Index, blocks::Problem&,

@@ -8,9 +8,9 @@
 
 namespace icrfast::bindings {
 
-// An exiting Python unwinds any thread that asks for the GIL, as all Python code does now and then.
-// Our destructors would then touch objects without it, or abort. The thread sleeps instead, until
-// the process ends. `take` must own no Python object.
+// An exiting Python unwinds any thread that asks for the GIL, and any Python code may ask. Our
+// destructors would then touch objects without it, or abort. So the thread sleeps until the process
+// ends. `take` must own no Python object.
 template <class Take>
 void take_or_park(const Take& take) {
   try {

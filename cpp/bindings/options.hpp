@@ -41,7 +41,7 @@ class Budget {
 
   // A Runtime has one deadline, so timed signals take turns.
   bool is_timed() const { return seconds_.has_value(); }
-  // For the next of n signals, so that all get equal shares of what is left.
+  // The effort for the next of n remaining signals, which share the time left equally.
   Effort next_of(Index n) const {
     using Seconds = std::chrono::duration<double>;
     constexpr double kLongest = 1e9;  // 30 years: any clock can count that far.

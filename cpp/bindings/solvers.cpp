@@ -22,7 +22,8 @@ Given make_given(std::optional<Vector> kappa, std::optional<double> sigma,
   return {or_empty(kappa), or_empty(lam), or_empty(rho), sigma, make_bounds(bounds)};
 }
 
-// The default route takes two for a signal that kappa says is very sparse, and else four or so.
+// The passes over the rounded copy to expect for a signal. The default route takes two if κ says
+// that it is very sparse, and else about four.
 double expected_glances(const Operand& A, const Given& given, const Settings& settings) {
   constexpr double kRowsPerNonzero = 50;
   if (settings.init != Init::kAuto) return kManyGlances;
@@ -53,10 +54,13 @@ py::tuple icr(const Operand& A, const py::array& y, const Given& given, InitOpti
         return call_python(callback, i, export_records({now})).cast<bool>();
       };
       const Watcher watcher = watched ? show : Watcher();
-      Scout scout(regression, model);
-      records[i] = report(regression, model,
-                          is_matrix_free ? recover_by_products(regression, model, settings, watcher)
-                                         : recover(scout, settings, watcher));
+      if constexpr (is_matrix_free) {
+        records[i] =
+            report(regression, model, recover_by_products(regression, model, settings, watcher));
+      } else {
+        Scout scout(regression, model);
+        records[i] = report(regression, model, recover(scout, settings, watcher));
+      }
     });
   });
   return py::make_tuple(export_records(records), shared.exported());

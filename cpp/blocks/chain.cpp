@@ -32,7 +32,7 @@ double Chain::log_odds(Index slot, const Worth& worth) const {
   return hyper_[kLogOdds] + offsets_[slot] + evidence / 2;
 }
 
-// Returns the probability that each slot had.
+// Draws each slot in or out, given the others. Returns the probabilities that it drew with.
 Array Chain::sweep(Tableau& tableau) {
   Array inclusion(pool_.size());
   for (Index slot = 0; slot < pool_.size(); ++slot) {
@@ -108,7 +108,7 @@ double Chain::draw_from(const Tableau& tableau, const Vector& lam) {
   return std::max(loss - own_lam.dot(X.rowwise().squaredNorm()), 0.0);
 }
 
-// By Metropolis. An outsider's z is drawn from its prior.
+// Metropolis steps on the parameters and the members' z. An outsider's z is drawn from its prior.
 void Chain::move_parameters(double rss) {
   const Indices& members = draw_.groups;
   const Array squares = draw_.X.rowwise().squaredNorm().array() /

@@ -26,11 +26,11 @@ class Chain {
   // The pool must be loaded.
   Chain(Pool& pool, const Hierarchy& hierarchy, const Hyper& hyper, Indices members, Random random);
 
-  // Offers every slot its move. It returns about how many multiply-adds that took.
+  // Lets every slot enter or leave, then draws X and the parameters. Returns the rough work done.
   double step();
   // -2 log p(Y, support | parameters) after the last step, up to a constant.
   double score() const { return score_; }
-  // The last X, with slots for groups.
+  // The last X, whose `groups` are the pool's slots.
   const Blocks& draw() const { return draw_; }
   const Tally& tally() const { return tally_; }
 

@@ -3,12 +3,12 @@
 namespace icrfast::blocks {
 namespace {
 
-// The z of the slab's bumps. They reach far up, since one large block needs a bump to hold it.
+// The grid of z for the slab's bumps. It reaches far up, since one large block needs a wide bump.
 constexpr Index kBlockBumps = 9;
 constexpr double kLowestBump = -2.4, kHighestBump = 4;
 // Under this width the bumps would be too close together for EM to move them.
 constexpr double kLeastWidth = 0.35, kMostWidth = 3.5;
-// Under this multiple of σ² in median variance, no data could tell the slab from the spike.
+// The slab's median variance is at least this multiple of σ², or no data could tell it from zero.
 constexpr double kLeastSlabOverNoise = 1;
 
 }  // namespace
@@ -40,7 +40,7 @@ Beliefs denoise(const Structure& structure, const Hierarchy& hierarchy, const Hy
   const Array& offsets = hierarchy.odds_offsets();
   const Array inclusion = (hyper[kLogOdds] + offsets + top + total.log()).unaryExpr(&logistic);
 
-  Array first(energy.size()), second(energy.size());  // of s, and central
+  Array first(energy.size()), second(energy.size());  // the mean and variance of s over bumps
   Beliefs beliefs{{}, {}, inclusion, 0, 0};
   Array row_inclusion(energy.size());
   for (Index g = 0; g < runs.size(); ++g) {
@@ -67,7 +67,7 @@ Table variance(const Runs& runs, const Table& mean, Table spread, const Array& i
   return spread;
 }
 
-// One more block, which is as the prior expects, keeps the steps finite.
+// One imaginary block, drawn from the prior, keeps the steps finite.
 Hyper learn_prior(const Hierarchy& hierarchy, Hyper hyper, const Beliefs& beliefs) {
   if (hierarchy.learns(kLogOdds)) {
     const auto is_open = hierarchy.odds_offsets().isFinite();

@@ -1,7 +1,7 @@
 // The posterior of each block from a Gaussian view of it, and the prior that those views suggest.
 //
 // A view is in coordinates where the slab is N(0, v I) and the view's precision is diagonal. Its
-// log-likelihood is Σ (2 pull_it x_it - precision_i x_it²) / 2. Rows come a group after another.
+// log-likelihood is Σ (2 pull_it x_it - precision_i x_it²) / 2. Rows are ordered by group.
 #pragma once
 
 #include "blocks/hierarchy.hpp"
@@ -25,7 +25,7 @@ struct Beliefs {
 
 Beliefs denoise(const Structure& structure, const Hierarchy& hierarchy, const Hyper& hyper,
                 const BlockViews& views);
-// The variance of coefficients with this mean and spread, in the rows' groups.
+// Each coefficient's whole variance: spread + mean² (1 / its group's inclusion - 1).
 Table variance(const Runs& runs, const Table& mean, Table spread, const Array& inclusion);
 // A step of EM on κ and the slab.
 Hyper learn_prior(const Hierarchy& hierarchy, Hyper hyper, const Beliefs& beliefs);

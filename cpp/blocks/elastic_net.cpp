@@ -9,13 +9,13 @@ namespace {
 
 // A direction with a smaller share of its group's top eigenvalue is rounding, and stays at zero.
 constexpr double kNullDirection = 1e-14;
-// It is solved when a sweep changes no group's gradient by more than this, or this share of its t.
+// Solved: a sweep changes no group's gradient by more than kStillGradient + kStillShare min(t, 1).
 constexpr double kStillGradient = 1e-13, kStillShare = 1e-10;
-// Each round has at least so many sweeps, and then a step of Newton's with so many trials.
+// A round is at least kRoundSweeps sweeps, then a Newton step with up to kNewtonTrials lengths.
 constexpr Index kRoundSweeps = 10, kMostNetRounds = 200, kNewtonTrials = 6;
 
-// The γ = ‖u‖ that minimises uᵀΘu - 2 cᵀu + 2 t ‖u‖, given ‖c‖ > t > 0 and the squares of c's rows.
-// It solves Σ c_i² / (θ_i γ + t)² = 1, whose inverse root is concave and almost straight.
+// γ = ‖u‖ at the minimum of uᵀΘu - 2 cᵀu + 2 t ‖u‖, given ‖c‖ > t > 0 and the squares of c's rows.
+// It solves s(γ) = Σ c_i² / (θ_i γ + t)² = 1 by Newton's method on 1 / √s, which is almost linear.
 double best_norm(const Array& theta, const Array& squares, double t) {
   double gamma = (std::sqrt(squares.sum()) - t) / theta.maxCoeff();
   for (int n = 0; n < 100; ++n) {
@@ -59,7 +59,7 @@ ElasticNet::ElasticNet(Problem& problem, const PerColumn& lam, const Vector& wei
   }
 }
 
-// G is B - Q U. Returns whether it hardly moved.
+// An exact step on each group, which keeps G = B - Q U current. Returns whether U hardly moved.
 bool ElasticNet::sweep(const Vector& t, Matrix& G) {
   problem_.runtime().poll();
   bool is_still = true;
@@ -92,11 +92,12 @@ double ElasticNet::objective(const Matrix& U, const Vector& t) const {
   return sum;
 }
 
-// 2 ‖u‖ is the least ‖u‖² / γ + γ. So for fixed γ this is a ridge regression, H U = B with H = Q +
-// diag(t / γ), and its value is convex in γ. For changes in proportion to γ, and ν = t / γ,
+// 2 ‖u‖ is the minimum over γ of ‖u‖² / γ + γ. For fixed γ the problem is thus a ridge regression,
+// H U = B with H = Q + diag(t / γ), whose value is convex in γ. With ν = t / γ, its derivatives in
+// relative changes of γ are
 //
-//     gradient_g = t_g γ_g - ν_g ‖U_g‖²,    Hessian_gh / 2 = [g = h] ν_g ‖U_g‖² - ν_g ν_h tr
-//     U_gᵀH⁻¹_gh U_h.
+//     gradient_g = t_g γ_g - ν_g ‖U_g‖²,
+//     Hessian_gh / 2 = [g = h] ν_g ‖U_g‖² - ν_g ν_h tr U_gᵀH⁻¹_gh U_h.
 void ElasticNet::newton_step(const Vector& t) {
   Runtime& runtime = problem_.runtime();
   const Index k = runs_.size();

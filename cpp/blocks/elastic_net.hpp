@@ -2,9 +2,9 @@
 //
 //     minimise ‖Y - A X‖² + Σ λ_j x_jt² + 2 Σ t_g ‖W X_g‖,    for a positive diagonal W.
 //
-// It works on U_g = E_gᵀW X_g, in which the penalty is a plain norm and each group's own quadratic
-// is diagonal. Exact steps on one group at a time find which are zero, and Newton's method speeds
-// the end.
+// It works on U_g = E_gᵀW X_g, with E_g the eigenvectors that make each group's own quadratic
+// diagonal. The penalty is then a plain norm. Exact steps on one group at a time find which are
+// zero, and Newton's method speeds the end.
 #pragma once
 
 #include "blocks/fit.hpp"
@@ -18,7 +18,7 @@ class ElasticNet {
              const Blocks& guess);
 
   const Indices& groups() const { return groups_; }
-  // t has an entry for each of those, and may be 0 or infinite. It starts from the last answer.
+  // t has an entry for each group, which may be 0 or infinite. It starts from the last answer.
   Matrix solve(const Vector& t);
   // ‖Y - A X‖² + Σ λ x² at that answer.
   double loss() const;

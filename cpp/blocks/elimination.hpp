@@ -33,7 +33,7 @@ class Elimination {
   double& D(Index i, Index j) { return entries_[i * length_ + j]; }  // Only i ≤ j is read.
   double& R(Index i, Index t) { return entries_[i * length_ + m_ + t]; }
 
-  // tr RᵀD⁻¹R. It passes over pivots of at most `least`, and calls visit(i, pivot) for the others.
+  // Returns tr RᵀD⁻¹R. It skips pivots of at most `least`, and calls visit(i, pivot) on the rest.
   template <class Visit>
   double run(double least, const Visit& visit) {
     double gain = 0;
@@ -51,7 +51,7 @@ class Elimination {
     return gain;
   }
 
-  // Where R is a gradient, and lam(i) is the λ that D includes.
+  // The block's worth, when R is its gradient and lam(i) is the λ that D includes.
   template <class Lam>
   Worth worth(const Lam& lam) {
     Worth worth;

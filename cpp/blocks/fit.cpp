@@ -5,8 +5,8 @@
 namespace icrfast::blocks {
 namespace {
 
-// A nearly singular system is solved with this much more on its diagonal. Each correction on the
-// true residual then takes back what that cost, in every direction that the data determines.
+// A nearly singular system is solved with kFitShift added to its diagonal. Corrections on the true
+// residual then remove that bias, in every direction that the data determines.
 constexpr double kFitShift = 1e-10;
 constexpr int kFitCorrections = 8;
 

@@ -25,10 +25,10 @@ struct Fit : Blocks {
   double loss() const { return rss + ridge; }
 };
 
-// Groups that are zero are left out.
+// Scores x as it is. Groups that are zero are left out of the fit.
 Fit evaluate(Problem& problem, const Prior& prior, const Blocks& x);
 
-// Where dependent columns leave X open, it takes the shortest.
+// The best X on the support, and the shortest such X if dependent columns leave a choice.
 Fit fit_support(Problem& problem, const Prior& prior, const Indices& support);
 // The same with no λ and no ρ.
 Fit least_squares(Problem& problem, const Indices& support);

@@ -17,9 +17,9 @@ class Hierarchy {
   double n_open() const { return n_open_; }
   double bounded_noise(double noise) const { return std::clamp(noise, kLeastNoiseShare / n_, 1.0); }
 
-  // For this σ², and k blocks whose coefficients have this variance. What was given prevails.
+  // Starting values for this σ², and k blocks of this variance. Given values take precedence.
   Hyper guess(double noise, double k, double variance) const;
-  // With that of a support of k groups, beside any that are forced.
+  // The log-prior of the parameters and of a support of k groups, not counting forced ones.
   double log_prior(const Hyper& hyper, Index k) const;
 
   // A group's prior log-odds are hyper[kLogOdds] plus this. It is -∞ if all its columns are zero.

@@ -7,7 +7,7 @@ namespace {
 
 // The weights of one group's columns are kept within this factor.
 constexpr double kWidestWeight = 1e6;
-// The first subproblem takes in so many columns at a time, or as many again as it has.
+// Each round may add this many columns to the first working set, or as many as it has.
 constexpr Index kFirstColumns = 64;
 
 // t_g = ρ_g / 2‖μ_g‖, and 0 for a free group whatever its μ.

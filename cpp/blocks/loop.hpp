@@ -25,7 +25,7 @@ class Norm {
   Vector weights_;
 };
 
-// ‖μ_g⁰‖ for some groups, which rise. The others stay at zero.
+// ‖μ_g⁰‖ for some groups, in rising order. The others stay at zero.
 using Start = Coefficients;
 
 // The start at which a group enters X¹ about when it would lower f by itself.

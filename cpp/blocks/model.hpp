@@ -36,8 +36,7 @@ class Model {
 
   // What each group would gain by itself from a residual with this gradient.
   Vector gains(const PerColumn& lam, const Matrix& gradient, Runtime& runtime) const;
-  // -2 times the log-odds of a given κ_g, or 0. With a given ρ it tells only free and excluded
-  // groups.
+  // -2 times the log-odds of a given κ_g, or 0. With a given ρ: -∞ if free, ∞ if excluded, else 0.
   const Vector& odds() const { return odds_; }
 
  private:

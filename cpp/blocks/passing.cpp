@@ -10,21 +10,20 @@
 namespace icrfast::blocks {
 namespace {
 
-// The first step. Whenever the means undo half of their last move it shrinks, down to the least.
+// The first damping factor. It shrinks whenever the means undo half of their last move.
 constexpr double kBlockStep = 0.7, kBlockStepFall = 0.7, kLeastBlockStep = 0.1;
 // A site is at most this many times as wide as its view.
 constexpr double kWidestBlockSite = 30;
-// It has settled when a whole step would move the means by this share of their variance. A support
-// takes less.
+// Settled: an undamped step would change the means by under this share of Σ variance, in squares.
+// The second value applies when only a support is sought.
 constexpr double kBlocksSettled = 2e-4, kSupportSettled = 2e-2;
 constexpr Index kMostBlockProducts = 3000, kMostProposalProducts = 300;
-// σ² changes by at most this factor in an iteration, and is at least this share of a view's
-// variance.
+// The largest factor on σ² in one iteration, and the least σ² as a share of the smallest τ.
 constexpr double kNoiseChange = 4, kNoiseInView = 0.05;
-// Noise or a misfit with this multiple of what is possible shows that passing has run away.
+// Passing has diverged if the RSS is this multiple of the most that noise could explain.
 constexpr double kRunaway = 4;
 
-// The d at which Σ precision_i d / (1 + precision_i d) has the mean `slope`. That sum is concave.
+// The d at which precision_i d / (1 + precision_i d) has the mean `slope`, by Newton's method.
 double site_width(const Array& precision, double slope) {
   const double mean = precision.mean(), widest = kWidestBlockSite / mean;
   if (!(mean > 0)) return 0;
@@ -169,7 +168,8 @@ class Passing {
     mean_.reshaped() = sites.mean, d_.setConstant(sites.d[0]);
   }
 
-  // A Newton step. It counts observations beyond the rows, and non-zeros whose slab is tied to σ².
+  // A Newton step on σ². Observations beyond the rows, and non-zeros whose slab is tied to σ², each
+  // count as one more.
   void learn_noise(const Views& seen, const Summary& now, double step) {
     if (!hierarchy_.learns(kLogNoise)) return;
     double n_more = hierarchy_.n_observations() - double(problem_.Y().size()), energy = 0;
@@ -241,7 +241,7 @@ class Passing {
   const Plan plan_;
   const Runs& runs_;
   const Indices& order_;
-  const Array roots_;  // of the stretches. This and all below are a group after another.
+  const Array roots_;  // √stretch. It and all below go by group, but for a Spectrum's sites.
   std::optional<Rows> rows_;
   Matrix columns_;             // the rows' A, transposed and stretched
   std::vector<Matrix> bases_;  // of the exact views

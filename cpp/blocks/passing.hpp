@@ -1,8 +1,8 @@
 // Message passing with one indicator for each block. It serves `posterior`, and proposes supports.
 //
 // The sites are those of inference/sites.hpp, with one d for a whole block. If A is small, a
-// block's view is exact, and allows for what its own columns share. If not, it is that of a
-// Spectrum.
+// block's view is exact, and allows for correlations among its columns. For a larger A, the views
+// come from a Spectrum.
 #pragma once
 
 #include "blocks/hierarchy.hpp"
@@ -11,14 +11,13 @@
 namespace icrfast::blocks {
 
 struct Plan {
-  // It starts by expecting non-zero columns in this share of the rows, and this share of Y as
-  // noise.
+  // At the start it expects density × q non-zero columns, and noise_share of ‖Y‖² as noise.
   double density = 0.5, noise_share = 0.25;
-  // The parameters stay as they start for so many iterations. Near the limit of recovery, early
-  // views would talk them into more noise and fewer blocks.
+  // The parameters stay fixed for this many iterations. Near the limit of recovery, learning from
+  // early views would give too much noise and too few blocks.
   int n_held = 0;
   int max_iter = 300;
-  // A support is plain long before the moments settle.
+  // Whether to stop early, since the support is clear long before the moments settle.
   bool seeks_support = false;
 };
 

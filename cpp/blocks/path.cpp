@@ -9,7 +9,7 @@ namespace {
 
 Index size_of(const Fit& fit) { return fit.X.rows(); }
 
-// A point replaces those that are no sparser and fit no better.
+// Appends a point that fits better than the last one, after dropping those that are no sparser.
 void extend(std::vector<PathPoint>& path, PathPoint point) {
   if (!(point.fit.loss() < path.back().fit.loss()) || size_of(point.fit) == 0) return;
   while (size_of(path.back().fit) >= size_of(point.fit)) path.pop_back();

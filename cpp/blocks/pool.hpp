@@ -9,7 +9,7 @@ namespace icrfast::blocks {
 
 class Pool {
  public:
-  // The groups must rise.
+  // `groups` must be in rising order.
   Pool(Problem& problem, Indices groups);
   Pool(const Pool&) = delete;
 
@@ -25,7 +25,7 @@ class Pool {
   }
   Indices slots_of(Indices groups) const;
 
-  // Once all slots are loaded, nothing changes the pool, and threads may share it.
+  // Computes these slots' Gram columns. Once all are loaded, threads may share the pool.
   void load(const Indices& slots);
   // Column j of the Gram matrix, if its slot is loaded.
   Eigen::Map<const Vector> gram(Index j) const { return {gram_[j], runs_.total()}; }

@@ -5,8 +5,8 @@
 namespace icrfast::blocks {
 namespace {
 
-// A residual that has changed by this share, in squares, moves an unrelated column's gradient by a
-// third of its standard deviation.
+// The guide is stale once ‖change in R‖² exceeds this share of ‖R‖². That moves an unrelated
+// column's gradient by a third of its standard deviation.
 constexpr double kStaleShare = 0.1;
 
 }  // namespace

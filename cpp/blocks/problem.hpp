@@ -6,7 +6,7 @@
 
 namespace icrfast::blocks {
 
-// The coefficients of some groups. X has a row for each of their columns, a group after another.
+// The coefficients of some groups. X has a row for each of their columns, ordered by group.
 struct Blocks {
   Indices groups;  // rising
   Matrix X;
@@ -36,11 +36,11 @@ class Problem {
   Matrix residual(const Blocks& x);
   // Aᵀ(Y - A X) over all columns, in one pass.
   Matrix gradient(const Blocks& x);
-  // A gradient to pick candidates by: that at x, or at a recent X with almost the same residual.
-  // Returns whether it has changed.
+  // Updates guide(), the gradient that picks candidates, to that at x, unless the residual has
+  // hardly changed since the last update. Returns whether it did.
   bool renew_guide(const Blocks& x);
   const Matrix& guide() const { return guide_; }
-  // A[:, left]ᵀ A[:, right], for columns in any order. If it is kept, later calls reuse it.
+  // A[:, left]ᵀ A[:, right], for columns in any order. `keeps` caches it for later calls.
   Matrix gram(const Indices& left, const Indices& right, bool keeps);
 
   // The non-zeros in the caller's units, by their places in the p x n array in C order.
@@ -52,7 +52,7 @@ class Problem {
   const Structure& structure_;
   double norm_;
   Matrix Y_, B_;
-  Matrix guide_, guided_;  // and the residual that it is of
+  Matrix guide_, guided_;  // the guide, and the residual that it was computed from
 };
 
 // How many independent signals the columns of R amount to: n if they are unrelated and equally

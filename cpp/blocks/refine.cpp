@@ -5,13 +5,13 @@
 namespace icrfast::blocks {
 namespace {
 
-// All groups are pooled if A has so few columns, or so few entries.
+// All groups are pooled if p ≤ kPooledColumns or q p ≤ kPooledSize.
 constexpr Index kPooledColumns = 2048;
 constexpr double kPooledSize = 4e6;
-// Otherwise a pool has the support and at least so many more columns, or so many if they are dear.
+// Otherwise a pool has the support and at least this many more columns: fewer if each costs a pass.
 constexpr Index kOutsiders = 192, kDearOutsiders = 32;
-// On a fine grid a neighbour is the best swap, and its gradient does not show it. So a support of
-// up to so many columns brings its neighbours along.
+// On a fine grid a neighbour is the best swap, though its gradient does not show it. So a support
+// of up to this many columns brings its neighbours into the pool.
 constexpr Index kFewForNeighbours = 128;
 
 }  // namespace
@@ -47,14 +47,10 @@ void Refiner::renew_pool(const Prior& prior, const Fit& fit) {
   pool_.emplace(problem_, united(std::move(groups), centre_));
 }
 
-Walk Refiner::walk(const Prior& prior, const Indices& support) {
-  return {Tableau(*pool_, take(prior.lam, pool_->columns()), pool_->slots_of(support)),
-          take(prior.rho, pool_->groups())};
-}
-
 Walk Refiner::walk_from(const Prior& prior, const Fit& fit) {
   renew_pool(prior, fit);
-  return walk(prior, fit.groups);
+  return {Tableau(*pool_, take(prior.lam, pool_->columns()), pool_->slots_of(fit.groups)),
+          take(prior.rho, pool_->groups())};
 }
 
 // A fresh fit confirms each walk, and a pass then shows whether the pool has missed anything.
@@ -79,12 +75,8 @@ Answer Refiner::refine(const Estimate& estimate, Prior prior, Indices support) {
       if (!pools_all()) continue;
     }
     const double score = model_.score(problem_, fit);
-    return {estimate,
-            std::move(prior),
-            std::move(fit),
-            score,
-            !walk.stand_ins().members.empty(),
-            walk.stand_ins().is_close};
+    return {estimate, std::move(prior),       std::move(fit),
+            score,    walk.stand_ins().exist, walk.stand_ins().is_close};
   }
 }
 

@@ -14,7 +14,8 @@ struct Answer {
   Prior prior;
   Fit fit;
   double score = kInfinity;
-  // Whether other groups could nearly replace some of the fit's, and whether within the noise.
+  // Whether an outside group could nearly replace one of the fit's, and whether noise could account
+  // for the difference. See StandIns.
   bool has_stand_ins = false, has_rival = false;
 };
 
@@ -29,13 +30,12 @@ class Refiner {
   Answer refine(const Estimate& estimate, Prior prior, Indices support);
   // Estimates and refines in turn, until the support holds or the score stops falling.
   Answer settle(Indices support);
-  // A walk from this fit, on the pool that suits it. It lasts until the next call.
+  // A walk from this fit, on a pool that suits it. It is valid until the Refiner's next call.
   Walk walk_from(const Prior& prior, const Fit& fit);
 
  private:
   bool pools_all() const;
   void renew_pool(const Prior& prior, const Fit& fit);
-  Walk walk(const Prior& prior, const Indices& support);
 
   Problem& problem_;
   const Model& model_;

@@ -6,14 +6,16 @@
 namespace icrfast::blocks {
 namespace {
 
-// Passing first learns as it goes. If that leaves doubt, it holds on to a dense, quiet prior.
+// Passing first holds a prior of many non-zeros and little noise. If that leaves doubt, it runs
+// again and learns the prior from the start.
 constexpr Plan kPlans[] = {{0.5, 1e-3, 25, 60, true}, {0.3, 0.25, 0, 60, true}};
-// Looking ahead forces so many members out, and as many outsiders in, one at a time.
+// look_ahead forces this many members out, and as many outsiders in, one at a time.
 constexpr Index kLookAhead = 6;
-// That is skipped if its swaps would take over about this many eliminations.
+// It is skipped if pool size × support size, the number of swaps to price, exceeds this.
 constexpr double kLookAheadWork = 1e5;
 
-// No one move dislodges a group that lies between two true ones, or two that lean on each other.
+// Kicks the cheapest groups in or out. No single move dislodges a group that lies between two true
+// ones, or two wrong groups that fit only together.
 Answer look_ahead(Refiner& refiner, Answer answer) {
   Walk walk = refiner.walk_from(answer.prior, answer.fit);
   const Pool& pool = walk.tableau().pool();
@@ -151,11 +153,7 @@ Record report(const Problem& problem, const Norm& norm, const Loop& loop) {
   record.mu = problem.to_caller(mu);
   record.ratio = Vector::NullaryExpr(
       record.mu.size(), [&](Index i) { return of_columns[record.mu.index[i] / problem.n()]; });
-  record.history = loop.history;
-  for (Iteration& iteration : record.history)
-    iteration.objective = problem.to_caller(iteration.objective);
-  record.objective = record.history.back().objective;
-  record.stop = loop.stop;
+  record_history(record, problem, loop);
   return record;
 }
 
@@ -163,13 +161,7 @@ Record report(const Problem& problem, const Model& model, const Recovery& recove
   const Answer& answer = recovery.answer;
   Record record = report(problem, Norm(problem, !model.is_complete()), recovery.loop);
   record.x = problem.to_caller(answer.fit);
-  record.objective = problem.to_caller(answer.fit.objective);
-  record.sigma = std::sqrt(answer.estimate.noise) * problem.y_unit() * problem.energy();
-  record.relative_lam = answer.estimate.lam;
-  record.kappa = answer.estimate.kappa;
-  record.is_doubtful = recovery.evidence < kPlainEvidence || answer.has_rival;
-  record.route = recovery.route.names();
-  record.start = recovery.start;
+  record_outcome(record, problem, recovery, answer.has_rival);
   return record;
 }
 

@@ -7,20 +7,27 @@ namespace icrfast::blocks {
 namespace {
 
 constexpr Index kBlockChains = 4;
-// The warm-up has so many rounds of so many steps. After each, a chain whose mean score is worse
-// than the best by this, and by so many standard deviations, joins the best.
+// The warm-up's rounds, and the steps of each. After a round, a chain joins the best one if its
+// mean score is worse by kStuckScore plus kStuckDeviations standard deviations.
 constexpr Index kWarmUps = 3, kWarmUpSteps = 24;
 constexpr double kStuckScore = 20, kStuckDeviations = 3;
-// The chains agree if their average has at most this standard error in each inclusion, and one in
-// the means whose square is this share of their variance. Sampling goes on for smaller errors while
-// that is cheap: it ends at the share ∛(work / ample) of them, and gives up at the most work.
+// The chains agree if each inclusion's standard error is under kInclusionError, and the means'
+// squared errors are under kMeanError of their variance. Sampling goes on until the errors are
+// ∛(work / kAmpleBlockWork) of those allowed, for a chain's work between the least and the most.
 constexpr double kInclusionError = 0.1, kMeanError = 0.05;
 constexpr double kAmpleBlockWork = 2e9, kMostBlockWork = 1e10, kLeastBlockWork = 5e7;
 // A chain keeps between this many draws and half as many.
 constexpr Index kBlockDraws = 1024;
-// The columns in a pool. An outsider with this inclusion should have been in it.
+// A pool's columns. An outsider with over kMissedInclusion forces a new pool, up to kMostPools.
 constexpr Index kSampledColumns = 2048, kMostPools = 3;
 constexpr double kMissedInclusion = 0.1;
+
+// The parameters that a fit suggests.
+Hyper guess_from(const Problem& problem, const Hierarchy& hierarchy, const Fit& fit) {
+  const double size = double(std::max<Index>(fit.X.size(), 1));
+  return hierarchy.guess(problem.noise(fit.rss, fit.rank), double(count(fit.groups)),
+                         fit.X.squaredNorm() / size);
+}
 
 class Ensemble {
  public:
@@ -31,8 +38,7 @@ class Ensemble {
       return hierarchy.odds_offsets()[pool.groups()[slot]] == kInfinity;
     });
     const double size = double(std::max<Index>(start.X.size(), 1));
-    const Hyper fitted = hierarchy.guess(problem.noise(start.rss, start.rank),
-                                         double(count(start.groups)), start.X.squaredNorm() / size);
+    const Hyper fitted = guess_from(problem, hierarchy, start);
     const Hyper blind = hierarchy.guess(problem.noise(0.5, 0), 1, 1 / size);
     for (Index i = 0; i < kBlockChains; ++i) {
       chains_.emplace_back(pool, hierarchy, i % 2 ? blind : fitted,
@@ -94,7 +100,7 @@ class Ensemble {
     }
   }
 
-  // Returns the standard errors as a share of those allowed.
+  // Averages the chains into summary_. Returns the worst standard error over its limit.
   double average() {
     const double share = 1.0 / kBlockChains;
     summary_ = {0 * pool_.B(), 0 * pool_.B(), Array::Zero(pool_.size()), Hyper::Zero()};
@@ -176,9 +182,7 @@ Summary outsiders(Problem& problem, const Hierarchy& hierarchy, const Spans& spa
 Summary sample(Problem& problem, const Hierarchy& hierarchy, const Spans& spans, const Fit& start,
                std::uint64_t seed) {
   const Index n_groups = problem.n_groups();
-  const double size = double(std::max<Index>(start.X.size(), 1));
-  Hyper hyper = hierarchy.guess(problem.noise(start.rss, start.rank), double(count(start.groups)),
-                                start.X.squaredNorm() / size);
+  Hyper hyper = guess_from(problem, hierarchy, start);
   Array log_odds;
   outsiders(problem, hierarchy, spans, start, hyper, log_odds);
   Indices kept = united(start.groups,

@@ -6,13 +6,13 @@
 namespace icrfast::blocks {
 namespace {
 
-// Groups that pass by chance may fill this share of the rows in a round, and candidates this share.
+// In a round, about kChanceRows q columns pass by chance, and up to kCandidateRows q are tried.
 constexpr double kChanceRows = 0.01, kCandidateRows = 0.125;
-// So many candidates are always tried. The others must reach this share of the level of chance.
+// The best kFewCandidates are always tried. Others must gain kNearChance of the chance level.
 constexpr Index kFewCandidates = 8;
 constexpr double kNearChance = 0.7;
-// The screen ends when a round adds no more than chance would, or leaves this share of the RSS, or
-// when the support has this share of the rows.
+// The screen ends when a round adds no more than chance would, or leaves kSlowRound of the RSS, or
+// the support's rank passes kScreenedRows q.
 constexpr double kSlowRound = 0.8, kScreenedRows = 0.6;
 
 // The χ² with d degrees of freedom that is z standard deviations out (Wilson and Hilferty).
@@ -21,7 +21,7 @@ double chi_square_at(double z, double d) {
   return d * root * root * root;
 }
 
-// What each group must gain, over σ², for a residual that amounts to so many signals.
+// What each group must gain, over σ², if the residual amounts to n_signals independent signals.
 Vector chance_levels(const Problem& problem, const Model& model, double n_signals) {
   const Structure& structure = problem.structure();
   const double few = double(structure.groups_in(1 + Index(kChanceRows * problem.n_rows())));

@@ -1,6 +1,6 @@
 // A first support from a few passes, with no need of σ, λ or κ.
 //
-// Each round fits the groups that take more of the residual than chance gives to all but a few.
+// Each round fits the groups that lower the RSS by more than all but a few would by chance.
 #pragma once
 
 #include "blocks/model.hpp"

@@ -5,11 +5,11 @@
 namespace icrfast::blocks {
 namespace {
 
-// The fixed effort: rounds of one run of message passing, while there is doubt, and of some kicks.
+// The rounds of the fixed effort. Each runs message passing if there is doubt, and then some kicks.
 constexpr int kSearchRounds = 6;
-// A round's kicks take about this many eliminations, within the bounds.
+// A round's kicks price about kRoundEliminations moves, within these limits on their number.
 constexpr double kRoundEliminations = 2e5, kFewestBlockKicks = 2, kMostBlockKicks = 40;
-// A kick forces up to so many groups in or out.
+// A kick forces up to this many groups in or out.
 constexpr Index kWidestKick = 4;
 
 class Search {
@@ -57,7 +57,8 @@ class Search {
     return walk.tableau().support();
   }
 
-  // Its estimates are taken only if they are decisively better. Its support may still lower f.
+  // Takes `other` with its own estimates if it is decisively better. Otherwise its support is
+  // refined under the incumbent's penalties, and taken if that lowers f.
   void offer(Answer other, const char* start) {
     const Answer& answer = incumbent_.answer;
     const bool is_decisive =

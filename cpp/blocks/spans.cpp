@@ -3,9 +3,9 @@
 namespace icrfast::blocks {
 namespace {
 
-// The entries of A that a task copies. They stay in the cache, unless each request is dear.
+// The entries of A that a task copies: few enough for the cache, or more if requests are slow.
 constexpr Index kCachedRequest = 1 << 18, kDearRequest = 1 << 23;
-// A dear request scans all of A, or takes a round on a cluster. There are about this many at most,
+// A slow request scans all of A, or takes a round on a cluster. So make at most about this many,
 // unless each column costs a product anyway.
 constexpr Index kMostRequests = 64;
 

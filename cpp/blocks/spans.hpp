@@ -12,10 +12,10 @@ class Spans {
  public:
   // Takes each group's columns to be orthogonal.
   explicit Spans(const Structure& structure) : structure_(structure) {}
-  // Reads every column, unless they are known to be.
+  // Reads every column, unless the structure says that they are orthogonal.
   Spans(const Structure& structure, const Dictionary& dictionary, Runtime& runtime);
 
-  // Of a group fitted by itself to a residual, whose gradient has a row for each column of A.
+  // The worth of a group fitted alone to a residual. `gradient` has a row for each column of A.
   Worth worth(Index group, const PerColumn& lam, const Matrix& gradient, Elimination& work) const;
 
  private:

@@ -8,7 +8,7 @@
 
 namespace icrfast::blocks {
 
-// Consecutive runs, of any widths.
+// A partition of 0 ... total() - 1 into consecutive runs, of any widths.
 class Runs {
  public:
   void append(Index width) { starts_.push_back(total() + width); }
@@ -17,7 +17,7 @@ class Runs {
   Index total() const { return starts_.back(); }
   Index first(Index run) const { return starts_[run]; }
   Index width(Index run) const { return starts_[run + 1] - starts_[run]; }
-  // All that lie in these runs.
+  // The indices in these runs.
   Indices entries(const Indices& runs) const {
     Indices all;
     for (const Index run : runs) {
@@ -45,7 +45,7 @@ class Structure {
   // Whether the unit columns of each group are known to be orthogonal.
   bool is_orthonormal() const { return is_orthonormal_; }
 
-  // All columns, a group after another, and where each group lies among them.
+  // All columns ordered by group, and where each group lies among them.
   const Indices& order() const { return order_; }
   const Runs& runs() const { return runs_; }
   // The same for some groups.
@@ -54,7 +54,7 @@ class Structure {
 
   Index width(Index group) const { return runs_.width(group); }
   Index column(Index group, Index i) const { return order_[runs_.first(group) + i]; }
-  // How many groups of the mean width make so many columns, rounded up.
+  // How many groups of the mean width make n_columns columns, rounded up.
   Index groups_in(Index n_columns) const {
     return (n_columns * n_groups() - 1) / runs_.total() + 1;
   }

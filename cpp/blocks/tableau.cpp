@@ -38,7 +38,7 @@ Matrix Tableau::system() const {
   return Q;
 }
 
-// By matrix products, unless some column is close to depending on the others.
+// Enters all members by matrix products. Returns false, with none entered, if a pivot is too small.
 bool Tableau::enter_at_once(const Indices& members) {
   Runtime& runtime = pool_->problem().runtime();
   const Indices all = S_ = pool_->runs().entries(members);

@@ -40,10 +40,10 @@ class Tableau {
   // Q_SS
   Matrix system() const;
 
-  // Of a member or an outsider, given the other members.
+  // The worth of a member or an outsider, given the other members.
   Worth worth(Index slot) const;
   Vacancy vacate(Index member) const;
-  // Of that member or an outsider, given the rest.
+  // The worth of the vacated member or an outsider, given the remaining members.
   Worth worth(Index slot, const Vacancy& vacancy) const;
 
   void enter(Index slot);
@@ -62,7 +62,7 @@ class Tableau {
   Vector lam_;
   std::vector<char> is_member_;
   Indices S_, idle_;
-  Indices place_;  // in S of each column, or -1
+  Indices place_;  // each column's place in S, or -1
   Matrix V_, X_, T_, G_;
   Matrix D_;  // laid out as the pool's diagonal blocks, and current on and above each diagonal
   double loss_;

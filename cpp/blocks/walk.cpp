@@ -3,12 +3,13 @@
 namespace icrfast::blocks {
 namespace {
 
-// A move must gain this share of its terms, and this much in all, or it may be rounding.
+// A move must gain kLeastShareGained of its terms plus kLeastGained, or the gain may be rounding.
 constexpr double kLeastShareGained = 1e-8, kLeastGained = 1e-26;
-// Near a singular system prices go wrong, so a walk ends when f does not fall as they said. Since f
-// can drift too, these bound the moves for each slot, and the rounds of swaps.
+// Near a singular system prices go wrong, so a walk ends when f does not fall. Since f can drift
+// too, these limit the moves per slot and the rounds of swaps.
 constexpr Index kMostMovesEach = 8, kMostSwapRounds = 200;
-// A stand-in is close at a price under this many σ², for a member with this share of ‖X‖².
+// A stand-in is close if the swap costs under kClosePrice σ², and the member that it would replace
+// has over kStrongShare of ‖X‖².
 constexpr double kClosePrice = 4, kStrongShare = 0.01;
 
 bool is_real(double price, double scale) {
@@ -63,7 +64,7 @@ bool Walk::swap_each() {
     if (is_real(cost, gain)) {
       tableau_.leave(member), tableau_.enter(best);
     } else if (most > 0 && cost < gain / 2) {
-      stand_ins_.members.push_back(member);
+      stand_ins_.exist = true;
       stand_ins_.is_close |=
           cost < kClosePrice * noise && tableau_.energy(member) > kStrongShare * energy;
     }

@@ -5,10 +5,11 @@
 
 namespace icrfast::blocks {
 
-// What the last look at the swaps showed.
+// What the last round of swaps showed. A stand-in is an outsider that would pay for itself in a
+// member's place, at a cost of under half of that member's gain.
 struct StandIns {
-  Indices members;        // that some outsider could replace, with over half of the gain
-  bool is_close = false;  // Whether that could be a strong one, at a price that noise could pay.
+  bool exist = false;
+  bool is_close = false;  // Whether one could replace a strong member, at a cost within the noise.
 };
 
 class Walk {

@@ -3,33 +3,33 @@
 namespace icrfast {
 namespace {
 
-// Undamped, it oscillates on problems of a few hundred columns.
+// The damping factor. Undamped, AMP oscillates on problems of a few hundred columns.
 constexpr double kAmpStep = 0.9;
-// When ‖z‖² rises to this multiple of its least, the run goes back there with half the step. Under
-// the least step it has failed.
+// When ‖z‖² reaches kDiverged times its minimum, the run returns to that minimum with half the
+// step. It has failed once the step is under kLeastAmpStep.
 constexpr double kDiverged = 4, kLeastAmpStep = 0.2;
-// ‖z‖² starts at 1. Under this it has left refinement an easy task.
+// ‖z‖² starts at 1. Under this, refinement can easily finish the job.
 constexpr double kExplained = 1e-5;
-// It has converged when the mean moves by less than this share of ‖z‖², in squares.
+// Converged: ‖change in the mean‖² < this ‖z‖².
 constexpr double kAmpTolerance = 3e-3;
-// It has stalled when this many iterations have left this share of ‖z‖².
+// Stalled: after kStallIterations more, ‖z‖² is still over kStallShare of what it was.
 constexpr int kStallIterations = 10;
 constexpr double kStallShare = 0.8;
 
-// The Onsager term is the share of τ that the error in x makes up, and the rest is noise in y. Over
-// the first of these, a guess may end a stall. Under the second, with ‖z‖² under its own bound, the
-// signal is found. Under the third, no other run could do better.
+// The Onsager coefficient is the share of τ that comes from the error in x, and not from noise in
+// y. Over kStuck, a guess may end a stall. Under kFound, with ‖z‖² < kFoundShare, the signal is
+// found. Under kFinal, no other run could do better.
 constexpr double kStuckOnsager = 0.75, kFoundOnsager = 0.65, kFinalOnsager = 0.5;
 constexpr double kFoundShare = 0.2;
-// An A with this many entries is large. Once the signal is found, refinement is then the quicker
-// way on, as soon as an iteration leaves this share of ‖z‖².
+// Once the signal is found, an A of over kLargeEntries hands over to refinement, which is quicker,
+// as soon as an iteration leaves over kSlowShare of ‖z‖².
 constexpr double kLargeEntries = 1e6, kSlowShare = 0.85;
 // Luck ends a stall only on small problems, so guesses stop after this many multiply-adds.
 constexpr double kGuessingWork = 3e7;
 constexpr int kMostAmpIterations = 400;
 
-// With this many columns for each row, nearly every inclusion is under the floor. Taking the floor
-// off them all loses next to nothing, and makes A m a product with a few columns and not a pass.
+// When p / q > kVeryWide, nearly every inclusion is under kInclusionFloor. Zeroing those means
+// loses next to nothing, and makes A m a product with a few columns instead of a pass.
 constexpr double kVeryWide = 16, kInclusionFloor = 0.02;
 
 struct AmpState {

@@ -3,12 +3,13 @@
 namespace icrfast {
 namespace {
 
-// A guess picks about this many columns, by their probabilities, and adds this to their log-odds.
+// A guess picks about kGuessedColumns columns, in proportion to their inclusions, and adds
+// kGuessedLogOdds to their log-odds.
 constexpr double kGuessedColumns = 6;
 constexpr double kGuessedLogOdds = 4;
-// It picks among this multiple of the expected number of non-zeros.
+// It picks among the likeliest kGuessedPool k columns, where k non-zeros are expected.
 constexpr double kGuessedPool = 4;
-// Each Newton step on the number of non-zeros is exact if all ρ_j are equal, and close otherwise.
+// Shifts of the log-odds that bring Σ κ_j to its target. One is enough if all κ_j are equal.
 constexpr int kCalibrationSteps = 5;
 // The fewest non-zeros, and zeros, that are ever expected.
 constexpr double kLeastSize = 0.1;

@@ -1,7 +1,7 @@
 // The prior under which message passing looks for a support: about k non-zeros, of a simple shape.
 //
-// The caller's penalties make a good objective but often a poor description of the signal, so only
-// their differences between columns are kept. The rest is guessed, or learnt from that guess.
+// The caller's penalties make a good objective but often describe the signal poorly, so only their
+// differences between columns are kept. The rest is guessed, and may then be learnt.
 #pragma once
 
 #include "inference/random.hpp"
@@ -16,10 +16,10 @@ enum class Shape { kBell, kFlat };
 // One way to run message passing.
 struct Trial {
   Shape shape;
-  // Whether κ and the slab's variance are learnt by EM. That suits noisy signals. Near the limit of
-  // recovery it settles too early, and the guess does better.
+  // Whether κ and the slab's variance are learnt by EM, which suits noisy signals. Near the limit
+  // of recovery EM settles too early, and fixed values do better.
   bool learns;
-  double size_factor;  // on the guessed number of non-zeros
+  double size_factor;  // multiplies the expected number of non-zeros
 
   static constexpr Trial learnt(Shape shape) { return {shape, true, 1}; }
   static constexpr Trial guessed(Shape shape, double size_factor = 1) {

@@ -4,14 +4,15 @@ namespace icrfast {
 namespace {
 
 constexpr double kRootTwo = 1.4142135623730951, kRootTwoPi = 2.5066282746310002;
-// A tail from here on holds under 1e-15. The continued fraction is exact there at this depth.
+// The tail past kFarTail holds under 1e-15. There, kFractionDepth terms of the continued fraction
+// reach full precision.
 constexpr double kFarTail = 8;
 constexpr int kFractionDepth = 14;
-// An interval about the mode that is this wide holds half of the mass.
+// An interval this wide that contains the mode holds about half of the mass, or more.
 constexpr double kWideInterval = 2.5;
 
-// Of t - a, for a standard normal t > a. Far out, the plain formulas cancel to nothing, and
-// Laplace's continued fraction 1 / (a + 2 / (a + 3 / ...)) gives the mean.
+// The moments of t - a, for a standard normal t > a. For a large a the plain formulas lose all
+// their digits, so the mean comes from Laplace's continued fraction 1 / (a + 2 / (a + 3 / ...)).
 CutNormal::Moments excess_over(double a) {
   if (a < kFarTail) {
     const double mass = std::erfc(a / kRootTwo) / 2;

@@ -1,11 +1,11 @@
-// Regressions over the same columns as a source, with the same x, that suit inference better.
+// Regressions M y = M A x, which have the same x as their source but suit message passing better.
 #pragma once
 
 #include "problem/regression.hpp"
 
 namespace icrfast {
 
-// A Regression with all that it refers to. The design and y are in the source's unit scale.
+// A Regression that owns its design and y. Both are in the source's unit scale.
 class Derived {
  public:
   Derived(std::shared_ptr<const Design> design, const Vector& y, Runtime& runtime)

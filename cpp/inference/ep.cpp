@@ -5,13 +5,13 @@
 namespace icrfast {
 namespace {
 
-// Undamped, or with wider sites, it oscillates.
+// The damping factor, and the limit on d_j / τ_j. Without either, EP oscillates.
 constexpr double kEpStep = 0.6, kWidestEpSite = 10;
 constexpr int kEpIterations = 40;
-// The noise is taken as this share of ‖x‖². Too little makes it overfit, and refinement mends the
-// effect of too much.
+// The noise's energy is taken as this share of ‖x‖². Too little makes EP overfit, while refinement
+// mends the effect of too much.
 constexpr double kEpNoise = 1e-3;
-// It has converged when the means move by less than this, in squares of their views' deviations.
+// Converged: Σ (change in mean_j)² / τ_j is under this.
 constexpr double kEpTolerance = 0.5;
 
 }  // namespace

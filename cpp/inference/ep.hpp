@@ -6,7 +6,7 @@
 
 namespace icrfast {
 
-// `rows` is Aᵀ. It learns nothing, whatever the trial says.
+// `rows` is Aᵀ. The prior stays fixed: trial.learns is ignored.
 Proposal ep(const Regression& regression, const Matrix& rows, const Model& model,
             const Trial& trial);
 

@@ -23,8 +23,8 @@ Regression* Inference::projected() {
 }
 
 const char* Inference::prepare() {
-  // To look for strong directions costs a large A as much as several iterations, so it needs a
-  // sign.
+  // On a large A, looking for strong directions costs several iterations. So skip it unless the
+  // columns show some sign of being alike.
   if (!projection_ && !is_small() && !regression_.is_coherent() &&
       !has_shared_directions(regression_)) {
     projection_.emplace();

@@ -20,14 +20,14 @@ class Inference {
   // The regression without A's strong directions, or null if it has none.
   Regression* projected();
 
-  // Returns the name of the form of A that AMP runs on, or null for A itself. If A is narrow, any
-  // number of threads may then call run().
+  // Projects or whitens A for AMP if it needs that, and returns which, or null. Call it before
+  // run(). If A is narrow, any number of threads may then call run().
   const char* prepare();
   // Only a small A allows EP.
   Proposal run(Engine engine, const Trial& trial, Random& random) const;
 
  private:
-  // A pass over a small A is so short that a call into Python, if A needs one, would dwarf it.
+  // The copy of a small A, if there is one: a call into Python would dwarf so short a pass.
   Regression& nearest() const { return copy_ ? copy_->regression() : regression_; }
 
   Regression& regression_;

@@ -8,18 +8,19 @@
 namespace icrfast {
 namespace {
 
-// The directions looked for. A pass with this many vectors is still bound by memory.
+// The most directions to look for. A pass with this many vectors is still bound by memory.
 constexpr Index kMostDirections = 8;
-// Each direction costs a measurement, so there are this many rows for each.
+// Each direction removed costs a measurement, so allow only one for this many rows.
 constexpr Index kRowsPerDirection = 8;
-// A strong eigenvalue of A Aᵀ is this multiple of the largest that independent columns give.
+// An eigenvalue of A Aᵀ is strong above this multiple of the largest that independent columns give.
 constexpr double kStrong = 2;
-// If even the weakest one found is this multiple, there are too many to project out.
+// If even the weakest one found exceeds this multiple, there are too many to project out.
 constexpr double kStillStrong = 3;
 // A column, or a y, that has less than this share of its energy left lay in the strong directions.
 constexpr double kLeastRemainder = 1e-10;
 
-// Directions are shared if so many columns have cosines with this mean square, beyond twice chance.
+// Columns share directions if a sample of kSampledColumns has a mean squared cosine above 2 / q +
+// kSharedSquare. Chance gives 1 / q.
 constexpr Index kSampledColumns = 16;
 constexpr double kSharedSquare = 1e-3;
 

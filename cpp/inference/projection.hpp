@@ -16,10 +16,10 @@ struct Projection {
   bool leaves_strong_directions = false;
 };
 
-// Whether columns from all over A are alike, and not just neighbours. It takes no pass.
+// Whether columns from all over A are alike, and not just neighbours. It reads only a few columns.
 bool has_shared_directions(Regression& regression);
 
-// It takes three passes.
+// Finds the strong directions and projects them out, in three passes over A.
 Projection project(Regression& regression);
 
 }  // namespace icrfast

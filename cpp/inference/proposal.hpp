@@ -8,11 +8,11 @@ namespace icrfast {
 struct Proposal {
   Indices support;
   bool has_diverged = false;
-  // Whether it ended with more noise than signal unexplained, which no other run could improve on.
+  // Whether what it left unexplained is mostly noise, so that no other run could do better.
   bool is_final = false;
 
-  // If not, the engine does not suit this A. Where AMP does not diverge on alike columns it takes
-  // whole runs of them, and to refine so nearly dependent a support would take very long.
+  // False if the run diverged, or its support is large and nearly dependent, which would take very
+  // long to refine. AMP does either on alike columns, so the engine does not suit this A.
   bool is_sound(Regression& regression) const {
     if (has_diverged) return false;
     const Cholesky factor = fit_support(regression, Prior::least_squares(), support).factor;

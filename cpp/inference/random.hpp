@@ -1,4 +1,4 @@
-// Random numbers that are the same under every standard library, whose distributions are not.
+// Random numbers that are the same under every standard library, unlike <random>'s distributions.
 #pragma once
 
 #include <cmath>

@@ -5,7 +5,7 @@
 namespace icrfast {
 namespace {
 
-// The entries of an A that is worth copying (16 MB), and the q²p that an iteration may take.
+// Exact views need q p ≤ kCopiedEntries (a copy of 16 MB) and q²p ≤ kMostEpWork.
 constexpr double kCopiedEntries = 2e6, kMostEpWork = 3e8;
 // Rows of A D Aᵀ computed at a time. Only the diagonal blocks are done twice.
 constexpr Index kCovarianceBlock = 24;

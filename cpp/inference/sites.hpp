@@ -18,15 +18,16 @@ struct Views {
   Array r, tau;
   // The slope of 2 log N(y; A mean, C) in σ², which is ‖w‖² - tr C⁻¹, and about tr C⁻².
   double noise_slope, noise_curvature;
-  // If all share one τ: its slope in σ², and the part of that curvature which the views themselves
-  // do not show. It is 0 for orthogonal rows, where noise and a dense x look just the same.
+  // Set only if all views share one τ: dτ/dσ², and the part of noise_curvature that the views do
+  // not show. That part is 0 for orthogonal rows, where noise and a dense x look the same.
   double tau_slope = 0, hidden_curvature = 0;
 };
 
 struct Sites {
   Array mean, d;
 
-  // By this share of the way. No d_j exceeds widest τ_j: exact matching often makes it negative.
+  // Moves the share `step` of the way to the sites that match x's moments. The target d_j is capped
+  // at widest τ_j, since an exact match often needs a negative one.
   void move(const Marginals& x, const Views& views, double step, double widest);
 };
 

@@ -7,7 +7,7 @@ namespace {
 
 // Exponents are kept within this, so that no product of two exponentials is out of range.
 constexpr double kWidestExponent = 300;
-// Stands for the log of no probability at all, so that differences of such logs are numbers.
+// Stands in for log 0, so that a difference of two such logs is not NaN.
 constexpr double kLeastLogMass = -1e300;
 
 template <class Exponents>
@@ -15,7 +15,7 @@ auto bounded_exp(const Exponents& exponents) {
   return exponents.max(-kWidestExponent).min(kWidestExponent).exp();
 }
 
-// Given that x_j is not zero. Its evidence over the spike's is weight exp(exponent).
+// The posterior given x_j ≠ 0, and p(r_j | x_j ≠ 0) / p(r_j | x_j = 0) = weight exp(exponent).
 struct Nonzero {
   Array weight, exponent, mean, variance;
 };
@@ -59,7 +59,7 @@ Indices Marginals::likely_support(Index limit) const {
 
 void Marginals::sparsify(double floor) {
   const Array kept = (1 - floor / inclusion.max(floor)) / (1 - floor);
-  // AMP needs the slope of the mean, and the floor leaves the slope of the inclusion as it is.
+  // AMP uses the variance as the slope of the mean, which subtracting a constant hardly changes.
   variance = (kept > 0).select(variance, 0);
   mean *= kept;
 }

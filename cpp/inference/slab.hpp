@@ -14,7 +14,7 @@ struct Marginals {
 
   // The at most `limit` columns that are likelier in than out, in rising order.
   Indices likely_support(Index limit) const;
-  // Takes this much from each inclusion, and scales the moments with it.
+  // Shrinks the means as if `floor` were taken off each inclusion. Columns under it become zero.
   void sparsify(double floor);
 };
 

@@ -6,7 +6,7 @@
 namespace icrfast {
 namespace {
 
-// With this many rows it costs some 250 passes over a dense A.
+// At this many rows, whitening costs some 250 passes over a dense A.
 constexpr Index kMostWhitenedRows = 2048;
 // Columns copied at a time, and rows of A Aᵀ in a task.
 constexpr Index kWhitenedBlock = 960, kOuterBlock = 24;
@@ -20,7 +20,7 @@ void for_transposed_blocks(Regression& regression, const Use& use) {
     regression.runtime().poll();
     Indices block = all_indices(std::min(kWhitenedBlock, regression.p() - first));
     for (Index& j : block) j += first;
-    // Its own Columns, so that the copies end with the block.
+    // A fresh Columns for each block, so that its copies are freed with the block.
     Matrix rows = regression.dictionary().columns(regression.runtime())->dense(block).transpose();
     use(first, rows);
   }
@@ -41,7 +41,7 @@ Matrix row_gram(Regression& regression) {
   return sum.selfadjointView<Eigen::Lower>();
 }
 
-// The ε under which y is likeliest as a draw from N(0, c (A Aᵀ + εI)), as that matrix's factor.
+// The factor of A Aᵀ + εI, for the ε under which y is likeliest as a draw from N(0, c (A Aᵀ + εI)).
 Cholesky likeliest_factor(Regression& regression) {
   const Matrix outer = row_gram(regression);
   const auto q = double(regression.q());

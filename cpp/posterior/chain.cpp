@@ -5,18 +5,17 @@
 namespace icrfast {
 namespace {
 
-// A sweep has this many unlikely zeros, and this many more for each non-zero, or this share of the
-// pool.
+// A sweep picks kSweptZeros + kZerosPerNonzero k unlikely zeros, and at least kSweptShare of them.
 constexpr double kSweptZeros = 32, kZerosPerNonzero = 3, kSweptShare = 1.0 / 64;
 // A zero's chance is this multiple of its inclusion, where that is well above the least.
 constexpr double kChancePerInclusion = 8;
-// The multiply-adds that take as long as what a step spends on each candidate, and on itself.
+// Fixed costs in multiply-adds: of each candidate, and of a step's set-up.
 constexpr double kCandidateWork = 500, kStepWork = 5e4;
-// The slice sampler's bracket starts this wide, and takes so many steps at most to grow or shrink.
+// The slice sampler's first bracket, and the most steps that it takes to grow or shrink.
 constexpr double kSliceWidth = 1;
 constexpr int kMostSliceSteps = 64;
 
-// A draw that leaves the density as it is: Neal's slice sampler.
+// One step of Neal's slice sampler, which leaves the density invariant.
 template <class LogDensity>
 double slice(double now, const LogDensity& log_density, Random& random) {
   const double level = log_density(now) + std::log(random.uniform());
@@ -60,7 +59,8 @@ void Chain::step(const Focus& focus, double heat) {
   move_parameters();
 }
 
-// It must not depend on x, which the sweep changes. A learnt κ follows the size of x closely.
+// The probability of picking a non-zero. It must not depend on x, which the sweep changes, so it
+// uses a learnt κ, which follows the size of x closely.
 double Chain::share(const Focus& focus) const {
   const double size = hierarchy_.learns(kLogOdds) ? hierarchy_.expected_size(hyper_) : focus.size;
   return std::min(focus.breadth / size, 1.0);
@@ -125,7 +125,8 @@ void Chain::move_coefficients(const Focus& focus, double noise) {
            double(m) * (2 * n_free * (2 * n_free + pool_.entry_work()) + 12 * double(k));
 }
 
-// Of the i-th non-zero's slab, within its bounds. Only an end makes that depend on the variance.
+// The log of the mass that the i-th non-zero's slab has within its bounds. Returns 0 if every bound
+// is 0 or infinite, since the mass is then a constant.
 double Chain::log_mass(Index i, const Hyper& hyper, double z) const {
   if (!hierarchy_.constraint().has_ends()) return 0;
   const Interval range = hierarchy_.unstretched_range(pool_.columns()[x_.index[i]]);
@@ -145,7 +146,7 @@ void Chain::move_scales() {
   }
 }
 
-// Each in turn, given x and z.
+// Draws each learnt parameter in turn, given x and z.
 void Chain::move_parameters() {
   const auto k = double(x_.size());
   Array squares = x_.value.array().square();

@@ -1,8 +1,8 @@
 // One Markov chain over x and the parameters.
 //
-// A step sweeps a random handful of the pool. A non-zero is picked with the probability `share`,
-// and a zero with share times its own chance. To divide a picked column's prior odds by that chance
-// keeps the chain exact, so it can dwell on the likely columns at no cost in bias.
+// A step updates a random subset of the pool. It picks a non-zero with the probability `share`, and
+// a zero j with share × chance_j. Dividing j's prior odds by chance_j keeps the chain exact, so it
+// can dwell on the likely columns without bias.
 #pragma once
 
 #include "inference/slab.hpp"
@@ -17,7 +17,7 @@ struct Focus {
   Focus(const Array& inclusion, double breadth);
 
   double size;     // the expected number of non-zeros
-  double breadth;  // about the most that a step picks, since it costs their square
+  double breadth;  // about the most non-zeros that a step picks: it costs their square
   double least_chance;
   Array chances;
   Indices favourites;  // the columns with more than the least chance
@@ -30,7 +30,7 @@ class Chain {
 
   // A σ² under `heat` is raised to it, which lets a chain that has just begun move freely.
   void step(const Focus& focus, double heat = 0);
-  // Of each coefficient in the pool, given all the others as they are now.
+  // The posterior of each coefficient in the pool, given all the others as they are now.
   Marginals conditionals();
   // Goes on from where another chain is, with its own random numbers.
   void join(const Chain& other);
@@ -41,7 +41,7 @@ class Chain {
   double score() const;
   // About the multiply-adds of its steps so far.
   double work() const { return work_; }
-  // How many times they have picked each non-zero.
+  // How many times those steps have picked each non-zero, on average.
   double n_sweeps() const { return n_sweeps_; }
 
  private:

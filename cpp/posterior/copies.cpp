@@ -3,8 +3,9 @@
 namespace icrfast {
 namespace {
 
-// A near copy has this cosine. A probe sums a column for each so many rows, which keeps chance ten
-// standard deviations under that. An operator pays for each probe, and a stored A hardly does.
+// A near copy has a cosine above kCopyCosine. A probe sums one column per kRowsPerProbed rows,
+// which keeps chance ten standard deviations under that. An operator gets fewer probes, since it
+// pays a product for each.
 constexpr double kCopyCosine = 0.7;
 constexpr Index kRowsPerProbed = 200, kMostProbes = 32, kMostDearProbes = 8;
 

@@ -1,11 +1,11 @@
-// Message passing takes columns to be unlike, and this finds out where they are not.
+// Finds near copies among the columns. Message passing assumes that there are none.
 #pragma once
 
 #include "problem/regression.hpp"
 
 namespace icrfast {
 
-// Columns with this inclusion are checked for copies.
+// Columns with a higher inclusion are checked for copies.
 inline constexpr double kSuspectInclusion = 0.1;
 
 // The columns that are allowed to be like a given one.

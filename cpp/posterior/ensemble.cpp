@@ -7,35 +7,35 @@ namespace icrfast {
 namespace {
 
 constexpr Index kChains = 4;
-// The warm-up has so many rounds, each of so many sweeps over all the non-zeros. The chains that
-// start at zero cool during the first half.
+// The warm-up's rounds, and each round's sweeps over all the non-zeros. The chains that start at
+// zero begin with a raised σ², which falls during the first half.
 constexpr int kWarmingRounds = 6;
 constexpr double kWarmingSweeps = 16;
-// A chain whose score is worse than the best by this, and by so many standard deviations, is stuck
-// where there is next to no probability.
+// A chain is stuck in an improbable mode if its mean score exceeds the best by kLostScore plus
+// kLostDeviations standard deviations.
 constexpr double kLostScore = 20, kLostDeviations = 3;
 
-// The standard errors of the chains' average: the largest in an inclusion, and that of the means in
-// squares, as a share of their posterior variance.
+// Errors of the chains' average: the largest standard error of an inclusion, and the squared
+// standard errors of the means over their posterior variances, both summed.
 struct Errors {
   double inclusion, mean;
 };
-// The chains agree within these. Sampling goes on for smaller ones while that is cheap: it ends at
-// the share ∛(work / ample) of their roots, where the work is a chain's multiply-adds.
+// The chains agree within these errors. Sampling goes on while it is cheap, until the standard
+// errors are ∛(work / kAmpleWork) of those allowed. The work is one chain's multiply-adds.
 constexpr Errors kAgreeing{0.1, 0.05};
 constexpr double kAmpleWork = 5e8;
-// Each of a few columns is looked at closely, so a pool gets at least this work over its size. One
-// of under so many columns gets no more.
+// With few columns, each one's result gets a close look. So a chain does at least
+// kLeastWorkByColumns / max(pool size, kFewestCounted) of work.
 constexpr double kLeastWorkByColumns = 3e9;
 constexpr Index kFewestCounted = 10;
-// Chains that still disagree are given up after this work. No round takes over this share of it.
+// Give up on chains that disagree after kMostWork. A round takes at most kLongestRound of that.
 constexpr double kMostWork = 1e10, kLongestRound = 0.3;
 // The sweeps of the first round, and how many times as long each round is as the last.
 constexpr double kFirstSweeps = 64, kRoundGrowth = 1.5;
 // Narrow sweeps are the cheapest, but stick if the non-zeros are almost as many as the rows. So
 // while the chains disagree, the breadth grows with the rounds.
 constexpr double kFirstBreadth = 24, kMostBreadth = 128;
-// The multiply-adds that take as long as one conditional, beside its gradient.
+// The cost of one conditional in multiply-adds, apart from its gradient.
 constexpr double kConditionalWork = 100;
 // A chain keeps between this many draws and half as many.
 constexpr Index kKeptDraws = 1024;
@@ -157,7 +157,7 @@ class Ensemble {
     return nonzeros(all_indices(pool_.size()), values);
   }
 
-  // Every chain takes the same steps, and records about as often as keeps that to half of its time.
+  // Every chain takes the same number of steps. Records are spaced to take about half of the time.
   template <class Heat>
   void advance(double sweeps, const Heat& heat) {
     const auto n_steps = Index(std::min(sweeps / sweeps_per_step_,
@@ -182,7 +182,7 @@ class Ensemble {
     for (Runner& runner : runners_) runner.forget();
   }
 
-  // Returns whether any chain was lost.
+  // Moves each stuck chain to the state of the best one. Returns whether there was any.
   bool rescue_lost() {
     const Runner& best = *std::min_element(
         runners_.begin(), runners_.end(),

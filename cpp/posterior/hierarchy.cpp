@@ -5,7 +5,7 @@ namespace {
 
 // A given σ² or λ is kept within this factor of 1, so that products of a few stay in range.
 constexpr double kWidestGiven = 1e60;
-// Below this log of its variance over σ², the slab's prior falls with this power of it.
+// The slab's prior fades as (variance / σ²)^kFading once log(variance / σ²) < kLeastContrast.
 constexpr double kLeastContrast = 1, kFading = 4;
 // The standard deviations of the priors that come with a graph.
 constexpr double kOddsSpread = 3, kTrustSpread = 0.5, kCouplingSpread = 1;

@@ -20,7 +20,7 @@
 
 namespace icrfast {
 
-// The parameters, on scales that have no ends.
+// The parameters, transformed so that each ranges over all real numbers.
 enum Parameter { kLogNoise, kScale, kLogWidth, kLogOdds, kTrust, kCoupling, kParameters };
 using Hyper = Eigen::Array<double, kParameters, 1>;
 
@@ -30,7 +30,7 @@ inline constexpr double kLeastNoiseShare = 1e-13;
 inline double softplus(double t) { return std::max(t, 0.0) + std::log1p(std::exp(-std::abs(t))); }
 inline double logistic(double t) { return 1 / (1 + std::exp(-t)); }
 
-// A given σ² and 1 / λ in unit scale, where y has this mean square, kept in a range that is safe.
+// σ² and 1 / λ_j from given values in unit scale, clamped to a safe range. mean_square is y's.
 double given_noise(double sigma, double mean_square);
 Array stretches_of(const Vector& lam);
 
@@ -38,11 +38,11 @@ inline double slab_variance(const Hyper& hyper, double z, bool has_lam) {
   return std::exp(has_lam ? hyper[kLogNoise] : hyper[kScale] + std::exp(hyper[kLogWidth]) * z);
 }
 
-// The log-prior of the log-odds t that give so many non-zeros, if κ is learnt.
+// The log-prior of a learnt κ's log-odds t, under which `size` non-zeros are expected.
 inline double log_prior_of_odds(double t, double size) {
   return t - 2 * softplus(t) - std::log(size + 1);
 }
-// That of the slab's scale and width, for so many non-zeros in each observation.
+// The log-prior of the slab's scale and width, with `density` non-zeros per observation.
 double log_prior_of_slab(const Hyper& hyper, double density);
 
 class Hierarchy {
@@ -56,23 +56,24 @@ class Hierarchy {
   bool learns(Parameter parameter) const;
   double n_observations() const { return n_; }
 
-  // For this σ², and k non-zeros with this sum of squares. What was given takes precedence.
+  // Starting values for this σ², and k non-zeros with Σ x² = energy. Given values take precedence.
   Hyper guess(double noise, double k, double energy) const;
   double log_prior(const Hyper& hyper) const;
   double bounded_noise(double noise) const { return std::clamp(noise, kLeastNoiseShare / n_, 1.0); }
 
   // The log-odds of a given κ_j, or 0. They are -∞ for a column that is zero or bounded to zero.
   const Array& odds_offsets() const { return offsets_; }
-  // The prior log-odds of columns with these offsets, and so many neighbours that are not zero.
+  // The prior log-odds of columns with these offsets, and n_lit neighbours that are not zero.
   Array log_odds(const Hyper& hyper, ConstArrayRef offsets, ConstArrayRef n_lit) const;
   double expected_size(const Hyper& hyper) const;
-  // The log-probability of a support of k, but for what does not depend on the parameters.
+  // The log-probability of a support of k columns, less terms that are free of the parameters.
   double log_support(const Hyper& hyper, Index k) const;
 
-  // Its slab has the variance variance(hyper, z_j) stretches()[j].
+  // Column j's slab has the variance variance(hyper, z_j) stretches()[j]. A stretch is 1 / λ_j if λ
+  // is given, and else 1.
   double variance(const Hyper& hyper, double z) const { return slab_variance(hyper, z, has_lam()); }
   const Array& stretches() const { return stretches_; }
-  // Its interval, over the root of its stretch. An excluded column gets no limits.
+  // Column j's bounds over √stretch_j. An excluded column gets no bounds.
   Interval unstretched_range(Index j) const;
 
  private:

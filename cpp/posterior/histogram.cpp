@@ -7,10 +7,10 @@
 namespace icrfast {
 namespace {
 
-// Odds beyond this force a column in or out.
+// Log-odds beyond ± this force a column in or out.
 constexpr double kSureLogOdds = 200;
 
-// The sign, the exponent and so many leading bits of the mantissa.
+// The sign, the exponent and the n leading bits of the mantissa.
 std::uint64_t leading_bits(double value, int n) {
   std::uint64_t bits;
   std::memcpy(&bits, &value, sizeof bits);

@@ -1,5 +1,5 @@
-// The views, with those that are almost equal merged, so that a million make a few hundred. All is
-// for columns with a stretch of 1.
+// The views, with almost equal ones merged into bins, so that a million make a few hundred. Each is
+// first rescaled to a stretch of 1.
 #pragma once
 
 #include "inference/sites.hpp"

@@ -7,16 +7,16 @@
 namespace icrfast {
 namespace {
 
-// The z of the slab's bumps. They reach far up, since one large coefficient needs a bump to hold
-// it, where small ones all look alike.
+// The grid of z for the slab's bumps. It reaches far up, since a single large coefficient needs a
+// bump that wide, while small ones all look alike.
 constexpr int kBumps = 13;
 constexpr double kLowestZ = -2.4, kZSpacing = 0.6;
 // Coefficients denoised at a time, which keeps the arrays in the cache.
 constexpr Index kDenoisedBlock = 1024;
-// Newton steps for each set of views: how many, how long at most, and the finite difference.
+// For each set of views: Newton steps, halvings of a step, the longest step, the finite difference.
 constexpr int kNewtonSteps = 2, kMostHalvings = 6;
 constexpr double kLongestNewtonStep = 1, kDifference = 1e-4;
-// Another prior gets this many, and must be this much more probable, in nats.
+// find_sparser_prior takes kThoroughSteps steps, and must gain kClearGain in log-probability.
 constexpr int kThoroughSteps = 30;
 constexpr double kClearGain = 2;
 // The median of the square of a standard normal.
@@ -37,7 +37,7 @@ Slab slab_of(const Hierarchy& hierarchy, const Hyper& hyper) {
 // The log-probability of the parameters, given the views.
 class Landscape {
  public:
-  // If the noise moves, it is from that of `hyper`, at which the views were taken.
+  // The views were taken at the σ² of `hyper`. With moves_noise, their τ follows any change in it.
   Landscape(const Hierarchy& hierarchy, const Hyper& hyper, const Views& views, const Array& n_lit,
             bool moves_noise)
       : hierarchy_(hierarchy),
@@ -72,7 +72,7 @@ class Landscape {
     return moves_noise_ ? std::exp(hyper[kLogNoise]) - noise_ : 0;
   }
 
-  // Of one view in each bin, over its probability at the present τ were x_j zero.
+  // For one view in each bin: log p(r | hyper) - log N(r; 0, the present τ).
   Array log_likelihoods(const Hyper& hyper) const {
     const Array tau = bins_.tau + views_.tau_slope * more_noise(hyper);
     const Array spike =

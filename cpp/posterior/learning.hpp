@@ -11,11 +11,11 @@ namespace icrfast {
 Marginals denoise(const Hierarchy& hierarchy, const Hyper& hyper, const Views& views,
                   const Array& n_lit, Runtime& runtime);
 
-// Moves the parameters that are learnt, but for σ, toward their most probable values.
+// Moves the learnt parameters, except σ, toward their most probable values.
 Hyper learn_prior(const Hierarchy& hierarchy, Hyper hyper, const Views& views, const Array& n_lit);
 
-// The most probable parameters near the belief that only outlying views are non-zeros, if they are
-// clearly more probable than `hyper`. σ is among them, since the views' shared τ moves with it.
+// Climbs from the guess that only outlying views are non-zeros, and returns the result if it is
+// clearly more probable than `hyper`. A learnt σ moves too, and the views' shared τ with it.
 std::optional<Hyper> find_sparser_prior(const Hierarchy& hierarchy, const Hyper& hyper,
                                         const Views& views, const Array& n_lit);
 

@@ -12,8 +12,8 @@ struct Graph {
   bool is_empty() const { return first.empty(); }
 };
 
-// Belief propagation: each end of an edge tells the other its inclusion, as that would be without
-// the edge. A column so never hears its own echo, which would make a lone guess confirm itself.
+// Belief propagation: each end of an edge sends the other the inclusion that it would have without
+// that edge. Otherwise a lone guess would come back from its neighbours and confirm itself.
 class Neighbours {
  public:
   Neighbours(const Graph& graph, Index p)
@@ -25,7 +25,8 @@ class Neighbours {
   // For each column, how many of its neighbours are expected not to be zero.
   const Array& n_lit() const { return n_lit_; }
 
-  // By this share of the way. Each lit neighbour has added `coupling` to the log-odds.
+  // Moves the messages the share `step` of the way. `inclusion` is from log-odds that include
+  // `coupling` for each non-zero neighbour.
   void update(const Array& inclusion, double coupling, double step) {
     const auto without = [&](Index j, double heard) {
       const double weight = inclusion[j] * std::exp(-coupling * heard);

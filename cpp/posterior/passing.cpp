@@ -9,34 +9,34 @@
 namespace icrfast {
 namespace {
 
-// The first step with exact views and with shared ones. Whenever the means undo this share of
-// their last move, it shrinks by this factor, down to the least.
+// The first damping factor, for Rows and for Spectrum. Whenever the means undo kTurnBack of their
+// last move, it is multiplied by kStepFall, down to kLeastPassingStep.
 constexpr double kExactStep = 0.7, kSharedStep = 0.9;
 constexpr double kTurnBack = 0.5, kStepFall = 0.7, kLeastPassingStep = 0.1;
-// A site is at most this many times as wide as its view, and takes on at most this share of excess.
+// The limit on d_j / τ_j, and on the excess variance that matched() adds to a column, over its τ_j.
 constexpr double kWidestPassingSite = 100, kMostExcess = 0.9;
-// It has settled when a whole step would move the means by this share of their variance, and the
-// log of that variance by the root of it.
+// Settled: an undamped step would change the means by under kSettled Σ variance, in squares, and
+// log Σ variance by under √kSettled.
 constexpr double kSettled = 2e-4;
 constexpr int kMostPassingIterations = 300;
 constexpr Index kMostProducts = 3000;
-// The share of y that is first taken for noise, and the most that σ² changes by in an iteration.
+// The share of ‖y‖² first taken for noise, and the largest factor on σ² in one iteration.
 constexpr double kFirstNoiseShare = 0.25, kMostNoiseChange = 4;
-// Bounds keep the first means from fitting y, and that misfit must not pass for noise. So where
-// iterations are cheap, σ² then starts lower, and rises more slowly. If A is wide it does not rise
-// before the means come to rest, or so many iterations have passed.
+// Bounds keep the first means from fitting y, and that misfit must not be taken for noise. So with
+// exact views, σ² starts lower and rises more slowly. If q < p, it does not rise until the change
+// is under kAtRest, or kPatientIterations have passed.
 constexpr double kBoundedNoiseShare = 1e-3, kBoundedNoiseRise = 1.5, kAtRest = 1e-2;
 constexpr int kPatientIterations = 60;
-// A smaller share of a view's variance cannot be told from none. To go under it while x is still in
-// doubt makes the views too sure, and passing then stops short of the answer.
+// σ² is at least this share of the least τ, since less cannot be told from none. A lower σ² while x
+// is still in doubt makes the views too sure, and passing stops short of the answer.
 constexpr double kLeastNoiseInView = 0.05;
-// A learnt noise with this multiple of y's own energy shows that passing has run away. So does a
-// misfit with this multiple of a given noise, counted over a few more rows to allow for chance.
+// Passing has diverged if a learnt noise has kRunawayNoise times the energy of y, or the RSS is
+// kRunawayNoise times what a given σ explains. kFewRows are added to the rows, to allow for chance.
 constexpr double kRunawayNoise = 4, kFewRows = 10;
-// Between these widths, a signal goes from sparse to compressible.
+// Between these widths of the slab, a signal goes from sparse to compressible.
 constexpr double kSparseWidth = 2, kCompressibleWidth = 2.8;
 
-// The variance in y that the non-zeros leave, in its two parts.
+// The variance in y that the non-zeros leave: noise, and "dust" from many tiny coefficients.
 struct Floor {
   double noise;
   double dust;  // the variance of a Gaussian that is added to every x_j
@@ -127,8 +127,8 @@ class Passing {
     return x;
   }
 
-  // Iterations only creep along the ridge on which many small non-zeros stand for noise. This jumps
-  // to a sparser prior and more noise, if those are clearly more probable.
+  // Many small non-zeros can stand in for noise, and iterations leave that state very slowly. This
+  // jumps to a sparser prior with more noise, if that is clearly more probable.
   bool reconsider(Views& views, Marginals& x, Sites& sites) {
     const auto sparser = find_sparser_prior(hierarchy_, hyper_, views, neighbours_.n_lit());
     if (!sparser) return false;
@@ -160,7 +160,8 @@ class Passing {
     return views;
   }
 
-  // A Newton step on the floor's whole variance, up to `rise` times its value. It is then divided.
+  // A Newton step on the floor's whole variance, which grows by at most the factor `rise`. The
+  // result is then split between noise and dust.
   //
   // A compressible signal has a crowd of coefficients too small to tell apart, and they look just
   // like noise. So there the dust gets what a given σ leaves. With no σ it gets the share 1 - q /
@@ -190,7 +191,7 @@ class Passing {
     if (!hierarchy_.learns(kLogNoise)) floor_.dust *= compressible;
   }
 
-  // The dust takes its share of what the rest of x_j leaves of its view.
+  // Adds the dust to each x_j: the share dust / τ_j of r_j - mean_j.
   Summary summary(Marginals x, const Views& views, Verdict verdict) const {
     const Array share = (hierarchy_.odds_offsets() > -kInfinity).select(floor_.dust / views.tau, 0);
     x.mean += share * (views.r - x.mean);

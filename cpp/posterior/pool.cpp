@@ -9,7 +9,7 @@ namespace {
 constexpr double kPooledEntries = 8e6;
 // A Gram matrix up to this width is soon made, and mostly stays in the cache.
 constexpr Index kQuickGram = 2048;
-// To read an entry of one takes about as long as a product of columns of this length.
+// Reading one entry of a Gram matrix takes about as long as this many multiply-adds.
 constexpr double kLookupWork = 12;
 
 bool is_copyable(Index q, Index n_columns) {

@@ -1,7 +1,7 @@
 // The columns that the sampler works on, held in memory and shared by its chains.
 //
-// With few rows it keeps the columns themselves, and else their Gram matrix. Its own indices are
-// places in the list of columns.
+// It keeps their Gram matrix, or the columns themselves if they are many and short. Its own indices
+// are places in the list of columns.
 #pragma once
 
 #include "problem/regression.hpp"
@@ -13,7 +13,7 @@ class Pool {
   // Whether all of A can be a Pool.
   static bool holds_all(const Regression& regression);
 
-  // The columns rise.
+  // `columns` must be in rising order.
   Pool(Regression& regression, Indices columns);
 
   const Indices& columns() const { return columns_; }

@@ -7,20 +7,20 @@ namespace icrfast {
 
 enum class Approach { kAuto, kSampling, kPassing };
 
-// Passing rests on sums over many rows, and sampling is quick while A is small.
+// Passing is accurate only with many rows, and sampling is quick only while A is small.
 inline bool is_large_for_sampling(const Regression& regression) {
   const double q = double(regression.q()), p = double(regression.p());
   return q >= 256 && q * p > 2e6 && !regression.is_narrow();
 }
 
-// Chains that disagree may have found several modes, and passing that settles in one of them proves
-// nothing. It counts only if its means are off theirs by under this share of their variance.
+// Chains that disagree may have found several modes, and passing may settle in just one. So it
+// replaces them only if ‖its mean - theirs‖² is under this share of their total variance.
 inline constexpr double kMostDisagreement = 0.25;
 
 // In the caller's units.
 struct Posterior {
   Vector mean, std, inclusion;
-  double sigma, kappa;  // which mean nothing if they were given
+  double sigma, kappa;  // σ as given or learnt; κ means nothing if it was given
   Verdict verdict;
   bool is_sampled;
   std::vector<NestedSets> sets;

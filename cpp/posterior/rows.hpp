@@ -1,6 +1,6 @@
 // The exact views of sites.hpp, for an A that is small, or narrow and of any height.
 //
-// A tall A = Q R gives way to the rows of R, and y to Qᵀy. The rest of y is pure noise.
+// A tall A = Q R is replaced by R, and y by Qᵀy. The rest of y is pure noise.
 #pragma once
 
 #include "inference/sites.hpp"
@@ -11,7 +11,7 @@ class Rows {
  public:
   static bool are_affordable(const Regression& regression);
 
-  // For signals Y with a norm of 1 or 0 in all, and B = AᵀY.
+  // Y has a column for each signal, with ‖Y‖ = 1 or 0, and B = AᵀY.
   Rows(Regression& regression, ConstMatrixRef Y, ConstMatrixRef B);
 
   const Matrix& transposed() const { return rows_; }

@@ -8,11 +8,11 @@
 namespace icrfast {
 namespace {
 
-// The columns that a pool has beyond the start's, and those whose cosines one pass gives.
+// A pool's columns beyond the start's, and how many of the start's are correlated with A in a pass.
 constexpr Index kPoolSize = 2000, kAnchorsPerPass = 16;
-// The draws that judge the columns outside it.
+// The draws used to estimate the inclusions of the columns outside the pool.
 constexpr Index kJudgingDraws = 16;
-// An outsider with this inclusion belongs in the pool, which is then renewed, so often at most.
+// An outside column with a higher inclusion makes the pool grow, up to kMostPools pools in all.
 constexpr double kMissedInclusion = 0.05;
 constexpr int kMostPools = 3;
 
@@ -45,7 +45,7 @@ Indices choose_pool(Regression& regression, const Hierarchy& hierarchy, const Fi
   return united(united(start.x.index, forced), top_indices(p, kPoolSize + k, rank));
 }
 
-// Of every column, as an addition to draws of x.
+// Every column's marginals, were it added by itself to a draw of x, averaged over some draws.
 Marginals judge_all(Regression& regression, const Hierarchy& hierarchy, const Summary& summary) {
   const Index p = regression.p();
   Matrix residuals(regression.q(), kJudgingDraws), gradients(p, kJudgingDraws);

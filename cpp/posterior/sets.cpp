@@ -3,11 +3,12 @@
 namespace icrfast {
 namespace {
 
-// Any two columns of a set have this cosine, which is the purity that SuSiE asks for.
+// The least |cosine| between two columns of a set: the "purity" of SuSiE (Wang et al.).
 constexpr double kLeastPurity = 0.5;
 // A stand-in is this many times as frequent in the draws that the set misses as in the others.
 constexpr double kStandInRatio = 2;
-// A set starts from a column that is in this share of the draws, and is kept if it covers this.
+// A set starts from a column with an inclusion over kLeastLead, and is kept if it has a non-zero in
+// kLeastCoverage of the draws.
 constexpr double kLeastLead = 0.005, kLeastCoverage = 0.1;
 
 // For each column, the draws that have it.

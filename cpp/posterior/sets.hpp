@@ -5,7 +5,7 @@
 
 namespace icrfast {
 
-// Of some columns with one other.
+// The cosines of some columns with one other.
 using Cosines = std::function<Vector(const Indices&, Index)>;
 
 // Disjoint sets of two columns or more. Only the indices of the draws count.

@@ -5,14 +5,14 @@
 namespace icrfast {
 namespace {
 
-// The rule grows until a node changes τ by less than this share, or it has so many.
+// The rule grows until one more node changes τ by under kRuleTolerance of it, or to kMostNodes.
 constexpr double kRuleTolerance = 2e-3;
 constexpr Index kMostNodes = 100;
-// A smaller share of a product is rounding, even in float32, so the rule is exact.
+// A Lanczos remainder of this relative size may be float32 rounding, so the rule counts as exact.
 constexpr double kLanczosEnd = 1e-5;
 // The error that conjugate gradients leave in a view may have this share of the variance τ.
 constexpr double kSolveTolerance = 0.02;
-// Sites that happen to fit well must not make τ less than this share of what they predict.
+// The measured τ is at least this share of the predicted one, in case the sites fit well by luck.
 constexpr double kLeastMeasured = 0.25;
 
 }  // namespace
@@ -69,8 +69,8 @@ double Spectrum::tau(const Rule& rule, double d, double noise) const {
   return (n_live_ - order_ + order_ * unseen) / n_live_ / mean_s(rule, inverse);
 }
 
-// Conjugate gradients on the nodes, with the residual that the sites lead one to expect. It sets
-// the number of steps, and returns the polynomial that they put in place of C⁻¹.
+// Simulates conjugate gradients on the rule's nodes, for the residual that the sites predict. Sets
+// the number of steps, and returns the polynomial that those steps apply in place of C⁻¹.
 Array Spectrum::rehearse(double d, double noise) {
   const double tolerance = kSolveTolerance * std::min(tau(rule_, d, noise) / d, 1.0);
   const Array C = d * rule_.nodes + noise, energies = rule_.weights * C;
@@ -120,7 +120,7 @@ Views Spectrum::views(const Sites& sites, double noise) {
   if (q < n_live_)
     variance *= std::max(steps.square().sum() / n_live_ / (d + variance), kLeastMeasured);
 
-  // ‖w‖² is compared with what the same few steps would make of it, or σ would come out too low.
+  // ‖w‖² is compared with its expectation under the same few steps, or σ would come out too low.
   const Array gains = is_wide_ ? inverse : Array((1 - d * rule_.nodes * inverse) / noise);
   const double expected =
       order_ * (rule_.weights * gains.square() * C).sum() + (q - order_) / noise;

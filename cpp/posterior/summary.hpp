@@ -12,7 +12,7 @@ enum class Verdict {
   kChainsDisagree,
   kUnsettled,  // Passing was still moving at its last iteration.
   kDiverged,
-  kAlikeColumns,  // Passing takes columns to be unlike, and some that matter are not.
+  kAlikeColumns,  // Some columns that matter have near copies, which misleads passing.
 };
 
 // Alike columns, and the probability that the first 1, 2, 3 ... of them hold a non-zero.
@@ -23,7 +23,7 @@ struct Summary {
   Hyper hyper;
   Verdict verdict = Verdict::kConverged;
   bool is_sampled = false;
-  // If so: the sets of several columns, and some draws of x.
+  // Only if sampled: the credible sets of several columns, and some draws of x.
   std::vector<NestedSets> sets{};
   std::vector<Coefficients> draws{};
 };

@@ -8,7 +8,7 @@ namespace {
 
 // A swap prices every candidate, so a sweep has this many at most.
 constexpr Index kMostSwaps = 8;
-// A lower log-weight, beside the greatest, is never drawn, and could underflow slowly.
+// A weight this far under the greatest, in logs, is set to 0: its exp could be a slow subnormal.
 constexpr double kLeastLogWeight = -100;
 
 class Sweep {
@@ -32,7 +32,7 @@ class Sweep {
     if (!is_member_[row] && (x_[row] != 0 || !(tableau_.diagonal[row] > kShakyPivot))) return;
     const auto [g, s] = terms(row);
     const double u = random_.uniform();
-    // The odds of a non-zero, over those that it takes, are exp(surplus) √(λ / s).
+    // x_row is non-zero if its odds, exp(surplus) √(λ / s), exceed u / (1 - u).
     const double surplus = -add_price(tableau_.rho[row], g, s) / (2 * noise_) - log_prior_mass(row);
     const double needed = std::log(square(u / (1 - u)) * s / candidates_.lam[row]) / 2;
     if (!is_member_[row] && !(surplus > needed)) return;
@@ -66,8 +66,8 @@ class Sweep {
   Index k() const { return tableau_.k(); }
 
  private:
-  // The tableau starts from the gradient at x, so it gives steps from x until x is added. The lines
-  // on which the non-zeros enter are conjugate, so a draw on each is a fresh draw of them all.
+  // Enters the non-zeros, drawing each on its line. The lines are conjugate, so that is a fresh
+  // draw of them all. The tableau's values are steps from x, until x is added at the end.
   void load() {
     const Vector before = x_;
     for (Index row = 0; row < x_.size(); ++row) {
@@ -98,7 +98,7 @@ class Sweep {
   // On the row's line, the member in a slot moves by this times T(row, slot) times the step in t.
   double lever(Index row) const { return is_member_[row] ? 1 / tableau_.diagonal[row] : -1; }
 
-  // The t that keep the other members allowed.
+  // The t that keep the other members within their bounds.
   Interval room_on_line(Index row) const {
     Interval steps;
     if (candidates_.ranges.empty()) return steps;

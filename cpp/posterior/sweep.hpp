@@ -6,8 +6,8 @@
 //     -(ρ_j - g_j² / s_j) / 2σ² - log(s_j / λ_j) / 2,    ρ_j = -2σ² (its prior log-odds).
 //
 // Those are the odds with all of x integrated out, so low noise does not make the chain stick.
-// Bounds cut the line to an interval, whose probability over that of the slab's own multiplies the
-// odds.
+// Bounds cut the line to an interval, and multiply the odds by P(t in that interval) / P(a draw
+// from the slab is within its bounds).
 #pragma once
 
 #include "inference/random.hpp"
@@ -26,8 +26,8 @@ struct Candidates {
   Ranges ranges;
 };
 
-// Offers every candidate the chance to enter or leave, and some non-zeros that of a swap. `whole`
-// is all of x, of which the rest is held.
+// Lets every candidate enter or leave, and then tries to swap some non-zeros. `whole` is all of x,
+// which stays fixed outside the candidates.
 void sweep(Candidates& candidates, const Coefficients& whole, const Pool& pool, double noise,
            Random& random);
 

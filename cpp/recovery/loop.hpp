@@ -19,7 +19,7 @@ struct Iteration {
 };
 
 struct Loop {
-  // Where x¹ is zero so is μ, and so is every later x. These are the other columns, and the free.
+  // The support of x¹ and the free columns. Elsewhere μ is zero, and so is every later x.
   Indices columns;
   Vector x, mu;        // on those columns
   Coefficients first;  // x¹
@@ -49,15 +49,15 @@ struct LoopSettings {
 // Runs after each iteration, and returns true to stop.
 using Watcher = std::function<bool(const Loop&)>;
 
-// With this c, a column enters the first subproblem just when it would lower f by itself.
+// The c of auto_start. With it, a column enters x¹ exactly when it would lower f by itself.
 inline constexpr double kStartScale = 0.5;
 
 // μ⁰_j = c √(ρ_j / (d_j + λ_j)) on the given columns.
 Coefficients auto_start(const Prior& prior, Indices columns);
 
-// A column on its own ends the loop at the larger root of μ = |x| - ρ / (2μ), or at zero if x² <
-// 2ρ. This is that root over |x|. Near the limit the loop takes hundreds of iterations to tell
-// which, so a column with x² < 3ρ gets 0, and is left to refinement.
+// A lone column with the least-squares value x ends the loop at the larger root of μ = |x| - ρ /
+// (2μ), or at zero if x² < 2ρ. Returns that root over |x|, where energy = x². Near 2ρ the loop
+// takes hundreds of iterations to decide, so x² < 3ρ gives 0 and is left to refinement.
 inline double final_share(double energy, double rho) {
   return energy > 3 * rho ? (1 + std::sqrt(1 - 2 * rho / energy)) / 2 : 0;
 }

@@ -18,7 +18,7 @@ double highest_rho(const Regression& regression, const Prior& prior) {
   return highest;
 }
 
-// A point replaces those that are no sparser and fit no better.
+// Appends a point that fits better than the last one, after dropping those that are no sparser.
 void extend(std::vector<PathPoint>& path, PathPoint point) {
   if (!(loss(point.fit) < loss(path.back().fit)) || point.fit.x.size() == 0) return;
   while (path.back().fit.x.size() >= point.fit.x.size()) path.pop_back();

@@ -6,8 +6,8 @@
 
 namespace icrfast {
 
-// ρ falls by the first factor after each new support, which admits a few columns at a time. While
-// nothing changes it falls faster, up to the second factor. Each such fall runs ICR.
+// ρ falls by kFineFall after each new support, which admits a few columns at a time. While nothing
+// changes it falls faster, down to kCoarseFall a step. ICR runs once for each fall by kCoarseFall.
 inline constexpr double kFineFall = 0.9, kCoarseFall = 0.5;
 
 struct PathPoint {

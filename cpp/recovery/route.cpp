@@ -5,7 +5,7 @@
 namespace icrfast {
 namespace {
 
-// μ⁰: the caller's, or else where each of the lead's columns would end.
+// μ⁰: the paper's or the caller's if asked for, else near the lead, and auto_start without one.
 Coefficients start(const Regression& regression, const Prior& prior, const Settings& settings,
                    const std::optional<Lead>& lead) {
   const Index p = regression.p();

@@ -1,4 +1,4 @@
-// The whole of `icr` for one signal: look, infer if that leaves doubt, iterate, refine.
+// The whole of `icr` for one signal: screen, infer if that leaves doubt, iterate, refine.
 #pragma once
 
 #include "recovery/loop.hpp"

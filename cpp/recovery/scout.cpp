@@ -8,12 +8,13 @@ namespace {
 
 // So few columns are not worth a screen.
 constexpr Index kFewColumns = 64;
-// Descent is reliable up to about these shares of q: for the whole support, and for the columns
-// that are still hidden in the residual.
+// Refinement is reliable while the support has up to about kEasyShare q columns, and at most
+// kEasyHiddenShare q more are hidden in the residual.
 constexpr double kEasyShare = 1.0 / 3, kEasyHiddenShare = 1.0 / 6;
-// Relaxation lowers σ² to this share.
+// relax() multiplies σ² and λ by this.
 constexpr double kRelaxedNoise = 0.25;
-// Annealing starts at this multiple of ρ. Moves on pairs reach as far from a support of so few.
+// anneal() starts at kHottest ρ. It skips a support of up to kFewToAnneal columns, where moves on
+// pairs reach as far.
 constexpr double kHottest = 16;
 constexpr Index kFewToAnneal = 4;
 // A smaller fall in the score may be rounding.
@@ -43,8 +44,8 @@ Lead Scout::find_lead() {
   const bool is_clear = is_spent || found >= kPlainEvidence;
   if (is_clear && model_.is_complete()) return {{{}, prior, screened}, found, false};
 
-  // To refine a failed screen of a large A can take longer than all of message passing, so that
-  // waits, unless the columns are too alike for AMP to be likely to work.
+  // On a large A, refining a failed screen can take longer than all of message passing. So passing
+  // goes first, unless the columns are too alike for AMP to be likely to work.
   const Indices support = united(screened.support(), free_columns(prior, regression_.p()));
   const Regression* projected = projection();
   const bool goes_first =
@@ -128,8 +129,8 @@ void Scout::consider(const Indices& support) {
   if (prefers_all_columns() || !is_beyond_doubt) relax();
 }
 
-// Signal that the lead has missed passes for noise, and so keeps itself out. This looks again at a
-// lower σ, for as long as that helps: from the lead, or by ICR where no screen would do.
+// Signal that the lead has missed is taken for noise, and the higher σ then keeps it out. So retry
+// at a lower σ while that helps: from the lead, or by ICR if prefers_all_columns().
 void Scout::relax() {
   route_.pass("relaxation");
   Coefficients first;
@@ -176,8 +177,8 @@ bool Scout::prefers_all_columns() const {
   return regression_.p() <= kFewColumns || (is_cheap() && regression_.is_coherent());
 }
 
-// Each column that is worth adding takes ρ from the RSS, which bounds their number. If the caller
-// has set that price and the bound is low, inference has nothing to find that descent would miss.
+// Whether inference could find nothing that refinement would miss. Each column worth adding takes ρ
+// from the RSS, so at most RSS / ρ are hidden. That bound needs the caller's σ or ρ.
 bool Scout::is_exhausted(const Fit& fit, const Prior& prior) const {
   const auto q = double(regression_.q());
   return model_.has_level() &&

@@ -39,7 +39,7 @@ class Scout {
         refiner_(regression),
         inference_(regression, model) {}
 
-  // Whether the columns are too few or too alike to be screened, and the loop can afford them all.
+  // Whether to give ICR all columns: they are few, or too alike to screen while A is small.
   bool prefers_all_columns() const;
   // Screens, and infers if that leaves doubt.
   Lead find_lead();

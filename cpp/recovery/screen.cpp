@@ -6,18 +6,19 @@
 namespace icrfast {
 namespace {
 
-// The columns kept from a pass, unless twice the support is more. Gathering one from a C-order
-// matrix costs as much as streaming some thirty, so this keeps the gather well under a pass.
+// A pass keeps p / kColumnsPerKept columns within these limits, or twice the support if that is
+// more. Gathering a column of a C-order A costs as much as streaming thirty, so the gather stays
+// well under a pass.
 constexpr Index kColumnsPerKept = 160, kLeastKept = 128, kMostKept = 512;
 // The most columns tried in one stage. Their Gram block is wasted if they are alike.
 constexpr Index kStageSize = 96;
 // A pass has stalled if it leaves this share of the RSS. Chance alone takes some 3%.
 constexpr double kStalled = 0.9;
-// The level lets about this share of q through by chance in a pass. ICR removes them.
+// The level is set so that about kChanceShare q columns pass by chance. ICR removes them.
 constexpr double kChanceShare = 0.01;
 // Stands in for λ while nothing is known.
 constexpr double kNominalLam = 1e-6;
-// With σ given, the screen goes down to this share of ρ, which the nominal λ overstates.
+// With σ given, the bar falls as low as this share of ρ, since the nominal λ overstates ρ.
 constexpr double kNominalLevel = 0.5;
 
 // A least-squares fit that only grows.
@@ -37,7 +38,7 @@ class ForwardFit {
   // A[:, pool]ᵀ r
   Vector gradient(const Indices& pool) {
     if (reads_columns(pool)) return regression_.columns().correlate(pool, regression_.residual(x_));
-    // Refinement will want them, and they cost a small A little more than a pass does.
+    // Refinement will want these Gram columns, and on a small A they cost little more than a pass.
     if (regression_.is_narrow() && regression_.is_cheap()) regression_.load_gram_columns(x_.index);
     Vector g = regression_.gradient(x_);
     if (count(pool) < g.size()) g = take(g, pool);
@@ -102,8 +103,8 @@ ScreenRules::ScreenRules(const Regression& regression, const Prior& prior, const
                    : model.has_level() ? kNominalLevel
                                        : 0) {}
 
-// The first bound is where descent starts to fail at moderate p / q. The second takes over for a
-// very wide A, where a few columns can be chosen in more ways than q numbers can tell apart.
+// Past k = q / 3, refinement starts to fail at moderate p / q. The bound on log C(p, k) takes over
+// for a very wide A, where q numbers cannot tell so many supports apart.
 bool ScreenRules::has_room(double rss, Index k) const {
   const Index q = regression_.q();
   return 3 * k <= q && log_choose(regression_.p(), k) <= 1.5 * q && rss > kLeastRss;

@@ -19,7 +19,7 @@ class ScreenRules {
  public:
   ScreenRules(const Regression& regression, const Prior& prior, const Model& model);
 
-  // Whether the prices allow a screen at all.
+  // Whether a screen is possible: the mean ρ must be positive and finite.
   bool apply() const { return mean_rho_ > 0 && mean_rho_ < kInfinity; }
   // After a fit of k columns with this RSS, column j must gain bar ρ_j.
   double bar(double rss, Index k) const { return std::max(level(rss, k), least_level_); }

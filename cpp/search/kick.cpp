@@ -5,19 +5,20 @@
 namespace icrfast {
 namespace {
 
-// Between one column and this share of the support is taken out, and most often few.
+// A kick removes between one column and this share of the support, and most often few.
 constexpr double kBannedShare = 0.5;
-// The outsiders that a kick prices, beyond one for each member; and where each costs a pass.
+// A kick prices k + kKickPool columns outside the support, or kDearKickPool if each costs a pass.
 constexpr Index kKickPool = 128;
 constexpr Index kDearKickPool = 16;
 // The steps of a kick, beyond two for each column taken out. Many short kicks beat a few long ones.
 constexpr Index kTabuSteps = 80;
 // A column that has moved stays put for up to this many steps.
 constexpr Index kTenure = 8;
-// A smaller share of f may be rounding, and the support the one that the kick began at.
+// A smaller relative fall in f may be rounding, with the support back where the kick began.
 constexpr double kLeastTabuGain = 1e-9;
 
-// The smaller of two coefficients is the likelier to be wrong. Free columns stay.
+// The columns to remove. Each is the smaller of two random coefficients, as the likelier to be
+// wrong. Free columns stay.
 Indices choose_banned(const Prior& prior, const Coefficients& x, Random& random) {
   const Index k = x.size();
   Indices banned;
@@ -51,7 +52,7 @@ class TabuSearch {
         objective_(fit.objective),
         free_at_(pool.size(), 0) {}
 
-  // A member past an end costs at least what it takes to bring it back.
+  // f, plus a lower bound on the cost of bringing the members back within their bounds.
   double objective() const {
     double most = 0;
     for (Index slot = 0; constraint_.has_ends() && slot < tableau_.k(); ++slot) {

@@ -8,15 +8,15 @@
 namespace icrfast {
 namespace {
 
-// The fixed effort: the most rounds of message passing (one on a wide A), then rounds of kicks.
+// The fixed effort: the most rounds of message passing (one unless A is narrow), then of kicks.
 constexpr int kPassingRounds = 3, kKickRounds = 3;
-// The number of non-zeros that a run expects is off by up to this factor, so that runs differ.
+// Each run scales its expected number of non-zeros by a random factor up to this, so runs differ.
 constexpr double kSizeSpread = 1.2;
-// With a deadline, message passing goes on even for a plain answer, once in this many rounds.
+// With a deadline, message passing runs once in this many rounds even if there is no doubt.
 constexpr int kRoundsPerDoubt = 8;
 // A kick takes roughly p (k + 8)² multiply-adds. A round spends this many, within the bounds.
 constexpr double kKickWork = 1.2e7, kFewestKicks = 2, kMostKicks = 64;
-// Walks by kicks that go on side by side. On a wide A, threads do better to share each pass.
+// The walks that run side by side on a narrow A. On a wider one, threads share each pass instead.
 constexpr Index kNarrowLanes = 4;
 
 // All that one task reads and writes, so that the answer does not depend on the threads.
@@ -107,8 +107,8 @@ class Search {
     });
   }
 
-  // Estimates that come from a failed answer are wrong, and can hide a good one: to them, it is too
-  // dense or fits too well.
+  // Estimates σ, λ and κ afresh for this support. Those from a failed answer can hide a good one,
+  // by making it look too dense or too exact.
   void resettle(Lane& lane, const Indices& support) const {
     if (!model_.is_complete())
       lane.settled = settle(lane.regression, lane.refiner, model_, support);

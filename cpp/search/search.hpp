@@ -9,11 +9,11 @@ namespace icrfast {
 
 struct Effort {
   std::uint64_t seed = 0;
-  // Without one the effort is fixed. With one, the search must have its Runtime to itself.
+  // Without a deadline the effort is fixed. With one, the search needs its Runtime to itself.
   std::optional<Clock::time_point> deadline;
 };
 
-// A smaller share of f may be rounding, which must not decide which start won.
+// A smaller relative fall in f may be rounding, which must not decide which start won.
 inline constexpr double kLeastProgress = 1e-10;
 // New estimates must lower the score by this, a Bayes factor of 150.
 inline constexpr double kDecisiveScore = 10;
