@@ -25,11 +25,12 @@ Dual bound_off_span(Regression& regression, const Prior& prior, const Node& node
 
   const double error = product_error(regression) * w.norm();
   Dual dual{2 * w.head(q).dot(regression.y()) - w.squaredNorm() + node.fees, node.open(), {}};
+  // Rounding leaves up to `error` in wᵀy and in each loose g, which its coefficient multiplies.
   dual.bound -= 4 * error * (1 + fitted.lpNorm<1>());
   const auto charge = [&](Index j, double rho) {
     const double gain =
         is_loose(j) ? 0 : greatest_gain(prior.constraint[j], g[j], prior.lam[j], error);
-    // 2 wᵀy holds the column's 2 g x, so only the rest of its gain is a loss.
+    // Were x the optimum, the column would take at most 2 g x from the bound.
     if (!is_loose(j) && gain - rho - 2 * g[j] * node.x_at(j) > cutoff) ruinous.push_back(j);
     dual.bound -= std::max(gain - rho, 0.0);
     return gain - rho;

@@ -17,8 +17,8 @@ constexpr double kLatestSearch = 0.1, kEndOfSearch = 0.5;
 // A relaxed solution is rounded and refined each time that the nodes have grown by this factor.
 constexpr Index kRoundingInterval = 4;
 
-// Any step may end at a deadline, and the tree stays sound. A cache may not, so each step works on
-// a fork of the Regression.
+// A deadline may end any step. That leaves the tree sound, but can leave a cache of columns half
+// written, so each step works on its own fork of the Regression.
 class Tree {
  public:
   Tree(Regression& regression, const Model& model, const Coefficients& start, const Goal& goal)
@@ -29,8 +29,13 @@ class Tree {
         gap_(std::max(goal.gap, kLeastGap)),
         frontier_(goal.queue_bytes) {
     certificate_.best = evaluate(regression, prior_, start);
+    // A start that was made for other data can be worse than 0, or overflow.
+    if (!(best() <= regression.energy())) {
+      certificate_.best = evaluate(prior_, {}, regression.energy());
+      certificate_.has_improved = true;
+    }
     Node root = Node::root(regression, prior_);
-    root.x = start;
+    root.x = certificate_.best.x;
     frontier_.push(std::move(root));
   }
 

@@ -2,6 +2,7 @@
 
 #include "certify/careful.hpp"
 #include "certify/curvature.hpp"
+#include "support/fit.hpp"
 
 namespace icrfast {
 namespace {
@@ -39,6 +40,11 @@ Explored Explorer::explore(Node& node, double best, double share) {
   if (node.bound < cutoff && (has_failed || node.n_open == 0)) {
     careful = careful_bound(regression_, prior_, node, cutoff);
     node.bound = std::max(node.bound, careful.bound);
+  }
+  if (node.bound < cutoff && node.n_open == 0 && count(node.paid) <= kWidestGram) {
+    // The columns may be too alike for the Gram matrix to have found their best x.
+    Fit fit = fit_support(regression_, prior_, node.paid, Method::kBasis);
+    if (fit.objective < explored.objective) explored.x = fit.x, explored.objective = fit.objective;
   }
   if (node.bound >= cutoff || node.n_open == 0) {
     explored.floor = node.bound;

@@ -1,7 +1,8 @@
-// The nodes that wait to be explored, in bounded memory.
+// The nodes that wait to be explored.
 //
-// The lowest bound goes first, which closes the gap soonest. Once the queue is full, new nodes go
-// on a stack that is emptied first. That explores depth-first, so the stack stays short.
+// The lowest bound goes first, which closes the gap soonest. Once the queue has used its memory,
+// new nodes go on a stack that is emptied first. That explores depth-first, so the stack holds at
+// most a round of nodes for each level of the tree.
 #pragma once
 
 #include "certify/node.hpp"

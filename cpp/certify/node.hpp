@@ -1,4 +1,4 @@
-// A node of the tree: the x whose support holds the *paid* columns, and any of the *open* ones.
+// A node of the tree: all x whose support has the *paid* columns, and any of the *open* ones.
 #pragma once
 
 #include <memory>
@@ -8,7 +8,8 @@
 namespace icrfast {
 
 struct Node {
-  // Every x. A free column counts as paid, and one that can only be zero is neither paid nor open.
+  // The whole problem. A free column counts as paid, and one that can only be zero is neither paid
+  // nor open.
   static Node root(const Regression& regression, const Prior& prior) {
     Node node;
     node.is_open.resize(regression.p());

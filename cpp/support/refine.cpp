@@ -55,7 +55,7 @@ bool Refiner::sharpen_probe(const Prior& prior, const Fit& fit, const Indices& p
   if (probe_.gradient_or(regression_.rough_b()).blur == 0) return false;
   Gradient& g = probe_.gradient = probe_.gradient_or(regression_.rough_b());
   // Unlike columns have pivots near 1 - k / q. This allows for twice that loss.
-  const double pivot = std::max(1 - 2 * double(fit.x.size()) / double(regression_.q()), kNearGain);
+  const double pivot = std::max(1 - 2 * double(fit.x.size()) / double(regression_.q()), 0.5);
   return regression_.sharpen(g, fit.x, [&](Index j) {
     return square(prior.constraint.pull(j, g.value[j]) + g.blur) > pivot * prior.rho[j] &&
            !std::binary_search(pool.begin(), pool.end(), j);

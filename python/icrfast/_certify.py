@@ -50,7 +50,7 @@ def certify(
     gap : float
         Stop once the lower bound is within this share of f. Under 1e-9 it counts as 1e-9.
     time_limit : float or None
-        Stop after this many seconds. The bound holds whenever it stops.
+        Stop after this many seconds. The bound holds however early that is.
     n_threads : int, optional
         As for `icr`. It may change the number of nodes, and the answer within `gap`.
     progress : bool
@@ -59,6 +59,12 @@ def certify(
     Returns
     -------
     Certificate
+
+    Notes
+    -----
+    Rounding can leave the gap open before the time is up: if y has no noise at all, or lam is 0 and
+    columns are almost equal. Columns with no ridge that are dependent to within 1e-13 count as
+    exactly dependent, so the bound ignores an x that needs coefficients of 1e13 to tell them apart.
 
     Examples
     --------

@@ -90,6 +90,13 @@ def test_zeros_are_proven_at_once(matrix, signal):
     assert not certificate.x.any()
 
 
+@pytest.mark.parametrize(("matrix", "signal"), [(1e200 * A, y), (A, 0 * y)], ids=["huge A", "no y"])
+def test_a_start_that_is_worse_than_zero_is_dropped(matrix, signal):
+    certificate = icrfast.certify(matrix, signal, RESULT, time_limit=0)
+    assert not certificate.x.any()
+    assert certificate.objective == pytest.approx(signal @ signal)
+
+
 def test_a_certificate_is_stored_in_plain_types_with_a_format():
     certificate = icrfast.certify(A, y, RESULT)
     stored = pickle.dumps(certificate)

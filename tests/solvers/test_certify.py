@@ -191,6 +191,13 @@ def test_a_tall_a_is_proven_with_estimated_penalties_at_any_noise(noise):
     assert np.flatnonzero(certificate.x).tolist() == [0, 1, 2, 3]
 
 
+def test_columns_too_alike_for_a_gram_matrix_are_fitted_from_a_poor_start():
+    A, y = np.array([[1, 1], [0, 1e-9]]), np.array([0.0, 1.0])
+    certificate = icrfast.certify(A, y, icrfast.icr(A, 0 * y, lam=0, rho=0.01))
+    assert certificate.optimal
+    assert certificate.objective == pytest.approx(0.02)
+
+
 def test_an_intercept_with_no_penalty_is_proven_as_centring_is():
     A, y, lam, rho, *_ = plain_case(40, 300, 3, 0.5, 0.15, noise=0.1)
     centred = A - A.mean(axis=0), y - y.mean()
