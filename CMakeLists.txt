@@ -31,7 +31,8 @@ check_cxx_source_compiles("
   #if !defined(__x86_64__) || defined(_MSC_VER) || (defined(_WIN32) && !defined(__clang__))
   #error
   #endif
-  int main() { return __builtin_cpu_supports(\"avx512vl\"); }" ICRFAST_X86_MODULES)
+  #include <cpuid.h>
+  int main() { return bit_AVX512VL == 0; }" ICRFAST_X86_MODULES)
 
 if(NOT ICRFAST_ISAS AND ICRFAST_X86_MODULES)
   set(ICRFAST_ISAS baseline avx2 avx512)

@@ -5,6 +5,7 @@ import platform
 import subprocess
 import sys
 from importlib.metadata import files
+from pathlib import Path
 
 import numpy as np
 
@@ -19,6 +20,14 @@ def check_contents() -> None:
     assert "Mozilla\n// Public License" in held["Eigen.txt"].read_text(encoding="utf-8")
     if platform.machine() == "x86_64":  # Windows says AMD64, and has the baseline module alone.
         assert {"_core_avx2", "_core_avx512"} <= {name.partition(".")[0] for name in held}
+
+
+def check_instruction_sets() -> None:
+    """A probe that finds none would leave a wheel right, and half as fast."""
+    if (cpuinfo := Path("/proc/cpuinfo")).exists():
+        flags = cpuinfo.read_text().split()
+        assert ("avx2" in SUPPORTED) == ("avx2" in flags)
+        assert ("avx512" in SUPPORTED) == ("avx512vl" in flags)
 
 
 def check_answers() -> None:
@@ -48,6 +57,7 @@ if __name__ == "__main__":
         check_answers()
     else:
         check_contents()
+        check_instruction_sets()
         for isa in SUPPORTED:
             subprocess.run(
                 [sys.executable, __file__], env=os.environ | {"ICRFAST_ISA": isa}, check=True
