@@ -33,6 +33,10 @@ void bind_host(py::module_& module) {
       std::rethrow_exception(failure);
     } catch (const OutOfMemory& error) {
       py::set_error(PyExc_MemoryError, error.what());
+    } catch (...) {
+      // pybind11 would use the translator of the first module that was loaded. That cannot read
+      // this module's exceptions if each has its own copy of the C++ library.
+      py::detail::translate_exception(std::current_exception());
     }
   });
 }
