@@ -91,3 +91,10 @@ def test_reference_has_each_public_name_and_its_arguments(name):
         assert f"({' '.join(shown[1].split())})" == str(inspect.Signature(bare)).replace("'", '"')
     else:
         assert not inspect.isfunction(PUBLIC[name]) or name.startswith("icrfast.reference.")
+
+
+def test_the_index_of_examples_has_them_all():
+    index = (ROOT / "docs" / "examples.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"examples/(\w+\.py)\)", index)) == {
+        path.name for path in ROOT.glob("examples/*.py")
+    }
