@@ -67,18 +67,8 @@ def install() -> None:
         "Building icrfast, which takes some minutes",
         (*PIP, "build"),
         ("-m", "build"),
-        ("-m", "pip", "uninstall", "--yes", "icrfast"),
         (*PIP, "numpy"),
-        (
-            *PIP,
-            "--no-index",
-            "--find-links",
-            "dist",
-            "--no-deps",
-            "--only-binary",
-            ":all:",
-            "icrfast",
-        ),
+        (*PIP, "--force-reinstall", "--no-deps", "--no-index", "--find-links=dist", "icrfast"),
     )
     stamp.write_text(fingerprint())
 

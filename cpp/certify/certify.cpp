@@ -48,8 +48,9 @@ class Tree {
   void grow(Index most_nodes) {
     Runtime& runtime = regression_.runtime();
     std::deque<Explorer> explorers;
-    while (count(explorers) < runtime.n_threads())
+    while (count(explorers) < runtime.n_threads()) {
       explorers.emplace_back(regression_.fork(), prior_);
+    }
     while (is_unfinished() && certificate_.n_nodes < most_nodes) {
       runtime.report_gap(gap());
       explore_round(explorers,

@@ -9,8 +9,7 @@ namespace {
 constexpr Index kSmallSet = 96;
 // The set may grow to this multiple of what a node needs. A renewal admits at least so many.
 constexpr Index kRoominess = 3, kFewestEntering = 32;
-// A node that must be split is solved once its bound could rise by only this share of what it
-// lacks.
+// A solve ends once it could add only this share of the distance from its bound to the cutoff.
 constexpr double kSolvedShare = 0.05;
 // Columns are read one by one if they are at most this share of A, and so many entries.
 constexpr double kShareReadSingly = 0.2, kEntriesReadSingly = 4e6;
@@ -59,7 +58,8 @@ void Relaxation::load(const Node& node, const Indices& wanted) {
   std::copy_if(needed.begin(), needed.end(), std::back_inserter(entering),
                [&](Index j) { return !holds_[j] && node.is_live(j); });
   if (!entering.empty()) {
-    const bool is_roomy = set_.size() + count(entering) <= kSmallSet + kRoominess * count(needed);
+    const Index most = std::min(kSmallSet + kRoominess * count(needed), kWidestGram);
+    const bool is_roomy = set_.size() + count(entering) <= most;
     const Indices kept = indices_where(set_.size(), [&](Index i) {
       const Index j = set_.columns[i];
       return is_roomy || std::binary_search(needed.begin(), needed.end(), j);
