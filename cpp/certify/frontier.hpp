@@ -13,7 +13,6 @@ class Frontier {
  public:
   explicit Frontier(double most_bytes) : spare_bytes_(most_bytes) {}
 
-  bool is_empty() const { return queue_.empty() && stack_.empty(); }
   double least_bound() const {
     double least = queue_.empty() ? kInfinity : queue_.front().first;
     for (const Node& node : stack_) least = std::min(least, node.bound);

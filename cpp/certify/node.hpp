@@ -37,8 +37,8 @@ struct Node {
     return both;
   }
   double x_at(Index j) const {
-    const Index i = place_of(x.index, j);
-    return i < x.size() && x.index[i] == j ? x.value[i] : 0;
+    const Index i = place_if_present(x.index, j);
+    return i >= 0 ? x.value[i] : 0;
   }
 
   // Each decides an open column.

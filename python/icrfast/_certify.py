@@ -20,8 +20,8 @@ from icrfast._results.record import require_in_range
 
 # The queue of nodes takes at most this many bytes, and a quarter of the memory that is free.
 _QUEUE_BYTES = 256e6
-# The norms of y at which f, and the penalties that a result reports, keep all their digits.
-_LEAST_NORM, _MOST_NORM = 1e-130, 1e130
+# With max |y| between these, f and the penalties that a result reports keep all their digits.
+_LEAST_PEAK, _MOST_PEAK = 1e-130, 1e130
 
 
 def certify(
@@ -143,6 +143,6 @@ def _check_problem(matrix: Matrix, y: ArrayLike, result: object) -> checks.Array
             "pass the A that it was made with"
         )
     peak = float(np.abs(signals).max())
-    if peak and not _LEAST_NORM < peak < _MOST_NORM:
+    if peak and not _LEAST_PEAK < peak < _MOST_PEAK:
         raise ValueError(f"y has entries of up to {peak:.3g}, so f is out of range; rescale y")
     return signals
