@@ -81,6 +81,17 @@ def ill_conditioned(rng: Generator, q: int, p: int) -> Array:
     return unit_columns(U * np.geomspace(1, 1e-3, rank) @ V.T)
 
 
+def smoothed(rng: Generator, q: int, p: int, width: float = 1.5) -> Array:
+    """Normal entries, blurred down each column by a Gaussian of ``width`` rows."""
+    offsets = np.arange(q)[:, None] - np.arange(q)
+    return unit_columns(np.exp(-((offsets / width) ** 2) / 2) @ rng.standard_normal((q, p)))
+
+
+def orthonormal(rng: Generator, q: int, p: int) -> Array:
+    """Random orthogonal columns, of which there are at most q."""
+    return np.linalg.qr(rng.standard_normal((q, p)))[0]
+
+
 def sparse(rng: Generator, q: int, p: int, per_column: int = 20) -> Any:
     """A CSC matrix whose columns have ``per_column`` entries of one size and random sign."""
     from scipy.sparse import csc_matrix
