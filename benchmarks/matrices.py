@@ -1,4 +1,8 @@
-"""Seeded kinds of matrix, with the columns that real data has. Each has unit columns."""
+"""Seeded kinds of matrix, for the benchmarks and the tests.
+
+Some have the columns that real data has, and some those that break solvers. Each has unit columns,
+unless it says otherwise.
+"""
 
 from __future__ import annotations
 
@@ -32,8 +36,18 @@ def chain(rng: Generator, q: int, p: int, correlation: float = 0.9) -> Array:
 
 
 def binary(rng: Generator, q: int, p: int) -> Array:
-    """Entries of 0 and 1, as in group testing."""
-    return unit_columns(rng.integers(2, size=(q, p), dtype=np.int8).astype(np.float64))
+    """Entries of 0 and 1, as in group testing, before the columns are scaled."""
+    return unit_columns(integers(rng, q, p, 0, 1, np.int8))
+
+
+def integers(
+    rng: Generator, q: int, p: int, low: int, high: int, drawn_as: Any = np.int64
+) -> Array:
+    """Whole numbers from low to high, not scaled, which make exact ties.
+
+    A narrow type in ``drawn_as`` saves memory, and gives other numbers.
+    """
+    return rng.integers(low, high + 1, (q, p), drawn_as).astype(np.float64)
 
 
 def positive(rng: Generator, q: int, p: int) -> Array:
@@ -48,9 +62,9 @@ def common_factor(rng: Generator, q: int, p: int, correlation: float = 0.3) -> A
     return unit_columns(A)
 
 
-def factors(rng: Generator, q: int, p: int) -> Array:
-    """Five hidden factors, with loadings of either sign, make up half of the variance."""
-    A = rng.standard_normal((q, 5)) @ rng.normal(scale=math.sqrt(1 / 5), size=(5, p))
+def factors(rng: Generator, q: int, p: int, n: int = 5, strength: float = 1.0) -> Array:
+    """n hidden factors with loadings of either sign and ``strength`` times the rest's variance."""
+    A = rng.standard_normal((q, n)) @ rng.normal(scale=math.sqrt(strength / n), size=(n, p))
     A += rng.standard_normal((q, p))
     return unit_columns(A)
 
@@ -74,11 +88,31 @@ def steps(rng: Generator, q: int, p: int) -> Array:
     return unit_columns((np.arange(q)[:, None] >= np.arange(p) * q // p).astype(np.float64))
 
 
-def ill_conditioned(rng: Generator, q: int, p: int) -> Array:
-    """Random directions, with singular values that fall evenly over three decades."""
+def ill_conditioned(rng: Generator, q: int, p: int, condition: float = 1e3) -> Array:
+    """Random directions, with singular values that fall geometrically by this factor."""
     rank = min(q, p)
-    U, V = (np.linalg.qr(rng.standard_normal((n, rank)))[0] for n in (q, p))
-    return unit_columns(U * np.geomspace(1, 1e-3, rank) @ V.T)
+    U, V = orthonormal(rng, q, rank), orthonormal(rng, p, rank)
+    return unit_columns(U * np.geomspace(1, 1 / condition, rank) @ V.T)
+
+
+def low_rank(rng: Generator, q: int, p: int) -> Array:
+    """A third of the full rank."""
+    rank = max(1, min(q, p) // 3)
+    return unit_columns(rng.standard_normal((q, rank)) @ rng.standard_normal((rank, p)))
+
+
+def redundant(rng: Generator, q: int, p: int) -> Array:
+    """About half the columns are zero, constant, or copies, negatives or raw sums of others."""
+    A = gaussian(rng, q, p)
+    for j in rng.choice(p, p // 2, replace=False):
+        a, b = A[:, rng.integers(p, size=2)].T
+        A[:, j] = (0, 1 / np.sqrt(q), a, -a, a + b)[rng.integers(5)]
+    return A
+
+
+def uneven(rng: Generator, q: int, p: int) -> Array:
+    """Column norms from 1e-3 to 1e3."""
+    return gaussian(rng, q, p) * 10 ** rng.uniform(-3, 3, p)
 
 
 def smoothed(rng: Generator, q: int, p: int, width: float = 1.5) -> Array:

@@ -1,5 +1,6 @@
-"""Seeded problems for the tests: easy ones, and the kinds of matrix that break solvers."""
+"""Seeded problems for the tests, from the benchmarks' kinds of matrix and of signal."""
 
+import functools
 import time
 from types import SimpleNamespace
 from typing import NamedTuple
@@ -9,8 +10,12 @@ import pytest
 from numpy.lib.stride_tricks import as_strided
 
 import icrfast
+from benchmarks import matrices
+from benchmarks.matrices import gaussian, low_rank, redundant, uneven
+from benchmarks.matrices import orthonormal as orthonormal
+from benchmarks.signals import sparse_vector
+from benchmarks.workloads import NOISE, recovered
 
-NOISE = 0.01
 # The penalties of the paper's own demonstration.
 PAPER = {"kappa": 0.47, "sigma": 0.018, "lam": 2e-4}
 # Above this many columns the core works on pools of them.
@@ -41,67 +46,30 @@ class Problem(NamedTuple):
 
 
 def is_recovered(result, x0):
-    return bool(np.linalg.norm(result.x - x0) < 0.1 * np.linalg.norm(x0))
+    return recovered(result.x, x0)
 
 
 def unit_columns(A):
-    norms = np.linalg.norm(A, axis=0)
-    return A / np.where(norms > 0, norms, 1)
+    """A scaled copy."""
+    return matrices.unit_columns(np.array(A, float))
 
 
-def gaussian(rng, q, p):
-    return unit_columns(rng.standard_normal((q, p)))
+def _named(name, kind, **settings):
+    """The kind with these settings, and a name for the ids of tests."""
+    named = functools.partial(kind, **settings)
+    named.__name__ = name
+    return named
 
 
-def lognormal(rng, q, p):
-    """All positive. Any two columns have a cosine near 0.9."""
-    return unit_columns(rng.lognormal(sigma=0.3, size=(q, p)))
-
-
-def correlated(rng, q, p):
-    """Each column has a correlation of 0.9 with the one before it."""
-    A = rng.standard_normal((q, p))
-    for j in range(1, p):
-        A[:, j] = 0.9 * A[:, j - 1] + np.sqrt(1 - 0.9**2) * A[:, j]
-    return unit_columns(A)
-
-
-def redundant(rng, q, p):
-    """About half the columns are zero, constant, or copies, negatives or sums of others."""
-    A = gaussian(rng, q, p)
-    for j in rng.choice(p, p // 2, replace=False):
-        a, b = A[:, rng.integers(p, size=2)].T
-        A[:, j] = (0, 1 / np.sqrt(q), a, -a, a + b)[rng.integers(5)]
-    return A
-
-
-def low_rank(rng, q, p):
-    rank = max(1, min(q, p) // 3)
-    return unit_columns(rng.standard_normal((q, rank)) @ rng.standard_normal((rank, p)))
+lognormal = _named("lognormal", matrices.positive)
+correlated = _named("correlated", matrices.chain, correlation=0.9)
+factors = _named("factors", matrices.factors, n=3, strength=3)
+ternary = _named("ternary", matrices.integers, low=-1, high=1)
+binary = _named("binary", matrices.integers, low=0, high=1)
 
 
 def ill_conditioned(rng, q, p, condition=1e5):
-    rank = min(q, p)
-    U, V = orthonormal(rng, q, rank), orthonormal(rng, p, rank)
-    return unit_columns(U * np.geomspace(1, 1 / condition, rank) @ V.T)
-
-
-def ternary(rng, q, p):
-    """Entries of -1, 0 and 1, which make exact ties."""
-    return rng.integers(-1, 2, (q, p)).astype(float)
-
-
-def binary(rng, q, p):
-    return rng.integers(0, 2, (q, p)).astype(float)
-
-
-def uneven(rng, q, p):
-    """Column norms from 1e-3 to 1e3."""
-    return gaussian(rng, q, p) * 10 ** rng.uniform(-3, 3, p)
-
-
-def orthonormal(rng, q, p):
-    return np.linalg.qr(rng.standard_normal((q, p)))[0]
+    return matrices.ill_conditioned(rng, q, p, condition)
 
 
 MATRICES = (
@@ -116,14 +84,6 @@ MATRICES = (
     uneven,
 )
 every_matrix = pytest.mark.parametrize("matrix", MATRICES)
-
-
-def sparse_vector(rng, p, k, nonneg=False, smallest=0.3):
-    """k non-zeros at random places, with magnitudes between `smallest` and 1."""
-    x = np.zeros(p)
-    signs = 1 if nonneg else rng.choice([-1, 1], k)
-    x[rng.choice(p, k, replace=False)] = signs * rng.uniform(smallest, 1, k)
-    return x
 
 
 def problem(q, p, k, nonneg=False, *, seed=0, noise=NOISE, matrix=gaussian, smallest=0.3):

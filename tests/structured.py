@@ -6,6 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+from benchmarks.structure.problems import one_hot as one_hot
+from benchmarks.structure.problems import scattered
+
 # Whether the columns are grouped, the joint signals, and which of A and y are complex.
 MIXES = {
     "groups": (True, None, ""),
@@ -79,30 +82,9 @@ class Case(NamedTuple):
         return mean, np.sqrt(square - np.abs(mean) ** 2), weights @ list(self.supports())
 
 
-def case(mix, q, n_groups, k, seed=0, *, noise=0.01, correlation=0.0, uneven_norms=False):
-    """Groups have 1 to 4 scattered columns. No coefficient is near zero."""
+def case(mix, q, n_groups, k, seed=0, **settings):
     is_grouped, n, complex_ones = MIXES[mix]
-    rng = np.random.default_rng(seed)
-
-    def normal(name, *shape):
-        parts = rng.standard_normal((2, *shape))
-        return (parts[0] + 1j * parts[1]) / 2**0.5 if name in complex_ones else parts[0]
-
-    widths = rng.integers(1, 5, n_groups) if is_grouped else 1
-    labels = np.repeat(np.arange(n_groups), widths)
-    labels = rng.permutation(labels) if is_grouped else labels
-    A = normal("A", q, len(labels))
-    A = ((1 - correlation) ** 0.5 * A + correlation**0.5 * normal("A", q, 1)) / q**0.5
-    A *= rng.uniform(0.5, 2, len(labels)) if uneven_norms else 1
-    x0 = normal("y", len(labels), n or 1)
-    x0 += x0 / np.abs(x0) / 2
-    x0[~np.isin(labels, rng.choice(n_groups, k, replace=False))] = 0
-    y = A @ x0 + noise * normal("y", q, n or 1)
-    options = {"groups": labels if is_grouped else None, "joint": bool(n)}
-    return Case(A, y, x0, labels, options) if n else Case(A, y[:, 0], x0[:, 0], labels, options)
-
-
-def one_hot(q, n_factors, seed=0):
-    """Each factor has all of its 3 levels, so they all span the constant. Returns A and labels."""
-    levels = np.random.default_rng(seed).integers(3, size=(q, n_factors))
-    return np.eye(3)[levels].reshape(q, -1), np.repeat(np.arange(n_factors), 3)
+    A, y, x0, labels = scattered(
+        q, n_groups, k, seed=seed, is_grouped=is_grouped, n=n, complex_ones=complex_ones, **settings
+    )
+    return Case(A, y, x0, labels, {"groups": labels if is_grouped else None, "joint": bool(n)})

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from benchmarks.signals import sparse_blocks
 from benchmarks.workloads import NOISE, Problem, Workload
 
 SENSORS, SNAPSHOTS = 16, 20
@@ -36,6 +37,69 @@ def blocks(
     y, x0 = (Y, X) if n > 1 else (Y[:, 0], X[:, 0])
     structure = {"groups": width if width > 1 else None, "joint": n > 1}
     return Problem(A, y, x0, k * width / p, False, {}, structure)
+
+
+def scattered(
+    q: int,
+    n_groups: int,
+    k: int,
+    *,
+    seed: Any,
+    is_grouped: bool = True,
+    n: int | None = None,
+    complex_ones: str = "",
+    noise: float = NOISE,
+    correlation: float = 0.0,
+    uneven_norms: bool = False,
+) -> tuple[NDArray[Any], ...]:
+    """A, y, x0 and the labels of groups of 1 to 4 scattered columns. No coefficient is near zero.
+
+    ``n`` asks for joint signals, and ``complex_ones`` is "", "y" or "Ay".
+    """
+    rng = np.random.default_rng(seed)
+
+    def entries(name: str, *shape: int) -> NDArray[Any]:
+        parts = rng.standard_normal((2, *shape))
+        return (parts[0] + 1j * parts[1]) / 2**0.5 if name in complex_ones else parts[0]
+
+    widths = rng.integers(1, 5, n_groups) if is_grouped else 1
+    labels = np.repeat(np.arange(n_groups), widths)
+    labels = rng.permutation(labels) if is_grouped else labels
+    A = entries("A", q, len(labels))
+    A = ((1 - correlation) ** 0.5 * A + correlation**0.5 * entries("A", q, 1)) / q**0.5
+    A *= rng.uniform(0.5, 2, len(labels)) if uneven_norms else 1
+    x0 = entries("y", len(labels), n or 1)
+    x0 += x0 / np.abs(x0) / 2
+    x0[~np.isin(labels, rng.choice(n_groups, k, replace=False))] = 0
+    y = A @ x0 + noise * entries("y", q, n or 1)
+    return (A, y, x0, labels) if n else (A, y[:, 0], x0[:, 0], labels)
+
+
+def one_hot(q: int, n_factors: int, seed: Any = 0) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Each factor has all of its 3 levels, so they all span the constant. Returns A and labels."""
+    levels = np.random.default_rng(seed).integers(3, size=(q, n_factors))
+    return np.eye(3)[levels].reshape(q, -1), np.repeat(np.arange(n_factors), 3)
+
+
+def one_large(
+    factor: float,
+    *,
+    seed: Any,
+    q: int = 128,
+    p: int = 512,
+    k: int = 25,
+    width: int = 1,
+    is_complex: bool = False,
+) -> Problem:
+    """k groups of this width with magnitudes from 0.5 to 1, and one of them times ``factor``."""
+    rng, dtype = np.random.default_rng(seed), complex if is_complex else float
+    A = normal(rng, (q, p), dtype)
+    A /= np.linalg.norm(A, axis=0)
+    x0 = sparse_blocks(rng, p, k, width=width, is_complex=is_complex)
+    first = np.flatnonzero(x0)[0]
+    x0[first : first + width] *= factor
+    y = A @ x0 + NOISE * normal(rng, (q,), dtype)
+    return Problem(A, y, x0, k * width / p, False, {}, {"groups": width if width > 1 else None})
 
 
 def _workload(q: int, p: int, k: int, **more: Any) -> Workload:

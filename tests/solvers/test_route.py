@@ -14,6 +14,7 @@ from problems import (
     both_signs,
     both_twins,
     correlated,
+    factors,
     gaussian,
     given_and_bare,
     ill_conditioned,
@@ -21,12 +22,7 @@ from problems import (
     lognormal,
     narrow_and_wide,
     problem,
-    unit_columns,
 )
-
-
-def factors(rng, q, p):
-    return unit_columns(rng.normal(size=(q, 3)) @ rng.normal(size=(3, p)) + rng.normal(size=(q, p)))
 
 
 @given_and_bare
