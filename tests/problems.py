@@ -13,6 +13,7 @@ import icrfast
 from benchmarks import matrices
 from benchmarks.matrices import gaussian, low_rank, redundant, uneven
 from benchmarks.matrices import orthonormal as orthonormal
+from benchmarks.operators import Stored
 from benchmarks.signals import sparse_vector
 from benchmarks.workloads import NOISE, recovered
 
@@ -47,6 +48,15 @@ class Problem(NamedTuple):
 
 def is_recovered(result, x0):
     return recovered(result.x, x0)
+
+
+def products_taken(A, y, **arguments):
+    """The products of `icr` on A as an operator with known norms. Reading a column is one."""
+    operator = Stored(A)
+    prepared = icrfast.Dictionary(operator, np.linalg.norm(A, axis=0))
+    operator.n_products = 0
+    icrfast.icr(prepared, y, **arguments)
+    return operator.n_products
 
 
 def unit_columns(A):

@@ -1,5 +1,7 @@
 """The benchmarks of the default call run, on small copies of their problems."""
 
+import re
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -36,4 +38,4 @@ def test_a_target_that_cannot_be_met_sets_the_exit_status(monkeypatch, capsys):
     monkeypatch.setitem(default_call.WORKLOADS, "edge", impossible)
     monkeypatch.setattr(default_call, "SMALL_DRAWS", 1)
     assert default_call.main(["--workloads", "edge", "--scale", "0.05", "--repeats", "1"]) == 1
-    assert "refine | 0 | **missed**" in capsys.readouterr().out
+    assert re.search(r"\| edge \|.*\w \| 0 \| \*\*missed\*\*", capsys.readouterr().out)

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.mostly_python
 
 @pytest.mark.parametrize(
     ("call", "draws", "losses", "silent_losses", "ratio"),
-    [("icr", 40, 1, 1, 1.2), ("posterior", 8, 1, 1, 1.5)],
+    [("icr", 40, 1, 1, 1.2), ("posterior", 8, 0, 0, 1.2)],
 )
 def test_few_answers_lose_to_the_yardstick(call, draws, losses, silent_losses, ratio):
     run = runs.run_calls([call], range(draws))[call]

@@ -38,7 +38,8 @@ def test_fields_have_their_documented_types(prior):
     assert_array_equal(result.support, np.flatnonzero(result.x))
     numbers = result.objective, result.n_iter, result.converged
     assert tuple(map(type, numbers)) == (float, int, bool)
-    assert (result.start, result.route[-2:], result.doubtful) == ("icr", ("icr", "refine"), False)
+    assert (result.start, result.converged, result.doubtful) == ("icr", True, False)
+    assert (type(result.route), set(map(type, result.route))) == (tuple, {str})
     assert result.history.dtype.names == ("objective", "step", "support_size")
     assert len(result.history) == result.n_iter
 

@@ -7,49 +7,23 @@ import dask.array as da
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.fft import dct, idct
-from scipy.ndimage import gaussian_filter1d
 
 import icrfast
 import oracles
-from icrfast import _matrix_free
+from benchmarks.operators import Blur, PartialDct
 from problems import NOISE, both_signs, is_recovered, noise, sparse_vector
 
 Q, P = 1100, 4608
 GIVEN = {"lam": 2e-4, "rho": 2e-3}
 
 
-class Transform:
-    """q rows of a DCT with random column signs, and then the given weights on rows and columns."""
-
-    def __init__(self, q=Q, p=P, rows=1.0, columns=1.0, dtype=np.float64):
-        rng = np.random.default_rng(0)
-        self.shape, self.n_products, self._dtype = (q, p), 0, dtype
-        self._kept, self._rows = rng.choice(p, q, replace=False), rows
-        self._columns = np.sqrt(p / q) * columns * rng.choice([-1, 1], p)
-
-    def matvec(self, x):
-        self.n_products += 1
-        return self._rows * dct((self._columns * x).astype(self._dtype), norm="ortho")[self._kept]
-
-    def rmatvec(self, r):
-        self.n_products += 1
-        whole = np.bincount(self._kept, self._rows * r, self.shape[1]).astype(self._dtype)
-        return self._columns * idct(whole, norm="ortho")
-
-
-class Blur:
-    shape = P, P
-
-    def matvec(self, x):
-        return gaussian_filter1d(x, 1.5, mode="wrap")
-
-    rmatvec = matvec
+def transform(q=Q, p=P, **settings):
+    return PartialDct(q, p, **settings)
 
 
 @functools.cache
 def dense():
-    A = Transform()
+    A = transform()
     return np.array([A.rmatvec(row) for row in np.eye(Q)])
 
 
@@ -61,9 +35,9 @@ def measure(A, k, nonneg=False, sigma=NOISE, smallest=0.3):
 @both_signs
 @pytest.mark.parametrize("prior", [GIVEN, {"kappa": 0.02}, {"sigma": NOISE}, {}], ids=str)
 def test_it_gives_the_answer_of_the_dense_matrix(prior, nonneg):
-    y, _ = measure(A := Transform(), 90, nonneg)
+    y, _ = measure(A := transform(), 90, nonneg)
     result, expected = (icrfast.icr(M, y, nonneg=nonneg, **prior) for M in (A, dense()))
-    assert result.route == ("matrix-free", "screen", "icr", "refine")
+    assert A.n_products < 100
     assert result.converged
     assert not result.doubtful
     assert_array_equal(result.support, expected.support)
@@ -74,7 +48,7 @@ def test_it_gives_the_answer_of_the_dense_matrix(prior, nonneg):
 
 
 def test_coefficients_near_their_price_leave_f_within_a_thousandth_of_the_dense_one():
-    y, _ = measure(A := Transform(), 200, smallest=0)
+    y, _ = measure(A := transform(), 200, smallest=0)
     f, least = (icrfast.icr(M, y, **GIVEN).objective for M in (A, dense()))
     assert f < 1.001 * least
 
@@ -82,14 +56,14 @@ def test_coefficients_near_their_price_leave_f_within_a_thousandth_of_the_dense_
 def test_the_products_do_not_grow_with_the_problem():
     counts = []
     for scale in 1, 16:
-        y, x0 = measure(A := Transform(scale * Q, scale * P), scale * 160)
+        y, x0 = measure(A := transform(scale * Q, scale * P), scale * 160)
         assert is_recovered(icrfast.icr(A, y), x0)
         counts.append(A.n_products)
     assert counts[1] < 1.25 * counts[0] < 300
 
 
 def test_the_loop_has_the_iterates_of_algorithm_1():
-    y, _ = measure(A := Transform(), 40)
+    y, _ = measure(A := transform(), 40)
     seen = [], []
     for M, states in zip((A, dense()), seen, strict=True):
         result = icrfast.icr(M, y, refine=False, tol=1e-7, callback=states.append, **GIVEN)
@@ -99,13 +73,15 @@ def test_the_loop_has_the_iterates_of_algorithm_1():
 
 
 def test_a_callback_can_stop_it():
-    y, _ = measure(A := Transform(), 40)
-    result = icrfast.icr(A, y, callback=lambda _: True, **GIVEN)
-    assert (result.n_iter, result.converged, result.route[-1]) == (1, False, "icr")
+    y, _ = measure(A := transform(), 40)
+    states = []
+    result = icrfast.icr(A, y, callback=lambda state: states.append(state) or True, **GIVEN)
+    assert (result.n_iter, result.converged, len(states)) == (1, False, 1)
+    assert_array_equal(result.x, states[0].x)
 
 
 def test_bounds_hold_exactly_and_x_is_the_best_on_its_support():
-    y, _ = measure(A := Transform(), 40)
+    y, _ = measure(A := transform(), 40)
     result = icrfast.icr(A, y, bounds=(-0.95, 0.9), **GIVEN)
     assert (result.x.min(), result.x.max()) == (-0.95, 0.9)
     limits = np.full(P, -0.95), np.full(P, 0.9)
@@ -114,7 +90,7 @@ def test_bounds_hold_exactly_and_x_is_the_best_on_its_support():
 
 
 def test_columns_can_be_forced_and_excluded():
-    y, x0 = measure(A := Transform(), 40)
+    y, x0 = measure(A := transform(), 40)
     forced, excluded = np.flatnonzero(x0 == 0)[0], np.abs(x0).argmax()
     kappa = np.full(P, 0.01)
     kappa[[forced, excluded]] = 1, 0
@@ -125,90 +101,110 @@ def test_columns_can_be_forced_and_excluded():
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-10), (np.float32, 1e-5)])
 def test_an_exact_signal_is_fitted_to_the_operators_precision(dtype, tolerance):
-    y, x0 = measure(A := Transform(dtype=dtype), 100, sigma=0)
+    y, x0 = measure(A := transform(dtype=dtype), 100, sigma=0)
     assert_allclose(icrfast.icr(A, y).x, x0, atol=tolerance)
 
 
 def test_columns_may_have_any_norms_and_none():
     columns = 10 ** np.random.default_rng(1).uniform(-3, 3, P) * (np.arange(P) % 7 > 0)
-    y, x0 = measure(Transform(columns=np.sign(columns)), 90)
-    result = icrfast.icr(Transform(columns=columns), y, 0.02)
-    assert result.route[0] == "matrix-free"
+    y, x0 = measure(transform(columns=np.sign(columns)), 90)
+    result = icrfast.icr(A := transform(columns=columns), y, 0.02)
+    assert A.n_products < 200
     assert_allclose(result.x * columns, x0 * np.sign(columns), atol=5 * NOISE)
 
 
 def test_a_few_columns_of_another_norm_are_priced_at_their_own():
     columns = np.where(np.arange(P) % 100 == 0, 0.4, 1)
     x0 = np.where(np.arange(P) % 400 == 0, 0.08 / 0.4, 0)  # each worth about 3 rho
-    A = Transform(columns=columns)
+    A = transform(columns=columns)
     assert_array_equal(icrfast.icr(A, A.matvec(x0) + NOISE * noise(Q), **GIVEN).gamma, x0 != 0)
 
 
 def test_the_objective_is_not_lower_than_a_float32_operator_allows():
-    y, _ = measure(A := Transform(dtype=np.float32), 100, sigma=0)
+    y, _ = measure(A := transform(dtype=np.float32), 100, sigma=0)
     result = icrfast.icr(A, y, lam=0, rho=1e-3)
     rss = result.objective - 1e-3 * len(result.support)
     assert 0.3 < rss / np.sum((y - A.matvec(result.x)) ** 2.0) < 3
 
 
-def test_message_passing_finds_what_the_screen_cannot_and_a_failure_is_doubtful():
+def test_a_crowded_signal_is_found_and_a_failure_is_doubtful():
     for k, is_found in (250, True), (450, False):
-        y, x0 = measure(A := Transform(), k, smallest=1)
+        y, x0 = measure(A := transform(), k, smallest=1)
         result = icrfast.icr(A, y, k / P)
-        assert "amp" in result.route
+        assert A.n_products < 350
         assert (is_recovered(result, x0), result.doubtful) == (is_found, not is_found)
 
 
 def test_zero_and_noise_give_nothing():
     for y in np.zeros(Q), NOISE * noise(Q):
-        assert not icrfast.icr(Transform(), y, **GIVEN).x.any()
+        assert not icrfast.icr(transform(), y, **GIVEN).x.any()
 
 
-def test_a_dictionary_a_batch_and_a_dask_y_take_the_same_route():
-    A = Transform()
+def test_a_dictionary_a_batch_and_a_dask_y_take_as_few_products():
+    A = transform()
     Y = np.column_stack([measure(A, k)[0] for k in (10, 20, 30)])
     prepared = icrfast.Dictionary(A, np.linalg.norm(dense(), axis=0))
     expected = icrfast.icr(dense(), Y, **GIVEN).x
     for M, signals in (A, Y), (prepared, Y), (A, da.from_array(Y, (Q, 2))):
+        A.n_products = 0
         result = pickle.loads(pickle.dumps(icrfast.icr(M, signals, **GIVEN)))
-        assert {route[0] for route in result.route} == {"matrix-free"}
+        assert 0 < A.n_products < 3 * 70
         assert_allclose(result.x, expected, rtol=1e-5)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("A", "arguments"),
-    [
-        (Transform(1024), {}),
-        (Transform(p=4096), {}),
-        (Transform(), {"init": "paper"}),
-        (Transform(), {"groups": 2}),
-        (Transform(rows=np.geomspace(3, 0.03, Q)), {}),
-        (Blur(), {}),
-    ],
-    ids=["few rows", "few columns", "init", "groups", "ill-conditioned", "blur"],
+    "A",
+    [transform(1024), transform(p=4096), transform(rows=np.geomspace(3, 0.03, Q)), Blur(P)],
+    ids=["few rows", "few columns", "ill-conditioned", "blur"],
 )
-def test_other_problems_are_solved_by_their_columns(A, arguments):
+def test_a_smaller_operator_or_one_with_alike_columns_gives_the_exact_support(A):
     y, x0 = measure(A, 10, sigma=1e-3)
-    result = icrfast.icr(A, y, **arguments)
-    assert "matrix-free" not in result.route
+    result = icrfast.icr(A, y)
+    assert_array_equal(result.gamma, x0 != 0)
     assert is_recovered(result, x0)
+    assert not result.doubtful
 
 
-def test_alike_columns_that_are_too_dear_to_measure_make_the_answer_doubtful(monkeypatch):
-    monkeypatch.setattr(_matrix_free, "_AFFORDABLE_NORMS", 2000)
-    y, _ = measure(Blur(), 10, sigma=1e-3)
-    result = icrfast.icr(Blur(), y)
-    assert result.route[0] == "matrix-free"
+groups_and_init = pytest.mark.parametrize(
+    "arguments",
+    [{"groups": 2}, {"init": "paper"}, {"init": np.ones(P)}],
+    ids=["groups", "paper", "vector"],
+)
+
+
+@pytest.mark.slow
+@groups_and_init
+def test_a_signal_is_recovered_with_groups_or_a_start(arguments):
+    y, x0 = measure(A := transform(), 10, sigma=1e-3)
+    result = icrfast.icr(A, y, **arguments)
+    assert is_recovered(result, x0)
+    assert not result.doubtful
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(reason="they still read A by its columns", raises=AssertionError, strict=True)
+@groups_and_init
+def test_groups_or_a_start_take_few_products(arguments):
+    y, _ = measure(A := transform(), 10, sigma=1e-3)
+    icrfast.icr(A, y, **arguments)
+    assert A.n_products <= 400
+
+
+@pytest.mark.slow
+def test_alike_columns_that_are_too_dear_to_measure_make_the_answer_doubtful():
+    y, _ = measure(A := Blur(20_000), 10, sigma=1e-3)
+    result = icrfast.icr(A, y)
+    assert A.n_products < 1200
     assert result.doubtful
-    assert np.linalg.norm(y - Blur().matvec(result.x)) < 0.2 * np.linalg.norm(y)
+    assert np.linalg.norm(y - A.matvec(result.x)) < 0.2 * np.linalg.norm(y)
 
 
 def test_a_missing_or_wrong_adjoint_is_named():
-    A = Transform()
+    A = transform()
     A.rmatvec = None
     with pytest.raises(TypeError, match="no adjoint"):
         icrfast.icr(A, noise(Q))
-    A.rmatvec = lambda r: 2 * Transform().rmatvec(r)
+    A.rmatvec = lambda r: 2 * transform().rmatvec(r)
     with pytest.raises(ValueError, match="not the adjoint"):
         icrfast.icr(A, noise(Q))

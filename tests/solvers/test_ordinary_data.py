@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import icrfast
 import oracles
 from icrfast.sklearn import SpikeSlabRegressor
-from problems import both_twins, noise, unit_columns
+from problems import both_twins, noise, products_taken, unit_columns
 
 YEARS = np.arange(2015.0, 2025)
 
@@ -87,9 +87,10 @@ class TestFewerDimensionsThanRows:
         assert np.median([len(result.support) for result in results]) <= 4
         assert min(result.sigma for result in results) > 0.01
 
-    def test_centring_a_large_square_matrix_adds_no_stage(self):
-        found = icrfast.icr(*self.data(1000, 999, 1, 0))
-        assert (found.route, found.support.tolist()) == (("screen", "icr", "refine"), [0, 1, 2])
+    def test_centring_a_large_square_matrix_adds_no_work(self):
+        plain, centred = (self.data(1000, 999, n_removed, 0) for n_removed in (0, 1))
+        assert icrfast.icr(*centred).support.tolist() == [0, 1, 2]
+        assert products_taken(*centred) <= products_taken(*plain) + 5 <= 45
 
     def test_a_dense_truth_with_one_row_to_spare_is_still_exact(self):
         A, x0 = noise(20, 19), 1 + noise(19) ** 2

@@ -1,14 +1,17 @@
-"""The default call takes the stages that a problem needs, and says what it did."""
+"""The default call recovers hard signals, spends little on easy ones, and says when it fails."""
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import aslinearoperator
+from sklearn.linear_model import orthogonal_mp
 
 import icrfast
+import oracles
 from icrfast import ConvergenceWarning, icr
 from problems import (
+    NARROW,
     NOISE,
     binary,
     both_signs,
@@ -22,79 +25,96 @@ from problems import (
     lognormal,
     narrow_and_wide,
     problem,
+    products_taken,
 )
 
 
+def defeats_greedy_pursuit(A, y, x0):
+    """Whether OMP fails, even though it is told the number of non-zeros."""
+    x = orthogonal_mp(A, y, n_nonzero_coefs=np.count_nonzero(x0))
+    return np.linalg.norm(x - x0) > 0.5 * np.linalg.norm(x0)
+
+
 @given_and_bare
-@narrow_and_wide
-def test_an_easy_signal_needs_only_the_screen(p, mode):
+@pytest.mark.parametrize(("p", "most"), [(120, 32), (NARROW + 76, 150)], ids=["narrow", "wide"])
+def test_an_easy_signal_takes_few_products_and_iterations(p, most, mode):
     A, y, _ = made = problem(100, p, 6)
     result = icr(A, y, **made.arguments(mode))
-    assert (result.route, result.doubtful) == (("screen", "icr", "refine"), False)
+    assert_array_equal(result.support, made.support)
+    assert (result.converged, result.doubtful) == (True, False)
+    assert result.n_iter <= 3
+    assert products_taken(A, y, **made.arguments(mode)) <= most
 
 
 def test_algorithm_1_is_the_loop_alone():
-    A, y, _ = problem(100, 300, 6)
-    assert icr(A, y, lam=0, rho=2e-3, init="paper", refine=False).route == ("icr",)
+    (A, y, _), states = problem(100, 300, 6), []
+    result = icr(A, y, lam=0, rho=2e-3, init="paper", refine=False, callback=states.append)
+    weights = 2e-3 / np.abs(A.T @ y)
+    assert oracles.kkt_violation(A, y, states[0].x, weights, 0, False) < 1e-6
+    assert len(states) == result.n_iter
+    assert_array_equal(result.x, states[-1].x)
 
 
 @both_signs
 @given_and_bare
 @pytest.mark.parametrize("shape", [(300, 1500, 80), (200, 8000, 24)], ids=["wide", "very-wide"])
-def test_message_passing_finds_a_signal_that_stalls_the_screen(shape, mode, nonneg):
+def test_a_crowded_signal_is_found_in_few_products(shape, mode, nonneg):
     A, y, x0 = made = problem(*shape, nonneg, smallest=0.7)
     result = icr(A, y, nonneg=nonneg, **made.arguments(mode))
-    assert result.route[:2] == ("screen", "amp")
     assert_allclose(result.x, x0, atol=6 * NOISE)
     assert mode == "given" or result.sigma == pytest.approx(NOISE, rel=0.2)
     assert not result.doubtful
+    assert products_taken(A, y, nonneg=nonneg, **made.arguments(mode)) < 350
 
 
 @pytest.mark.parametrize(
     "kind", [np.asfortranarray, np.float32, sp.csc_array, sp.csr_array, aslinearoperator]
 )
 @pytest.mark.parametrize("matrix", [gaussian, lognormal])
-def test_messages_pass_through_every_kind_of_matrix(kind, matrix):
-    A, y, _ = problem(200, 4000, 28, True, noise=1e-3, smallest=0.7, matrix=matrix)
+def test_a_signal_that_defeats_greedy_pursuit_is_found_through_every_kind_of_matrix(kind, matrix):
+    A, y, x0 = problem(200, 4000, 28, True, noise=1e-3, smallest=0.7, matrix=matrix)
     found, expected = icr(kind(A), y), icr(A, y)
-    assert "amp" in found.route
+    assert defeats_greedy_pursuit(A, y, x0)
+    assert_allclose(found.x, x0, atol=0.02)
     assert not found.doubtful
     assert_allclose(found.x, expected.x, atol=1e-5)
 
 
-def test_a_batch_passes_messages_as_its_signals_would_alone():
+def test_each_signal_of_a_batch_gets_the_effort_that_it_would_alone():
     A, _, _ = problem(300, 8000, 1, matrix=lognormal)
     X0 = np.column_stack([problem(1, 8000, k, True, seed=k, smallest=0.7).x0 for k in (3, 38, 40)])
     found = icr(A, A @ X0)
-    assert ["amp" in route for route in found.route] == [False, True, True]
+    assert [defeats_greedy_pursuit(A, A @ x0, x0) for x0 in X0.T[1:]] == [True, True]
+    assert found.route == [icr(A, y).route for y in (A @ X0).T]
+    assert len(found.route[0]) < min(map(len, found.route[1:]))
     assert_allclose(found.x, X0, atol=1e-9)
 
 
 @both_signs
 @given_and_bare
 @pytest.mark.parametrize("matrix", [binary, lognormal, factors])
-def test_strong_directions_are_projected_out_of_the_search_but_not_of_the_fit(matrix, mode, nonneg):
+def test_strong_directions_neither_slow_the_search_nor_leave_the_fit(matrix, mode, nonneg):
     A, y, _ = made = problem(200, 3000, 15, True, noise=1e-3, matrix=matrix)
     arguments = {"lam": 1e-6, "rho": 4e-5} if mode == "given" else made.arguments(mode)
     result = icr(A, y, nonneg=nonneg, **arguments)
-    assert result.route[:2] == ("projection", "screen")
+    assert products_taken(A, y, nonneg=nonneg, **arguments) < 270
     assert_array_equal(result.support, made.support)
     assert result.objective == pytest.approx(
         icrfast.objective(A, y, result, result.lam, result.rho)
     )
 
 
-def test_an_ill_conditioned_matrix_is_whitened_for_message_passing():
+def test_a_signal_under_an_ill_conditioned_matrix_is_recovered():
     A, y, x0 = problem(150, 3000, 18, noise=1e-5, matrix=lambda *a: ill_conditioned(*a, 1e3))
     result = icr(A, y)
-    assert "whitening" in result.route
+    assert defeats_greedy_pursuit(A, y, x0)
     assert_allclose(result.x, x0, atol=1e-3)
 
 
-def test_expectation_propagation_takes_over_on_correlated_columns():
+def test_crowded_signals_on_correlated_columns_are_recovered():
     draws = [problem(96, 288, 34, seed=seed, noise=1e-3, matrix=correlated) for seed in range(6)]
     results = [icr(A, y) for A, y, _ in draws]
-    assert any("ep" in result.route for result in results)
+    assert all(defeats_greedy_pursuit(*made) for made in draws)
     assert all(is_recovered(result, made.x0) for result, made in zip(results, draws, strict=True))
 
 
@@ -147,7 +167,8 @@ def test_a_stalled_subproblem_is_reported_and_warns_unless_refinement_mends_it()
     A, arguments = np.column_stack([a, a + 1e-7 * b]), {"lam": 0, "rho": 0}
     with pytest.warns(ConvergenceWarning, match="stalled on nearly dependent columns"):
         rough = icr(A, b, refine=False, **arguments)
-    assert (rough.route, rough.converged) == (("icr", "stalled"), False)
+    assert not rough.converged
     mended = icr(A, b, **arguments)
-    assert (mended.route, mended.converged) == (("icr", "stalled", "refine"), True)
+    assert mended.converged
+    assert mended.objective < rough.objective
     assert_allclose(mended.x, [-1e7, 1e7], rtol=1e-6)

@@ -17,6 +17,7 @@ from problems import (
     given_and_bare,
     lognormal,
     problem,
+    products_taken,
     unit_columns,
 )
 
@@ -41,8 +42,10 @@ def assert_as_good_as_the_true_support(result, made, nonneg):
 def test_the_screen_loses_nothing_against_a_loop_over_all_columns(matrix, mode, nonneg):
     A, y, _ = made = problem(100, 4 * NARROW, 6, nonneg, matrix=matrix)
     screened = icr(A, y, nonneg=nonneg, **made.arguments(mode))
-    whole = icr(A, y, nonneg=nonneg, lam=screened.lam, rho=screened.rho, init=np.ones(4 * NARROW))
-    assert ("screen" in screened.route, "screen" in whole.route) == (True, False)
+    lam, rho, ones, states = screened.lam, screened.rho, np.ones(4 * NARROW), []
+    whole = icr(A, y, nonneg=nonneg, lam=lam, rho=rho, init=ones, callback=states.append)
+    assert oracles.kkt_violation(A, y, states[0].x, rho * ones, lam, nonneg) < 1e-6
+    assert products_taken(A, y, nonneg=nonneg, **made.arguments(mode)) < 270
     assert screened.objective <= whole.objective * (1 + 1e-9)
 
 
