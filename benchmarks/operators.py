@@ -1,4 +1,4 @@
-"""Seeded matrices that exist only as their products, which they count."""
+"""Seeded matrices that exist only as their products, which they count, and problems on them."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from numpy.typing import DTypeLike, NDArray
 from scipy import fft, ndimage
 
 from benchmarks.matrices import Array
+from benchmarks.signals import changed, normal, sparse_blocks, sparse_vector
+from benchmarks.workloads import NOISE, Problem
 
 Vector = NDArray[Any]
 
@@ -110,3 +112,27 @@ class Blur(Counting):
 
     def _adjoint(self, r: Vector) -> Vector:
         return self._forward(r)
+
+
+def partial_fourier(
+    q: int, p: int, k: int, *, seed: Any, width: int = 1, n: int | None = None
+) -> Problem:
+    """k complex groups of this width, in one signal or n joint ones, under `PartialFourier`."""
+    rng, A = np.random.default_rng((seed, 1)), PartialFourier(q, p, seed=seed)
+    x0 = sparse_blocks(rng, p, k, width=width, n=n, is_complex=True)
+    clean = np.apply_along_axis(A.matvec, 0, x0)
+    y = clean + NOISE * normal(rng, clean.shape, complex)
+    structure = {"groups": width if width > 1 else None, "joint": bool(n)}
+    return Problem(A, y, x0, k * width / p, False, {}, structure)
+
+
+def stream(A: Any, k: int, n_frames: int, *, seed: Any, change: float = 0.02) -> list[Problem]:
+    """Signals under an array or operator. Between frames, this share of the support moves."""
+    rng, (q, p) = np.random.default_rng((seed, 1)), A.shape
+    multiply = A.matvec if isinstance(A, Counting) else A.dot
+    frames, x0 = [], sparse_vector(rng, p, k)
+    for _ in range(n_frames):
+        y = multiply(x0) + NOISE * rng.standard_normal(q)
+        frames.append(Problem(A, y, x0, k / p, False, {}))
+        x0 = changed(rng, x0, change)
+    return frames

@@ -11,6 +11,15 @@ from numpy.typing import NDArray
 from benchmarks.matrices import Array
 
 
+def normal(rng: Generator, shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+    """Real or complex normal entries, with E|entry|² = 1."""
+    if np.dtype(dtype).kind != "c":
+        return rng.standard_normal(shape)
+    parts = rng.standard_normal((*shape, 2), np.finfo(dtype).dtype)
+    parts *= 0.5**0.5
+    return parts.view(dtype)[..., 0]
+
+
 def sparse_vector(
     rng: Generator, p: int, k: int, nonneg: bool = False, smallest: float = 0.3
 ) -> Array:

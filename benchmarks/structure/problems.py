@@ -7,20 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.signals import sparse_blocks
+from benchmarks.signals import normal, sparse_blocks
 from benchmarks.workloads import NOISE, Problem, Workload
 
 SENSORS, SNAPSHOTS = 16, 20
 ANGLES = np.arange(-90, 90, 0.5)  # degrees
-
-
-def normal(rng: np.random.Generator, shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
-    """With E|entry|² = 1."""
-    if np.dtype(dtype).kind != "c":
-        return rng.standard_normal(shape)
-    parts = rng.standard_normal((*shape, 2), np.finfo(dtype).dtype)
-    parts *= 0.5**0.5
-    return parts.view(dtype)[..., 0]
 
 
 def blocks(
