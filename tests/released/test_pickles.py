@@ -14,7 +14,7 @@ FILES = sorted(Path(__file__).parent.glob("pickles/*/*.pickle"))
 
 def assert_same(found, expected, name):
     assert type(found) is type(expected), name
-    if isinstance(expected, float | np.ndarray) and np.asarray(expected).dtype.kind == "f":
+    if isinstance(expected, float | np.ndarray) and np.asarray(expected).dtype.kind in "fc":
         assert np.shape(found) == np.shape(expected), name
         assert_allclose(found, expected, rtol=1e-12, err_msg=name)
     else:
