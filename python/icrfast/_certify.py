@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
+from icrfast._arguments.combinations import require_compatible
+from icrfast._arguments.layout import complex_argument
 from icrfast._arguments.penalties import Penalties
 from icrfast._dictionary import matrix_of, operand_of
 from icrfast._encoding import core_given
@@ -124,22 +126,18 @@ def _check_problem(matrix: Matrix, y: ArrayLike, result: object) -> checks.Array
     """y as a vector, if this is a problem that `certify` takes."""
     if not isinstance(result, Result):
         raise TypeError(f"result is a {type(result).__name__}, but must come from icr or search")
-    if isinstance(matrix, Operator | Chunked):
-        kind = "a Dask array" if isinstance(matrix, Chunked) else "an operator"
-        raise TypeError(f"A is {kind}, but certify needs its entries; pass it dense or sparse")
-    signals = checks.signals(y, matrix.q)
-    if matrix.is_complex or signals.dtype.kind == "c":
+    signals, layout = checks.signals(y, matrix.q), result._layout
+    require_compatible(
+        certify=True,
+        operator=isinstance(matrix, Operator),
+        dask=isinstance(matrix, Chunked),
+        complex=complex_argument(matrix.is_complex, signals),
+        blocks=layout.has_blocks and layout.reason,
+        batch="y" if signals.ndim > 1 else (result._is_batch or layout.n_joint) and "result",
+    )
+    if layout.p != matrix.p:
         raise ValueError(
-            f"{'A' if matrix.is_complex else 'y'} is complex, but certify needs it real"
-        )
-    if result._layout.has_blocks:
-        raise ValueError(f"result was made with {result._layout.reason}, which certify cannot take")
-    if signals.ndim > 1 or result._is_batch or result._layout.n_joint:
-        name = "y" if signals.ndim > 1 else "result"
-        raise ValueError(f"{name} is a batch, but certify takes one signal; solve each by itself")
-    if result._layout.p != matrix.p:
-        raise ValueError(
-            f"result has {result._layout.p} coefficients but A has {matrix.p} columns; "
+            f"result has {layout.p} coefficients but A has {matrix.p} columns; "
             "pass the A that it was made with"
         )
     peak = float(np.abs(signals).max())

@@ -59,6 +59,9 @@ def sparse(
     by_columns: bool,
 ) -> Design: ...
 def implicit(matrix: Implicit, q: int, p: int, /) -> Design: ...
+def real_unknowns(design: Design, /) -> Design:
+    """The 2q x p matrix that takes a real x to the (re, im) pairs of A x. It keeps A alive."""
+
 def certify(
     A: Design | Dictionary,
     y: NDArray[Any],

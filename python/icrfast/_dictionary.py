@@ -11,7 +11,7 @@ from icrfast._arguments import checks
 from icrfast._arguments.checks import Array, PerColumn
 from icrfast._matrices import Matrix, as_matrix
 from icrfast._matrices.base import Origin
-from icrfast._matrices.operator import NORM_TOLERANCE, wrong_norm
+from icrfast._matrices.operator import NORM_TOLERANCE, Operator, wrong_norm
 from icrfast._process.host import Call
 from icrfast._process.isa import core
 
@@ -93,6 +93,11 @@ class Dictionary:
                 self._prepared, self._norms = prepared, self._norms_of(prepared)
             return self._prepared
 
+    def _share_norms(self) -> None:
+        """Spare an operator the measuring of its norms when it is next surveyed."""
+        if isinstance(self._matrix, Operator) and self._origin == "measured":
+            self._matrix.suggest_norms(self.column_norms, "measured")
+
 
 def _design_of(matrix: Matrix) -> "core.Design":
     design = matrix.design()
@@ -121,6 +126,17 @@ def matrix_of(A: object) -> Matrix:
     return A._matrix if isinstance(A, Dictionary) else as_matrix(A)
 
 
-def operand_of(A: object, matrix: Matrix) -> "core.Design | core.Dictionary":
-    """What the core takes for A, where `matrix` is ``matrix_of(A)``."""
-    return A._prepare() if isinstance(A, Dictionary) else _design_of(matrix)
+def operand_of(
+    A: object, matrix: Matrix, splits_rows: bool = False
+) -> "core.Design | core.Dictionary":
+    """What the core takes for A, where `matrix` is ``matrix_of(A)``.
+
+    `splits_rows` is the Layout's. A Dictionary's Gram matrix does not serve for that real form.
+    """
+    if not splits_rows:
+        return A._prepare() if isinstance(A, Dictionary) else _design_of(matrix)
+    if isinstance(A, Dictionary):
+        A._share_norms()
+    design = core.real_unknowns(_design_of(matrix))
+    design.n_observations = 2 * matrix.n_observations
+    return design

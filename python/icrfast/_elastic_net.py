@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import Bounds, check_bounds
 from icrfast._arguments.checks import Array, PerColumn
-from icrfast._arguments.layout import Layout, check_layout
+from icrfast._arguments.combinations import require_compatible
+from icrfast._arguments.layout import complex_argument
 from icrfast._arguments.settings import SOLVERS
 from icrfast._dictionary import matrix_of, operand_of
 from icrfast._matrices import Matrix
@@ -64,13 +65,12 @@ def check_subproblem(
 ) -> tuple[PerColumn, PerColumn, Bounds]:
     """Checks the arguments, and returns weights, lam and the bounds that `nonneg` sets."""
     p = matrix.p
-    if name := check_layout(p, matrix.is_complex, y, None, False).complex_part:
-        raise TypeError(f"{name} is complex, but must be real here; icr takes complex data")
+    require_compatible(weighted_elastic_net=True, complex=complex_argument(matrix.is_complex, y))
     l1, l2 = checks.per_column("weights", weights, p), checks.per_column("lam", lam, p)
     checks.require("weights", l1, l1 >= 0, "zero or positive, not negative")
     checks.require_nonnegative("lam", l2)
     checks.option("solver", solver, SOLVERS)
-    return l1, l2, check_bounds(Layout(p), nonneg, None)
+    return l1, l2, check_bounds(p, nonneg, None)
 
 
 def vetted_x(columns: Columns, is_accurate: bool, p: int) -> Array:

@@ -1,7 +1,8 @@
 """Converts the caller's problem to the core's, which is real with one indicator a block, and back.
 
 Under a complex A, a column becomes a group of two and y gets twice the rows. Under a real A, a
-complex y becomes two joint signals. Either way each real part of the noise has the variance σ² / 2.
+complex y becomes two joint signals. If x must be real, only the rows double, whichever is complex.
+In every case each real part of the noise has the variance σ² / 2.
 """
 
 import math
@@ -14,7 +15,7 @@ from icrfast._arguments.checks import Array
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties
 from icrfast._process.isa import core
-from icrfast._results.record import Columns, Columnwise, Record
+from icrfast._results.record import Columns, Columnwise, Indices, Record
 from icrfast._results.summary import Summary
 
 
@@ -37,22 +38,51 @@ def per_real_column(layout: Layout, values: Any) -> Any:
     return np.repeat(values, 2) if layout.complex_part == "A" and np.ndim(values) else values
 
 
-def encode(layout: Layout, Z: NDArray[Any]) -> NDArray[Any]:
-    """The real form of Z, which is Y or an x. Z has two dimensions."""
+def encode(layout: Layout, Y: NDArray[Any]) -> NDArray[Any]:
+    """The real form of the signals. Y has two dimensions."""
+    return _split_rows(Y) if layout.splits_rows else encode_x(layout, Y)
+
+
+def encode_x(layout: Layout, X: NDArray[Any]) -> NDArray[Any]:
+    """The real form of an x with two dimensions."""
     if layout.complex_part == "A":
-        return np.ascontiguousarray(Z.T, np.complex128).view(np.float64).T
-    return np.ascontiguousarray(Z, np.complex128).view(np.float64) if layout.complex_part else Z
+        return _split_rows(X)
+    return np.ascontiguousarray(X, np.complex128).view(np.float64) if layout.complex_part else X
+
+
+def encode_columns(
+    layout: Layout, n: int, signal: Indices, place: Indices, value: NDArray[Any]
+) -> Columns:
+    """The core's form of n signals' entries, where a place is an index into the flattened x.
+
+    It undoes `decode_columns`. A real x takes the values' real parts.
+    """
+    if layout.complex_part:
+        # An imaginary part follows its real part: by one real column, or by one real signal.
+        gap = (layout.n_joint or 1) if layout.complex_part == "A" else 1
+        real = place // gap * 2 * gap + place % gap
+        signal, place = np.tile(signal, 2), np.concatenate([real, real + gap])
+        value = np.concatenate([value.real, value.imag])
+    order = np.lexsort((place, signal))
+    order = order[value.real[order] != 0]
+    starts = np.searchsorted(signal[order], np.arange(n + 1))
+    return starts, place[order], value.real[order].astype(np.float64)
+
+
+def encode_edges(layout: Layout, edges: Indices) -> Indices:
+    """The edges between real columns. The core joins the blocks that their ends belong to."""
+    return 2 * edges if layout.complex_part == "A" else edges
 
 
 def encode_penalties(layout: Layout, given: Penalties) -> Penalties:
-    if not layout.has_blocks:
-        return given._replace(kappa=layout.by_column(given.kappa), rho=layout.by_column(given.rho))
-    sigma = given.sigma and given.sigma / _noise_ratio(layout)
-    return given._replace(sigma=sigma, lam=per_real_column(layout, given.lam))
+    given = given._replace(sigma=given.sigma and given.sigma / _noise_ratio(layout))
+    if layout.has_blocks:
+        return given._replace(lam=per_real_column(layout, given.lam))
+    return given._replace(kappa=layout.by_column(given.kappa), rho=layout.by_column(given.rho))
 
 
 def core_given(layout: Layout, given: Penalties) -> "core.Given":
-    if layout.labels is not None or layout.complex_part:
+    if layout.labels is not None or _has_complex_data(layout):
         given = encode_penalties(layout, given)
     kappa, lam, rho = (
         None if value is None else np.array(value, ndmin=1)
@@ -81,25 +111,30 @@ def decode_columns(layout: Layout, columns: Columns) -> Columns:
 def decode_record(
     layout: Layout, given: Penalties, record: Record, shared: Columnwise
 ) -> tuple[Record, Columnwise]:
-    if not layout.complex_part:
+    if not _has_complex_data(layout):
         return record, shared
+    norms, rho_terms = shared
+    decoded: Any = {**record, "sigma": record["sigma"] * _noise_ratio(layout)}
+    if given.rho is None:  # The prices are in units of the noise's variance, which doubles.
+        decoded["rho_offset"], rho_terms = record["rho_offset"] / 2, rho_terms / 2
+        if "prices" in record:
+            decoded["prices"] = [prices / 2 for prices in record["prices"]]
+    if layout.splits_rows:
+        return decoded, (norms, rho_terms)
     n_parts = 2 if layout.complex_part == "A" else 1
     ratio = decode_columns(layout, (*record["mu"][:2], record["ratio"]))[2]
     *history, support_size = record["history"]
-    decoded: Any = {
-        **record,
+    decoded |= {
         "x": decode_columns(layout, record["x"]),
         "mu": decode_columns(layout, record["mu"]),
         "ratio": np.maximum(ratio.real, ratio.imag),
         "history": (*history, support_size // n_parts),
-        "sigma": record["sigma"] * _noise_ratio(layout),
     }
-    if "prices" in record and given.rho is None:
-        decoded["prices"] = [prices / 2 for prices in record["prices"]]
-    return decoded, (shared[0][::n_parts], shared[1])
+    return decoded, (norms[::n_parts], rho_terms)
 
 
 def decode_summary(layout: Layout, summary: Summary) -> Summary:
+    summary = {**summary, "sigma": summary["sigma"] * _noise_ratio(layout)}
     if not layout.has_blocks:
         return summary
     by_group = summary["inclusion"].reshape(len(summary["sigma"]), -1).T
@@ -108,7 +143,6 @@ def decode_summary(layout: Layout, summary: Summary) -> Summary:
         "mean": _decode_dense(layout, summary["mean"]),
         "std": np.abs(_decode_dense(layout, summary["std"])),
         "inclusion": np.repeat(layout.by_column(by_group).T, layout.n_joint or 1),
-        "sigma": summary["sigma"] * _noise_ratio(layout),
         "draws": [decode_columns(layout, draws) for draws in summary["draws"]],
     }
 
@@ -119,5 +153,14 @@ def _decode_dense(layout: Layout, values: Array) -> NDArray[Any]:
     return values.view(np.complex128) if layout.complex_part else values
 
 
+def _split_rows(Z: NDArray[Any]) -> Array:
+    """Each row of Z as two: its real part, and then its imaginary part."""
+    return np.ascontiguousarray(Z.T, np.complex128).view(np.float64).T
+
+
+def _has_complex_data(layout: Layout) -> bool:
+    return layout.splits_rows or layout.complex_part is not None
+
+
 def _noise_ratio(layout: Layout) -> float:
-    return math.sqrt(2) if layout.complex_part else 1.0
+    return math.sqrt(2) if _has_complex_data(layout) else 1.0

@@ -7,15 +7,17 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from icrfast._arguments.bounds import BoundsLike
+from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._arguments.settings import Settings, check_settings
+from icrfast._arguments.warm_start import check_warm_start
 from icrfast._dictionary import matrix_of
-from icrfast._encoding import core_given, decode_record, encode, solvers_for
+from icrfast._encoding import core_given, decode_record, encode, encode_x, solvers_for
 from icrfast._matrix_free import Access, cheapest_access
 from icrfast._process.isa import core
 from icrfast._result import Result, vetted
+from icrfast._results.posterior import Posterior
 from icrfast._results.record import Columnwise, Record
 from icrfast._results.state import State, state_of
 from icrfast._signals import Block, check_signals, solve_signals
@@ -34,10 +36,12 @@ def icr(
     joint: bool = False,
     bounds: BoundsLike = None,
     init: Literal["auto", "paper"] | ArrayLike = "auto",
+    warm_start: Result | Posterior | ArrayLike | None = None,
     refine: bool = True,
     solver: Literal["auto", "admm", "cd"] = "auto",
     tol: float | None = None,
     max_iter: int = 500,
+    time_limit: float | None = None,
     n_threads: int | None = None,
     callback: Callable[[State], object] | None = None,
     progress: bool = False,
@@ -52,19 +56,20 @@ def icr(
     ----------
     A : array, sparse matrix, operator, Dask array or Dictionary, of shape (q, p)
         Real or complex data of single or double precision is read in place, in C or Fortran
-        order. A complex A or y gives a complex x. By default, a large real operator whose columns
-        are not alike is solved by products alone, with no swaps.
+        order. A complex A or y gives a complex x, unless x is bounded. By default, a large real
+        operator whose columns are not alike is solved by products alone, with no swaps.
     y : array of shape (q,), or (q, n) for n signals
         A Dask array of signals is solved block by block, on its workers.
     kappa : float or array of shape (p,), optional
         The prior probability that a coefficient is non-zero. 0 excludes a column, and 1 forces
         it in.
     nonneg : bool
-        Whether to require ``x >= 0``.
+        Whether to require ``x >= 0``. With complex data, x is then real.
     sigma : float, optional
         The standard deviation of the noise: the root of E|noise|² if that is complex.
     lam : float or array of shape (p,), optional
-        The ridge weight: sigma² over the variance of a non-zero coefficient.
+        The ridge weight: sigma² over the variance of a non-zero coefficient, or half of that for
+        a real x from complex data.
     rho : float or array of shape (p,), optional
         The price of a non-zero, in place of `kappa` and `sigma`. It needs `lam`, which may then
         be 0. A negative price counts as 0.
@@ -75,10 +80,14 @@ def icr(
         Whether the columns of y share one support and one sigma. x is then (p, n).
     bounds : (lower, upper), optional
         Limits on x, with ``lower <= 0 <= upper``. Each is a float, an array of shape (p,) or None.
-        `nonneg` is a lower bound of 0. Neither goes with groups, joint signals or complex data.
+        `nonneg` is a lower bound of 0. Joint signals share them. With complex data, any finite
+        bound makes x real.
     init : "auto", "paper" or array of shape (p,)
         The loop's start μ⁰. "paper" is Aᵀy; with ``refine=False`` that is the paper's algorithm.
         A zero in it keeps that column out of the loop, though refinement may still add it.
+    warm_start : Result, Posterior or array of x's shape, optional
+        An earlier answer to a similar problem. For a batch, one x of shape (p,) can serve all
+        signals. It only saves time: it excludes no column, and a bad one does no harm.
     refine : bool
         Whether to improve the loop's answer by exact adds, drops and swaps of columns. On a large,
         wide A only the most promising columns are tried, so a move that lowers f can be missed.
@@ -86,9 +95,13 @@ def icr(
         The subproblems' solver. It changes the time, not the answer.
     tol : float, optional
         The loop stops when ``‖xⁿ - xⁿ⁻¹‖ <= tol``. The default is 1e-3 ‖x‖. If anything is
-        estimated, that default measures x and its step as if A had unit columns.
+        estimated, that default measures x and its step as if A had unit columns, and counts a
+        coefficient that dwarfs the others at their size.
     max_iter : int
         The most ICR iterations. Reaching it gives a `ConvergenceWarning`.
+    time_limit : float, optional
+        Stop after about this many seconds, with the best answer so far. `converged` is then false,
+        and there is a `ConvergenceWarning`.
     n_threads : int, optional
         The default follows CPU affinity and ``OMP_NUM_THREADS``. It never changes the answer.
     callback : callable, optional
@@ -119,9 +132,11 @@ def icr(
     array([ 3, 70])
     """
     matrix = matrix_of(A)
-    y, layout = check_signals(matrix, y, groups, joint)
-    given = check_penalties(layout, kappa, nonneg, sigma, lam, rho, bounds)
-    settings = check_settings(layout, init, refine, solver, tol, max_iter, callback)
+    limits = check_bounds(matrix.p, nonneg, bounds)
+    y, layout = check_signals(matrix, y, groups, joint, limits)
+    given = check_penalties(layout, limits, kappa, sigma, lam, rho)
+    check_warm_start(layout, y, warm_start)
+    settings = check_settings(layout, init, refine, solver, tol, max_iter, time_limit, callback)
     is_default = isinstance(settings.init, str) and settings.init == "auto"
     access = (
         cheapest_access(A, matrix) if is_default and not layout.has_blocks else Access(A, matrix)
@@ -153,7 +168,7 @@ def _solve(
         A,
         encode(layout, block.Y),
         core_given(layout, given),
-        init if isinstance(init, str) else encode(layout, init.reshape(layout.p, -1)).ravel(),
+        init if isinstance(init, str) else encode_x(layout, init.reshape(layout.p, -1)).ravel(),
         settings.refine,
         settings.solver,
         settings.tol,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
-from icrfast._arguments.bounds import BoundsLike, check_bounds
+from icrfast._arguments.bounds import BoundsLike, check_bounds, is_bounded
 from icrfast._arguments.checks import PerColumn
 from icrfast._arguments.layout import check_layout
 from icrfast._dictionary import matrix_of
@@ -34,7 +34,7 @@ def objective(
         A negative rho counts as 0, as it does in the solvers. With `groups`, rho has a row for
         each group. With `joint`, all signals share it, so it has at most one dimension.
     bounds : (lower, upper), optional
-        As for `icr`. f is infinite outside them.
+        As for `icr`. f is infinite outside them. If any is finite, x must be real.
 
     Returns
     -------
@@ -42,8 +42,8 @@ def objective(
     """
     matrix = matrix_of(A)
     signals = checks.signals(y, matrix.q)
-    layout = check_layout(matrix.p, matrix.is_complex, signals, groups, joint)
-    lower, upper = check_bounds(layout, False, bounds)
+    lower, upper = limits = check_bounds(matrix.p, False, bounds)
+    layout = check_layout(matrix.p, matrix.is_complex, signals, groups, joint, limits)
     shape = (matrix.p, *signals.shape[1:])
     X = (checks.float_array if layout.complex_part else checks.real_array)("x", x)
     if X.shape != shape:
@@ -64,7 +64,7 @@ def objective(
         raise ValueError("A contains NaN or infinity, or A x overflows; every entry must be finite")
     rss = np.sum(np.abs(signals.reshape(matrix.q, -1) - fitted) ** 2, axis=0)
     f = rss + np.sum(ridge * np.abs(X) * np.abs(X), axis=0)
-    if bounds is not None and not layout.has_blocks:
+    if is_bounded(limits):
         f[(np.clip(X.T, lower, upper) != X.T).any(axis=1)] = np.inf
     is_paid = X != 0
     if layout.n_joint:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.checks import Array
+from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.layout import Layout, check_layout
 from icrfast._arguments.settings import SOLVERS
 from icrfast._dictionary import matrix_of, operand_of
@@ -83,7 +84,7 @@ class Path:
             "rho": self.rho,
             "rss": self.rss,
             "objective": self.objective,
-            "layout": self._layout._asdict(),
+            "layout": self._layout.stored(),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -141,23 +142,21 @@ def icr_path(
     matrix = matrix_of(A)
     q, p = matrix.q, matrix.p
     signal = checks.signals(y, q)
-    layout = check_layout(p, matrix.is_complex, signal, groups, joint)
-    if signal.ndim != len(layout.shape):
-        raise ValueError(
-            f"y has shape {signal.shape}, but a path is for one signal, of shape (q,), "
-            "unless joint=True"
-        )
+    limits = check_bounds(p, nonneg, bounds)
+    layout = check_layout(p, matrix.is_complex, signal, groups, joint, limits)
+    require_compatible(icr_path=True, batch=signal.ndim > len(layout.shape) and signal.shape)
     ridge = checks.per_column("lam", lam, p)
     checks.require_nonnegative("lam", ridge)
     if max_nonzeros is None:
         max_nonzeros = max(1, q // 2)
+    n_parts = 2 if layout.complex_part == "A" else 1
     with Call(n_threads, progress) as host:
         columns, scores = solvers_for(layout).icr_path(
-            operand_of(A, matrix),
+            operand_of(A, matrix, layout.splits_rows),
             encode(layout, signal.reshape(q, -1)),
             np.array(per_real_column(layout, ridge), ndmin=1),
-            check_bounds(layout, nonneg, bounds),
-            min(p, checks.integer("max_nonzeros", max_nonzeros, 1)) * (1 + matrix.is_complex),
+            limits,
+            min(p, checks.integer("max_nonzeros", max_nonzeros, 1)) * n_parts,
             checks.option("solver", solver, SOLVERS),
             host,
         )

@@ -6,16 +6,19 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
-from icrfast._arguments.bounds import BoundsLike
+from icrfast._arguments.bounds import BoundsLike, check_bounds
+from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.connectivity import NO_EDGES, check_connectivity
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
+from icrfast._arguments.warm_start import check_warm_start
 from icrfast._dictionary import Dictionary, matrix_of
-from icrfast._encoding import core_given, decode_summary, encode, solvers_for
+from icrfast._encoding import core_given, decode_summary, encode, encode_edges, solvers_for
 from icrfast._matrices import Matrix
 from icrfast._matrices.operator import Operator
 from icrfast._matrices.probed import Probed
 from icrfast._process.isa import core
+from icrfast._result import Result
 from icrfast._results.posterior import Posterior, vet
 from icrfast._results.record import Indices
 from icrfast._results.summary import Summary
@@ -41,6 +44,7 @@ def posterior(
     bounds: BoundsLike = None,
     connectivity: Any = None,
     method: Literal["auto", "sampling", "passing"] = "auto",
+    warm_start: Result | Posterior | ArrayLike | None = None,
     seed: int = 0,
     n_threads: int | None = None,
     progress: bool = False,
@@ -55,20 +59,22 @@ def posterior(
     A, y, kappa, sigma, groups, joint, n_threads, progress
         As for `icr`. A given `kappa` is used as it is, and not learnt.
     nonneg, bounds
-        As for `icr`. The slab is cut to them.
+        As for `icr`. Each coefficient's slab is cut to them.
     lam : float or array of shape (p,), optional
         If given, a non-zero is normal with variance ``sigma² / lam``. If not, the slab is a
         mixture of scales that is learnt, and the answer does not depend on the units.
     connectivity : tuple of int, or sparse matrix of shape (p, p), optional
         Which coefficients tend to be non-zero together: the shape of a grid in C order, or an
         adjacency matrix. The weights of the neighbours and of `kappa` in the prior are learnt. It
-        needs message passing, and does not go with groups, joint signals or complex data.
+        needs message passing. With `groups`, two groups are neighbours if any of their columns are.
     method : "auto", "sampling" or "passing"
         Sampling is exact in the long run, and suits few rows or alike columns. Message passing
         takes some dozens of products with A, and suits large problems and operators. "auto"
         chooses, and turns to the other if its choice does not converge.
+    warm_start : Result, Posterior or array of x's shape, optional
+        As for `icr`. Of a Posterior, it takes the mean where `inclusion` is over 0.5.
     seed : int
-        The answer depends only on the problem and on this.
+        The answer depends only on the other arguments and on this.
 
     Returns
     -------
@@ -90,14 +96,13 @@ def posterior(
     [array([3]), array([7, 8])]
     """
     matrix = matrix_of(A)
-    y, layout = check_signals(matrix, y, groups, joint)
-    given = check_penalties(layout, kappa, nonneg, sigma, lam, None, bounds)
+    limits = check_bounds(matrix.p, nonneg, bounds)
+    y, layout = check_signals(matrix, y, groups, joint, limits)
+    given = check_penalties(layout, limits, kappa, sigma, lam, None)
+    check_warm_start(layout, y, warm_start)
     edges = check_connectivity(matrix.p, connectivity)
     checks.option("method", method, METHODS)
-    if connectivity is not None and method == "sampling":
-        raise ValueError('connectivity needs message passing; pass method="passing" or "auto"')
-    if connectivity is not None and layout.has_blocks:
-        raise ValueError(f"connectivity is not supported with {layout.reason}; leave it out")
+    require_compatible(connectivity=connectivity is not None, sampling=method == "sampling")
     summary, is_batch = summarise(
         A, matrix, y, layout, given, method, checks.seed(seed), n_threads, progress, edges=edges
     )
@@ -146,5 +151,6 @@ def _solve(
     host: "core.Host",
 ) -> tuple[Summary, tuple[()]]:
     Y, prior = encode(layout, block.Y), core_given(layout, given)
+    edges = encode_edges(layout, edges)
     summary = solvers_for(layout).posterior(A, Y, prior, edges, method, seed, n_draws, host)
     return decode_summary(layout, summary), ()

@@ -22,11 +22,12 @@ _ALL_FREE = (
 _UNFINISHED = {
     Stop.MAX_ITER: "the ICR loop reached max_iter before converging{}; raise max_iter or tol",
     Stop.STALLED: "the ICR loop stalled on nearly dependent columns of A{}; raise lam, or refine",
+    Stop.DEADLINE: "icr reached time_limit before converging{}; x is its best answer so far",
 }
 
 
 class ConvergenceWarning(UserWarning):
-    """The ICR loop reached `max_iter` or stalled, or a posterior did not converge."""
+    """A solve reached `max_iter` or `time_limit`, or stalled, or a posterior did not converge."""
 
     __module__ = "icrfast"
 
@@ -53,9 +54,10 @@ class Result:
         The mean of the ICR loop's iterates, and its last iterate over that mean (0 where mu is).
         For a block, the ratio is of their norms.
     n_iter : int
-        The number of ICR iterations.
+        The number of ICR iterations. It is 0 if `time_limit` came before the first.
     converged : bool
-        False if `max_iter` or the callback ended the loop, or if x is an iterate that stalled.
+        False if `max_iter`, `time_limit` or the callback ended the solve, or if x is an iterate
+        that stalled.
     history : numpy.recarray
         The ``objective``, ``step`` and ``support_size`` of each ICR iteration.
     kappa, sigma, lam, rho
@@ -224,7 +226,7 @@ class Result:
             "given": self._given._asdict(),
             "norms": self._norms,
             "rho_terms": self._rho_terms,
-            "layout": self._layout._asdict(),
+            "layout": self._layout.stored(),
             "is_batch": self._is_batch,
         }
 

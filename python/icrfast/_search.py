@@ -6,13 +6,16 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
-from icrfast._arguments.bounds import BoundsLike
+from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
+from icrfast._arguments.settings import check_time_limit
+from icrfast._arguments.warm_start import check_warm_start
 from icrfast._dictionary import matrix_of
 from icrfast._encoding import core_given, decode_record, encode, solvers_for
 from icrfast._process.isa import core
 from icrfast._result import Result, vetted
+from icrfast._results.posterior import Posterior
 from icrfast._results.record import Columnwise, Record
 from icrfast._signals import Block, check_signals, solve_signals
 
@@ -29,6 +32,7 @@ def search(
     groups: int | ArrayLike | None = None,
     joint: bool = False,
     bounds: BoundsLike = None,
+    warm_start: Result | Posterior | ArrayLike | None = None,
     time_limit: float | None = None,
     seed: int = 0,
     n_threads: int | None = None,
@@ -46,6 +50,8 @@ def search(
     A, y, kappa, nonneg, sigma, lam, rho, groups, joint, bounds
         As for `icr`. Those left out are estimated as `icr` does, and again if a start explains y
         decisively better.
+    warm_start : Result, Posterior or array of x's shape, optional
+        As for `icr`.
     time_limit : float, optional
         Search for this many seconds, which the signals of a batch share equally. `icr`'s answer
         is completed even if that takes longer. By default the effort is fixed, and the answer
@@ -73,11 +79,11 @@ def search(
     True
     """
     matrix = matrix_of(A)
-    y, layout = check_signals(matrix, y, groups, joint)
-    given = check_penalties(layout, kappa, nonneg, sigma, lam, rho, bounds)
-    if time_limit is not None:
-        time_limit = checks.scalar("time_limit", time_limit)
-        checks.require_nonnegative("time_limit", time_limit)
+    limits = check_bounds(matrix.p, nonneg, bounds)
+    y, layout = check_signals(matrix, y, groups, joint, limits)
+    given = check_penalties(layout, limits, kappa, sigma, lam, rho)
+    check_warm_start(layout, y, warm_start)
+    time_limit = check_time_limit(time_limit)
     seed = checks.seed(seed)
     solve = functools.partial(_solve, layout, given, time_limit, seed)
     record, shared, is_batch = solve_signals(solve, A, matrix, y, layout, n_threads, progress)

@@ -13,6 +13,10 @@ from sklearn.utils import estimator_checks
 
 import icrfast
 from icrfast import plot, reference
+from icrfast._arguments.layout import Layout
+from icrfast._arguments.warm_start import check_warm_start, warm_start_of
+from icrfast._encoding import encode_x
+from icrfast._signals import Block
 from icrfast.sklearn import SpikeSlabRegressor
 from structured import case, every_mix, one_hot
 
@@ -38,14 +42,6 @@ A, Y = np.eye(4), np.ones((4, 2))
         ({"groups": 2.0}, TypeError, "groups must be an integer"),
         ({"groups": True}, TypeError, "groups must be an integer"),
         ({"joint": "yes"}, TypeError, "joint must be True or False"),
-        ({"groups": 2, "nonneg": True}, ValueError, "nonneg is not supported with groups"),
-        (
-            {"y": Y, "joint": True, "bounds": (-1, 1)},
-            ValueError,
-            "bounds is not supported with joint",
-        ),
-        ({"y": 1j * Y[:, 0], "nonneg": True}, ValueError, "nonneg has no meaning for a complex y"),
-        ({"A": 1j * A, "bounds": (None, 1)}, ValueError, "bounds has no meaning for a complex A"),
         ({"y": [1, 1, 1, complex(0, np.nan)]}, ValueError, "y contains NaN"),
     ],
 )
@@ -59,16 +55,96 @@ def test_what_does_not_go_with_blocks_is_named():
         icrfast.icr(A, Y, np.full(4, 0.5), groups=2)
     with pytest.raises(ValueError, match=r"rho has shape .* one value per group"):
         icrfast.objective(A, Y, Y, 0, np.ones(4), groups=2)
-    with pytest.raises(ValueError, match="connectivity is not supported with groups"):
-        icrfast.posterior(A, Y, groups=2, connectivity=(2, 2))
-    with pytest.raises(ValueError, match="positive is not supported with joint=True"):
-        SpikeSlabRegressor(positive=True, joint=True).fit(A, Y)
     with pytest.raises(TypeError, match="A is complex, but must be real here"):
         icrfast.weighted_elastic_net(1j * A, Y, 1, 1)
     with pytest.raises(TypeError, match="x is complex"):
         icrfast.objective(A, Y, 1j * Y, 1, 1)
+    with pytest.raises(TypeError, match="x is complex"):
+        icrfast.objective(1j * A, Y, 1j * Y, 1, 1, bounds=(-1, 1))
+    with pytest.raises(TypeError, match="init is complex"):
+        icrfast.icr(1j * A, Y, nonneg=True, init=1j * Y[:, 0])
     with pytest.warns(UserWarning, match="every rho zero or negative"):
         icrfast.icr(A, Y, 0.5, sigma=1e-3, lam=1, joint=True)
+
+
+@pytest.mark.parametrize("call", [icrfast.icr, icrfast.search, icrfast.posterior, reference.icr])
+@pytest.mark.parametrize(
+    ("changes", "error", "message"),
+    [
+        ({"warm_start": np.ones(3)}, ValueError, r"warm_start has shape \(3,\), .* for \(4,\)$"),
+        ({"warm_start": Y}, ValueError, r"warm_start has shape \(4, 2\)"),
+        ({"y": Y, "warm_start": A}, ValueError, r"call for \(4, 2\), or \(4,\) for one start"),
+        ({"y": Y, "joint": True, "warm_start": A[0]}, ValueError, r"call for \(4, 2\)$"),
+        ({"warm_start": [0, np.nan, 0, 0]}, ValueError, r"warm_start\[1\] is NaN"),
+        ({"warm_start": True}, ValueError, "warm_start .* must be an earlier Result"),
+        ({"warm_start": "auto"}, TypeError, "warm_start must be numeric"),
+    ],
+)
+def test_a_bad_warm_start_is_named(call, changes, error, message):
+    with pytest.raises(error, match=message):
+        call(**{"A": A, "y": Y[:, 0]} | changes)
+
+
+@pytest.mark.parametrize("call", [icrfast.icr, icrfast.search, reference.icr])
+@pytest.mark.parametrize("time_limit", [-1, np.nan, np.inf, [1, 2]])
+def test_a_bad_time_limit_is_named(call, time_limit):
+    with pytest.raises(ValueError, match=r"^time_limit"):
+        call(A, Y, time_limit=time_limit)
+
+
+@every_mix
+def test_a_warm_start_reaches_the_core_as_the_answer_left_it(mix):
+    one = case(mix, 30, 12, 2)
+    result, found = (call(one.A, one.y, **one.options) for call in (icrfast.icr, icrfast.posterior))
+    layout = result._layout
+    for start, x in [
+        (result, result.x),
+        (result.x, result.x),
+        (found, found.mean * (found.inclusion > 0.5)),
+    ]:
+        _, index, value = check_warm_start(layout, one.y, start)
+        real = encode_x(layout, x.reshape(layout.p, -1)).ravel()
+        assert_array_equal(index, np.flatnonzero(real))
+        assert_array_equal(value, real[index])
+
+
+def test_each_block_of_a_batch_gets_its_own_warm_starts():
+    X = np.diag([1, 2j, 3 + 1j, 4])
+    result, block = icrfast.icr(A, X.real, lam=0, rho=0.1), Block(Y, 1, 4)
+    for start, expected in [
+        (X, ([0, 0, 1], [2], [3])),
+        (result, ([0, 0, 1], [2], [3])),
+        (X[3], ([0, 1, 2], [3, 3], [4, 4])),
+    ]:
+        columns = check_warm_start(Layout(4), da.from_array(A, 2), start)
+        for found, wanted in zip(warm_start_of(block, columns), expected, strict=True):
+            assert_allclose(found, wanted)
+
+
+@pytest.mark.parametrize("call", [icrfast.icr, icrfast.search, reference.icr])
+@pytest.mark.parametrize("mix", ["complex", "complex y"])
+@pytest.mark.parametrize("form", [np.asarray, icrfast.Dictionary])
+@pytest.mark.parametrize("prior", [{}, {"kappa": 0.1, "sigma": 0.05, "lam": 1e-3}])
+def test_bounds_on_complex_data_give_the_real_x_of_the_stacked_problem(call, mix, form, prior):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((20, 30, 2)) @ [1, 1j if mix == "complex" else 0]
+    y = A[:, :3] @ [1, 2, 3] + 0.035 * rng.standard_normal((20, 2)) @ [1, 1j]
+    found = call(form(A), y, nonneg=True, **prior)
+    halved = prior | {"sigma": prior["sigma"] / 2**0.5} if prior else {}
+    stacked = call(np.vstack([A.real, A.imag]), np.r_[y.real, y.imag], nonneg=True, **halved)
+    assert found.x.dtype == found.mu.dtype == np.float64
+    for name in ("x", "lam", "rho"):
+        assert_allclose(getattr(found, name), getattr(stacked, name), rtol=1e-6)
+    assert_allclose(found.sigma, stacked.sigma * 2**0.5)
+    assert_allclose(found.objective, icrfast.objective(A, y, found.x, found.lam, found.rho))
+    assert set(found.__getstate__()["layout"]) == {"p", "labels", "n_joint", "complex_part"}
+
+
+def test_the_objective_of_blocks_is_infinite_outside_the_bounds():
+    options = {"groups": 2, "joint": True}
+    unbounded = icrfast.objective(1j * A, Y, Y, 1, 1, **options)
+    assert icrfast.objective(1j * A, Y, Y, 1, 1, **options, bounds=(0, 1)) == unbounded
+    assert icrfast.objective(1j * A, Y, Y, 1, 1, **options, bounds=(0, [1, 1, 0.5, 1])) == np.inf
 
 
 def test_labels_of_any_kind_are_taken_in_sorted_order():

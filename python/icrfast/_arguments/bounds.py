@@ -7,7 +7,6 @@ import numpy as np
 
 from icrfast._arguments import checks
 from icrfast._arguments.checks import PerColumn
-from icrfast._arguments.layout import Layout
 
 # What the caller passes as `bounds`, and what the solvers take.
 BoundsLike = tuple[Any, Any] | None
@@ -17,21 +16,9 @@ UNBOUNDED, NONNEG = (-math.inf, math.inf), (0.0, math.inf)
 _WHY = "since every coefficient must be free to be zero"
 
 
-def check_bounds(layout: Layout, nonneg: object, bounds: Any) -> Bounds:
+def check_bounds(p: int, nonneg: object, bounds: Any) -> Bounds:
     """(lower, upper) from `nonneg` and `bounds` together. `nonneg` raises the lower to 0."""
     is_nonneg = checks.flag("nonneg", nonneg)
-    checked = _joined(layout.p, is_nonneg, bounds)
-    if not layout.has_blocks:
-        return checked
-    if any(np.isfinite(side).any() for side in checked):
-        fault = "has no meaning for" if layout.complex_part else "is not supported with"
-        raise ValueError(
-            f"{'nonneg' if is_nonneg else 'bounds'} {fault} {layout.reason}; leave it out"
-        )
-    return UNBOUNDED
-
-
-def _joined(p: int, is_nonneg: bool, bounds: Any) -> Bounds:
     if bounds is None:
         return NONNEG if is_nonneg else UNBOUNDED
     if not (isinstance(bounds, tuple | list) or (isinstance(bounds, np.ndarray) and bounds.ndim)):
@@ -44,4 +31,9 @@ def _joined(p: int, is_nonneg: bool, bounds: Any) -> Bounds:
     )
     checks.require("bounds[0]", lower, lower <= 0, f"at most 0, {_WHY}")
     checks.require("bounds[1]", upper, upper >= 0, f"at least 0, {_WHY}")
-    return 0.0 if is_nonneg else lower, upper
+    checked = 0.0 if is_nonneg else lower, upper
+    return checked if is_bounded(checked) else UNBOUNDED
+
+
+def is_bounded(bounds: Bounds) -> bool:
+    return any(np.isfinite(side).any() for side in bounds)

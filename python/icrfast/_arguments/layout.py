@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icrfast._arguments import checks
+from icrfast._arguments.bounds import Bounds, is_bounded
 
 Labels = NDArray[np.intp]
 
@@ -16,7 +17,9 @@ class Layout(NamedTuple):
     # The group of each column, numbered from 0 in the order of the caller's labels.
     labels: Labels | None = None
     n_joint: int | None = None  # the columns of y, if they share a support
-    complex_part: Literal["A", "y"] | None = None  # "y" if A is real
+    complex_part: Literal["A", "y"] | None = None  # what makes x complex: "y" if A is real
+    # Whether the data are complex but x is real, so that each row of A and y counts as two.
+    splits_rows: bool = False
 
     @property
     def n_groups(self) -> int:
@@ -43,6 +46,10 @@ class Layout(NamedTuple):
             return f"a complex {self.complex_part}"
         return "joint=True" if self.size > self.p else "groups"
 
+    def stored(self) -> dict[str, Any]:
+        """What a pickle holds: the fields that describe x, and not how it was solved for."""
+        return {name: getattr(self, name) for name in ("p", "labels", "n_joint", "complex_part")}
+
     def by_column(self, values: Any) -> Any:
         """Spreads one value per group to one per column. A single number stays as it is."""
         return values if self.labels is None or np.ndim(values) == 0 else values[self.labels]
@@ -52,14 +59,27 @@ class Layout(NamedTuple):
         return np.unique(places // self.n_joint) if self.n_joint else places.copy()
 
 
-def check_layout(p: int, is_complex: bool, y: Any, groups: object, joint: object) -> Layout:
-    """Checks `groups` and `joint`. p and `is_complex` describe A, and y is already checked."""
+def check_layout(
+    p: int, is_complex: bool, y: Any, groups: object, joint: object, bounds: Bounds
+) -> Layout:
+    """Checks `groups` and `joint`. p and `is_complex` describe A, and the rest is already checked.
+
+    Complex numbers have no order, so any finite bound asks for a real x.
+    """
+    complex_part = complex_argument(is_complex, y)
+    splits_rows = complex_part is not None and is_bounded(bounds)
     return Layout(
         p,
         None if groups is None else _check_groups(groups, p),
         y.shape[1] if checks.flag("joint", joint) and y.ndim == 2 else None,
-        "A" if is_complex else "y" if y.dtype.kind == "c" else None,
+        None if splits_rows else complex_part,
+        splits_rows,
     )
+
+
+def complex_argument(is_complex: bool, y: Any) -> Literal["A", "y"] | None:
+    """The first of A and y that is complex, where `is_complex` describes A."""
+    return "A" if is_complex else "y" if y.dtype.kind == "c" else None
 
 
 def _check_groups(groups: Any, p: int) -> Labels:

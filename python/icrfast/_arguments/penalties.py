@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
-from icrfast._arguments.bounds import Bounds, check_bounds
+from icrfast._arguments.bounds import Bounds
 from icrfast._arguments.checks import PerColumn
+from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.layout import Layout
 
 
@@ -72,16 +73,10 @@ def odds(kappa: PerColumn) -> PerColumn:
 
 
 def check_penalties(
-    layout: Layout,
-    kappa: object,
-    nonneg: object,
-    sigma: object,
-    lam: object,
-    rho: object,
-    bounds: object,
+    layout: Layout, bounds: Bounds, kappa: object, sigma: object, lam: object, rho: object
 ) -> Penalties:
     given = Penalties(
-        check_bounds(layout, nonneg, bounds),
+        bounds,
         None if kappa is None else per_group("kappa", kappa, layout),
         None if sigma is None else _check_sigma(sigma),
         None if lam is None else checks.per_column("lam", lam, layout.p),
@@ -114,9 +109,7 @@ def _check_sigma(sigma: object) -> float:
 
 
 def _check_rho(rho: object, given: Penalties, layout: Layout) -> PerColumn:
-    if given.kappa is not None or given.sigma is not None:
-        other = "sigma" if given.kappa is None else "kappa"
-        raise ValueError(f"rho conflicts with {other}, which only serves to compute it; pass one")
+    require_compatible(rho=True, kappa=given.kappa is not None, sigma=given.sigma is not None)
     if given.lam is None:
         raise ValueError("rho needs lam as well; pass lam=0 for no ridge term")
     checked = per_group("rho", rho, layout)

@@ -19,6 +19,7 @@ class Settings(NamedTuple):
     solver: str
     tol: float | None
     max_iter: int
+    time_limit: float | None
     callback: Callable[[State], object] | None
 
 
@@ -29,6 +30,7 @@ def check_settings(
     solver: object,
     tol: object,
     max_iter: object,
+    time_limit: object,
     callback: Callable[[State], object] | None,
 ) -> Settings:
     if callback is not None and not callable(callback):
@@ -37,10 +39,15 @@ def check_settings(
         _check_init(init, layout),
         checks.flag("refine", refine),
         checks.option("solver", solver, SOLVERS),
-        None if tol is None else _check_tol(tol),
+        _check_limit("tol", tol),
         checks.integer("max_iter", max_iter, 1),
+        check_time_limit(time_limit),
         callback,
     )
+
+
+def check_time_limit(time_limit: object) -> float | None:
+    return _check_limit("time_limit", time_limit)
 
 
 def _check_init(init: object, layout: Layout) -> str | Values:
@@ -59,7 +66,9 @@ def _check_init(init: object, layout: Layout) -> str | Values:
     return np.broadcast_to(mu0.T, layout.shape[::-1]).T
 
 
-def _check_tol(tol: object) -> float:
-    checked = checks.scalar("tol", tol)
-    checks.require_nonnegative("tol", checked)
+def _check_limit(name: str, value: object) -> float | None:
+    if value is None:
+        return None
+    checked = checks.scalar(name, value)
+    checks.require_nonnegative(name, checked)
     return checked

@@ -147,7 +147,7 @@ class Posterior:
             "format": _FORMAT,
             "summary": self._summary,
             "kappa": self._kappa,
-            "layout": self._layout._asdict(),
+            "layout": self._layout.stored(),
             "is_batch": self._is_batch,
         }
 

@@ -26,6 +26,7 @@ class Stop(IntEnum):
     MAX_ITER = 1
     CALLBACK = 2
     STALLED = 3
+    DEADLINE = 4
 
 
 class _OfBlocks(TypedDict, total=False):

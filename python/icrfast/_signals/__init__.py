@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from icrfast._arguments import checks
+from icrfast._arguments.bounds import Bounds
 from icrfast._arguments.layout import Layout, check_layout
 from icrfast._dictionary import operand_of
 from icrfast._matrices import Matrix
@@ -16,11 +17,13 @@ from icrfast._signals.distributed import solve_by_blocks
 __all__ = ["Block", "check_signals", "solve_signals"]
 
 
-def check_signals(matrix: Matrix, y: Any, groups: object, joint: object) -> tuple[Any, Layout]:
+def check_signals(
+    matrix: Matrix, y: Any, groups: object, joint: object, bounds: Bounds
+) -> tuple[Any, Layout]:
     """y and the layout of x. A Dask array of separate signals stays one, and is checked later."""
     if not (is_dask_array(y) and y.ndim == 2) or checks.flag("joint", joint):
         y = checks.signals(y, matrix.q)
-    return y, check_layout(matrix.p, matrix.is_complex, y, groups, joint)
+    return y, check_layout(matrix.p, matrix.is_complex, y, groups, joint, bounds)
 
 
 def solve_signals(
@@ -34,7 +37,8 @@ def solve_signals(
 ) -> tuple[Any, Any, bool]:
     """What `solve` returns for all of y, and whether y is a batch. `matrix` is ``matrix_of(A)``."""
     if not isinstance(y, np.ndarray):
-        return *solve_by_blocks(solve, A, y, n_threads, progress), True
+        return *solve_by_blocks(solve, A, y, layout.splits_rows, n_threads, progress), True
     Y, is_batch = y.reshape(matrix.q, -1), y.ndim > len(layout.shape)
     with Call(n_threads, progress, Y.shape[1] if is_batch else 1) as host:
-        return *solve(operand_of(A, matrix), Block(Y, 0, Y.shape[1]), host), is_batch
+        operand = operand_of(A, matrix, layout.splits_rows)
+        return *solve(operand, Block(Y, 0, Y.shape[1]), host), is_batch

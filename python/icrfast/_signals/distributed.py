@@ -24,14 +24,17 @@ class _Job:
 
     solve: Solve
     dictionary: Dictionary
+    splits_rows: bool
     n_signals: int
     n_threads: int | None
 
 
 @keeping_ctrl_c()
-def solve_by_blocks(solve: Solve, A: object, y: Any, n_threads: object, progress: object) -> Solved:
+def solve_by_blocks(
+    solve: Solve, A: object, y: Any, splits_rows: bool, n_threads: object, progress: object
+) -> Solved:
     y = with_known_chunks(y)
-    job = _Job(solve, unprepared(A), y.shape[1], check_threads(n_threads))
+    job = _Job(solve, unprepared(A), splits_rows, y.shape[1], check_threads(n_threads))
     # Check y's shape and dtype on a stand-in of zeros. Each block's task checks the values.
     checks.signals(np.zeros((y.shape[0], min(y.shape[1], 1)), y.dtype), job.dictionary.shape[0])
     y = y.rechunk({0: -1})
@@ -111,7 +114,8 @@ def _thread_given_up() -> Any:
 
 def _solve_block(job: _Job, block: object, first: int) -> Solved:
     matrix = matrix_of(job.dictionary)
-    Y, operand = checks.signals(block, matrix.q), operand_of(job.dictionary, matrix)
+    Y = checks.signals(block, matrix.q)
+    operand = operand_of(job.dictionary, matrix, job.splits_rows)
     with Call(job.n_threads) as host:
         record, shared = job.solve(operand, Block(Y, first, job.n_signals), host)
     return record, shared if first == 0 else None

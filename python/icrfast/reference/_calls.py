@@ -7,23 +7,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
-from icrfast._arguments.bounds import BoundsLike
+from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.checks import Array
 from icrfast._arguments.layout import check_layout
 from icrfast._arguments.penalties import check_penalties
 from icrfast._arguments.settings import check_settings
+from icrfast._arguments.warm_start import check_warm_start
 from icrfast._dictionary import matrix_of
 from icrfast._elastic_net import check_subproblem, vetted_x
 from icrfast._encoding import (
     decode_record,
     encode,
     encode_penalties,
+    encode_x,
     n_real_signals,
     per_real_column,
     real_labels,
 )
 from icrfast._process.host import Call
 from icrfast._result import Result, vetted
+from icrfast._results.posterior import Posterior
 from icrfast._results.record import Record, joined
 from icrfast._results.state import State, state_of
 from icrfast.reference._blocks import model as block_model
@@ -49,10 +52,12 @@ def icr(
     joint: bool = False,
     bounds: BoundsLike = None,
     init: Literal["auto", "paper"] | ArrayLike = "auto",
+    warm_start: Result | Posterior | ArrayLike | None = None,
     refine: bool = True,
     solver: Literal["auto", "admm", "cd"] = "auto",
     tol: float | None = None,
     max_iter: int = 500,
+    time_limit: float | None = None,
     n_threads: int | None = None,
     callback: Callable[[State], object] | None = None,
     progress: bool = False,
@@ -73,16 +78,18 @@ def icr(
     """
     matrix = matrix_of(A)
     signals = checks.signals(y, matrix.q)
-    layout = check_layout(matrix.p, matrix.is_complex, signals, groups, joint)
-    given = check_penalties(layout, kappa, nonneg, sigma, lam, rho, bounds)
-    settings = check_settings(layout, init, refine, solver, tol, max_iter, callback)
+    limits = check_bounds(matrix.p, nonneg, bounds)
+    layout = check_layout(matrix.p, matrix.is_complex, signals, groups, joint, limits)
+    given = check_penalties(layout, limits, kappa, sigma, lam, rho)
+    check_warm_start(layout, signals, warm_start)
+    settings = check_settings(layout, init, refine, solver, tol, max_iter, time_limit, callback)
     Y, real_given = encode(layout, signals.reshape(matrix.q, -1)), encode_penalties(layout, given)
     batch = np.hsplit(Y, Y.shape[1] // n_real_signals(layout))
     call, callers_errstate = Call(n_threads, progress, len(batch)), np.geterr()
     records: list[Record] = []
     terms = np.empty(0)
     if layout.has_blocks and not isinstance(settings.init, str):
-        settings = settings._replace(init=encode(layout, settings.init.reshape(layout.p, -1)))
+        settings = settings._replace(init=encode_x(layout, settings.init.reshape(layout.p, -1)))
     elif not isinstance(settings.init, str):
         settings = settings._replace(init=settings.init.ravel())
 
@@ -107,7 +114,7 @@ def icr(
     # Infinity has a meaning throughout: μ_j = 0, for one, is an infinite weight.
     with call, np.errstate(all="ignore"):
         unit_A, norms = unit_columns(matrix)
-        unit_A, norms = real_form(unit_A), per_real_column(layout, norms)
+        unit_A, norms = real_form(unit_A, layout), per_real_column(layout, norms)
         for one in batch:
             records.append(on_blocks(one) if layout.has_blocks else on_columns(one))
             call.show(len(records), len(records[-1]["history"][1]))

@@ -7,8 +7,9 @@ ridge fit m = Q⁻¹A_Sᵀy, x_S is N(m, σ² Q⁻¹), and up to a constant
 
 With blocks, S is a set of groups, and each of the joint signals gives one such factor.
 
-Bounds truncate each slab. That multiplies the weight by P(x_S is within them) under N(m, σ² Q⁻¹),
-which is integrated numerically, and divides it by the same probability under the slabs.
+Bounds truncate each coefficient's slab. That multiplies each signal's factor by P(x_S is within
+them) under N(m, σ² Q⁻¹), which is integrated numerically, and divides it by the same probability
+under the slabs. A coefficient whose bounds are both 0 stays 0, even if its group is in S.
 """
 
 import itertools
@@ -20,7 +21,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
-from icrfast._arguments.bounds import BoundsLike
+from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.checks import Array
 from icrfast._arguments.layout import check_layout
 from icrfast._arguments.penalties import check_penalties
@@ -59,8 +60,9 @@ def posterior(
     matrix = matrix_of(A)
     q, p = matrix.q, matrix.p
     signals = checks.signals(y, q)
-    layout = check_layout(p, matrix.is_complex, signals, groups, joint)
-    given = check_penalties(layout, kappa, nonneg, sigma, lam, None, bounds)
+    limits = check_bounds(p, nonneg, bounds)
+    layout = check_layout(p, matrix.is_complex, signals, groups, joint, limits)
+    given = check_penalties(layout, limits, kappa, sigma, lam, None)
     if given.kappa is None or given.sigma is None or given.lam is None:
         raise ValueError("kappa, sigma and lam must all be given; icrfast.posterior can learn them")
     if layout.n_groups > MOST_COLUMNS:
@@ -78,7 +80,7 @@ def posterior(
     chances = np.where(np.bincount(labels, lower < upper) > 0, np.asarray(real.kappa), 0)
     Y = encode(layout, signals.reshape(q, -1))
     summaries = [
-        _sum(real_form(dense), one, labels, chances, real.sigma or 0, ridge, lower, upper)
+        _sum(real_form(dense, layout), one, labels, chances, real.sigma or 0, ridge, lower, upper)
         for one in np.hsplit(Y, Y.shape[1] // n_real_signals(layout))
     ]
     summary = decode_summary(layout, joined(summaries))
@@ -99,7 +101,7 @@ def _sum(
     chosen = np.array(list(itertools.product(*choices)))
     log_weights, supports = (
         np.log(np.where(chosen, kappa, 1 - kappa)).sum(axis=1),
-        chosen[:, labels],
+        chosen[:, labels] & (lower < upper),
     )
     means, variances = np.zeros((2, *supports.shape, Y.shape[1]))
     masses = _tail(lower * np.sqrt(lam) / sigma) - _tail(upper * np.sqrt(lam) / sigma)
@@ -107,9 +109,9 @@ def _sum(
     for i, S in enumerate(supports):
         inverse = np.linalg.inv(gram[np.ix_(S, S)])
         means[i, S], variances[i, S] = inverse @ B[S], sigma**2 * inverse.diagonal()[:, None]
-        log_det = Y.shape[1] * (np.log(lam[S]).sum() + np.linalg.slogdet(inverse)[1])
-        log_weights[i] += (log_det + np.sum(means[i] * B) / sigma**2) / 2 - np.log(masses[S]).sum()
-    means, variances = means.reshape(len(means), -1), variances.reshape(len(means), -1)
+        log_det = np.log(lam[S]).sum() + np.linalg.slogdet(inverse)[1]
+        log_weights[i] += Y.shape[1] * (log_det / 2 - np.log(masses[S]).sum())
+        log_weights[i] += np.sum(means[i] * B) / sigma**2 / 2
 
     if np.isfinite([lower, upper]).any():
         uncut, log_weights = log_weights, np.full(len(supports), -np.inf)
@@ -118,11 +120,13 @@ def _sum(
                 break
             S = supports[i]
             covariance = sigma**2 * np.linalg.inv(gram[np.ix_(S, S)])
-            log_mass, means[i, S], variances[i, S] = _cut(
-                means[i, S], covariance, lower[S], upper[S]
-            )
-            log_weights[i] = uncut[i] + log_mass
+            log_weights[i] = uncut[i]
+            for s in range(Y.shape[1]):
+                cut = _cut(means[i, S, s], covariance, lower[S], upper[S])
+                log_mass, means[i, S, s], variances[i, S, s] = cut
+                log_weights[i] += log_mass
 
+    means, variances = means.reshape(len(means), -1), variances.reshape(len(means), -1)
     weights = np.exp(log_weights - log_weights.max())
     weights /= weights.sum()
     mean = weights @ means

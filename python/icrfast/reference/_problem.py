@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from icrfast._arguments.bounds import Bounds
 from icrfast._arguments.checks import Array
+from icrfast._arguments.layout import Layout
 from icrfast._matrices import Implicit, Matrix
 from icrfast._matrices.base import column_norms
 from icrfast._matrices.stored import Dense, Sparse
@@ -87,11 +88,13 @@ def unit_columns(matrix: Matrix) -> tuple[Array, Array]:
     return np.divide(A, np.where(norms > 0, norms, 1), order="F"), norms
 
 
-def real_form(A: NDArray[Any]) -> Array:
-    """The matrix that acts on (re, im) pairs as a complex A does."""
-    return (
-        np.kron(A.real, np.eye(2)) + np.kron(A.imag, [[0, -1], [1, 0]]) if np.iscomplexobj(A) else A
-    )
+def real_form(A: NDArray[Any], layout: Layout) -> Array:
+    """The real matrix that acts on the encoded x as A does, giving (re, im) pairs of rows."""
+    if layout.splits_rows:
+        return np.kron(A.real, [[1], [0]]) + np.kron(A.imag, [[0], [1]])
+    if layout.complex_part == "A":
+        return np.kron(A.real, np.eye(2)) + np.kron(A.imag, [[0, -1], [1, 0]])
+    return A
 
 
 def _as_dense(matrix: Matrix) -> Array:

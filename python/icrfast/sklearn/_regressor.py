@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.checks import Array
-from icrfast._arguments.layout import Layout
+from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.penalties import check_penalties
 from icrfast._icr import icr
 from icrfast._matrices import Matrix, as_matrix
@@ -51,8 +51,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         Whether all targets use the same features, as in ``MultiTaskLasso``. They then share one
         sigma, so they should be on one scale.
     bounds : (lower, upper), optional
-        Limits on ``coef_``, as for `icrfast.icr`. Neither these nor `positive` go with `groups`
-        or `joint`.
+        Limits on ``coef_``, as for `icrfast.icr`.
     fit_intercept : bool
         Whether to fit an intercept, which is not penalised. A sparse X stays sparse: only the
         features that the solver tries are centred.
@@ -158,7 +157,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
         coef = np.array([fit.coef for fit in fits], X.dtype)
         # Rounding to float32 can pass a bound. The next float toward 0 is then within it.
-        lower, upper = check_bounds(Layout(X.shape[1]), False, self.bounds)
+        lower, upper = check_bounds(X.shape[1], False, self.bounds)
         is_outside = np.clip(coef.astype(np.float64), lower, upper) != coef
         coef[is_outside] = np.nextafter(coef[is_outside], X.dtype.type(0))
         intercept = np.zeros(len(coef))
@@ -238,8 +237,6 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             "bounds": self.bounds,
         }
         blocks: dict[str, Any] = {"groups": self.groups, "joint": self.joint}
-        if prior["nonneg"] and (layout := check_signals(A, Y, **blocks)[1]).has_blocks:
-            raise ValueError(f"positive is not supported with {layout.reason}; leave it out")
         if method == "icr":
             return fits_of_result(icr(A, Y, **prior, **blocks, n_threads=self.n_threads))
         effort: dict[str, Any] = {"seed": self._draw_seed(), "n_threads": self.n_threads}
@@ -247,10 +244,10 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             return fits_of_result(
                 search(A, Y, **prior, **blocks, **effort, time_limit=self.time_limit)
             )
-        if self.rho is not None:
-            raise ValueError('rho has no meaning for method="posterior"; pass kappa and sigma')
-        _, layout = check_signals(A, Y, **blocks)
-        given = check_penalties(layout, **prior)
+        require_compatible(posterior=True, rho=self.rho is not None)
+        limits = check_bounds(A.p, prior["nonneg"], self.bounds)
+        _, layout = check_signals(A, Y, **blocks, bounds=limits)
+        given = check_penalties(layout, limits, self.kappa, self.sigma, self.lam, None)
         summary, _ = summarise(A, A, Y, layout, given, "auto", **effort, n_draws=_KEPT_DRAWS)
         vet(summary)
         return fits_of_summary(summary, layout)
