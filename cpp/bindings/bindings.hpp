@@ -8,19 +8,16 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include "problem/batch.hpp"
+#include "data/batch.hpp"
 
 namespace icrfast::bindings {
 
 namespace py = pybind11;
 
-void bind_blocks(py::module_& module);
 void bind_certify(py::module_& module);
 void bind_host(py::module_& module);
 void bind_internals(py::module_& module);
 void bind_matrices(py::module_& module);
-void bind_posterior(py::module_& module);
-void bind_search(py::module_& module);
 void bind_solvers(py::module_& module);
 
 // The columns of a float64 or float32 array of shape (q, n), read in place.

@@ -12,16 +12,17 @@ py::tuple certify_one(const Operand& A, const py::array& y, const Given& given, 
                       Vector values, double gap, std::optional<double> time_limit,
                       double queue_bytes, std::optional<Index> most_nodes, bool keeps_start,
                       PythonHost& host) {
-  Goal goal{gap, Budget(time_limit, 0).next_of(1), queue_bytes};
+  Goal goal{gap, Budget(time_limit).next_of(1), queue_bytes};
   goal.most_nodes = most_nodes.value_or(goal.most_nodes), goal.keeps_start = keeps_start;
   const Signals signals = signals_of(y);
   Certificate found;
   host.run([&](Runtime& runtime) {
     Batch batch(A, signals, runtime, kManyGlances);
-    const Model model(given, batch.dictionary());
+    const Model model(given, batch.structure(), batch.dictionary(), runtime);
     batch.for_each(true, [&](Index, Regression& regression) {
       const Constraint constraint = model.constraint(regression);
-      found = certify(regression, model, constraint.from_caller({support, values}), goal);
+      found = certify(regression, model,
+                      constraint.from_caller(batch.structure(), {support, values}), goal);
       found.best.x = constraint.to_caller(regression, found.best.x);
       found.best.objective = regression.to_caller(found.best.objective);
       found.lower_bound = regression.to_caller(found.lower_bound);

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "bindings/bindings.hpp"
-#include "posterior/posterior.hpp"
-#include "recovery/record.hpp"
+#include "infer/posterior.hpp"
+#include "solve/record.hpp"
 
 namespace icrfast::bindings {
 
@@ -18,7 +18,8 @@ class Columnwise {
  public:
   Columnwise() = default;
   Columnwise(const Model& model, const Dictionary& dictionary)
-      : norms_(model.has_lam() ? Vector() : dictionary.norms()), rho_terms_(model.rho_terms()) {}
+      : norms_(model.has_lam() ? Vector() : dictionary.norms()),
+        rho_terms_(model.given().blocks ? Vector() : model.given_terms()) {}
 
   py::tuple exported();
 

@@ -16,11 +16,12 @@ class Implicit final : public DenseSource<double> {
 
   void survey(ConstVectorRef y, VectorRef correlations, VectorRef norms,
               Runtime& runtime) const override {
-    in_python(runtime, [&] {
-      const py::tuple found = call("survey", Vector(y));
-      assign(correlations, found[0]);
-      assign(norms, found[1]);
-    });
+    survey_by("survey", y, correlations, norms, runtime);
+  }
+
+  void survey_roughly(ConstVectorRef y, VectorRef correlations, VectorRef norms,
+                      Runtime& runtime) const override {
+    survey_by("survey_roughly", y, correlations, norms, runtime);
   }
 
   void correlate(ConstMatrixRef R, MatrixRef out, Runtime& runtime) const override {
@@ -57,6 +58,15 @@ class Implicit final : public DenseSource<double> {
   }
 
  private:
+  void survey_by(const char* method, ConstVectorRef y, VectorRef correlations, VectorRef norms,
+                 Runtime& runtime) const {
+    in_python(runtime, [&] {
+      const py::tuple found = call(method, Vector(y));
+      assign(correlations, found[0]);
+      assign(norms, found[1]);
+    });
+  }
+
   static void in_python(Runtime& runtime, const std::function<void()>& work) {
     runtime.on_caller([&] {
       const WithGil gil;

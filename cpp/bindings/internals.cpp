@@ -1,6 +1,6 @@
 // Building blocks that no public call shows by themselves, bound so that tests can check each one.
 #include "bindings/host.hpp"
-#include "support/tableau.hpp"
+#include "kernels/scalar/tableau.hpp"
 
 namespace icrfast::bindings {
 namespace {

@@ -2,6 +2,7 @@
 #include "bindings/implicit.hpp"
 #include "design/complex.hpp"
 #include "design/dense.hpp"
+#include "design/real_unknowns.hpp"
 
 namespace icrfast::bindings {
 namespace {
@@ -81,6 +82,9 @@ void bind_matrices(py::module_& module) {
   module.def("dense", &dense, py::keep_alive<0, 1>());
   module.def("sparse", &sparse, py::keep_alive<0, 1>(), py::keep_alive<0, 2>(),
              py::keep_alive<0, 3>());
+  module.def(
+      "real_unknowns", [](const std::shared_ptr<Design>& A) { return make_real_unknowns(A); },
+      py::keep_alive<0, 1>());
   module.def("implicit", &make_implicit);
   py::class_<Dictionary, std::shared_ptr<Dictionary>>(module, "Dictionary", py::module_local())
       .def(py::init(&prepare), py::keep_alive<1, 2>())

@@ -34,10 +34,7 @@ PYBIND11_MODULE(ICRFAST_MODULE, module) {
   icrfast::bindings::bind_host(module);
   icrfast::bindings::bind_matrices(module);
   icrfast::bindings::bind_solvers(module);
-  icrfast::bindings::bind_search(module);
   icrfast::bindings::bind_certify(module);
-  icrfast::bindings::bind_posterior(module);
-  icrfast::bindings::bind_blocks(module);
   icrfast::bindings::bind_internals(module);
   module.def("supported_isas", &supported_isas);
   module.attr("compiler") = ICRFAST_COMPILER;

@@ -2,9 +2,9 @@
 #pragma once
 
 #include "bindings/bindings.hpp"
-#include "posterior/posterior.hpp"
-#include "recovery/route.hpp"
-#include "search/search.hpp"
+#include "infer/posterior.hpp"
+#include "solve/route.hpp"
+#include "solve/search.hpp"
 
 namespace icrfast::bindings {
 
@@ -34,27 +34,44 @@ inline Settings make_settings(const Given& given, InitOption init, bool refine,
   return settings;
 }
 
-// A search's time limit, which runs from when this is made.
+// A warm start for each signal, as the arrays (starts, index, value) of a CSC matrix, or None.
+class WarmStarts {
+ public:
+  explicit WarmStarts(const py::object& columns) {
+    if (!columns.is_none())
+      std::tie(starts_, index_, value_) = columns.cast<std::tuple<Whole, Whole, Vector>>();
+  }
+
+  Coefficients operator()(Index i) const {
+    if (starts_.size() == 0) return {};
+    const Index first = starts_[i], n = starts_[i + 1] - first;
+    return {{index_.data() + first, index_.data() + first + n}, value_.segment(first, n)};
+  }
+
+ private:
+  using Whole = Eigen::Matrix<Index, Eigen::Dynamic, 1>;
+  Whole starts_, index_;
+  Vector value_;
+};
+
+// A time limit, which runs from when this is made.
 class Budget {
  public:
-  Budget(std::optional<double> seconds, std::uint64_t seed) : seconds_(seconds), seed_(seed) {}
+  explicit Budget(std::optional<double> seconds) : seconds_(seconds) {}
 
-  // A Runtime has one deadline, so timed signals take turns.
-  bool is_timed() const { return seconds_.has_value(); }
-  // The effort for the next of n remaining signals, which share the time left equally.
-  Effort next_of(Index n) const {
+  // The deadline for the next of n remaining tasks, which share the time left equally.
+  Deadline next_of(Index n) const {
     using Seconds = std::chrono::duration<double>;
     constexpr double kLongest = 1e9;  // 30 years: any clock can count that far.
-    if (!seconds_) return {seed_, std::nullopt};
+    if (!seconds_) return std::nullopt;
     const Clock::time_point now = Clock::now();
     const Seconds left = Seconds(std::min(*seconds_, kLongest)) - (now - began_);
-    return {seed_, now + std::chrono::duration_cast<Clock::duration>(left / double(n))};
+    return now + std::chrono::duration_cast<Clock::duration>(left / double(n));
   }
 
  private:
   const Clock::time_point began_ = Clock::now();
   const std::optional<double> seconds_;
-  const std::uint64_t seed_;
 };
 
 }  // namespace icrfast::bindings

@@ -1,9 +1,10 @@
 #include "bindings/export.hpp"
 #include "bindings/host.hpp"
 #include "bindings/options.hpp"
-#include "matrix_free/route.hpp"
-#include "recovery/path.hpp"
-#include "recovery/subproblem.hpp"
+#include "kernels/scalar/subproblem.hpp"
+#include "solve/path.hpp"
+#include "solve/posteriors.hpp"
+#include "solve/record.hpp"
 
 namespace icrfast::bindings {
 namespace {
@@ -16,54 +17,107 @@ Bounds make_bounds(const py::tuple& pair) {
   return {values(pair[0]), values(pair[1])};
 }
 
+using Labels = Eigen::Matrix<Index, Eigen::Dynamic, 1>;
+
+// `blocks` is each column's unit, the joint signals, and whether each unit's columns are
+// orthogonal.
 Given make_given(std::optional<Vector> kappa, std::optional<double> sigma,
-                 std::optional<Vector> lam, std::optional<Vector> rho, const py::tuple& bounds) {
+                 std::optional<Vector> lam, std::optional<Vector> rho, const py::tuple& bounds,
+                 const std::optional<std::tuple<Labels, Index, bool>>& blocks) {
   const auto or_empty = [](std::optional<Vector>& v) { return v ? std::move(*v) : Vector(); };
-  return {or_empty(kappa), or_empty(lam), or_empty(rho), sigma, make_bounds(bounds)};
+  Given given{or_empty(kappa), or_empty(lam), or_empty(rho), sigma, make_bounds(bounds), nullptr};
+  if (!blocks) return given;
+  const auto& [labels, n_signals, is_orthonormal] = *blocks;
+  given.blocks =
+      std::make_shared<Structure>(Indices(labels.begin(), labels.end()), n_signals, is_orthonormal);
+  return given;
 }
 
-// The passes over the rounded copy to expect for a signal. The default route takes two if κ says
-// that it is very sparse, and else about four.
-double expected_glances(const Operand& A, const Given& given, const Settings& settings) {
-  constexpr double kRowsPerNonzero = 50;
-  if (settings.init != Init::kAuto) return kManyGlances;
-  const double aspect =
-      std::visit([](const auto& M) { return double(M->p()) / double(M->q()); }, A);
-  return given.kappa.size() > 0 && given.kappa.mean() * aspect * kRowsPerNonzero < 1 ? 2 : 4;
-}
+// Recovers signal i of n, given its warm start.
+using Recover =
+    std::function<Recovery(Index i, Index n, Regression&, const Model&, const Coefficients&)>;
 
-// Returns the records, and what they share.
-template <bool is_matrix_free>
-py::tuple icr(const Operand& A, const py::array& y, const Given& given, InitOption init,
-              bool refine, const std::string& solver, std::optional<double> tol, Index max_iter,
-              const py::object& callback, PythonHost& host) {
-  const Settings settings = make_settings(given, std::move(init), refine, solver, tol, max_iter);
-  const bool watched = !callback.is_none();
-
+// Returns the records, and what they share. A complete model's prices for blocks are returned only
+// for the first signal.
+py::tuple recover_all(const Operand& A, const py::array& y, const Given& given,
+                      const py::object& warm_start, double n_glances, bool in_order,
+                      PythonHost& host, const Recover& recover) {
   const Signals signals = signals_of(y);
-  std::vector<Record> records(signals.n);
+  const WarmStarts warm(warm_start);
+  std::vector<Record> records;
   Columnwise shared;
   host.run([&](Runtime& runtime) {
-    Batch batch(A, signals, runtime, expected_glances(A, given, settings));
-    const Model model(given, batch.dictionary());
+    Batch batch(A, signals, runtime, n_glances, given.blocks.get(), Reading::kCheapest);
+    const Model model(given, batch.structure(), batch.dictionary(), runtime);
     shared = {model, batch.dictionary()};
-    batch.for_each(watched, [&](Index i, Regression& regression) {
-      const auto show = [&](const Loop& loop) {
-        const Record now = report(regression, model.constraint(regression), loop);
-        const WithGil gil;
-        return call_python(callback, i, export_records({now})).cast<bool>();
-      };
-      const Watcher watcher = watched ? show : Watcher();
-      if constexpr (is_matrix_free) {
-        records[i] =
-            report(regression, model, recover_by_products(regression, model, settings, watcher));
-      } else {
-        Scout scout(regression, model);
-        records[i] = report(regression, model, recover(scout, settings, watcher));
-      }
+    records.resize(batch.size());
+    batch.for_each(in_order, [&](Index i, Regression& regression) {
+      const Coefficients x = model.constraint(regression).from_caller(batch.structure(), warm(i));
+      records[i] = report(regression, model, recover(i, batch.size(), regression, model, x));
+      if (i > 0 && model.is_complete()) records[i].prices.resize(0);
     });
   });
-  return py::make_tuple(export_records(records), shared.exported());
+  py::dict exported = export_records(records);
+  if (given.blocks) {
+    py::list prices;
+    for (Record& record : records) prices.append(std::move(record.prices));
+    exported["prices"] = prices;
+  }
+  return py::make_tuple(exported, shared.exported());
+}
+
+// All signals have one deadline.
+py::tuple icr(const Operand& A, const py::array& y, const Given& given, InitOption init,
+              bool refine, const std::string& solver, std::optional<double> tol, Index max_iter,
+              const py::object& warm_start, std::optional<double> time_limit,
+              const py::object& callback, PythonHost& host) {
+  Settings settings = make_settings(given, std::move(init), refine, solver, tol, max_iter);
+  settings.deadline = Budget(time_limit).next_of(1);
+  const double aspect = std::visit([](auto& M) { return double(M->p()) / double(M->q()); }, A);
+  const double n_glances =
+      settings.init != Init::kAuto
+          ? kManyGlances
+          : expected_glances(given.kappa.size() > 0 ? given.kappa.mean() : kInfinity, aspect);
+  const bool watched = !callback.is_none();
+  return recover_all(
+      A, y, given, warm_start, n_glances, watched, host,
+      [&](Index i, Index, Regression& regression, const Model& model, const Coefficients& warm) {
+        const auto show = [&](const Loop& loop) {
+          const Record now = report(regression, model, loop);
+          const WithGil gil;
+          return call_python(callback, i, export_records({now})).cast<bool>();
+        };
+        return recover(*make_kernel(regression, model), settings, warm, watched ? show : Watcher());
+      });
+}
+
+// Timed signals take turns, and share the time equally.
+py::tuple search_all(const Operand& A, const py::array& y, const Given& given,
+                     const py::object& warm_start, std::optional<double> time_limit,
+                     std::uint64_t seed, PythonHost& host) {
+  const Budget budget(time_limit);
+  return recover_all(
+      A, y, given, warm_start, kManyGlances, time_limit.has_value(), host,
+      [&](Index i, Index n, Regression& regression, const Model& model, const Coefficients& warm) {
+        return search(regression, model, {seed, budget.next_of(n - i)}, warm);
+      });
+}
+
+// `edges` has a row for each end.
+py::dict posterior_of_all(const Operand& A, const py::array& y, const Given& given,
+                          const Eigen::Matrix<Index, 2, Eigen::Dynamic>& edges,
+                          const std::string& method, const py::object& warm_start,
+                          std::uint64_t seed, Index n_draws, PythonHost& host) {
+  const Signals signals = signals_of(y);
+  const WarmStarts warm(warm_start);
+  const Graph graph{{edges.row(0).begin(), edges.row(0).end()},
+                    {edges.row(1).begin(), edges.row(1).end()}};
+  std::vector<Posterior> found;
+  host.run([&](Runtime& runtime) {
+    found = posteriors(A, signals, given, {graph, approach_named(method), seed, n_draws}, warm,
+                       runtime);
+  });
+  return export_posteriors(found);
 }
 
 // Returns x, and whether it is accurate.
@@ -92,19 +146,18 @@ py::tuple weighted_elastic_net(const Operand& A, const py::array& y, const Vecto
 }
 
 // Returns x at each point, and a row of (ρ, RSS, f) for each.
-py::tuple icr_path(const Operand& A, const py::array& y, const Vector& lam, const py::tuple& limits,
-                   Index max_nonzeros, const std::string& solver, PythonHost& host) {
+py::tuple icr_path(const Operand& A, const py::array& y, const Given& given, Index max_columns,
+                   const std::string& solver, PythonHost& host) {
   const Signals signals = signals_of(y);
-  const Bounds bounds = make_bounds(limits);
   std::vector<Coefficients> answers;
   Matrix scores;
   host.run([&](Runtime& runtime) {
-    Batch batch(A, signals, runtime, kManyGlances);
-    const Vector ridge = unit_lam(lam, batch.dictionary());
+    Batch batch(A, signals, runtime, kManyGlances, given.blocks.get(), Reading::kCheapest);
+    const Model model(given, batch.structure(), batch.dictionary(), runtime);
     batch.for_each(true, [&](Index, Regression& regression) {
-      const Constraint constraint(bounds, regression);
-      const std::vector<PathPoint> path = trace_path(regression, PerColumn::of(ridge), constraint,
-                                                     max_nonzeros, solver_named(solver));
+      const Constraint constraint = model.constraint(regression);
+      const std::vector<PathPoint> path =
+          trace_path(regression, model, max_columns, solver_named(solver));
       scores.resize(count(path), 3);
       for (const auto& [rho, fit] : path) {
         scores.row(count(answers)) << regression.to_caller(rho), regression.to_caller(fit.rss),
@@ -120,8 +173,9 @@ py::tuple icr_path(const Operand& A, const py::array& y, const Vector& lam, cons
 
 void bind_solvers(py::module_& module) {
   py::class_<Given>(module, "Given", py::module_local()).def(py::init(&make_given));
-  module.def("icr", &icr<false>);
-  module.def("icr_by_products", &icr<true>);
+  module.def("icr", &icr);
+  module.def("search", &search_all);
+  module.def("posterior", &posterior_of_all);
   module.def("icr_path", &icr_path);
   module.def("weighted_elastic_net", &weighted_elastic_net);
 }

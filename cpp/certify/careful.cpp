@@ -1,7 +1,7 @@
 #include "certify/careful.hpp"
 
 #include "certify/envelope.hpp"
-#include "support/fit.hpp"
+#include "kernels/scalar/fit.hpp"
 
 namespace icrfast {
 namespace {

@@ -4,6 +4,8 @@
 
 #include "certify/explorer.hpp"
 #include "certify/frontier.hpp"
+#include "kernels/scalar/refine.hpp"
+#include "solve/search.hpp"
 
 namespace icrfast {
 namespace {
@@ -31,7 +33,7 @@ class Tree {
     certificate_.best = evaluate(regression, prior_, start);
     // A start that was made for other data can be worse than 0, or overflow.
     if (!(best() <= regression.energy())) {
-      certificate_.best = evaluate(prior_, {}, regression.energy());
+      certificate_.best = evaluate(regression_.structure(), prior_, {}, regression.energy());
       certificate_.has_improved = true;
     }
     Node root = Node::root(regression, prior_);
@@ -158,12 +160,9 @@ Certificate certify(Regression& regression, const Model& model, const Coefficien
                     const Goal& goal) {
   Tree tree(regression, model, start, goal);
   const auto until = [&, began = Clock::now()](double share, const std::function<void()>& step) {
-    Effort part = goal.effort;
-    if (part.deadline) {
-      part.deadline =
-          began + std::chrono::duration_cast<Clock::duration>(share * (*part.deadline - began));
-    }
-    within(part, regression.runtime(), step);
+    Deadline end = goal.deadline;
+    if (end) end = began + std::chrono::duration_cast<Clock::duration>(share * (*end - began));
+    regression.runtime().within(end, step);
   };
   until(1, [&] { tree.prepare(); });
   until(kLatestSearch, [&] { tree.grow(std::min(kNodesBeforeSearch, goal.most_nodes)); });

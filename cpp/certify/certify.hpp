@@ -1,7 +1,7 @@
 // The whole of `certify`: branch and bound on the support.
 #pragma once
 
-#include "search/search.hpp"
+#include "model/model.hpp"
 
 namespace icrfast {
 
@@ -10,7 +10,7 @@ inline constexpr double kLeastGap = 1e-9;
 
 struct Goal {
   double gap;  // as a share of f
-  Effort effort;
+  Deadline deadline;
   double queue_bytes;
   // For tests of the bound: stop at this many nodes, and keep the start however poor it is.
   Index most_nodes = std::numeric_limits<Index>::max();

@@ -4,7 +4,7 @@
 // The knee is at √(ρ / d), or at the end if that comes first.
 #pragma once
 
-#include "problem/interval.hpp"
+#include "model/interval.hpp"
 
 namespace icrfast {
 

@@ -2,7 +2,7 @@
 
 #include "certify/careful.hpp"
 #include "certify/curvature.hpp"
-#include "support/fit.hpp"
+#include "kernels/scalar/fit.hpp"
 
 namespace icrfast {
 namespace {

@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "problem/prior.hpp"
+#include "model/prior.hpp"
 
 namespace icrfast {
 

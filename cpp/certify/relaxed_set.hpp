@@ -7,7 +7,7 @@
 #pragma once
 
 #include "certify/envelope.hpp"
-#include "convex/working_set.hpp"
+#include "kernels/convex/working_set.hpp"
 #include "linalg/cholesky.hpp"
 
 namespace icrfast {

@@ -64,6 +64,11 @@ class Design {
     survey(y, correlations, norms, runtime);
     return nullptr;
   }
+  // The same, but the norms may be estimates, if exact ones would take a product each.
+  virtual void survey_roughly(ConstVectorRef y, VectorRef correlations, VectorRef norms,
+                              Runtime& runtime) const {
+    survey(y, correlations, norms, runtime);
+  }
   // One pass: out = Aᵀ R.
   virtual void correlate(ConstMatrixRef R, MatrixRef out, Runtime& runtime) const = 0;
   // One pass: out = A X.

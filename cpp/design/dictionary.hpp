@@ -14,6 +14,13 @@ struct Gradient {
   double blur = 0;
 };
 
+// How the solvers read A.
+enum class Access {
+  kColumns,
+  kProducts,      // No column is fetched, and the norms may be estimates.
+  kPoorProducts,  // The same, though the columns are too alike for that to work well.
+};
+
 // Any number of threads may share it, once it is prepared.
 class Dictionary {
  public:
@@ -21,11 +28,15 @@ class Dictionary {
   // std::invalid_argument if A is not finite. Makes a rounded copy if `n_glances` calls of glance()
   // would repay it.
   Dictionary(std::shared_ptr<const Design> design, ConstVectorRef y, Vector& correlations,
-             Runtime& runtime, double n_glances = 0);
+             Runtime& runtime, double n_glances = 0, Access access = Access::kColumns);
 
   Index q() const { return design_->q(); }
   Index p() const { return design_->p(); }
   double n_observations() const { return design_->n_observations(); }
+  bool is_complex() const { return design_->is_complex(); }
+  Access access() const { return access_; }
+  // Only before it is shared, and not to kColumns if it was made for products.
+  void set_access(Access access) { access_ = access; }
   bool has_dear_columns() const { return design_->has_dear_columns(); }
   bool has_quick_columns() const { return design_->has_quick_columns(); }
   const Vector& norms() const { return norms_; }    // ‖a_j‖
@@ -56,6 +67,7 @@ class Dictionary {
 
  private:
   std::shared_ptr<const Design> design_;
+  Access access_;
   Vector norms_, scales_;
   std::shared_ptr<const Matrix> gram_;
   double largest_cosine_ = 1;

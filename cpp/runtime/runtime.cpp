@@ -45,6 +45,26 @@ bool is_only_a_stop(const std::exception_ptr& failure) {
   }
 }
 
+// The deadline of this thread's work. It names its Runtime, since a callback may make another call.
+struct Limit {
+  const Runtime* runtime = nullptr;
+  Clock::time_point time;
+};
+thread_local Limit thread_limit;
+
+Clock::time_point deadline_of(const Runtime* runtime) {
+  return thread_limit.runtime == runtime ? thread_limit.time : Clock::time_point::max();
+}
+
+class ScopedLimit {
+ public:
+  explicit ScopedLimit(Limit inner) : outer_(std::exchange(thread_limit, inner)) {}
+  ~ScopedLimit() { thread_limit = outer_; }
+
+ private:
+  const Limit outer_;
+};
+
 }  // namespace
 
 Runtime::Runtime(int n_threads, Host& host)
@@ -66,10 +86,21 @@ void Runtime::poll() {
   if (is_caller && has_errands_.load(std::memory_order_relaxed)) run_errands();
   if (cancelled_.load(std::memory_order_relaxed)) throw Cancelled{};
   const Clock::time_point now = Clock::now();
-  if (now >= deadline_) throw DeadlinePassed{};
+  if (now >= deadline_of(this)) throw DeadlinePassed{};
   if (is_caller && now >= next_tick_) {
     next_tick_ = now + kTickInterval;
     host_.tick(progress());
+  }
+}
+
+bool Runtime::within(Deadline deadline, const std::function<void()>& work) {
+  const ScopedLimit scope({this, deadline.value_or(deadline_of(this))});
+  try {
+    if (deadline) poll();
+    work();
+    return true;
+  } catch (const DeadlinePassed&) {
+    return false;
   }
 }
 
@@ -154,6 +185,7 @@ void Runtime::spread(Index n_tasks, const std::function<void(Index)>& task) {
   std::unique_lock<std::mutex> lock(mutex_);
   task_ = &task;
   n_tasks_ = n_tasks;
+  task_deadline_ = deadline_of(this);
   next_task_ = 0;
   lock.unlock();
   work_posted_.notify_all();
@@ -198,6 +230,7 @@ void Runtime::serve() {
 }
 
 void Runtime::take_tasks() {
+  const ScopedLimit scope({this, task_deadline_});
   try {
     for (Index i = next_task_++; i < n_tasks_; i = next_task_++) {
       poll();

@@ -9,6 +9,7 @@
 #include <functional>
 #include <limits>
 #include <mutex>
+#include <optional>
 #include <stdexcept>
 #include <thread>
 #include <vector>
@@ -39,8 +40,9 @@ struct OutOfMemory : std::runtime_error {
 };
 // Unwinds a thread whose sibling failed. The sibling's exception is the one that callers see.
 struct Cancelled {};
-// Thrown by poll() once the time set with set_deadline() has come.
+// Thrown by poll() once the deadline of the enclosing Runtime::within() has come.
 struct DeadlinePassed {};
+using Deadline = std::optional<Clock::time_point>;
 
 // Threads start on first use and end with the Runtime. Nothing outlives a call, so small problems
 // pay for no thread, and neither fork() nor concurrent calls need any care.
@@ -88,7 +90,9 @@ class Runtime {
 
   // Makes poll() throw Cancelled on every thread.
   void cancel() { cancelled_ = true; }
-  void set_deadline(Clock::time_point deadline) { deadline_ = deadline; }
+  // Does the work, but abandons it at the deadline, or at the enclosing one if it has none. Returns
+  // whether it was finished. The deadline binds only this thread and the tasks that it spreads.
+  bool within(Deadline deadline, const std::function<void()>& work);
 
   void count_signal() { n_signals_.fetch_add(1, std::memory_order_relaxed); }
   void count_step() { n_steps_.fetch_add(1, std::memory_order_relaxed); }
@@ -129,7 +133,6 @@ class Runtime {
   std::function<void()> relief_;
   Clock::time_point next_tick_;
   double gap_ = std::numeric_limits<double>::quiet_NaN();
-  Clock::time_point deadline_ = Clock::time_point::max();
   std::atomic<bool> cancelled_{false};
   std::atomic<Index> next_task_{0};
   // On a cache line of their own, so that counting does not slow every thread's poll().
@@ -144,6 +147,7 @@ class Runtime {
   bool is_caller_wanted_ = false;
   const std::function<void(Index)>* task_ = nullptr;
   Index n_tasks_ = 0;
+  Clock::time_point task_deadline_;
   std::atomic<int> n_busy_{0};
   bool closing_ = false;
   std::exception_ptr failure_;

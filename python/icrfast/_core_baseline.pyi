@@ -40,13 +40,9 @@ class Given:
         lam: Array | None,
         rho: Array | None,
         bounds: Bounds,
+        blocks: tuple[Indices, int, bool] | None,
         /,
     ) -> None: ...
-
-class Structure:
-    """Its methods `icr`, `icr_path`, `posterior` and `search` are those below, for blocks."""
-
-    def __init__(self, labels: Indices, n_signals: int, is_orthonormal: bool, /) -> None: ...
 
 def supported_isas() -> list[str]: ...
 def dense(A: NDArray[Any], is_mapped: bool) -> Design: ...
@@ -85,19 +81,17 @@ def icr(
     solver: str,
     tol: float | None,
     max_iter: int,
+    warm_start: Columns | None,
+    time_limit: float | None,
     callback: Callable[[int, Record], bool] | None,
     host: Host,
     /,
 ) -> tuple[Record, Columnwise]: ...
-
-icr_by_products = icr
-
 def icr_path(
     A: Design | Dictionary,
     y: NDArray[Any],
-    lam: Array,
-    bounds: Bounds,
-    max_nonzeros: int,
+    given: Given,
+    max_columns: int,
     solver: str,
     host: Host,
     /,
@@ -108,6 +102,7 @@ def posterior(
     given: Given,
     edges: Indices,
     method: str,
+    warm_start: Columns | None,
     seed: int,
     n_draws: int,
     host: Host,
@@ -117,6 +112,7 @@ def search(
     A: Design | Dictionary,
     y: NDArray[Any],
     given: Given,
+    warm_start: Columns | None,
     time_limit: float | None,
     seed: int,
     host: Host,

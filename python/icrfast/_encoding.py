@@ -19,13 +19,6 @@ from icrfast._results.record import Columns, Columnwise, Indices, Record
 from icrfast._results.summary import Summary
 
 
-def solvers_for(layout: Layout) -> Any:
-    """An object with the core's `icr`, `search`, `icr_path` and `posterior` for this layout."""
-    if not layout.has_blocks:
-        return core
-    return core.Structure(real_labels(layout), n_real_signals(layout), layout.n_groups == layout.p)
-
-
 def real_labels(layout: Layout) -> NDArray[np.intp]:
     return per_real_column(layout, np.arange(layout.p) if layout.labels is None else layout.labels)
 
@@ -88,7 +81,10 @@ def core_given(layout: Layout, given: Penalties) -> "core.Given":
         None if value is None else np.array(value, ndmin=1)
         for value in (given.kappa, given.lam, given.rho)
     )
-    return core.Given(kappa, given.sigma, lam, rho, given.bounds)
+    blocks = None
+    if layout.has_blocks:
+        blocks = real_labels(layout), n_real_signals(layout), layout.n_groups == layout.p
+    return core.Given(kappa, given.sigma, lam, rho, given.bounds, blocks)
 
 
 def decode_columns(layout: Layout, columns: Columns) -> Columns:

@@ -11,14 +11,13 @@ from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._arguments.settings import Settings, check_settings
-from icrfast._arguments.warm_start import check_warm_start
+from icrfast._arguments.warm_start import check_warm_start, warm_start_of
 from icrfast._dictionary import matrix_of
-from icrfast._encoding import core_given, decode_record, encode, encode_x, solvers_for
-from icrfast._matrix_free import Access, cheapest_access
+from icrfast._encoding import core_given, decode_record, encode, encode_x
 from icrfast._process.isa import core
 from icrfast._result import Result, vetted
 from icrfast._results.posterior import Posterior
-from icrfast._results.record import Columnwise, Record
+from icrfast._results.record import Columns, Columnwise, Record
 from icrfast._results.state import State, state_of
 from icrfast._signals import Block, check_signals, solve_signals
 
@@ -135,17 +134,10 @@ def icr(
     limits = check_bounds(matrix.p, nonneg, bounds)
     y, layout = check_signals(matrix, y, groups, joint, limits)
     given = check_penalties(layout, limits, kappa, sigma, lam, rho)
-    check_warm_start(layout, y, warm_start)
+    warm = check_warm_start(layout, y, warm_start)
     settings = check_settings(layout, init, refine, solver, tol, max_iter, time_limit, callback)
-    is_default = isinstance(settings.init, str) and settings.init == "auto"
-    access = (
-        cheapest_access(A, matrix) if is_default and not layout.has_blocks else Access(A, matrix)
-    )
-    solve = functools.partial(_solve, layout, given, settings, access.by_products)
-    record, shared, is_batch = solve_signals(
-        solve, access.A, access.matrix, y, layout, n_threads, progress
-    )
-    record["doubtful"] |= access.is_doubtful
+    solve = functools.partial(_solve, layout, given, settings, warm)
+    record, shared, is_batch = solve_signals(solve, A, matrix, y, layout, n_threads, progress)
     return vetted(record, shared, given, layout, is_batch)
 
 
@@ -153,7 +145,7 @@ def _solve(
     layout: Layout,
     given: Penalties,
     settings: Settings,
-    by_products: bool,
+    warm: Columns | None,
     A: "core.Design | core.Dictionary",
     block: Block,
     host: "core.Host",
@@ -164,7 +156,7 @@ def _solve(
         now, _ = decode_record(layout, given, record, (np.empty(0), np.empty(0)))
         return callback is not None and bool(callback(state_of(now, layout, block.first + signal)))
 
-    solved = (core.icr_by_products if by_products else solvers_for(layout).icr)(
+    solved = core.icr(
         A,
         encode(layout, block.Y),
         core_given(layout, given),
@@ -173,6 +165,8 @@ def _solve(
         settings.solver,
         settings.tol,
         settings.max_iter,
+        warm_start_of(block, warm),
+        block.share_of(settings.time_limit),
         None if callback is None else watch,
         host,
     )

@@ -11,10 +11,12 @@ from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.checks import Array
 from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.layout import Layout, check_layout
+from icrfast._arguments.penalties import Penalties
 from icrfast._arguments.settings import SOLVERS
 from icrfast._dictionary import matrix_of, operand_of
-from icrfast._encoding import decode_columns, encode, per_real_column, solvers_for
+from icrfast._encoding import core_given, decode_columns, encode
 from icrfast._process.host import Call
+from icrfast._process.isa import core
 from icrfast._results.lazy import lazy
 from icrfast._results.record import Columns, Indices, require_in_range, to_dense
 
@@ -151,11 +153,10 @@ def icr_path(
         max_nonzeros = max(1, q // 2)
     n_parts = 2 if layout.complex_part == "A" else 1
     with Call(n_threads, progress) as host:
-        columns, scores = solvers_for(layout).icr_path(
+        columns, scores = core.icr_path(
             operand_of(A, matrix, layout.splits_rows),
             encode(layout, signal.reshape(q, -1)),
-            np.array(per_real_column(layout, ridge), ndmin=1),
-            limits,
+            core_given(layout, Penalties(limits, None, None, ridge, 1.0)),
             min(p, checks.integer("max_nonzeros", max_nonzeros, 1)) * n_parts,
             checks.option("solver", solver, SOLVERS),
             host,

@@ -11,24 +11,18 @@ from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.connectivity import NO_EDGES, check_connectivity
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
-from icrfast._arguments.warm_start import check_warm_start
-from icrfast._dictionary import Dictionary, matrix_of
-from icrfast._encoding import core_given, decode_summary, encode, encode_edges, solvers_for
+from icrfast._arguments.warm_start import check_warm_start, warm_start_of
+from icrfast._dictionary import matrix_of
+from icrfast._encoding import core_given, decode_summary, encode, encode_edges
 from icrfast._matrices import Matrix
-from icrfast._matrices.operator import Operator
-from icrfast._matrices.probed import Probed
 from icrfast._process.isa import core
 from icrfast._result import Result
 from icrfast._results.posterior import Posterior, vet
-from icrfast._results.record import Indices
+from icrfast._results.record import Columns, Indices
 from icrfast._results.summary import Summary
 from icrfast._signals import Block, check_signals, solve_signals
 
 METHODS = ("auto", "sampling", "passing")
-# The sampler needs an operator's exact norms, which take min(q, p) products. Up to _FEW_PRODUCTS
-# they are cheaper than passing, so they are always measured. Above that, passing runs first on
-# estimated norms, and if it fails they are measured for up to _AFFORDABLE_PRODUCTS.
-_FEW_PRODUCTS, _AFFORDABLE_PRODUCTS = 64, 4096
 
 
 def posterior(
@@ -99,12 +93,22 @@ def posterior(
     limits = check_bounds(matrix.p, nonneg, bounds)
     y, layout = check_signals(matrix, y, groups, joint, limits)
     given = check_penalties(layout, limits, kappa, sigma, lam, None)
-    check_warm_start(layout, y, warm_start)
+    warm = check_warm_start(layout, y, warm_start)
     edges = check_connectivity(matrix.p, connectivity)
     checks.option("method", method, METHODS)
     require_compatible(connectivity=connectivity is not None, sampling=method == "sampling")
     summary, is_batch = summarise(
-        A, matrix, y, layout, given, method, checks.seed(seed), n_threads, progress, edges=edges
+        A,
+        matrix,
+        y,
+        layout,
+        given,
+        method,
+        checks.seed(seed),
+        n_threads,
+        progress,
+        edges=edges,
+        warm=warm,
     )
     vet(summary)
     return Posterior(summary, given.kappa, layout, is_batch)
@@ -122,21 +126,12 @@ def summarise(
     progress: object = False,
     n_draws: int = 0,
     edges: Indices = NO_EDGES,
+    warm: Columns | None = None,
 ) -> tuple[Summary, bool]:
     """The summary of all of y, and whether y is a batch. `matrix` is ``matrix_of(A)``."""
-
-    def run(A: Any, matrix: Matrix, method: str) -> tuple[Summary, bool]:
-        solve = functools.partial(_solve, layout, given, edges, method, seed, n_draws)
-        summary, _, is_batch = solve_signals(solve, A, matrix, y, layout, n_threads, progress)
-        return summary, is_batch
-
-    price = min(matrix.q, matrix.p)
-    if isinstance(matrix, Operator) and method != "sampling" and price > _FEW_PRODUCTS:
-        probed = A if isinstance(A, Dictionary) else Probed(A)
-        summary, is_batch = run(probed, matrix_of(probed), "passing")
-        if method == "passing" or price > _AFFORDABLE_PRODUCTS or not summary["verdict"].any():
-            return summary, is_batch
-    return run(A, matrix, method)
+    solve = functools.partial(_solve, layout, given, edges, method, warm, seed, n_draws)
+    summary, _, is_batch = solve_signals(solve, A, matrix, y, layout, n_threads, progress)
+    return summary, is_batch
 
 
 def _solve(
@@ -144,6 +139,7 @@ def _solve(
     given: Penalties,
     edges: Indices,
     method: str,
+    warm: Columns | None,
     seed: int,
     n_draws: int,
     A: "core.Design | core.Dictionary",
@@ -152,5 +148,7 @@ def _solve(
 ) -> tuple[Summary, tuple[()]]:
     Y, prior = encode(layout, block.Y), core_given(layout, given)
     edges = encode_edges(layout, edges)
-    summary = solvers_for(layout).posterior(A, Y, prior, edges, method, seed, n_draws, host)
+    summary = core.posterior(
+        A, Y, prior, edges, method, warm_start_of(block, warm), seed, n_draws, host
+    )
     return decode_summary(layout, summary), ()

@@ -10,13 +10,13 @@ from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._arguments.settings import check_time_limit
-from icrfast._arguments.warm_start import check_warm_start
+from icrfast._arguments.warm_start import check_warm_start, warm_start_of
 from icrfast._dictionary import matrix_of
-from icrfast._encoding import core_given, decode_record, encode, solvers_for
+from icrfast._encoding import core_given, decode_record, encode
 from icrfast._process.isa import core
 from icrfast._result import Result, vetted
 from icrfast._results.posterior import Posterior
-from icrfast._results.record import Columnwise, Record
+from icrfast._results.record import Columns, Columnwise, Record
 from icrfast._signals import Block, check_signals, solve_signals
 
 
@@ -82,10 +82,10 @@ def search(
     limits = check_bounds(matrix.p, nonneg, bounds)
     y, layout = check_signals(matrix, y, groups, joint, limits)
     given = check_penalties(layout, limits, kappa, sigma, lam, rho)
-    check_warm_start(layout, y, warm_start)
+    warm = check_warm_start(layout, y, warm_start)
     time_limit = check_time_limit(time_limit)
     seed = checks.seed(seed)
-    solve = functools.partial(_solve, layout, given, time_limit, seed)
+    solve = functools.partial(_solve, layout, given, warm, time_limit, seed)
     record, shared, is_batch = solve_signals(solve, A, matrix, y, layout, n_threads, progress)
     return vetted(record, shared, given, layout, is_batch)
 
@@ -93,12 +93,13 @@ def search(
 def _solve(
     layout: Layout,
     given: Penalties,
+    warm: Columns | None,
     time_limit: float | None,
     seed: int,
     A: "core.Design | core.Dictionary",
     block: Block,
     host: "core.Host",
 ) -> tuple[Record, Columnwise]:
-    share = None if time_limit is None else time_limit * (block.Y.shape[1] / block.n_signals)
     Y, prior = encode(layout, block.Y), core_given(layout, given)
-    return decode_record(layout, given, *solvers_for(layout).search(A, Y, prior, share, seed, host))
+    start, seconds = warm_start_of(block, warm), block.share_of(time_limit)
+    return decode_record(layout, given, *core.search(A, Y, prior, start, seconds, seed, host))

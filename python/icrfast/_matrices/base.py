@@ -70,6 +70,10 @@ class Implicit(Matrix):
     def survey(self, y: Values) -> tuple[Values, Array]:
         """Aᵀy and the columns' norms. A column with NaN or infinity gets a non-finite norm."""
 
+    def survey_roughly(self, y: Values) -> tuple[Values, Array]:
+        """The same, but the norms may be estimates, if exact ones would take a product each."""
+        return self.survey(y)
+
     @abstractmethod
     def correlate(self, R: Values) -> Values:
         """AᵀR, for R of shape (q, n)."""

@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from icrfast._arguments import checks
 from icrfast._arguments.checks import Array, PerColumn, Values
 from icrfast._matrices.base import BLOCK_ENTRIES, Implicit, Origin, column_norms, slices
+from icrfast._matrices.probed import estimated_norms
 
 # Norms that were computed in float32 agree with ours to about this.
 NORM_TOLERANCE = 1e-4
@@ -58,9 +60,15 @@ class Operator(Implicit):
             self._slack = _MEASURED_TOLERANCE * known + _FAINT * known.max()
 
     def survey(self, y: Values) -> tuple[Values, Array]:
+        return self._survey(y, Operator._measure_norms)
+
+    def survey_roughly(self, y: Values) -> tuple[Values, Array]:
+        return self._survey(y, estimated_norms)
+
+    def _survey(self, y: Values, measure: Callable[["Operator"], Array]) -> tuple[Values, Array]:
         r, echo = self.check_adjoint()
         if self._known_norms is None:
-            norms = self._measure_norms()
+            norms = measure(self)
             norms[self._find_rounding_columns(norms, r, echo)] = 0
         else:
             norms = self._known_norms

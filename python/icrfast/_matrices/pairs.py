@@ -21,6 +21,10 @@ class Pairs:
         correlations, norms = self._matrix.survey(_complex(y))
         return _pairs(correlations), np.repeat(norms, 2)
 
+    def survey_roughly(self, y: Array) -> tuple[Array, Array]:
+        correlations, norms = self._matrix.survey_roughly(_complex(y))
+        return _pairs(correlations), np.repeat(norms, 2)
+
     def correlate(self, R: Array) -> Array:
         return _pairs(self._matrix.correlate(_complex(R)))
 

@@ -15,6 +15,10 @@ class Block(NamedTuple):
     first: int
     n_signals: int
 
+    def share_of(self, seconds: float | None) -> float | None:
+        """This block's part of a time limit for all signals."""
+        return None if seconds is None else seconds * (self.Y.shape[1] / self.n_signals)
+
 
 # A dict of each signal's fields, which `joined` can join, and the arrays that all signals share.
 Solved = tuple[Any, Any]

@@ -1,0 +1,130 @@
+#include "data/batch.hpp"
+
+#include "data/likeness.hpp"
+#include "policy.hpp"
+
+namespace icrfast {
+namespace {
+
+// Signals per task: enough for a matrix-matrix product, few enough to balance the threads.
+constexpr Index kSignalsPerTask = 48;
+// One solve computes about this many Gram columns, so p / this many solves repay the whole matrix.
+constexpr Index kGramColumnsPerSolve = 32;
+// An A with up to this many entries stays in the cache. Passes over a larger one are worth sharing.
+constexpr double kCachedEntries = 2e6;
+
+}  // namespace
+
+Batch::Batch(const Operand& A, Signals signals, Runtime& runtime, double n_glances,
+             const Structure* blocks, Reading reading)
+    : signals_(std::move(signals)),
+      structure_(blocks ? *blocks : Structure(std::visit([](auto& M) { return M->p(); }, A))),
+      runtime_(runtime),
+      takes_glances_(n_glances > 0 && !blocks) {
+  const bool tries_products =
+      reading == Reading::kCheapest && std::visit([](auto& M) { return is_large_operator(*M); }, A);
+  const bool by_products = tries_products || reading == Reading::kProducts;
+  open(A, takes_glances_ ? n_glances : 0, by_products ? Access::kProducts : Access::kColumns);
+  if (tries_products && has_alike_columns(*dictionary_, runtime)) {
+    const bool has_norms = std::holds_alternative<std::shared_ptr<Dictionary>>(A);
+    if (has_norms || price_of_norms(*dictionary_) <= kNormsForAlike) {
+      open(A, 0, Access::kColumns);
+    } else {
+      dictionary_->set_access(Access::kPoorProducts);
+    }
+  }
+  if (dictionary_->has_rounded_copy())
+    runtime.on_shortage([A = dictionary_] { A->drop_rounded_copy(); });
+  const Index p = dictionary_->p();
+  if (size() > 1 && !by_products && !dictionary_->gram() && p <= kWidestGram &&
+      size() * kGramColumnsPerSolve >= p) {
+    const auto prepared = std::make_shared<Dictionary>(*dictionary_);
+    prepared->prepare_gram(runtime);
+    dictionary_ = prepared;
+  }
+}
+
+void Batch::open(const Operand& A, double n_glances, Access access) {
+  if (const auto* design = std::get_if<std::shared_ptr<Design>>(&A)) {
+    const Vector y = Signal(signals_.column(0)).unit;
+    dictionary_ = std::make_shared<Dictionary>(*design, y, first_b_, runtime_,
+                                               n_glances * double(size()), access);
+    return;
+  }
+  dictionary_ = std::get<std::shared_ptr<Dictionary>>(A);
+  if (access == Access::kColumns) return;
+  dictionary_ = std::make_shared<Dictionary>(*dictionary_);
+  dictionary_->set_access(access);
+}
+
+Signal Batch::signal(Index i) const {
+  const Index q = dictionary_->q(), n = structure_.n_signals();
+  if (n == 1) return Signal(signals_.column(i));
+  runtime_.require_memory(4.0 * double(dictionary_->p()) * double(n), dictionary_->p());
+  Vector y(q * n);
+  for (Index t = 0; t < n; ++t) y.segment(t * q, q) = signals_.column(i * n + t);
+  return Signal(y);
+}
+
+std::pair<std::vector<Signal>, Matrix> Batch::load(Index first, Index n) const {
+  const Index q = dictionary_->q(), p = dictionary_->p(), m = structure_.n_signals();
+  std::vector<Signal> signals;
+  Matrix Y(q * m, n);
+  for (Index i = 0; i < n; ++i) Y.col(i) = signals.emplace_back(signal(first + i)).unit;
+  Matrix B(p * m, n);
+  dictionary_->correlate(Matrix::Map(Y.data(), q, m * n), Matrix::Map(B.data(), p, m * n),
+                         runtime_);
+  return {std::move(signals), std::move(B)};
+}
+
+void Batch::for_each(bool in_order, const std::function<void(Index, Regression&)>& solve) {
+  const Dictionary& A = *dictionary_;
+  const auto solve_one = [&](Index i, Signal y, Gradient b, std::shared_ptr<Columns> columns,
+                             PassQueue* queue) {
+    Regression regression(A, structure_, std::move(y), std::move(b), std::move(columns), runtime_,
+                          queue);
+    runtime_.poll();
+    solve(i, regression);
+    runtime_.count_signal();
+  };
+  const auto solve_block = [&](Index first, Index n) {
+    auto [signals, B] = load(first, n);
+    const std::shared_ptr<Columns> columns = A.columns(runtime_);
+    for (Index i = 0; i < n; ++i) {
+      solve_one(first + i, std::move(signals[i]), {B.col(i)}, columns, nullptr);
+    }
+  };
+
+  const auto share_passes = [&] {
+    PassQueue queue(A, runtime_);
+    return queue.run(size(), [&](Index i) {
+      Signal y = signal(i);
+      Vector b(A.p());
+      queue.correlate(y.unit, b);
+      solve_one(i, std::move(y), {std::move(b)}, A.columns(runtime_), &queue);
+    });
+  };
+
+  if (signals_.n == 1 && first_b_.size() > 0) {
+    return solve_one(0, signal(0), {std::move(first_b_)}, A.columns(runtime_), nullptr);
+  }
+  // A pass over the rounded copy is too short to be worth sharing.
+  if (takes_glances_ && A.has_rounded_copy()) {
+    const bool is_spread = !in_order && size() >= runtime_.n_threads();
+    return runtime_.parallel_for(size(), is_spread ? kInfinity : 0, [&](Index i) {
+      Signal y = signal(i);
+      Gradient b = A.glance(y.unit, runtime_);
+      solve_one(i, std::move(y), std::move(b), A.columns(runtime_), nullptr);
+    });
+  }
+  if (size() > 1 && !in_order) {
+    if (A.gram() || double(A.q()) * A.p() <= kCachedEntries) {
+      const Index block = std::clamp<Index>(size() / 16, 1, kSignalsPerTask);
+      return runtime_.for_blocks(size(), block, kInfinity, solve_block);
+    }
+    if (runtime_.n_threads() > 1 && share_passes()) return;
+  }
+  for (Index i = 0; i < size(); ++i) solve_block(i, 1);
+}
+
+}  // namespace icrfast

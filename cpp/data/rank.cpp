@@ -1,0 +1,64 @@
+#include "data/rank.hpp"
+
+#include "linalg/cholesky.hpp"
+#include "linalg/pivots.hpp"
+#include "linalg/random.hpp"
+
+namespace icrfast {
+namespace {
+
+// The most dimensions that centring and detrending take away. A tall A of full rank cannot show
+// that they are gone, so it is assumed if y is centred and at most this many are missing.
+constexpr Index kMostTrends = 3;
+
+// A z, for a random z. It has a part in every dimension of A.
+Vector random_image(const Regression& regression) {
+  Random random(0, 0);
+  return regression.multiply(Vector::NullaryExpr(regression.p(), [&] { return random.normal(); }));
+}
+
+// Rows that count as several observations each have no dimensions to lose.
+bool lower_to(Regression& regression, Index n) {
+  const double before = regression.n_observations();
+  if (n == 0 || before > double(regression.q()) || double(n) >= before) return false;
+  regression.set_n_observations(double(n));
+  return true;
+}
+
+}  // namespace
+
+bool discount_zero_rows(Regression& regression) {
+  const auto is_used = (regression.Y().array() != 0).rowwise().any().eval();
+  if (is_used.all() || !is_used.any()) return false;
+  return lower_to(regression, (is_used || random_image(regression).array() != 0).count());
+}
+
+bool count_dimensions(Regression& regression, const Coefficients& x) {
+  const Index q = regression.q(), p = regression.p();
+  // A few spare columns, spread over all of A, make up for any that are dependent by chance.
+  Indices columns = all_indices(std::min(p, q + kMostTrends));
+  for (Index& j : columns) j = j * p / count(columns);
+  // Under this shift, a dependent column has a pivot that is clearly negative.
+  const double shift = 10 * kDependent;
+  Matrix gram = regression.gram(columns, columns, false);
+  gram.diagonal().array() -= shift;
+  Indices places = indices_where(count(columns), [&](Index i) { return gram(i, i) > 0; });
+  Cholesky factor;
+  factor.factor(gram, places, regression.runtime());
+  columns = take(columns, places);
+  const Index rank = count(columns);
+
+  const bool is_centred = regression.Y().colwise().sum().squaredNorm() < shift * double(q);
+  const bool is_confined = rank < p ? p >= q || 3 * rank >= q : is_centred && q - p <= kMostTrends;
+  if (rank == 0 || rank >= q || !is_confined) return false;
+  const auto lies_within = [&](ConstVectorRef v) {
+    Vector inside = regression.columns().correlate(columns, v);
+    factor.forward(inside);
+    return v.squaredNorm() - inside.squaredNorm() <= kShakyPivot * v.squaredNorm() + kLeastRss;
+  };
+  const Vector r = regression.residual(x);
+  return lies_within(random_image(regression)) &&
+         lies_within(r.reshaped(q, regression.n()).rowwise().sum()) && lower_to(regression, rank);
+}
+
+}  // namespace icrfast

@@ -1,0 +1,262 @@
+#include "data/regression.hpp"
+
+#include "linalg/kernels.hpp"
+
+namespace icrfast {
+namespace {
+
+// Columns of a symmetric Gram matrix computed at a time. Only the diagonal blocks are done twice.
+constexpr Index kTriangleBlock = 72;
+// To gather a column from a matrix in C order costs as much as to stream this many.
+constexpr Index kGatherCost = 30;
+// A Gram entry is off by about 1e-17 √q. So an RSS from the Gram matrix has eleven correct digits
+// if it exceeds this times √q (1 + ‖x‖₁)².
+constexpr double kLeastGramShare = 1e-6;
+
+}  // namespace
+
+Regression::Regression(const Dictionary& dictionary, const Structure& structure, Signal y,
+                       Gradient b, std::shared_ptr<Columns> columns, Runtime& runtime,
+                       PassQueue* queue)
+    : dictionary_(dictionary),
+      structure_(structure),
+      y_(std::move(y)),
+      n_observations_(dictionary.n_observations()),
+      b_(std::move(b)),
+      coherence_(b_.value.squaredNorm() / (1 + double(p()) / double(q()))),
+      columns_(std::move(columns)),
+      runtime_(runtime),
+      queue_(queue),
+      gram_(p(), dictionary.gram()) {}
+
+Regression Regression::fork() const {
+  Regression copy = *this;
+  copy.columns_ = dictionary_.columns(runtime_);
+  return copy;
+}
+
+Regression Regression::remainder(const Coefficients& x) {
+  Signal rest(residual(x));
+  Gradient b = n() == 1 ? glance(rest.unit) : Gradient{correlate(rest.unit)};
+  rest.norm *= y_unit();
+  Regression other(dictionary_, structure_, std::move(rest), std::move(b), columns_, runtime_,
+                   queue_);
+  other.n_observations_ = n_observations_, other.gram_ = gram_;
+  return other;
+}
+
+const Vector& Regression::b() const {
+  if (b_.blur > 0) {
+    correlate(y(), b_.value);
+    b_.blur = 0;
+  }
+  return b_.value;
+}
+
+Vector Regression::b(const Indices& chosen) {
+  if (b_.blur == 0 || are_worth_a_pass(chosen)) return take(b(), chosen);
+  return columns_->correlate(chosen, y());
+}
+
+void Regression::correlate(ConstMatrixRef R, MatrixRef out) const {
+  runtime_.count_step();
+  if (queue_) return queue_->correlate(R, out);
+  dictionary_.correlate(R, out, runtime_);
+}
+
+void Regression::multiply(ConstMatrixRef X, MatrixRef out) const {
+  runtime_.count_step();
+  dictionary_.multiply(X, out, runtime_);
+}
+
+Vector Regression::correlate(ConstVectorRef r) const {
+  const Index n = r.size() / q();
+  Vector g(p() * n);
+  correlate(Matrix::Map(r.data(), q(), n), Matrix::Map(g.data(), p(), n));
+  return g;
+}
+
+Vector Regression::multiply(ConstVectorRef x) const {
+  const Index n = x.size() / p();
+  Vector image(q() * n);
+  multiply(Matrix::Map(x.data(), p(), n), Matrix::Map(image.data(), q(), n));
+  return image;
+}
+
+Indices Regression::places_of(const Indices& units) const {
+  Indices places;
+  for (const Index j : structure_.columns(units)) {
+    for (Index t = 0; t < n(); ++t) places.push_back(t * p() + j);
+  }
+  return places;
+}
+
+Vector Regression::residual(const Coefficients& x) {
+  if (goes_by_products() && x.size() > 0) {
+    Vector whole = Vector::Zero(p() * n());
+    whole(places_of(x.index)) = x.value;
+    return y() - multiply(whole);
+  }
+  Vector r = y();
+  if (structure_.is_scalar()) return columns_->subtract(x, r), r;
+  Coefficients one{structure_.columns(x.index), {}};
+  const Matrix X = structure_.rows_of(x.value);
+  for (Index t = 0; t < n() && x.size() > 0; ++t) {
+    runtime_.poll_after(double(X.rows() * q()));
+    one.value = X.col(t);
+    columns_->subtract(one, r.segment(t * q(), q()));
+  }
+  return r;
+}
+
+double Regression::rss(const Coefficients& x) {
+  // Not for an operator, whose products, and so its Gram matrix, may be in single precision.
+  if (structure_.is_scalar() && has_whole_gram() && !dictionary_.has_dear_columns()) {
+    double sum = energy();
+    for (Index i = 0; i < x.size(); ++i) {
+      const double* column = gram_[x.index[i]];
+      double half = column[x.index[i]] * x.value[i] / 2 - b()[x.index[i]];
+      for (Index l = 0; l < i; ++l) half += column[x.index[l]] * x.value[l];
+      sum += 2 * x.value[i] * half;
+    }
+    if (sum > kLeastGramShare * std::sqrt(double(q())) * square(1 + x.value.lpNorm<1>()))
+      return sum;
+  }
+  return residual(x).squaredNorm();
+}
+
+Vector Regression::gradient(const Coefficients& x) {
+  if (x.size() == 0) return b();
+  if (structure_.is_scalar() && gram_.has_all(x.index)) {
+    Vector g = b();
+    accumulate(Lines<double>(gram_columns(x.index)), x.value, -1, g);
+    return g;
+  }
+  return correlate(residual(x));
+}
+
+Gradient Regression::glance(ConstVectorRef r) const {
+  runtime_.count_step();
+  if (!queue_) return dictionary_.glance(r, runtime_);
+  Gradient g{Vector(p())};
+  queue_->correlate(r, g.value);
+  return g;
+}
+
+Gradient Regression::glance_at(const Coefficients& x) {
+  if (x.size() == 0) return b_;
+  const bool is_exact = !structure_.is_scalar() || gram_.has_all(x.index);
+  return is_exact ? Gradient{gradient(x)} : glance(residual(x));
+}
+
+bool Regression::are_worth_a_pass(const Indices& chosen) const {
+  return count(chosen) * kGatherCost > p();
+}
+
+void Regression::recheck(Gradient& g, const Coefficients& x, const Indices& chosen) {
+  if (are_worth_a_pass(chosen)) {
+    g = {gradient(x)};
+  } else if (!chosen.empty()) {
+    g.value(chosen) = columns_->correlate(chosen, residual(x));
+  }
+}
+
+void Regression::load_gram_columns(const Indices& chosen) {
+  gram_.load(chosen, [&](const Indices& missing, MatrixRef out) {
+    dictionary_.gram_columns(*columns_, missing, out, runtime_);
+  });
+}
+
+std::vector<const double*> Regression::gram_columns(const Indices& chosen) {
+  load_gram_columns(chosen);
+  std::vector<const double*> columns(chosen.size());
+  for (Index i = 0; i < count(chosen); ++i) columns[i] = gram_[chosen[i]];
+  return columns;
+}
+
+void Regression::gram(const Indices& left, const Indices& right, MatrixRef out) {
+  if (out.size() == 0) return;
+  const bool is_whole = count(left) == p() && std::is_sorted(left.begin(), left.end());
+  if (is_whole && count(right) < p()) load_gram_columns(right);
+  if (!gram_.has_all(right)) {
+    return kept_.read(left, right, out, [&](const Indices& i, const Indices& j, MatrixRef block) {
+      columns_->gram(i, j, block);
+    });
+  }
+  for (Index j = 0; j < count(right); ++j) {
+    const double* from = gram_[right[j]];
+    double* to = out.col(j).data();
+    if (is_whole) {
+      std::copy_n(from, p(), to);
+    } else {
+      for (Index i = 0; i < count(left); ++i) to[i] = from[left[i]];
+    }
+  }
+}
+
+Matrix Regression::gram(const Indices& left, const Indices& right, bool keeps) {
+  runtime_.require_memory(3.0 * double(count(left)) * double(count(right)), count(right));
+  const Indices rows = sorted_unique(left), columns = sorted_unique(right);
+  if (rows == columns && !has_whole_gram()) columns_->expect(rows);
+  Matrix sorted(count(rows), count(columns));
+  rows == columns ? extend_gram(rows, 0, sorted) : gram(rows, columns, sorted);
+  if (keeps) keep_gram(rows, columns, sorted);
+  if (rows == left && columns == right) return sorted;
+  Indices places = left;
+  for (Index& i : places) i = place_of(rows, i);
+  Matrix out(sorted.rows(), sorted.cols());
+  for (Index j = 0; j < out.cols(); ++j)
+    out.col(j) = take(sorted.col(place_of(columns, right[j])), places);
+  return out;
+}
+
+// A tall block (pool x support) always replaces the kept one. A square block (support x support) is
+// often part of the kept one, so it must be larger to replace it.
+void Regression::keep_gram(const Indices& left, const Indices& right, ConstMatrixRef values) {
+  if (!gram_.has_all(right) && (count(left) > count(right) || values.size() > kept_.size())) {
+    kept_ = {left, right, values};
+  }
+}
+
+void Regression::extend_gram(const Indices& chosen, Index n_known, MatrixRef out) {
+  if (n_known == 0 && gram_.has_all(chosen)) return gram(chosen, chosen, out);
+  for (Index first = n_known; first < count(chosen); first += kTriangleBlock) {
+    const Index n = std::min(kTriangleBlock, count(chosen) - first);
+    const auto begin = chosen.begin(), end = begin + first + n;
+    gram({begin, end}, {end - n, end}, out.block(0, first, first + n, n));
+  }
+  // The lower triangle mirrors the upper, a cache-sized tile at a time.
+  const Index m = count(chosen);
+  runtime_.for_blocks(m, kTriangleBlock, double(m) * (m - n_known), [&](Index first, Index n) {
+    for (Index top = std::max(first, n_known); top < m; top += kTriangleBlock) {
+      const Index bottom = std::min(top + kTriangleBlock, m);
+      for (Index j = first; j < first + n; ++j) {
+        for (Index i = std::max(top, j + 1); i < bottom; ++i) out(i, j) = out(j, i);
+      }
+    }
+  });
+}
+
+void Regression::expect_many_solves(Index widest) {
+  if (!has_whole_gram() && p() <= widest && !goes_by_products())
+    gram_ = {p(), dictionary_.compute_gram(runtime_)};
+}
+
+Coefficients Regression::to_caller(const Coefficients& x) const {
+  Coefficients flat = structure_.flattened(x);
+  for (Index i = 0; i < flat.size(); ++i) {
+    flat.value[i] *= y_unit() * dictionary_.scales()[flat.index[i] / n()];
+  }
+  return flat;
+}
+
+// (tr S)² / tr S² for S = RᵀR, less what chance adds to the latter.
+double effective_signals(ConstMatrixRef R) {
+  const double energy = R.squaredNorm(), q = double(R.rows()), n = double(R.cols());
+  if (n == 1 || energy == 0) return n;
+  const Matrix tall = q >= n ? Matrix(R) : Matrix(R.transpose());
+  const double concentration = (cross(tall, tall) / energy).squaredNorm();
+  return std::clamp((1 + 1 / q) / std::max(concentration - 1 / q, 1 / n), 1.0, n);
+}
+
+}  // namespace icrfast

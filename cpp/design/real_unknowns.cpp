@@ -1,0 +1,108 @@
+#include "design/real_unknowns.hpp"
+
+namespace icrfast {
+namespace {
+
+// Rows 0, step, 2 step ... of a matrix, and the matrix that has these rows with zeros between.
+Matrix every(Index step, ConstMatrixRef M) {
+  return M(Eigen::seqN(0, M.rows() / step, step), Eigen::all);
+}
+Matrix spaced(Index step, ConstMatrixRef M) {
+  Matrix wide = Matrix::Zero(step * M.rows(), M.cols());
+  wide(Eigen::seqN(0, M.rows(), step), Eigen::all) = M;
+  return wide;
+}
+
+// A complex source loses its odd columns, and a real one gains odd rows of zeros.
+struct Steps {
+  Index row, column;
+
+  Indices in_source(Indices columns) const {
+    for (Index& j : columns) j *= column;
+    return columns;
+  }
+};
+
+class RealColumns final : public Columns {
+ public:
+  RealColumns(const Design& source, Steps steps, const Vector& scales, Runtime& runtime)
+      : steps_(steps),
+        scales_(spaced(steps.column, scales)),
+        source_(source.columns(scales_, runtime)) {}
+
+  void expect(const Indices& chosen) override { source_->expect(steps_.in_source(chosen)); }
+  void gram(const Indices& left, const Indices& right, MatrixRef out) override {
+    source_->gram(steps_.in_source(left), steps_.in_source(right), out);
+  }
+  void gram_of_runs(const Indices& chosen, const Indices& widths, double* out) override {
+    source_->gram_of_runs(steps_.in_source(chosen), widths, out);
+  }
+  Vector correlate(const Indices& chosen, ConstVectorRef r) override {
+    return source_->correlate(steps_.in_source(chosen), every(steps_.row, r).col(0));
+  }
+  void subtract(const Coefficients& x, VectorRef r) override {
+    Vector change = Vector::Zero(r.size() / steps_.row);
+    source_->subtract({steps_.in_source(x.index), x.value}, change);
+    r += spaced(steps_.row, change);
+  }
+  Matrix dense(const Indices& chosen) override {
+    return spaced(steps_.row, source_->dense(steps_.in_source(chosen)));
+  }
+
+ private:
+  const Steps steps_;
+  const Vector scales_;
+  const std::unique_ptr<Columns> source_;
+};
+
+class RealUnknowns final : public Design {
+ public:
+  RealUnknowns(std::shared_ptr<const Design> A, Steps steps)
+      : Design(A->q() * steps.row, A->p() / steps.column), A_(std::move(A)), steps_(steps) {
+    set_n_observations(A_->n_observations() * double(steps.row));
+  }
+
+  void survey(ConstVectorRef y, VectorRef b, VectorRef norms, Runtime& runtime) const override {
+    survey_by(&Design::survey, y, b, norms, runtime);
+  }
+  void survey_roughly(ConstVectorRef y, VectorRef b, VectorRef norms,
+                      Runtime& runtime) const override {
+    survey_by(&Design::survey_roughly, y, b, norms, runtime);
+  }
+  void correlate(ConstMatrixRef R, MatrixRef out, Runtime& runtime) const override {
+    Matrix all(A_->p(), R.cols());
+    A_->correlate(every(steps_.row, R), all, runtime);
+    out = every(steps_.column, all);
+  }
+  void multiply(ConstMatrixRef X, MatrixRef out, Runtime& runtime) const override {
+    Matrix image(A_->q(), X.cols());
+    A_->multiply(spaced(steps_.column, X), image, runtime);
+    out = spaced(steps_.row, image);
+  }
+  std::unique_ptr<Columns> columns(const Vector& scales, Runtime& runtime) const override {
+    return std::make_unique<RealColumns>(*A_, steps_, scales, runtime);
+  }
+  bool has_dear_columns() const override { return A_->has_dear_columns(); }
+  bool has_quick_columns() const override { return A_->has_quick_columns(); }
+  bool is_thin() const override { return A_->is_thin(); }
+
+ private:
+  void survey_by(decltype(&Design::survey) survey, ConstVectorRef y, VectorRef b, VectorRef norms,
+                 Runtime& runtime) const {
+    Vector all_b(A_->p()), all_norms(A_->p());
+    (*A_.*survey)(every(steps_.row, y).col(0), all_b, all_norms, runtime);
+    b = every(steps_.column, all_b), norms = every(steps_.column, all_norms);
+  }
+
+  const std::shared_ptr<const Design> A_;
+  const Steps steps_;
+};
+
+}  // namespace
+
+std::shared_ptr<Design> make_real_unknowns(std::shared_ptr<const Design> A) {
+  const Steps steps = A->is_complex() ? Steps{1, 2} : Steps{2, 1};
+  return std::make_shared<RealUnknowns>(std::move(A), steps);
+}
+
+}  // namespace icrfast

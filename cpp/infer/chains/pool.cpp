@@ -1,0 +1,108 @@
+#include "infer/chains/pool.hpp"
+
+#include "linalg/kernels.hpp"
+
+namespace icrfast {
+namespace {
+
+// The entries of an A that may be copied whole: 64 MB.
+constexpr double kPooledEntries = 8e6;
+// A Gram matrix up to this width is soon made, and mostly stays in the cache.
+constexpr Index kQuickGram = 2048;
+// Reading one entry of a Gram matrix takes about as long as this many multiply-adds.
+constexpr double kLookupWork = 12;
+
+bool is_copyable(Index q, Index n_columns) {
+  return double(q) * double(n_columns) <= kPooledEntries;
+}
+
+std::vector<const double*> column_starts(const Matrix& matrix, const Indices& chosen) {
+  std::vector<const double*> starts(chosen.size());
+  for (Index i = 0; i < count(chosen); ++i) starts[i] = matrix.col(chosen[i]).data();
+  return starts;
+}
+
+Structure restricted(const Structure& whole, const Indices& units, Indices columns) {
+  if (whole.is_scalar()) return Structure(count(units));
+  for (Index& j : columns) j = place_of(units, whole.unit_of(j));
+  return {std::move(columns), whole.n_signals(), whole.is_orthonormal()};
+}
+
+}  // namespace
+
+bool Pool::holds_all(const Regression& regression) {
+  if (regression.has_dear_columns()) return regression.p() <= kQuickGram;
+  return regression.p() <= kWidestGram || is_copyable(regression.q(), regression.p());
+}
+
+Pool::Pool(Regression& regression, Indices units)
+    : units_(std::move(units)),
+      columns_(sorted_unique(regression.structure().columns(units_))),
+      structure_(restricted(regression.structure(), units_, columns_)),
+      Y_(regression.Y()),
+      B_(take_rows(regression.B(), columns_)) {
+  const Index width = count(columns_);
+  const Dictionary& A = regression.dictionary();
+  const bool is_whole = width == A.p(), is_small = is_copyable(A.q(), width);
+  if (is_small && width > kQuickGram) {
+    dense_ = regression.columns().dense(columns_);
+    return;
+  }
+  regression.runtime().require_memory(square(double(width)), width);
+  if (is_whole && !is_small && !regression.has_whole_gram()) {
+    gram_ = A.compute_gram(regression.runtime());
+  } else if (is_whole && A.gram()) {
+    gram_ = A.gram();
+  } else {
+    const auto gram = std::make_shared<Matrix>(width, width);
+    regression.extend_gram(columns_, 0, *gram);
+    gram_ = gram;
+  }
+}
+
+double Pool::entry_work() const { return gram_ ? kLookupWork : kLookupWork + double(Y_.rows()); }
+
+Matrix Pool::correlate(const Indices& chosen, ConstMatrixRef V) const {
+  Matrix out(count(chosen), V.cols());
+  dots(Lines<double>(column_starts(dense_, chosen)), columns_of(V), V.rows(), out);
+  return out;
+}
+
+// V - matrix X
+Matrix Pool::less_product(Matrix V, const Matrix& matrix, const Coefficients& x) const {
+  if (x.size() == 0) return V;
+  accumulate(Lines<double>(column_starts(matrix, structure_.columns(x.index))),
+             structure_.rows_of(x.value), -1, V);
+  return V;
+}
+
+Vector Pool::gram(const Indices& chosen, Index j) const {
+  return gram_ ? take(gram_->col(j), chosen) : Vector(correlate(chosen, dense_.col(j)));
+}
+
+Matrix Pool::gradient(const Indices& chosen, const Coefficients& x) const {
+  if (!gram_) return correlate(chosen, less_product(Y_, dense_, x));
+  Matrix G = take_rows(B_, chosen);
+  const double* value = x.value.data();
+  for (const Index j : structure_.columns(x.index)) {
+    const double* column = gram_->col(j).data();
+    for (Index t = 0; t < G.cols(); ++t) {
+      const double factor = *value++;
+      for (Index row = 0; row < G.rows(); ++row) G(row, t) -= factor * column[chosen[row]];
+    }
+  }
+  return G;
+}
+
+Matrix Pool::gradient(const Coefficients& x) const {
+  return gram_ ? less_product(B_, *gram_, x) : cross(dense_, less_product(Y_, dense_, x));
+}
+
+double Pool::rss(const Coefficients& x) const {
+  if (!gram_) return less_product(Y_, dense_, x).squaredNorm();
+  const Indices used = structure_.columns(x.index);
+  return Y_.squaredNorm() -
+         x.value.dot(Structure::values_of(take_rows(B_, used) + gradient(used, x)));
+}
+
+}  // namespace icrfast

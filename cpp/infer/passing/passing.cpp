@@ -1,0 +1,305 @@
+#include "infer/passing/passing.hpp"
+
+#include "infer/passing/copies.hpp"
+#include "infer/passing/learning.hpp"
+#include "infer/passing/rows.hpp"
+#include "infer/passing/spectrum.hpp"
+#include "infer/propose/belief.hpp"
+
+#define KNOB(n, v) (getenv(n) ? atof(getenv(n)) : double(v))
+namespace icrfast {
+namespace {
+
+// The first damping factor, for Rows and for Spectrum. Whenever the means undo kTurnBack of their
+// last move, it is multiplied by kStepFall, down to kLeastPassingStep.
+constexpr double kExactStep = 0.7, kSharedStep = 0.9;
+constexpr double kTurnBack = 0.5, kStepFall = 0.7, kLeastPassingStep = 0.1;
+// The limit on d_j / τ_j, and on the excess variance that matched() adds to a column, over its τ_j.
+constexpr double kWidestPassingSite = 100, kMostExcess = 0.9;
+// Settled: an undamped step would change the means by under kSettled Σ variance, in squares, and
+// log Σ variance by under √kSettled. At kAtRest, the support is clear.
+constexpr double kSettled = 2e-4, kAtRest = 1e-2;
+// The iterations allowed for each of those. An iteration may take so many products on average.
+constexpr int kMostPassingIterations = 300, kIterationsToRest = 60;
+constexpr Index kProductsPerIteration = 10;
+// The share of ‖y‖² first taken for noise, and the largest factor on σ² in one iteration.
+constexpr double kFirstNoiseShare = 0.25, kMostNoiseChange = 4;
+// Bounds keep the first means from fitting y, and that misfit must not be taken for noise. So with
+// exact cavities, σ² starts at kLowNoiseShare and rises more slowly. If q < p, it does not rise
+// until the means are at rest. A σ² that is not learnt stays at that share, since refinement mends
+// the effect of too little.
+constexpr double kLowNoiseShare = 1e-3, kBoundedNoiseRise = 1.5;
+// σ² is at least this share of the least τ, since less cannot be told from none. A lower σ² while x
+// is still in doubt makes the cavities too sure, and passing stops short of the answer.
+constexpr double kLeastNoiseInCavity = 0.05;
+// Passing has diverged if a learnt noise has kRunawayNoise times the energy of y, or the RSS is
+// kRunawayNoise times what a given σ explains. kFewRows are added to the rows, to allow for chance.
+constexpr double kRunawayNoise = 4, kFewRows = 10;
+// Between these widths of the slab, a signal goes from sparse to compressible.
+constexpr double kSparseWidth = 2, kCompressibleWidth = 2.8;
+// Units with a higher inclusion are checked for copies.
+constexpr double kSuspectInclusion = 0.1;
+
+// The variance in y that the non-zeros leave: noise, and a background of many tiny coefficients.
+struct Floor {
+  double noise;
+  double background;  // the variance of a Gaussian that is added to every x_j
+};
+
+// ‖y - A x‖²
+double misfit(const Regression& regression, const Vector& x) {
+  return (regression.y() - regression.multiply(x)).squaredNorm();
+}
+
+class Passing {
+ public:
+  Passing(Regression& regression, const Hierarchy& hierarchy, double size,
+          std::optional<Slab> shape, Random& random)
+      : regression_(regression),
+        hierarchy_(hierarchy),
+        q_(regression.q()),
+        p_(regression.p()),
+        n_(regression.n()),
+        neighbours_(hierarchy.graph(), regression.n_units()),
+        fixed_slab_(std::move(shape)) {
+    regression.runtime().require_memory(24.0 * double(p_ * n_), p_);
+    if (Rows::are_affordable(regression)) {
+      rows_.emplace(regression);
+    } else {
+      spectrum_.emplace(regression, random);
+    }
+    if (orthonormalises_groups(regression, hierarchy)) {
+      hierarchy_.change_basis(rows_->orthonormalise(hierarchy.slab_scales()));
+    }
+    is_live_ = Array::NullaryExpr(p_, [&](Index j) {
+                 return double(hierarchy_.is_live(j));
+               }).replicate(n_, 1);
+    const double noise =
+        (fixed_slab_ || is_patient() ? kLowNoiseShare : kFirstNoiseShare) / double(q_);
+    // Correlated columns make ‖y‖² a poor measure of ‖x‖², which matters if nothing will be learnt.
+    const double energy = fixed_slab_ && rows_
+                              ? rows_->fitted_factor(hierarchy_.slab_scales() / double(p_), noise)
+                              : 1;
+    hyper_ = hierarchy.guess(noise * energy / double(n_), size, energy);
+    floor_ = {std::exp(hyper_[kLogNoise]), 0};
+    if (!fixed_slab_) return;
+    const double variance = hierarchy.variance(hyper_, 0);
+    for (auto& bump : fixed_slab_->bumps)
+      bump.mean *= std::sqrt(variance), bump.variance *= variance;
+  }
+
+  Summary run(double tolerance, int max_iter) {
+    // Cavities this vague leave the prior as it is.
+    const Array vague = hierarchy_.slab_scales() * hierarchy_.variance(hyper_, 0) / kShakyPivot;
+    Cavities cavities{Array::Zero(p_ * n_), vague.replicate(n_, 1), 0, 0};
+    Marginals x = marginals(hyper_, cavities);
+    Sites sites{x.mean, matched(x, cavities).variance};
+    Array last_move = Array::Zero(p_ * n_);
+    double step = spectrum_ ? kSharedStep : kExactStep;
+    if (fixed_slab_ && rows_) step = KNOB("STEP", step);
+    if (fixed_slab_) max_iter = KNOB("ITER", max_iter), tolerance = KNOB("TOL", tolerance);
+    bool may_reconsider = spectrum_ && !fixed_slab_;
+    bool is_waiting = !fixed_slab_ && is_patient() && q_ < p_ && hierarchy_.learns(kLogNoise) &&
+                      hierarchy_.graph().is_empty();
+    for (int n = 0; n < max_iter; ++n) {
+      regression_.runtime().poll();
+      Cavities seen = look(sites);
+      const Hyper learnt =
+          fixed_slab_ ? hyper_ : learn_prior(hierarchy_, hyper_, seen, neighbours_.n_neighbours());
+      Marginals next = marginals(learnt, seen);
+      const Array move = next.mean - x.mean;
+      const double spread = next.variance.sum();
+      const double change =
+          std::max(move.square().sum() / spread, square(std::log(spread / x.variance.sum())));
+      if (!std::isfinite(change) || has_run_away()) return summary(x, cavities, Verdict::kDiverged);
+      x = std::move(next), cavities = std::move(seen), hyper_ = learnt;
+      if (n > 0 && !is_waiting && change < tolerance * square(step)) {
+        if (std::exchange(may_reconsider, false) && reconsider(cavities, x, sites)) continue;
+        const bool is_sound = !spectrum_ || spectrum_->is_resolved();
+        return summary(x, cavities, is_sound ? Verdict::kConverged : Verdict::kUnsettled);
+      }
+      if (spectrum_ && spectrum_->n_products() > kProductsPerIteration * max_iter) break;
+      if ((move * last_move).sum() < -kTurnBack * last_move.square().sum() &&
+          !(fixed_slab_ && KNOB("NOFALL", 0))) {
+        step = std::max(step * kStepFall, kLeastPassingStep);
+      }
+      last_move = move;
+      sites.move(matched(x, cavities), cavities, step,
+                 fixed_slab_ ? KNOB("WIDE", kWidestPassingSite) : kWidestPassingSite);
+      if (fixed_slab_) continue;
+      is_waiting &= n < kIterationsToRest && (n == 0 || change > kAtRest * square(step));
+      const double rise = is_patient() ? kBoundedNoiseRise : kMostNoiseChange;
+      learn_floor(x, cavities, step, is_waiting ? 1 : rise);
+      neighbours_.update(x.inclusion, hyper_[kCoupling], step);
+    }
+    return summary(x, cavities, Verdict::kUnsettled);
+  }
+
+ private:
+  bool is_patient() const { return rows_ && hierarchy_.constraint().has_ends(); }
+
+  Marginals marginals(const Hyper& hyper, const Cavities& cavities) const {
+    return denoise(
+        hierarchy_, fixed_slab_ ? *fixed_slab_ : slab_of(hierarchy_, hyper), cavities,
+        hierarchy_.log_odds(hyper, hierarchy_.odds_offsets(), neighbours_.n_neighbours()),
+        regression_.runtime());
+  }
+
+  // The inclusion of each coefficient's unit.
+  Array inclusions(const Marginals& x) const {
+    const auto of_column = [&](Index j) { return x.inclusion[regression_.structure().unit_of(j)]; };
+    return Array::NullaryExpr(p_, of_column).replicate(n_, 1);
+  }
+
+  bool has_run_away() const {
+    return hierarchy_.learns(kLogNoise) &&
+           floor_.noise * hierarchy_.n_observations() > kRunawayNoise;
+  }
+
+  // The moments that the sites are to match. A coefficient in doubt has a variance above that of
+  // its cavity, which no site can match. With exact cavities that excess is shared among the
+  // columns, so that the sites as a whole still allow for it.
+  Marginals matched(Marginals x, const Cavities& cavities) const {
+    if (spectrum_) {
+      spectrum_->level(x.variance);
+      return x;
+    }
+    const Array shared = Matrix::Map(x.variance.data(), p_, n_).rowwise().mean();
+    if (fixed_slab_ && KNOB("NOMATCH", 0)) return x.variance = shared.replicate(n_, 1), x;
+    const Array slope = shared.replicate(n_, 1) / cavities.tau, own = slope.min(inclusions(x));
+    const Array room = is_live_ * (1 - own);
+    const double excess = (slope - own).sum() / (room.sum() + 1);
+    x.variance = (own + std::min(excess, kMostExcess) * room) * cavities.tau;
+    return x;
+  }
+
+  // Many small non-zeros can stand in for noise, and iterations leave that state very slowly. This
+  // jumps to a sparser prior with more noise, if that is clearly more probable.
+  bool reconsider(Cavities& cavities, Marginals& x, Sites& sites) {
+    const auto sparser =
+        find_sparser_prior(hierarchy_, hyper_, cavities, neighbours_.n_neighbours());
+    if (!sparser) return false;
+    cavities.tau += cavities.tau_slope * (std::exp((*sparser)[kLogNoise]) - floor_.noise);
+    hyper_ = *sparser;
+    x = marginals(hyper_, cavities);
+    sites.move(matched(x, cavities), cavities, 1, kWidestPassingSite);
+    if (hierarchy_.learns(kLogNoise)) {
+      const double left =
+          misfit(regression_, sites.mean) - double(p_ * n_) * (sites.d[0] + floor_.background);
+      floor_.noise = std::max(std::exp(hyper_[kLogNoise]), left / hierarchy_.n_observations());
+      hyper_[kLogNoise] = std::log(floor_.noise);
+    }
+    return true;
+  }
+
+  // The background widens every site, and so counts as noise in the cavities.
+  Cavities look(Sites sites) {
+    sites.d += floor_.background;
+    Cavities cavities =
+        spectrum_ ? spectrum_->cavities(sites, floor_.noise) : rows_->cavities(sites, floor_.noise);
+    cavities.tau += floor_.background;
+    return cavities;
+  }
+
+  // A Newton step on the floor's whole variance, which grows by at most the factor `rise`. The
+  // result is then split between noise and background.
+  //
+  // A compressible signal has a crowd of coefficients too small to tell apart, and they look just
+  // like noise. So there the background gets what a given σ leaves. With no σ it gets the share 1 -
+  // q / p, which is nothing for a square A, where background would only bring the noise back into
+  // x.
+  void learn_floor(const Marginals& x, const Cavities& cavities, double step, double rise) {
+    const double noise = floor_.noise, gain = double(p_) / double(q_);
+    // Observations beyond the rows, and non-zeros whose slab is tied to σ², each count as one more.
+    double n_more = hierarchy_.n_observations() - double(q_ * n_), energy = 0;
+    if (hierarchy_.has_lam()) {
+      n_more += inclusions(x).sum();
+      energy = ((x.mean.square() + x.variance) / hierarchy_.slab_scales().replicate(n_, 1)).sum();
+    }
+    const double slope = cavities.noise_slope + (energy / noise - n_more) / noise;
+    const double curvature = cavities.noise_curvature + std::max(n_more, 0.0) / square(noise);
+    double whole = noise + gain * floor_.background;
+    whole = hierarchy_.bounded_noise(
+        std::clamp(whole + step * slope / (curvature + 1), whole / kMostNoiseChange, whole * rise));
+    if (gain > 1) whole = std::max(whole, kLeastNoiseInCavity * cavities.tau.minCoeff());
+    const double width = hierarchy_.has_lam() || gain <= 1 ? 0 : std::exp(hyper_[kLogWidth]);
+    const double compressible =
+        std::clamp((width - kSparseWidth) / (kCompressibleWidth - kSparseWidth), 0.0, 1.0);
+    if (hierarchy_.learns(kLogNoise)) {
+      floor_.noise = hierarchy_.bounded_noise(whole * (1 - compressible * (1 - 1 / gain)));
+      hyper_[kLogNoise] = std::log(floor_.noise);
+    }
+    floor_.background = compressible > 0 ? std::max(whole - floor_.noise, 0.0) / gain : 0;
+    if (!hierarchy_.learns(kLogNoise)) floor_.background *= compressible;
+  }
+
+  // Adds the background to each x_j: the share background / τ_j of r_j - mean_j.
+  Summary summary(Marginals x, const Cavities& cavities, Verdict verdict) const {
+    const Array share = is_live_ * floor_.background / cavities.tau;
+    Array jumps = (1 - share) * x.mean * (1 / inclusions(x) - 1).sqrt();
+    x.mean += share * (cavities.r - x.mean);
+    x.variance = (1 - share) * ((1 - share) * x.variance + share * cavities.tau);
+    if (rows_) rows_->restore(x, std::move(jumps));
+    return {std::move(x), hyper_, verdict};
+  }
+
+  Regression& regression_;
+  Hierarchy hierarchy_;  // in the basis of the sites
+  const Index q_, p_, n_;
+  Array is_live_;  // 1 or 0, for each coefficient
+  Neighbours neighbours_;
+  std::optional<Slab> fixed_slab_;  // if nothing is learnt
+  std::optional<Rows> rows_;        // if there is no spectrum
+  std::optional<Spectrum> spectrum_;
+  Hyper hyper_;
+  Floor floor_;
+};
+
+}  // namespace
+
+// Bounds hold only in A's own basis.
+bool orthonormalises_groups(const Regression& regression, const Hierarchy& hierarchy) {
+  return !regression.structure().is_orthonormal() && !hierarchy.constraint().binds() &&
+         Rows::are_affordable(regression);
+}
+
+// Of the rows that a non-zero needs, one finds its value, and the rest find its place.
+double most_recoverable_units(const Regression& regression, double n_columns) {
+  const double width = double(regression.p()) / double(regression.n_units());
+  const double rank = double(std::min(regression.q(), regression.p()));
+  return rank / width /
+         (1 + (rank / n_columns - 1) / std::pow(width * double(regression.n()), KNOB("POW", 0.5)));
+}
+
+Summary pass_messages(Regression& regression, const Hierarchy& hierarchy, Random& random) {
+  const Index q = regression.q(), p = regression.p();
+  const double size =
+      most_recoverable_units(regression, most_recoverable(q, p, hierarchy.bounds(), Shape::kBell));
+  Summary summary =
+      Passing(regression, hierarchy, size, {}, random).run(kSettled, kMostPassingIterations);
+  const Marginals& x = summary.x;
+  const double expected_rss =
+      (hierarchy.n_observations() + kFewRows) * std::exp(summary.hyper[kLogNoise]);
+  if (summary.verdict == Verdict::kConverged && !hierarchy.learns(kLogNoise) && q < p &&
+      misfit(regression, x.mean) > kRunawayNoise * expected_rss) {
+    summary.verdict = Verdict::kDiverged;
+  }
+  if (summary.verdict == Verdict::kDiverged) return summary;
+  Array importance = Matrix::Map(x.mean.data(), p, regression.n()).rowwise().norm();
+  for (Index j = 0; j < p; ++j) {
+    const Index g = regression.structure().unit_of(j);
+    importance[j] *= x.inclusion[g] > kSuspectInclusion && hierarchy.odds_offsets()[g] < kInfinity;
+  }
+  if (has_near_copies(regression, importance, q, orthonormalises_groups(regression, hierarchy))) {
+    summary.verdict = Verdict::kAlikeColumns;
+  }
+  return summary;
+}
+
+Summary seek_support(Regression& regression, const Hierarchy& hierarchy, double size,
+                     std::optional<Slab> shape, Random& random) {
+  return Passing(regression, hierarchy, size, std::move(shape), random)
+      .run(kAtRest, kIterationsToRest);
+}
+
+}  // namespace icrfast

@@ -1,0 +1,134 @@
+#include "infer/passing/rows.hpp"
+
+#include "infer/hierarchy.hpp"
+#include "kernels/block/eigen.hpp"
+#include "linalg/kernels.hpp"
+
+namespace icrfast {
+namespace {
+
+// Exact cavities need q p ≤ kCopiedEntries (a copy of 16 MB) and q²p ≤ kMostEpWork.
+constexpr double kCopiedEntries = 2e6, kMostEpWork = 3e8;
+// Rows of A D Aᵀ computed at a time. Only the diagonal blocks are done twice.
+constexpr Index kCovarianceBlock = 24;
+// An operator pays a product for each column, so it is copied only up to this width.
+constexpr Index kFewToFetch = 64;
+
+}  // namespace
+
+bool affords_exact_cavities(const Regression& regression) {
+  const double entries = double(regression.q()) * double(regression.p());
+  return entries <= kCopiedEntries && entries * double(regression.q()) <= kMostEpWork &&
+         !regression.has_dear_columns();
+}
+
+bool Rows::are_affordable(const Regression& regression) {
+  if (regression.dictionary().has_dear_columns() && regression.p() > kFewToFetch) return false;
+  return regression.q() > regression.p() ? regression.is_narrow()
+                                         : affords_exact_cavities(regression);
+}
+
+Rows::Rows(Regression& regression)
+    : structure_(regression.structure()), runtime_(regression.runtime()), Y_(regression.Y()) {
+  const Index p = regression.p();
+  const Indices all = all_indices(p);
+  if (regression.q() <= p) {
+    rows_ = regression.columns().dense(all).transpose();
+    return;
+  }
+  regression.expect_many_solves();
+  Matrix gram(p, p);
+  regression.gram(all, all, gram);
+  Indices independent =
+      indices_where(p, [&](Index j) { return regression.dictionary().norms()[j] > 0; });
+  Cholesky factor;
+  factor.factor(gram, independent, runtime_);
+  rows_.resize(p, count(independent));
+  regression.gram(all, independent, rows_);
+  factor.forward_rows(rows_, runtime_);
+  Y_.resize(count(independent), regression.n());
+  for (Index t = 0; t < regression.n(); ++t) {
+    Y_.col(t) = take(regression.B().col(t), independent);
+    factor.forward(Y_.col(t));
+  }
+  n_rest_ = double(regression.y().size() - Y_.size());
+  rest_ = std::max(regression.y().squaredNorm() - Y_.squaredNorm(), kLeastNoiseShare);
+}
+
+// With S the slab scales and S½ A_gᵀA_g S½ = E Θ Eᵀ, the new columns are A_g S½ E Θ^-½, and their
+// slab scales are Θ.
+Array Rows::orthonormalise(const Array& slab_scales) {
+  Array scales(rows_.rows());
+  for (Index g = 0; g < structure_.n_units(); ++g) {
+    const Indices own = structure_.columns({g});
+    const Vector roots = take(slab_scales, own).cwiseSqrt();
+    const Matrix columns = take_rows(rows_, own).transpose() * roots.asDiagonal();
+    runtime_.poll_after(double(columns.size() * columns.cols()));
+    const blocks::Eigensystem eigen(cross(columns, columns));
+    const Vector theta = eigen.values.max(kDependent * roots.squaredNorm());
+    const Matrix turn = eigen.vectors * theta.cwiseSqrt().cwiseInverse().asDiagonal();
+    rows_(own, Eigen::all) = product(columns, turn).transpose();
+    scales(own) = theta;
+    bases_.emplace_back(roots.asDiagonal() * turn);
+  }
+  return scales;
+}
+
+void Rows::restore(Marginals& x, Array jumps) const {
+  if (bases_.empty()) return;
+  const auto turn = [&](Array& values, bool are_variances) {
+    auto table = Matrix::Map(values.data(), rows_.rows(), Y_.cols());
+    for (Index g = 0; g < count(bases_); ++g) {
+      const Indices own = structure_.columns({g});
+      table(own, Eigen::all) =
+          product(are_variances ? bases_[g].cwiseAbs2() : bases_[g], take_rows(table, own));
+    }
+  };
+  x.variance -= jumps.square();
+  turn(x.mean, false), turn(jumps, false), turn(x.variance, true);
+  x.variance += jumps.square();
+}
+
+// The factor of C.
+Cholesky Rows::covariance(ConstArrayRef d, double noise) const {
+  const Index q = rows_.cols();
+  const Matrix scaled = rows_.array().colwise() * d.sqrt();
+  const Lines<double> lines = columns_of(scaled);
+  Matrix C(q, q);
+  runtime_.for_blocks(q, kCovarianceBlock, double(rows_.size()) * q / 16, [&](Index i, Index n) {
+    dots(lines.slice(i, q - i), lines.slice(i, n), rows_.rows(), C.block(i, i, q - i, n));
+  });
+  C.triangularView<Eigen::StrictlyUpper>() = C.transpose();
+  Cholesky factor;
+  factor.factor_shifted(C, std::max(noise, kDependent * C.trace()), runtime_);
+  return factor;
+}
+
+double Rows::fitted_factor(const Array& d, double noise) const {
+  Matrix W = Y_.transpose();
+  covariance(d, noise).forward_rows(W, runtime_);
+  return W.squaredNorm() / double(rows_.cols());
+}
+
+Cavities Rows::cavities(const Sites& sites, double noise) const {
+  const Index q = rows_.cols(), p = rows_.rows(), n = Y_.cols();
+  const auto d = sites.d.head(p);
+  const Cholesky factor = covariance(d, noise);
+  Matrix whitened = rows_;
+  factor.forward_rows(whitened, runtime_);
+  Array s = Array::Constant(p, kDependent);  // so that a zero column has a finite cavity
+  for (Index i = 0; i < q; ++i) s += whitened.col(i).array().square();
+  Matrix W = Y_ - cross(rows_, Matrix::Map(sites.mean.data(), p, n));
+  for (Index t = 0; t < n; ++t) factor.solve(W.col(t));
+  const Matrix steps = product(rows_, W).array().colwise() / s;
+  runtime_.count_step();
+
+  // σ² tr C⁻¹ = q - Σ d_j s_j, and wᵀC⁻¹w has the mean tr C⁻². The rest of y is noise alone.
+  const double n_unexplained = double(n) * std::max(double(q) - (d * s).sum(), 0.0) + n_rest_;
+  const double slope = W.squaredNorm() + (rest_ / noise - n_unexplained) / noise;
+  for (Index t = 0; t < n; ++t) factor.forward(W.col(t));
+  return {sites.mean + Array::Map(steps.data(), p * n), (1 / s - d).max(noise).replicate(n, 1),
+          slope, W.squaredNorm() + n_rest_ / square(noise)};
+}
+
+}  // namespace icrfast

@@ -1,0 +1,62 @@
+// The prior under which message passing looks for a support: about k non-zeros, of a simple shape.
+//
+// The caller's penalties make a good objective but often describe the signal poorly, so only their
+// differences between columns are kept. The rest is guessed, and may then be learnt.
+#pragma once
+
+#include "infer/slab.hpp"
+#include "linalg/random.hpp"
+#include "model/model.hpp"
+
+namespace icrfast {
+
+// The magnitudes of the non-zeros: spread as a normal's are, or all alike.
+enum class Shape { kBell, kFlat };
+
+// One way to run message passing.
+struct Trial {
+  Shape shape;
+  // Whether κ and the slab's variance are learnt by EM, which suits noisy signals. Near the limit
+  // of recovery EM settles too early, and fixed values do better.
+  bool learns;
+  double size_factor;  // multiplies the expected number of non-zeros
+
+  static constexpr Trial learnt(Shape shape) { return {shape, true, 1}; }
+  static constexpr Trial guessed(Shape shape, double size_factor = 1) {
+    return {shape, false, size_factor};
+  }
+};
+
+// About the most non-zeros that message passing can recover: a rough fit to where it fails on
+// Gaussian matrices. It does best to expect that many, since sparser signals are found anyway.
+double most_recoverable(Index q, Index p, const Bounds& bounds, Shape shape);
+
+class Belief {
+ public:
+  // It expects ‖x‖² = energy.
+  Belief(const Model& model, Index q, Index p, const Trial& trial, double energy);
+
+  // Before any data.
+  Marginals at_rest() const;
+  // Given r_j = x_j + N(0, tau_j).
+  Marginals observe(const Array& r, const Array& tau) const {
+    return slab_.observe(r, tau, log_odds_ + boosts_);
+  }
+
+  // One step of EM.
+  void learn(const Marginals& x);
+  // Raises the odds of a few likely columns, in place of the last guess. Each one that is right
+  // makes the rest of the problem sparser, which can free an iteration that has stalled.
+  void guess(const Marginals& x, Random& random);
+
+ private:
+  Array inclusion() const;
+  void expect(double k, double energy);
+
+  Slab slab_;
+  Array log_odds_;  // log(κ_j / (1 - κ_j))
+  Array boosts_;    // what the guess adds to that
+  double size_;     // Σ κ_j
+};
+
+}  // namespace icrfast

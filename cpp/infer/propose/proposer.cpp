@@ -1,0 +1,98 @@
+#include "infer/propose/proposer.hpp"
+
+#include "design/dense.hpp"
+#include "infer/passing/rows.hpp"
+#include "infer/propose/amp.hpp"
+#include "infer/propose/ep.hpp"
+#include "infer/propose/whitening.hpp"
+#include "policy.hpp"
+
+namespace icrfast {
+namespace {
+
+// The held units stay in A, where they can correct their own errors. Under bounds, a correction
+// needs room on both sides, so each value leaves one standard error of itself in the problem.
+Regression without_units(Regression& regression, const Model& model, const Coefficients& x,
+                         const Indices& units) {
+  Coefficients held{units, regression.structure().spread(x, units)};
+  if (model.constraint(regression).binds()) {
+    const double error = std::sqrt(regression.noise(regression.rss(held), count(units)));
+    held.value -= held.value.cwiseMax(-error).cwiseMin(error);
+  }
+  return regression.remainder(held);
+}
+
+}  // namespace
+
+Proposer::Proposer(Regression& regression, const Model& model, const Coefficients& x, Indices held)
+    : rest_(without_units(regression, model, x, held)),
+      regression_(&*rest_),
+      model_(model),
+      held_(std::move(held)) {}
+
+bool Proposer::is_small() const { return affords_exact_cavities(*regression_); }
+
+// AMP has no form for blocks, and without it nothing needs a projection.
+std::vector<std::pair<Engine, Trial>> Proposer::runs() const {
+  const Trial learnt = Trial::learnt(Shape::kBell);
+  const Trial bell = Trial::guessed(Shape::kBell), flat = Trial::guessed(Shape::kFlat);
+  if (!regression_->structure().is_scalar()) return {{Engine::kEp, bell}, {Engine::kEp, learnt}};
+  if (!is_small()) return {{Engine::kAmp, learnt}, {Engine::kAmp, flat}};
+  return {{Engine::kAmp, learnt},
+          {Engine::kAmp, bell},
+          {Engine::kAmp, flat},
+          {Engine::kEp, bell},
+          {Engine::kEp, flat}};
+}
+
+Regression* Proposer::projected() {
+  if (is_small() && !copy_ && !regression_->dictionary().has_quick_columns()) {
+    const Index q = regression_->q(), p = regression_->p();
+    rows_ = regression_->columns().dense(all_indices(p)).transpose();
+    const std::shared_ptr<Design> design = make_dense(rows_.data(), q, p, p, 1);
+    design->set_n_observations(regression_->n_observations());
+    copy_ = std::make_unique<Derived>(design, regression_->y(), *regression_);
+  }
+  if (!projection_) projection_ = project(nearest());
+  return projection_->derived ? &projection_->derived->regression() : nullptr;
+}
+
+Regression* Proposer::for_screen() {
+  const bool may_project = regression_->structure().is_scalar() && !regression_->goes_by_products();
+  return may_project && regression_->is_coherent() && has_shared_directions(*regression_)
+             ? projected()
+             : nullptr;
+}
+
+bool Proposer::is_coherent() const {
+  const bool is_projected = projection_ && projection_->derived;
+  return (is_projected ? projection_->derived->regression() : *regression_).is_coherent();
+}
+
+const char* Proposer::prepare() {
+  // On a large A, looking for strong directions costs several iterations. So skip it unless the
+  // columns show some sign of being alike.
+  if (!regression_->structure().is_scalar() || regression_->goes_by_products()) return nullptr;
+  if (!projection_ && !is_small() && !regression_->is_coherent() &&
+      !has_shared_directions(*regression_)) {
+    return nullptr;
+  }
+  if (!projected()) return nullptr;
+  if (projection_->leaves_strong_directions && !whitened_ && !off("whiten"))
+    whitened_ = whiten(nearest());
+  return whitened_ ? "whitening" : "projection";
+}
+
+Proposal Proposer::run(Engine engine, const Trial& trial, Random& random) {
+  if (regression_->energy() == 0) return {held_, false, true};
+  Derived* derived = whitened_     ? whitened_.get()
+                     : projection_ ? projection_->derived.get()
+                                   : nullptr;
+  Proposal proposal = engine == Engine::kEp
+                          ? ep(nearest(), model_, trial, random)
+                          : amp(derived ? derived->regression() : nearest(), model_, trial, random);
+  proposal.support = united(std::move(proposal.support), held_);
+  return proposal;
+}
+
+}  // namespace icrfast

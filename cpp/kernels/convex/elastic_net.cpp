@@ -1,0 +1,223 @@
+#include "kernels/convex/elastic_net.hpp"
+
+#include "kernels/convex/coordinate_descent.hpp"
+
+namespace icrfast {
+namespace {
+
+// All candidates enter at once if their Gram matrix costs no more than this many plain passes.
+constexpr double kPassesPerGram = 16;
+// The fewest columns worth adding in a round, without and with the whole Gram matrix.
+constexpr Index kLeastGrowth = 32, kLeastGramGrowth = 8;
+// Coordinate descent crawls on alike columns. Under this support size, ActiveSet alone is quicker.
+constexpr Index kFewToSolve = 8;
+// Columns whose gradient is past this share of their threshold fill any places left over. They are
+// likely to be the next round's violators, so this saves passes.
+constexpr double kNearMiss = 0.75;
+// A start is far if some gradient is this many times its threshold. It is then approached in steps.
+constexpr double kFarStart = 1e4, kApproachFall = 10;
+// While many columns still enter, a round is rough: it skips the exact solve. This caps them.
+constexpr int kMostRoughRounds = 30;
+constexpr int kRoughSweeps = 4, kCarefulSweeps = 20;
+constexpr int kRoughAdmmIterations = 12, kCarefulAdmmIterations = 60;
+
+// Whether a support of k is so near q that its Gram matrix is close to singular. Coordinate descent
+// then crawls and ADMM does not, though its extra factor only pays at some size.
+bool is_hard(Index k, Index q) { return k >= 100 && 2 * k > q; }
+
+// Whether so few violators will hardly move a support of k, so that this round may be the last.
+bool are_few(Index n_violators, Index k, Index q) {
+  return n_violators <= 4 + k / (is_hard(k, q) ? 32 : 8);
+}
+
+// Whether a factor of this size is within a few rank-one updates of a support of k.
+bool nearly_fits(Index factor_size, Index k) { return 8 * std::abs(k - factor_size) < k; }
+
+// How many columns a round adds to a support of k: about k, but beyond a minimum only two for each
+// violator. Growth slows near 1.25 q, since only a strong ridge lets a support exceed q.
+Index growth(Index k, Index n_violators, const Regression& regression) {
+  const Index ceiling = regression.q() + regression.q() / 4, room = k < ceiling ? ceiling - k : k;
+  // The Gram matrix of √p columns costs only one pass.
+  const auto free_of_charge = Index(std::sqrt(double(regression.p())));
+  return std::max({regression.has_whole_gram() ? kLeastGramGrowth : kLeastGrowth, k / 6,
+                   std::min({std::max(k, free_of_charge), 2 * n_violators, room})});
+}
+
+}  // namespace
+
+ElasticNet::ElasticNet(Regression& regression, PerColumn lam, Constraint constraint, Solver solver,
+                       Indices candidates)
+    : regression_(regression),
+      lam_(lam),
+      solver_(solver),
+      candidates_(std::move(candidates)),
+      set_(constraint) {
+  if (square(double(candidates_.size())) <= kPassesPerGram * regression.p()) admit_all();
+}
+
+void ElasticNet::start_from(const Coefficients& x) {
+  Vector values = Vector::Zero(count(candidates_));
+  Indices places;
+  for (Index i = 0; i < x.size(); ++i) {
+    const Index place = place_if_present(candidates_, x.index[i]);
+    if (place < 0) continue;
+    places.push_back(place), values[place] = x.value[i];
+  }
+  if (!holds_all_candidates()) renew(places);
+  set_.x = take(values, places_);
+  set_.refresh_gradient();
+}
+
+void ElasticNet::restrict_to(const Indices& places) {
+  Indices wanted;
+  for (const Index place : places_) {
+    if (std::binary_search(places.begin(), places.end(), place)) wanted.push_back(place);
+  }
+  renew(wanted);
+  for (Index& place : places_) place = place_of(places, place);
+  candidates_ = take(candidates_, places);
+}
+
+Vector ElasticNet::solve(Vector t) {
+  t = t.unaryExpr([](double v) { return v < kHighestThreshold ? v : kHighestThreshold; });
+  regression_.runtime().poll_after(double(t.size()));
+  check_that_free_columns_fit(t);
+  if (set_.size() == 0) approach(t);
+  has_stalled_ |= !optimise(t);
+  Vector x = Vector::Zero(count(candidates_));
+  for (Index i = 0; i < set_.size(); ++i) x[places_[i]] = set_.x[i];
+  return x;
+}
+
+// From a cold start, tiny thresholds would let in q columns at once, which then have to leave one
+// by one. Falling multiples of t keep the support small all the way.
+void ElasticNet::approach(const Vector& t) {
+  const Vector b = take(regression_.rough_b().value, candidates_);
+  const double top = (t.array() > 0)
+                         .select(b.array().abs() / (t.array() + set_.tolerance()), 0)
+                         .matrix()
+                         .lpNorm<Eigen::Infinity>();
+  if (top < kFarStart) return;
+  for (double factor = top / kApproachFall; factor > std::sqrt(kApproachFall);
+       factor /= kApproachFall) {
+    optimise(factor * t);
+  }
+}
+
+// Returns whether x is optimal. Columns that a Gram matrix takes for dependent can prevent that.
+bool ElasticNet::optimise(const Vector& t) {
+  bool exact = holds_all_candidates() || set_.size() == 0;
+  improve(t, exact);
+  double lowest = kInfinity;
+  for (int round = 0; !(exact && holds_all_candidates()); ++round) {
+    const Vector urge = urges(t, exact);
+    regression_.runtime().poll_after(double(urge.size()));
+    const Index n_violators = (urge.array() > 1).count();
+    if (exact) {
+      if (n_violators == 0) return true;
+      if (!(set_.objective() < lowest)) {
+        const auto pulls = urge.array() * (t.array() + set_.tolerance());
+        return (pulls - t.array()).maxCoeff() <= set_.visible_violation();
+      }
+      lowest = set_.objective();
+    }
+    Indices wanted = take(places_, set_.support());
+    const Index k = count(wanted);
+    if (n_violators > 0) {
+      const Indices entering = top_indices(urge.size(), growth(k, n_violators, regression_),
+                                           [&](Index j) { return urge[j] - kNearMiss; });
+      wanted.insert(wanted.end(), entering.begin(), entering.end());
+      renew(wanted);
+    }
+    exact =
+        skips_descent(k) || are_few(n_violators, k, regression_.q()) || round >= kMostRoughRounds;
+    improve(t, exact);
+  }
+  const double visible = set_.visible_violation();
+  for (Index i = 0; i < set_.size(); ++i) {
+    if (set_.x[i] == 0 && set_.pull(i, set_.g[i]) - set_.t[i] > visible) return false;
+  }
+  return true;
+}
+
+// A column with a ridge and no threshold is all but sure to end up non-zero.
+void ElasticNet::check_that_free_columns_fit(const Vector& t) const {
+  if (holds_all_candidates() || (t.array() > 0).all()) return;
+  Index n_free = 0;
+  for (Index j = 0; j < t.size(); ++j) n_free += t[j] == 0 && lam_[candidates_[j]] > 0;
+  // Under bounds about half stay non-zero. Count a quarter, so as never to refuse what would fit.
+  if (set_.constraint.binds()) n_free /= 4;
+  regression_.runtime().require_memory(kSquaresPerSet * square(double(n_free)), n_free);
+}
+
+// pull(g_j) / t_j for the candidates at zero, from one pass. Above 1 it is a KKT violation. Unless
+// `exactly`, the rounded copy's error may put it on the wrong side of 1.
+Vector ElasticNet::urges(const Vector& t, bool exactly) {
+  const Indices support = set_.support();
+  const Coefficients x{take(set_.columns, support), take(set_.x, support)};
+  Gradient rough = regression_.glance_at(x);
+  if (exactly && rough.blur > 0) {
+    Vector bars = Vector::Constant(regression_.p(), kInfinity);
+    bars(candidates_) = t;
+    bars(x.index).setConstant(kInfinity);
+    regression_.sharpen(rough, x, [&](Index j) {
+      return set_.constraint.pull(j, rough.value[j]) + rough.blur > bars[j];
+    });
+  }
+  Vector g = std::move(rough.value);
+  if (count(candidates_) < g.size()) g = take(g, candidates_);
+  g = set_.constraint.pulls(candidates_, std::move(g));
+  g.array() /= t.array() + set_.tolerance();
+  for (const Index i : support) g[places_[i]] = 0;
+  return g;
+}
+
+// Makes the set hold the candidates at the wanted places. Newcomers keep their order.
+void ElasticNet::renew(const Indices& wanted) {
+  std::vector<bool> missing(candidates_.size());
+  for (const Index place : wanted) missing[place] = true;
+  const Indices kept = indices_where(set_.size(), [&](Index i) { return missing[places_[i]]; });
+  places_ = take(places_, kept);
+  for (const Index place : places_) missing[place] = false;
+  Indices entering;
+  entering.reserve(wanted.size());
+  for (const Index place : wanted) {
+    if (!missing[place]) continue;
+    places_.push_back(place);
+    entering.push_back(candidates_[place]);
+  }
+  set_.renew(kept, entering, lam_, regression_);
+  set_.refresh_gradient();
+  active_set_.renumber(kept);
+  admm_.forget();
+}
+
+bool ElasticNet::skips_descent(Index k) const {
+  return solver_ == Solver::kAuto && k < kFewToSolve && regression_.is_coherent();
+}
+
+void ElasticNet::improve(const Vector& t, bool exactly) {
+  set_.t = take(t, places_);
+  if (set_.size() == 0) return;
+  // The size of the support after one step in every coordinate.
+  Index k = 0;
+  for (Index i = 0; i < set_.size(); ++i) k += set_.pull(i, set_.x[i] + set_.g[i]) > set_.t[i];
+  const bool hard = is_hard(k, regression_.q());
+  // ADMM must factor Q. That does not pay in a rough round, whose set soon changes, or when
+  // ActiveSet's factor is only a few updates away.
+  const bool needs_factor = solver_ == Solver::kAuto && exactly && hard;
+  const bool has_factor = nearly_fits(active_set_.size(), k);
+  const bool is_ready = exactly && (k == active_set_.size() || skips_descent(active_set_.size()));
+  if (solver_ == Solver::kAdmm || (needs_factor && !has_factor)) {
+    admm_.iterate(set_, exactly ? kCarefulAdmmIterations : kRoughAdmmIterations, regression_);
+  } else if (!is_ready) {
+    coordinate_descent(set_,
+                       needs_factor      ? 1
+                       : exactly || hard ? kCarefulSweeps
+                                         : kRoughSweeps,
+                       regression_.runtime());
+  }
+  if (exactly) active_set_.finish(set_, regression_.runtime());
+}
+
+}  // namespace icrfast

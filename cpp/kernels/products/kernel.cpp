@@ -1,0 +1,218 @@
+#include "kernels/products/kernel.hpp"
+
+#include "kernels/screen.hpp"
+#include "model/scales.hpp"
+
+namespace icrfast {
+namespace {
+
+// A stage of the screen needs only a rough fit: one within about 2% of the least RSS.
+constexpr Accuracy kRoughFit{0.02, 30};
+// A refit between moves, or a subproblem, may leave this share of the RSS to gain: under σ² for q
+// up to 100,000.
+constexpr Accuracy kWorkingFit{1e-5, 30};
+// The answer's gradient on its support is under 1e-6 ‖r‖, or lost in the operator's rounding.
+constexpr Accuracy kFinalFit{1e-12, 200};
+// The most stages of a screen, or rounds of moves.
+constexpr int kMostProductRounds = 40;
+// Moves that are made together change each other's prices, so a round makes at most this share of
+// q - k.
+constexpr double kMovingShare = 0.125;
+
+class IterativeNet final : public Net {
+ public:
+  IterativeNet(const Prior& prior, const Norm& norm, Iterate start, double tolerance)
+      : prior_(prior), norm_(norm), at_(std::move(start)), tolerance_(tolerance) {}
+
+  const Indices& candidates() const override { return at_.x().index; }
+  void restrict_to(const Indices& places) override {
+    at_.move_to(take(candidates(), places), at_.x());
+  }
+  Vector solve(Vector t) override {
+    const Accuracy accuracy{kWorkingFit.share, kFinalFit.most_steps};
+    has_stalled_ |= !at_.shrink(prior_, norm_, t, accuracy, square(tolerance_));
+    return at_.x().value;
+  }
+  double smooth_part() const override { return at_.fit(prior_).loss(); }
+  bool has_stalled() const override { return has_stalled_; }
+
+ private:
+  const Prior& prior_;
+  const Norm& norm_;
+  Iterate at_;
+  const double tolerance_;
+  bool has_stalled_ = false;
+};
+
+}  // namespace
+
+// The share of a column's energy that lies outside the span of others, if all point at random.
+double ProductKernel::random_pivot(Index rank) const {
+  return std::max(1 - double(rank) / regression_.n_observations(), 0.1);
+}
+
+// The typical pivot s, from the gradient outside the support: E[g_j²] = s σ². It is measured
+// because orthogonal rows make s higher than random_pivot().
+double ProductKernel::measured_pivot() const {
+  const double mean_square = (at_.gradient().squaredNorm() - at_.own_gradient().squaredNorm()) /
+                             double(std::max<Index>(at_.gradient().size() - at_.x().size(), 1));
+  return std::clamp(mean_square / regression_.noise(at_.rss(), rank()), random_pivot(rank()), 1.0);
+}
+
+Fit ProductKernel::current(const Prior& prior) const {
+  Fit fit = at_.fit(prior);
+  Index i = 0;
+  for (const Index j : regression_.structure().columns(fit.support())) {
+    fit.log_det += std::log1p(random_pivot(i++) / std::max(prior.lam[j], 1 / kWidestRatio));
+  }
+  return fit;
+}
+
+void ProductKernel::fit_on(const Prior& prior, const Indices& support, Accuracy accuracy) {
+  const auto is_allowed = [&](Index i) { return prior.rho[support[i]] < kInfinity; };
+  at_.move_to(take(support, indices_where(count(support), is_allowed)),
+              prior.constraint.nearest(regression_.structure(), at_.x()));
+  at_.refit(prior, accuracy);
+}
+
+// Every step yields the whole gradient, so it needs no pool.
+Fit ProductKernel::screen(const Prior& prior) {
+  const ScreenRules rules(regression_, prior, model_);
+  const Index n_units = regression_.n_units();
+  const Index most =
+      regression_.structure().units_in(Index(kMovingShare * double(regression_.q())));
+  expect({});
+  fit_on(prior, free_units(prior, n_units), kRoughFit);
+  double earlier = kInfinity;  // The RSS one stage back: a stall is judged over two stages.
+  for (int stage = 0; rules.apply() && stage < kMostProductRounds; ++stage) {
+    const double before = std::exchange(earlier, at_.rss());
+    const Matrix R = at_.residual().reshaped(regression_.q(), regression_.n());
+    const Vector surplus =
+        model_.spans().gains(prior, at_.gradient(), regression_.runtime()) -
+        rules.bars(all_indices(n_units), at_.rss(), rank(), effective_signals(R));
+    const Indices admitted = top_indices(n_units, most, surplus);
+    if (admitted.empty()) break;
+    fit_on(prior, united(admitted, at_.x().index), kRoughFit);
+    latest_ = at_.x();
+    if (!rules.goes_on(before, at_.rss(), rank())) break;
+  }
+  return current(prior);
+}
+
+Fit ProductKernel::fit(const Prior& prior, const Indices& support) {
+  fit_on(prior, support, kWorkingFit);
+  return current(prior);
+}
+
+// From a rough fit within the bounds, least squares is about the step g / s away, for the pivot s.
+Fit ProductKernel::least_squares(const Indices& support) {
+  const Prior prior = Prior::least_squares(model_.constraint(regression_));
+  fit_on(prior, support, kRoughFit);
+  Coefficients x = at_.x();
+  Vector g = at_.own_gradient();
+  for (Index i = 0; i < g.size(); ++i) {
+    const Interval range = prior.constraint[at_.columns()[i]];
+    if (x.value[i] == range.lower || x.value[i] == range.upper) g[i] = 0;
+  }
+  const Vector step = g / random_pivot(rank());
+  x.value += step;
+  const double rss = std::max(at_.rss() - g.dot(step), at_.rss() / 2);
+  return evaluate(regression_.structure(), prior, std::move(x), rss);
+}
+
+// What f would fall by if each unit were added, or dropped, at this pivot. A value that rests at an
+// end costs 2 x g more to drop.
+Vector ProductKernel::surpluses(const Prior& prior, double pivot) const {
+  const Structure& structure = regression_.structure();
+  const Vector& g = at_.gradient();
+  Vector surplus = -take(prior.rho, all_indices(structure.n_units()));
+  for (Index t = 0, p = regression_.p(); t < regression_.n(); ++t) {
+    for (Index j = 0; j < p; ++j) {
+      surplus[structure.unit_of(j)] += prior.constraint[j].gain(g[t * p + j], pivot + prior.lam[j]);
+    }
+  }
+  for (const Index unit : at_.x().index) surplus[unit] = prior.rho[unit];
+  const Vector own = at_.own_gradient();
+  for (Index i = 0; i < own.size(); ++i) {
+    const Index j = at_.columns()[i];
+    const double x = at_.x().value[i], rent = 2 * x * (own[i] - prior.lam[j] * x);
+    surplus[structure.unit_of(j)] -=
+        square(x) * (pivot + prior.lam[j]) + (prior.constraint[j].is_at_end(x) ? rent : 0);
+  }
+  return surplus;
+}
+
+// After a round fails to lower f, the pivot is taken as 1, which never overrates an add. Each later
+// failure divides the number of moves by four. It ends with a round that gains hardly more than a
+// refit may leave.
+Fit ProductKernel::refine(const Prior& prior, const Indices& support, Moves) {
+  const Structure& structure = regression_.structure();
+  fit_on(prior, united(support, free_units(prior, structure.n_units())), kWorkingFit);
+  double objective = at_.fit(prior).objective;
+  bool is_cautious = false;
+  Index most = structure.n_units();
+  for (int round = 0; round < kMostProductRounds; ++round) {
+    latest_ = at_.x();
+    const double room = kMovingShare * random_pivot(rank()) * double(regression_.q());
+    const Indices moved = sorted_unique(
+        top_indices(structure.n_units(), std::min(most, structure.units_in(Index(room) + 1)),
+                    surpluses(prior, is_cautious ? 1 : measured_pivot())));
+    if (moved.empty()) break;
+    const Iterate before = at_;
+    const Indices& members = before.x().index;
+    fit_on(prior, united(without(members, moved), without(moved, members)), kWorkingFit);
+    const double gain = objective - at_.fit(prior).objective;
+    if (gain > 0) {
+      objective -= gain;
+      if (gain < 10 * kWorkingFit.share * objective) break;
+    } else {
+      at_ = before;
+      if (std::exchange(is_cautious, true)) most = count(moved) / 4;
+    }
+  }
+  return current(prior);
+}
+
+bool ProductKernel::finish(const Prior& prior, Fit& fit) {
+  const bool is_there = at_.x().index == fit.x.index && at_.x().value == fit.x.value;
+  is_there ? at_.refresh() : expect(fit.x);
+  const bool is_accurate = at_.refit(prior, kFinalFit);
+  fit = current(prior);
+  return is_accurate;
+}
+
+// A subproblem is solved to a tenth of a given tol, but no more accurately than the final fit.
+std::unique_ptr<Net> ProductKernel::subproblem(const Prior& prior, const Norm& norm,
+                                               Indices candidates, const Coefficients& guess,
+                                               const LoopSettings& settings) {
+  const double unit = regression_.y_unit() * regression_.dictionary().scales().maxCoeff();
+  const double least = std::sqrt(kFinalFit.share * at_.rss());
+  const double tolerance = settings.tol ? std::max(*settings.tol / unit / 10, least) : kInfinity;
+  Iterate start = at_;
+  start.move_to(candidates, guess);
+  return std::make_unique<IterativeNet>(prior, norm, std::move(start), tolerance);
+}
+
+Vector ProductKernel::worths(const Prior&, const Fit& fit) {
+  return unit_energies(regression_.structure(), fit.x);
+}
+
+// Leaving out all but the first units adds their Σ x², times a random pivot, to the RSS. That is
+// then scaled to reach ‖y‖² with none, since columns chosen for one y are correlated.
+Staircase ProductKernel::staircase(const Fit& fit, const Indices& places) {
+  const Vector energies = unit_energies(regression_.structure(), fit.x);
+  Staircase stairs{std::vector<double>(places.size() + 1), {0}};
+  for (const Index place : places) {
+    stairs.rank.push_back(stairs.rank.back() + regression_.structure().width(fit.x.index[place]));
+  }
+  double left_out = 0;
+  for (Index i = count(places) - 1; i >= 0; --i) {
+    left_out += energies[places[i]];
+    stairs.rss[i] = left_out * random_pivot(stairs.rank[i]);
+  }
+  const double least = std::clamp(fit.rss, kLeastGramRss, 1.0);
+  for (double& step : stairs.rss) step = least + (left_out > 0 ? step / left_out * (1 - least) : 0);
+  return stairs;
+}
+
+}  // namespace icrfast

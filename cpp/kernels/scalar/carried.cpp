@@ -1,0 +1,52 @@
+#include "kernels/scalar/carried.hpp"
+
+namespace icrfast {
+namespace {
+
+// Sweeps gather rounding error. The tableau is rebuilt after kMostSweeps + 2k of them, or when f
+// falls under kDeepestFall times its value at the last build.
+constexpr Index kMostSweeps = 200;
+constexpr double kDeepestFall = 1e-3;
+// A sweep on a smaller pivot loses too many digits to serve another fit.
+constexpr double kLeastCarriedPivot = 1e-2;
+// To build a tableau takes as long as k / kMembersPerSweep sweeps.
+constexpr Index kMembersPerSweep = 3;
+
+}  // namespace
+
+Tableau& CarriedTableau::at(const Prior& prior, const Indices& pool, const FactoredFit& fit,
+                            Method method) {
+  const bool is_sound = method == Method::kGram && fit.rents.size() == 0 &&
+                        fit.factor.least_pivot() > kLeastCarriedPivot;
+  if (is_sound && pool == pool_ && prior.lam == lam_ && carry_to(prior, fit)) return tableau_;
+  pool_.clear();
+  tableau_ = {};
+  tableau_ = {regression_, prior, pool, fit, method};
+  if (is_sound) pool_ = pool;
+  lam_ = prior.lam;
+  first_objective_ = fit.objective;
+  // Sweeps go through the Gram matrix, so a tableau made from a basis is good for one move.
+  most_sweeps_ = method == Method::kGram ? kMostSweeps + 2 * fit.x.size() : 1;
+  return tableau_;
+}
+
+bool CarriedTableau::is_worn(double objective) const {
+  return tableau_.n_sweeps >= most_sweeps_ || objective < kDeepestFall * first_objective_;
+}
+
+bool CarriedTableau::carry_to(const Prior& prior, const FactoredFit& fit) {
+  const Indices had = sorted_unique(take(pool_, tableau_.members));
+  const Indices leaving = without(had, fit.support()), entering = without(fit.support(), had);
+  if (kMembersPerSweep * (count(leaving) + count(entering)) > fit.x.size()) return false;
+  for (const Index j : leaving) tableau_.leave(tableau_.slot_of(place_of(pool_, j)));
+  Matrix gram(count(pool_), count(entering));
+  regression_.gram(pool_, entering, gram);
+  for (Index i = 0; i < count(entering); ++i) {
+    regression_.runtime().poll_after(double(tableau_.T.size()));
+    tableau_.enter(place_of(pool_, entering[i]), gram.col(i));
+  }
+  tableau_.rho = take(prior.rho, pool_);
+  return tableau_.least_pivot > kLeastCarriedPivot && !is_worn(fit.objective);
+}
+
+}  // namespace icrfast

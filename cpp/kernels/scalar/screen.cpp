@@ -1,0 +1,118 @@
+#include "kernels/scalar/screen.hpp"
+
+#include "policy.hpp"
+
+#include "kernels/scalar/prices.hpp"
+#include "linalg/cholesky.hpp"
+
+namespace icrfast {
+namespace {
+
+// A pass keeps p / kColumnsPerKept columns within these limits, or twice the support if that is
+// more. Gathering a column of a C-order A costs as much as streaming thirty, so the gather stays
+// well under a pass.
+constexpr Index kColumnsPerKept = 160, kLeastKept = 128, kMostKept = 512;
+// The most columns tried in one stage. Their Gram block is wasted if they are alike.
+constexpr Index kStageSize = 96;
+
+// A least-squares fit that only grows.
+class ForwardFit {
+ public:
+  ForwardFit(Regression& regression, const Prior& prior, Coefficients& x)
+      : regression_(regression), prior_(prior), x_(x), rss_(regression.energy()) {}
+
+  const Coefficients& x() const { return x_; }
+  double rss() const { return rss_; }
+
+  // Whether the gradient over this pool is cheapest to get from its columns.
+  bool reads_columns(const Indices& pool) const {
+    return count(pool) < regression_.p() && !regression_.has_whole_gram() &&
+           !regression_.dictionary().has_dear_columns();
+  }
+  // A[:, pool]ᵀ r
+  Vector gradient(const Indices& pool) {
+    if (reads_columns(pool)) return regression_.columns().correlate(pool, regression_.residual(x_));
+    // Refinement will want these Gram columns, and on a small A they cost little more than a pass.
+    if (regression_.is_narrow() && is_cheap(regression_)) regression_.load_gram_columns(x_.index);
+    Vector g = regression_.gradient(x_);
+    if (count(pool) < g.size()) g = take(g, pool);
+    return g;
+  }
+
+  // Admits each column that, given those before it, gains over level ρ_j. Returns whether any did.
+  // Nearly dependent columns are left to the refinement, which can handle them.
+  bool admit(const Indices& tried, double level) {
+    const Index k = x_.size();
+    Indices all = x_.index, places = all_indices(k);
+    all.insert(all.end(), tried.begin(), tried.end());
+    Matrix gram(count(all), count(tried));
+    regression_.gram(all, tried, gram);
+    const Vector b = regression_.b(tried);
+    z_.conservativeResize(count(all));
+    Vector work(count(all));
+    for (Index i = 0; i < count(tried); ++i) {
+      regression_.runtime().poll_after(square(double(count(places))));
+      const Index j = tried[i], n = count(places);
+      auto row = work.head(n);
+      for (Index l = 0; l < n; ++l) row[l] = gram(places[l], i);
+      factor_.forward(row);
+      const double pivot = 1 + prior_.lam[j] - row.squaredNorm();
+      const double g = b[i] - row.dot(z_.head(n));
+      const double price = add_price(level * prior_.rho[j], prior_.constraint.pull(j, g), pivot);
+      if (!(pivot > kSmallPivot && price < 0)) continue;
+      factor_.append_solved(row, pivot);
+      z_[n] = g / std::sqrt(pivot);
+      places.push_back(k + i);
+    }
+    if (count(places) == k) return false;
+    x_ = {take(all, places), z_.head(count(places))};
+    factor_.backward(x_.value);
+    rss_ = regression_.rss(x_);
+    return true;
+  }
+
+ private:
+  Regression& regression_;
+  const Prior& prior_;
+  Cholesky factor_;
+  Vector z_;  // L⁻¹ b on the support
+  Coefficients& x_;
+  double rss_;
+};
+
+}  // namespace
+
+Screen screen(Regression& regression, const Prior& prior, const Model& model, Coefficients& x) {
+  const Index p = regression.p();
+  const ScreenRules rules(regression, prior, model);
+  if (!rules.apply()) return {regression.energy(), {}};
+
+  ForwardFit fit(regression, prior, x);
+  Probe probe;
+  while (true) {
+    regression.runtime().poll();
+    const double rss_before = fit.rss();
+    const Vector& gradient = probe.gradient_or(regression.rough_b()).value;
+    const Index n_kept =
+        std::max(std::clamp(p / kColumnsPerKept, kLeastKept, kMostKept), 2 * fit.x().size());
+    const Indices pool = regression.is_narrow()
+                             ? all_indices(p)
+                             : united(most_promising(gradient, prior, n_kept), fit.x().index);
+    if (fit.reads_columns(pool)) regression.columns().expect(pool);
+    const Vector rho = take(prior.rho, pool);
+    for (Vector g = take(gradient, pool); rules.has_room(fit.rss(), fit.x().size());
+         g = fit.gradient(pool)) {
+      const double bar = rules.bar(fit.rss(), fit.x().size());
+      g = prior.constraint.pulls(pool, std::move(g));
+      g = add_surplus(bar * rho.array(), g.array(), 1);
+      for (const Index j : fit.x().index) g[count(pool) == p ? j : place_of(pool, j)] = 0;
+      const Indices tried = top_indices(g.size(), kStageSize, [&](Index i) { return g[i]; });
+      if (tried.empty() || !fit.admit(take(pool, tried), bar)) break;
+    }
+    if (count(pool) == p || !rules.goes_on(rss_before, fit.rss(), fit.x().size())) break;
+    probe = {sorted_unique(fit.x().index), regression.glance_at(fit.x())};
+  }
+  return {fit.rss(), std::move(probe)};
+}
+
+}  // namespace icrfast

@@ -1,0 +1,107 @@
+// All that steers the route (solve/route.hpp). A stage is skipped for one of the statistical
+// reasons in the first part, or by the cost model in the second. What only tunes a kernel's inner
+// loops stands beside those loops.
+#pragma once
+
+#include <cstdlib>
+#include <cstring>
+
+#include "data/regression.hpp"
+
+namespace icrfast {
+
+inline bool off(const char* name) {
+  static const char* list = std::getenv("OFF");
+  return list && std::strstr(list, name);
+}
+
+// STATISTICS
+
+// A support is significant if its significance (solve/significance.hpp) reaches kSignificant. At
+// kBeyondChance, a support or a single unit is so far past chance that nothing could overturn it.
+inline constexpr double kSignificant = 1.15, kBeyondChance = 2;
+// Refinement is reliable while the support spans up to this share of the rows, and up to half as
+// much again is hidden in the residual. A support under this share of κ p is too small.
+inline constexpr double kEasyShare = 1.0 / 3;
+// The gradient's tails are fat at this many standard errors over those of noise.
+inline constexpr double kTailErrors = 4;
+// Units that fit the noise lower the estimate of σ², which keeps them in. So the first round of
+// estimation multiplies ρ by this, and σ² is approached from above.
+inline constexpr double kCaution = 1.2;
+// Signal that was missed passes for noise, and keeps itself out. So the convex fallback multiplies
+// σ² and λ by this.
+inline constexpr double kLoweredNoise = 0.25;
+// A support that refinement leaves unchanged is preferred unless it scores this much worse, since
+// its estimates then depend on it alone.
+inline constexpr double kWorthOfHolding = 1;
+// `search` takes new estimates only if they lower the score by this, a Bayes factor of 150.
+inline constexpr double kDecisiveScore = 10;
+// A smaller relative fall in f or in the score may be rounding, which must not decide what wins.
+inline constexpr double kLeastProgress = 1e-10;
+
+inline bool is_large(const Regression& regression, Index rank) {
+  return double(rank) >= kEasyShare * regression.n_observations();
+}
+
+// THE COST MODEL
+
+// With so few columns or products, anything may be done with each.
+inline constexpr Index kFewColumns = 64;
+// A pass over this many entries, or a column of their Gram matrix, takes only microseconds.
+inline constexpr double kCheapEntries = 3e5;
+// Solving by products alone takes about as many as fetching an answer's columns and measuring the
+// norms of an operator with this many rows and four times as many columns.
+inline constexpr Index kFewOperatorRows = 1024;
+// The products worth spending on exact norms if products alone would do poorly: in icr, on alike
+// columns, and in posterior, after message passing has failed.
+inline constexpr Index kNormsForAlike = 16384, kNormsForSampling = 4096;
+// The passes that a failed screen is worth in multiply-adds, to count the rank.
+inline constexpr double kPassesForRank = 100;
+// Estimation and refinement take at most this many turns.
+inline constexpr int kMostTurns = 8;
+// A round of `search` spends this many multiply-adds on kicks, and makes at most kMostKicks.
+inline constexpr double kKickWork = 1.2e7, kMostKicks = 64;
+
+// Whether a refinement takes so little time that every proposal can have one.
+inline bool is_cheap(const Regression& regression) {
+  const double entries = double(regression.q()) * double(regression.p());
+  return !regression.goes_by_products() && !regression.has_dear_columns() &&
+         (regression.p() <= kFewColumns || entries * double(regression.n()) <= kCheapEntries);
+}
+
+// Whether to give ICR all columns: they are few, or too alike to screen while A is small.
+inline bool prefers_all_columns(const Regression& regression) {
+  return is_cheap(regression) && (regression.p() <= kFewColumns || regression.is_coherent());
+}
+
+inline bool affords_rank(const Regression& regression) {
+  const auto order = double(std::min(regression.q(), regression.p()));
+  return is_cheap(regression) || (!regression.dictionary().has_dear_columns() &&
+                                  square(order) <= kPassesForRank * double(regression.p()));
+}
+
+// The products that measure the norms of a Design or a Dictionary, from its rows or its columns.
+template <class AnyMatrix>
+Index price_of_norms(const AnyMatrix& A) {
+  return A.has_dear_columns() ? std::min(A.q(), A.p()) / (A.is_complex() ? 2 : 1) : 0;
+}
+
+// Whether products alone are the cheaper way to read A. That depends on nothing but A.
+template <class AnyMatrix>
+bool is_large_operator(const AnyMatrix& A) {
+  return A.has_dear_columns() && A.q() > kFewOperatorRows && A.p() > 4 * kFewOperatorRows;
+}
+
+// The passes over the rounded copy that the default route takes: two if κ p is under q / 50, and
+// else about four.
+inline double expected_glances(double kappa, double width_over_height) {
+  return kappa * width_over_height * 50 < 1 ? 2 : 4;
+}
+
+// The kicks in a round of `search`, from a fit of this rank.
+inline double affordable_kicks(const Regression& regression, Index rank) {
+  const double work = double(regression.p() * regression.n()) * square(double(rank) + 8);
+  return std::clamp(kKickWork / work, regression.goes_by_products() ? 1.0 : 2.0, kMostKicks);
+}
+
+}  // namespace icrfast

@@ -1,0 +1,81 @@
+#include "solve/path.hpp"
+
+namespace icrfast {
+namespace {
+
+// ρ falls by kFineFall after each new support, which admits a few units at a time. While nothing
+// changes it falls faster, down to kCoarseFall a step. ICR runs once for each fall by kCoarseFall.
+constexpr double kFineFall = 0.9, kCoarseFall = 0.5;
+
+Index n_columns(const Regression& regression, const Fit& fit) {
+  return fit.x.size() / regression.n();
+}
+
+// Drops the units that gain least for their width until at most n columns are left. Drops change
+// each other's worth, so a round makes only a quarter of those that are needed.
+Fit prune(Kernel& kernel, const Prior& prior, Fit fit, Index n) {
+  const Structure& structure = kernel.regression().structure();
+  for (Index excess; (excess = n_columns(kernel.regression(), fit) - n) > 0;) {
+    const Vector worths = kernel.worths(prior, fit);
+    const Indices least =
+        top_indices(worths.size(), structure.units_in(1 + excess / 4), [&](Index i) {
+          return double(structure.width(fit.x.index[i])) / std::max(worths[i], kLeastRss);
+        });
+    fit = kernel.fit(prior, without(fit.support(), sorted_unique(take(fit.support(), least))));
+  }
+  return fit;
+}
+
+}  // namespace
+
+std::vector<PathPoint> trace_path(Regression& regression, const Model& model, Index max_columns,
+                                  Solver solver) {
+  const Prior unit_prior{PerColumn::of(model.lam()), PerColumn::constant(1),
+                         model.constraint(regression)};
+  // Above this ρ, no single unit lowers f.
+  const double top =
+      model.spans().gains(unit_prior, regression.b(), regression.runtime()).maxCoeff();
+  std::vector<PathPoint> path{{top, evaluate(regression, unit_prior, {})}};
+  regression.expect_many_solves();
+  // Each carries its tableau and its last pass from point to point.
+  const auto kernel = make_kernel(regression, model), loop_kernel = make_kernel(regression, model);
+
+  // Appends a point that fits better than the last one, after dropping those that are no sparser.
+  const auto extend = [&](const Prior& prior, Fit fit) {
+    kernel->finish(prior, fit);
+    if (!(fit.loss() < path.back().fit.loss()) || fit.x.size() == 0) return;
+    while (path.back().fit.x.size() >= fit.x.size()) path.pop_back();
+    path.push_back({prior.rho[0], std::move(fit)});
+  };
+
+  Indices last;
+  Coefficients first;  // The last loop's x¹, from which the next one's is quick to reach.
+  double fall = kFineFall, rho_of_last_loop = top;
+  for (double rho = top * fall; rho > kLeastRss; rho *= fall) {
+    const Prior prior = unit_prior.with_rho_times(rho);
+    Fit fit = kernel->refine(prior, last);
+    if (rho <= kCoarseFall * rho_of_last_loop && !regression.goes_by_products()) {
+      rho_of_last_loop = rho;
+      const Indices found = convex_support(*loop_kernel, prior, {solver, std::nullopt}, first);
+      if (found != last && found != fit.support()) {
+        Fit other = loop_kernel->refine(prior, found);
+        if (other.objective < fit.objective) fit = std::move(other);
+      }
+    }
+
+    const Index size = n_columns(regression, fit);
+    if (size > max_columns) {
+      fit = prune(*kernel, prior, std::move(fit), max_columns);
+      if (fit.x.size() > path.back().fit.x.size()) extend(prior, std::move(fit));
+      break;
+    }
+    const bool has_changed = fit.support() != last;
+    if (has_changed) extend(prior, fit);
+    if (size == max_columns || std::min(fit.rss, path.back().fit.rss) <= kLeastRss) break;
+    fall = has_changed ? kFineFall : std::max(square(fall), kCoarseFall);
+    last = fit.support();
+  }
+  return path;
+}
+
+}  // namespace icrfast

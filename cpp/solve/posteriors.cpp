@@ -1,0 +1,47 @@
+#include "solve/posteriors.hpp"
+
+#include "solve/route.hpp"
+
+namespace icrfast {
+
+// The sampler needs an operator's exact norms. Unless they cost only a few products, passing runs
+// first on estimates, and only the signals for which it fails are solved again.
+std::vector<Posterior> posteriors(const Operand& A, const Signals& signals, const Given& given,
+                                  const PosteriorSettings& settings,
+                                  const std::function<Coefficients(Index)>& warm,
+                                  Runtime& runtime) {
+  const Index n = given.blocks ? given.blocks->n_signals() : 1;
+  std::vector<Posterior> found(signals.n / n);
+  const auto solve = [&](const Indices& chosen, Reading reading, Approach approach) {
+    const auto column = [&](Index t) { return signals.column(chosen[t / n] * n + t % n); };
+    Batch batch(A, {count(chosen) * n, column}, runtime, 0, given.blocks.get(), reading);
+    const Index p = batch.dictionary().p();
+    // Three vectors for each signal, here and in NumPy, and an engine's workspace.
+    runtime.require_memory(double(p) * double(6 * signals.n + 24), p);
+    const Model model(given, batch.structure(), batch.dictionary(), runtime);
+    // The paper's ρ depends on the units, so the start leaves a given λ out.
+    const Model unit_free = model.without_lam();
+    batch.for_each(false, [&](Index i, Regression& regression) {
+      const auto find_start = [&] {
+        Regression own = regression;
+        const Coefficients x = model.constraint(own).from_caller(own.structure(), warm(chosen[i]));
+        return recover(*make_kernel(own, unit_free), {}, x).answer.fit;
+      };
+      found[chosen[i]] = posterior(regression, model, settings.graph, approach, settings.seed,
+                                   settings.n_draws, find_start);
+    });
+  };
+
+  const Index price = std::visit([](auto& M) { return price_of_norms(*M); }, A);
+  Indices chosen = all_indices(count(found));
+  if (settings.approach != Approach::kSampling && price > kFewColumns) {
+    solve(chosen, Reading::kProducts, Approach::kPassing);
+    if (settings.approach == Approach::kPassing || price > kNormsForSampling) return found;
+    chosen = indices_where(count(found),
+                           [&](Index i) { return found[i].verdict != Verdict::kConverged; });
+  }
+  if (!chosen.empty()) solve(chosen, Reading::kColumns, settings.approach);
+  return found;
+}
+
+}  // namespace icrfast

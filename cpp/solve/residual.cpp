@@ -1,0 +1,71 @@
+#include "solve/residual.hpp"
+
+#include "infer/propose/belief.hpp"
+#include "solve/significance.hpp"
+
+namespace icrfast {
+namespace {
+
+// Each unit that is worth adding takes ρ from the RSS, so at most RSS / ρ are hidden. That bound
+// needs the caller's σ or ρ.
+bool hides_few(const Kernel& kernel, const Prior& prior, const Fit& fit) {
+  const Regression& regression = kernel.regression();
+  const double rows_in_units =
+      double(regression.q() * regression.n_units()) / double(regression.p());
+  return kernel.model().has_level() &&
+         fit.rss <= kEasyShare / 2 * rows_in_units * mean_rho(prior, regression.n_units());
+}
+
+// Excess kurtosis, and its standard error if the values are normal.
+struct Tails {
+  double excess, error;
+};
+
+// Of the gradient outside the support, with each signal at its own scale. Under a tall A that scale
+// is at most the noise's, since a hidden signal there raises all entries alike.
+Tails tails_of(Kernel& kernel, const Fit& fit) {
+  const Regression& regression = kernel.regression();
+  Vector g = kernel.gradient(fit);
+  g(regression.places_of(fit.support())).setZero();
+  const Index p = regression.p();
+  const auto n_outside = double(g.size() - fit.x.size()), n = double(regression.n());
+  const double most =
+      p < regression.q() && n == 1 ? regression.noise(fit.rss, fit.rank) : kInfinity;
+  double sum = 0;
+  for (Index t = 0; t < regression.n(); ++t) {
+    const auto squares = g.segment(t * p, p).array().square();
+    const double variance = std::min(squares.sum() * n / n_outside, most);
+    if (variance > 0) sum += (squares / variance).square().sum();
+  }
+  return {sum / n_outside - 3, std::sqrt((most < kInfinity ? 96 : 24) * n / n_outside)};
+}
+
+}  // namespace
+
+bool is_exhausted(const Kernel& kernel, const Prior& prior, const Fit& fit) {
+  const Regression& regression = kernel.regression();
+  return double(fit.rank) * crowding(regression) <= kEasyShare * double(regression.q()) &&
+         hides_few(kernel, prior, fit);
+}
+
+// If k equal non-zeros held the whole residual, each would stand √(q / k) deviations out, and the
+// excess would be about q² / (k p). The most that can be recovered give the least.
+Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit) {
+  const Regression& regression = kernel.regression();
+  const Model& model = kernel.model();
+  const Index p = regression.p(), q = Index(regression.n_observations()) - fit.rank;
+  if (hides_few(kernel, prior, fit) || q < 1 || fit.x.size() == p * regression.n() ||
+      fit.rss <= kLeastGramRss || off("residual")) {
+    return Residual::kNoise;
+  }
+  const double k = most_recoverable(q, p, model.given().bounds, Shape::kFlat);
+  const double hidden = square(double(q)) / (k * double(p));
+  const auto [excess, error] = tails_of(kernel, fit);
+  if (excess > std::max(kTailErrors * error, std::min(hidden, 1.0) / 2))
+    return Residual::kFatTailed;
+  if (double(count(fit.support())) < kEasyShare * model.expected_size()) return Residual::kTooLarge;
+  const bool is_tested = model.expected_size() > 0 || hidden > 1.5 * kTailErrors * error;
+  return is_tested ? Residual::kNoise : Residual::kUntested;
+}
+
+}  // namespace icrfast
