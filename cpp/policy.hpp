@@ -69,9 +69,11 @@ inline bool is_cheap(const Regression& regression) {
          (regression.p() <= kFewColumns || entries * double(regression.n()) <= kCheapEntries);
 }
 
-// Whether to give ICR all columns: they are few, or too alike to screen while A is small.
+// Whether to give ICR all columns: they are few, or too alike to screen while A is small. On blocks
+// that would take many times as long as the rest of the route.
 inline bool prefers_all_columns(const Regression& regression) {
-  return is_cheap(regression) && (regression.p() <= kFewColumns || regression.is_coherent());
+  return regression.structure().is_scalar() && is_cheap(regression) &&
+         (regression.p() <= kFewColumns || regression.is_coherent());
 }
 
 inline bool affords_rank(const Regression& regression) {

@@ -99,8 +99,9 @@ void Batch::for_each(bool in_order, const std::function<void(Index, Regression&)
     PassQueue queue(A, runtime_);
     return queue.run(size(), [&](Index i) {
       Signal y = signal(i);
-      Vector b(A.p());
-      queue.correlate(y.unit, b);
+      const Index n = structure_.n_signals();
+      Vector b(A.p() * n);
+      queue.correlate(Matrix::Map(y.unit.data(), A.q(), n), Matrix::Map(b.data(), A.p(), n));
       solve_one(i, std::move(y), {std::move(b)}, A.columns(runtime_), &queue);
     });
   };

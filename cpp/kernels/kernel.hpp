@@ -59,8 +59,8 @@ class Kernel {
   virtual Vector worths(const Prior& prior, const Fit& fit) = 0;
   // For the units at these places of the fit, in that order.
   virtual Staircase staircase(const Fit& fit, const Indices& places);
-  // Aᵀr at a fit, perhaps only roughly.
-  virtual Vector gradient(const Fit& fit) { return regression_.glance_at(fit.x).value; }
+  // Aᵀr at a fit, perhaps only roughly. The next refinement picks its candidates by it.
+  virtual Vector gradient(const Fit& fit) = 0;
   // False if the support is so large and so nearly dependent that refining it would take very long.
   virtual bool can_refine(const Indices&) { return true; }
   // Whether some refinement has ended at a move that rounding kept it from making.

@@ -18,8 +18,9 @@ Spans spans_for(const Given& given, const Structure& structure, const Dictionary
   return reads ? Spans(structure, A, runtime) : Spans(structure);
 }
 
+// The fit keeps the ridge λ, which stands for this one only while both are slight.
 double typical_lam(const Estimate& estimate) {
-  return std::min(estimate.lam / estimate.typical_share, 1.0);
+  return std::max(estimate.lam, std::min(estimate.lam / estimate.typical_share, 0.03));
 }
 
 // log(1 + 1 / λ), the slab of a unit column.

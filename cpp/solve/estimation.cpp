@@ -76,7 +76,7 @@ Answer alternate(Kernel& kernel, Indices support) {
   Prior cautious = model.prior(regression, estimate_on(kernel, support));
   if (!model.has_level()) cautious = cautious.with_rho_times(kCaution);
   if (!model.has_lam()) cautious = cautious.with_lam(PerColumn::constant(0));
-  const bool moves_all = regression.structure().is_scalar() &&
+  const bool moves_all = regression.structure().is_scalar() && !regression.goes_by_products() &&
                          (regression.is_narrow() || 2 * count(support) <= kFewColumns);
   support = kernel.refine(cautious, support, moves_all ? Moves::kAll : Moves::kSingles).support();
 

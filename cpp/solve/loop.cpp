@@ -108,10 +108,10 @@ void icr_loop(Kernel& kernel, const Prior& prior, const Start& mu0, const LoopSe
   }
 }
 
-Indices convex_support(Kernel& kernel, const Prior& prior, const LoopSettings& settings,
-                       Coefficients& first) {
+Indices convex_support(Kernel& kernel, const Prior& prior, Solver solver, Coefficients& first) {
   // Refinement ends what the loop leaves undecided, and on blocks does so far sooner.
-  LoopSettings brief{settings.solver, std::nullopt, settings.unit_free};
+  LoopSettings brief;
+  brief.solver = solver;
   if (!kernel.regression().structure().is_scalar()) brief.max_iter = 30;
   Loop loop;
   icr_loop(kernel, prior, neutral_start(kernel.regression(), prior), brief, first, {}, loop);

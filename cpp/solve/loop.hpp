@@ -43,7 +43,6 @@ void icr_loop(Kernel& kernel, const Prior& prior, const Start& mu0, const LoopSe
               const Coefficients& guess, const Watcher& watcher, Loop& loop);
 
 // The support at which the loop ends from the neutral start. `first` is a guess at x¹, and gets it.
-Indices convex_support(Kernel& kernel, const Prior& prior, const LoopSettings& settings,
-                       Coefficients& first);
+Indices convex_support(Kernel& kernel, const Prior& prior, Solver solver, Coefficients& first);
 
 }  // namespace icrfast

@@ -56,7 +56,7 @@ std::vector<PathPoint> trace_path(Regression& regression, const Model& model, In
     Fit fit = kernel->refine(prior, last);
     if (rho <= kCoarseFall * rho_of_last_loop && !regression.goes_by_products()) {
       rho_of_last_loop = rho;
-      const Indices found = convex_support(*loop_kernel, prior, {solver, std::nullopt}, first);
+      const Indices found = convex_support(*loop_kernel, prior, solver, first);
       if (found != last && found != fit.support()) {
         Fit other = loop_kernel->refine(prior, found);
         if (other.objective < fit.objective) fit = std::move(other);

@@ -50,7 +50,7 @@ bool is_exhausted(const Kernel& kernel, const Prior& prior, const Fit& fit) {
 
 // If k equal non-zeros held the whole residual, each would stand √(q / k) deviations out, and the
 // excess would be about q² / (k p). The most that can be recovered give the least.
-Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit) {
+Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit, Index n_found) {
   const Regression& regression = kernel.regression();
   const Model& model = kernel.model();
   const Index p = regression.p(), q = Index(regression.n_observations()) - fit.rank;
@@ -60,12 +60,13 @@ Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit) {
   }
   const double k = most_recoverable(q, p, model.given().bounds, Shape::kFlat);
   const double hidden = square(double(q)) / (k * double(p));
-  const auto [excess, error] = tails_of(kernel, fit);
-  if (excess > std::max(kTailErrors * error, std::min(hidden, 1.0) / 2))
-    return Residual::kFatTailed;
-  if (double(count(fit.support())) < kEasyShare * model.expected_size()) return Residual::kTooLarge;
-  const bool is_tested = model.expected_size() > 0 || hidden > 1.5 * kTailErrors * error;
-  return is_tested ? Residual::kNoise : Residual::kUntested;
+  // Alike columns have pivots of all sizes, which give even noise fat tails.
+  const auto [excess, error] = regression.is_coherent() ? Tails{0, kInfinity} : tails_of(kernel, fit);
+  if (excess > std::max(kTailErrors * error, std::min(hidden, 1.0) / 2)) return Residual::kFatTailed;
+  const double share_found = double(n_found) / model.expected_size();  // infinite without κ
+  if (share_found < kEasyShare) return Residual::kTooLarge;
+  const bool has_all = share_found >= 1 - kEasyShare && model.expected_size() > 0;
+  return has_all || hidden > 1.5 * kTailErrors * error ? Residual::kNoise : Residual::kUntested;
 }
 
 }  // namespace icrfast

@@ -9,12 +9,13 @@ namespace icrfast {
 // In rising order of suspicion.
 enum class Residual {
   kNoise,      // Nothing that could be recovered is hidden in it.
-  kUntested,   // There are too few columns for its tails to tell.
+  kUntested,   // The columns are too few or too alike for its tails to tell.
   kTooLarge,   // The support is far smaller than a given κ expects.
   kFatTailed,  // Aᵀr has fatter tails than noise would give it.
 };
 
-Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit);
+// n_found is how many of the fit's units chance does not explain.
+Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit, Index n_found);
 
 // Whether a given σ or ρ leaves too little to explain for any search to beat refinement.
 bool is_exhausted(const Kernel& kernel, const Prior& prior, const Fit& fit);

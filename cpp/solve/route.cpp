@@ -18,8 +18,9 @@ class Route {
 
   Recovery run(const Coefficients& warm, const Watcher& watcher) {
     const bool is_finished = regression_.runtime().within(settings_.deadline, [&] {
-      // Given penalties and a given μ⁰ make the loop a call of its own, which needs no incumbent.
-      const bool loop_leads = model_.is_complete() && settings_.init != Init::kAuto;
+      // Under given penalties the loop needs no incumbent if it has a μ⁰, or can take all columns.
+      const bool loop_leads =
+          model_.is_complete() && (settings_.init != Init::kAuto || prefers_all_columns(regression_));
       if (!loop_leads) find_incumbent(warm);
       iterate(watcher);
       const bool refines = settings_.refine && loop_.stop != Stop::kCallback;
@@ -35,10 +36,6 @@ class Route {
   void find_incumbent(const Coefficients& warm) {
     if (!model_.is_complete()) discount_zero_rows(regression_);
     if (warm.size() > 0 && try_warm_start(warm)) return;
-    if (model_.is_complete() && prefers_all_columns(regression_) && !off("convex")) {
-      propose_by_icr(model_.prior(regression_, {}));
-      return look_further(*best_);
-    }
 
     const Incumbent screened = screen();
     const bool is_easy = screened.significance.holds() || is_exhausted(screened);
@@ -95,7 +92,9 @@ class Route {
     if (double(rank) >= regression_.n_observations()) return false;
     kernel_.expect(warm);
     const Prior prior = nominal_prior(regression_, model_);
-    if (!assess(kernel_, prior, kernel_.least_squares(warm.index)).holds()) return false;
+    const Fit fit = kernel_.least_squares(warm.index);
+    if (!assess(kernel_, prior, fit).holds()) return false;
+    if (!regression_.goes_by_products()) kernel_.gradient(fit);
     propose(warm.index, "warm-start");
     if (best_->residual == Residual::kUntested) look_further(*best_);
     return is_significant() && best_->residual <= Residual::kUntested;
@@ -120,7 +119,7 @@ class Route {
     if (!is_exhausted(screened)) {
       screened.significance = assess(kernel_, prior, screened.fit);
       if (model_.is_complete() && screened.significance.holds()) {
-        screened.residual = test_residual(kernel_, prior, screened.fit);
+        screened.residual = test_residual(kernel_, prior, screened.fit, screened.significance.size);
       }
     }
     return screened;
@@ -140,34 +139,30 @@ class Route {
         unsuited = engine;
         continue;
       }
-      const bool has_won = propose(proposal.support);
+      const bool is_new = !is_significant() || !without(proposal.support, best_->fit.support()).empty();
+      const bool has_won = is_new && propose(proposal.support);
       if (is_significant() && (has_won || is_a_glimpse)) return;
       // On few rows or alike columns, AMP can take its own error for noise.
       if (proposal.is_final && !is_cheap(regression_) && !regression_.is_coherent()) return;
     }
   }
 
-  bool propose_by_icr(const Prior& prior) {
-    stages_.add("convex");
-    Indices support = convex_support(kernel_, prior, settings_.loop, convex_guess_);
-    if (!model_.is_complete()) support = kernel_.refine(prior, support, Moves::kSingles).support();
-    return offer(support);
-  }
-
   // Signal that the incumbent has missed is taken for noise, and the higher σ then keeps it out.
   // So look again at a lower σ while that helps: by ICR, or else from the incumbent.
   void lower_noise() {
+    Coefficients first;
     for (bool has_won = true; has_won && best_->fit.rss > kLeastRss;) {
       Estimate estimate = best_->estimate;
       estimate.noise *= kLoweredNoise, estimate.lam *= kLoweredNoise;
       const Prior prior = model_.prior(regression_, estimate);
+      Indices support = best_->fit.support();
       if (prefers_all_columns(regression_) && !off("convex")) {
-        has_won = propose_by_icr(prior);
-      } else {
-        if (off("relax")) return;
-        stages_.add("lower-noise");
-        has_won = offer(kernel_.refine(prior, best_->fit.support(), Moves::kSingles).support());
+        support = convex_support(kernel_, prior, Solver::kAuto, first);
+      } else if (off("relax")) {
+        return;
       }
+      stages_.add("lower-noise");
+      has_won = offer(kernel_.refine(prior, support, Moves::kSingles).support());
     }
   }
 
@@ -241,7 +236,9 @@ class Route {
   // μ⁰: near the incumbent, unless the paper's or the caller's was asked for.
   Start start(const Prior& prior) {
     const Norm norm(regression_, settings_.loop.unit_free);
-    if (settings_.init == Init::kAuto) return start_near(kernel_, prior, norm, best_->fit);
+    if (settings_.init == Init::kAuto) {
+      return best_ ? start_near(kernel_, prior, norm, best_->fit) : neutral_start(regression_, prior);
+    }
     const Structure& structure = regression_.structure();
     const auto norms = regression_.dictionary().norms().array();
     const Matrix mu = settings_.init == Init::kPaper
@@ -322,7 +319,6 @@ class Route {
   const Settings& settings_;
   Proposer proposer_;  // for all of y
   std::optional<Incumbent> best_;
-  Coefficients convex_guess_;
   bool has_counted_ = false;
   Loop loop_;
   Stages stages_;
@@ -334,15 +330,14 @@ Incumbent judge(Kernel& kernel, Answer answer) {
   Significance significance = assess(kernel, answer.prior, answer.fit);
   const bool is_testable = significance.holds() && significance.value < kInfinity;
   const Residual residual =
-      is_testable ? test_residual(kernel, answer.prior, answer.fit) : Residual::kNoise;
+      is_testable ? test_residual(kernel, answer.prior, answer.fit, significance.size) : Residual::kNoise;
   return {std::move(answer), std::move(significance), residual};
 }
 
-// Alike columns give even noise a gradient with fat tails.
 bool is_doubtful(const Regression& regression, const Recovery& recovery) {
   const Incumbent& answer = recovery.answer;
   return !answer.significance.holds() || answer.fit.has_rival ||
-         (answer.residual == Residual::kFatTailed && !regression.is_coherent()) ||
+         answer.residual == Residual::kFatTailed ||
          regression.dictionary().access() == Access::kPoorProducts;
 }
 

@@ -41,7 +41,7 @@ Significance assess(Kernel& kernel, const Prior& prior, const Fit& fit) {
   const Index n_undecided = prior.rho.is_constant()
                                 ? regression.n_units() * is_undecided(0)
                                 : count(indices_where(regression.n_units(), is_undecided));
-  if (n_undecided == 0 || regression.energy() == 0) return {kInfinity, {}};
+  if (n_undecided == 0 || regression.energy() == 0) return {kInfinity, 0, {}};
 
   const Indices places = by_strength(regression.structure(), prior, fit.x);
   const Staircase stairs = kernel.staircase(fit, places);
@@ -74,7 +74,7 @@ Significance assess(Kernel& kernel, const Prior& prior, const Fit& fit) {
          !(worth(n_sure - 1, n_sure) > kBeyondChance * cost(n_sure - 1, n_sure))) {
     --n_sure;
   }
-  Significance found{0, sorted_unique({units.begin(), units.begin() + n_sure})};
+  Significance found{0, size, sorted_unique({units.begin(), units.begin() + n_sure})};
 
   const auto rank = double(stairs.rank[size]);
   if (size == n_free) {

@@ -16,6 +16,7 @@ namespace icrfast {
 struct Significance {
   // The weaker half's surprise, divided by what noise alone reaches.
   double value = 0;
+  Index size = 0;  // the units that chance does not explain
   // The strongest units, down to the last that is beyond chance by itself. In rising order.
   Indices sure;
 

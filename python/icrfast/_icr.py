@@ -11,7 +11,7 @@ from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._arguments.settings import Settings, check_settings
-from icrfast._arguments.warm_start import check_warm_start, warm_start_of
+from icrfast._arguments.warm_start import check_warm_start, surveys_of, warm_start_of
 from icrfast._dictionary import matrix_of
 from icrfast._encoding import core_given, decode_record, encode, encode_x
 from icrfast._process.isa import core
@@ -135,10 +135,11 @@ def icr(
     y, layout = check_signals(matrix, y, groups, joint, limits)
     given = check_penalties(layout, limits, kappa, sigma, lam, rho)
     warm = check_warm_start(layout, y, warm_start)
+    matrix.surveys |= surveys_of(warm_start)
     settings = check_settings(layout, init, refine, solver, tol, max_iter, time_limit, callback)
     solve = functools.partial(_solve, layout, given, settings, warm)
     record, shared, is_batch = solve_signals(solve, A, matrix, y, layout, n_threads, progress)
-    return vetted(record, shared, given, layout, is_batch)
+    return vetted(record, shared, given, layout, is_batch, matrix.surveys)
 
 
 def _solve(

@@ -11,7 +11,7 @@ from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.connectivity import NO_EDGES, check_connectivity
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
-from icrfast._arguments.warm_start import check_warm_start, warm_start_of
+from icrfast._arguments.warm_start import check_warm_start, surveys_of, warm_start_of
 from icrfast._dictionary import matrix_of
 from icrfast._encoding import core_given, decode_summary, encode, encode_edges
 from icrfast._matrices import Matrix
@@ -94,6 +94,7 @@ def posterior(
     y, layout = check_signals(matrix, y, groups, joint, limits)
     given = check_penalties(layout, limits, kappa, sigma, lam, None)
     warm = check_warm_start(layout, y, warm_start)
+    matrix.surveys |= surveys_of(warm_start)
     edges = check_connectivity(matrix.p, connectivity)
     checks.option("method", method, METHODS)
     require_compatible(connectivity=connectivity is not None, sampling=method == "sampling")
@@ -111,7 +112,7 @@ def posterior(
         warm=warm,
     )
     vet(summary)
-    return Posterior(summary, given.kappa, layout, is_batch)
+    return Posterior(summary, given.kappa, layout, is_batch, matrix.surveys)
 
 
 def summarise(

@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 from icrfast._arguments.checks import Array
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties
+from icrfast._matrices.base import Surveys
 from icrfast._results.lazy import lazy
 from icrfast._results.migration import FORMAT, migrated
 from icrfast._results.record import Columns, Columnwise, Record, Stop, require_in_range, to_dense
@@ -75,11 +76,17 @@ class Result:
     __module__ = "icrfast"
 
     def __init__(
-        self, record: Record, shared: Columnwise, given: Penalties, layout: Layout, is_batch: bool
+        self,
+        record: Record,
+        shared: Columnwise,
+        given: Penalties,
+        layout: Layout,
+        is_batch: bool,
+        surveys: Surveys,
     ) -> None:
         self._record, self._given = record, given
         self._norms, self._rho_terms = shared
-        self._layout, self._is_batch = layout, is_batch
+        self._layout, self._is_batch, self._surveys = layout, is_batch, surveys
 
     @lazy
     def x(self) -> Array:
@@ -235,10 +242,16 @@ class Result:
         self._record, self._given = state["record"], Penalties(**state["given"])
         self._norms, self._rho_terms = state["norms"], state["rho_terms"]
         self._layout, self._is_batch = Layout(**state["layout"]), state["is_batch"]
+        self._surveys = {}
 
 
 def vetted(
-    record: Record, shared: Columnwise, given: Penalties, layout: Layout, is_batch: bool
+    record: Record,
+    shared: Columnwise,
+    given: Penalties,
+    layout: Layout,
+    is_batch: bool,
+    surveys: Surveys | None = None,
 ) -> Result:
     """The Result, after any error or warning. Call it from the public function itself."""
     require_in_range(record["x"])
@@ -253,7 +266,7 @@ def vetted(
         message = "y is so large that the objective overflows float64; x is not affected"
         warnings.warn(message, RuntimeWarning, stacklevel=3)
     warn_of(record["stop"], _UNFINISHED)
-    return Result(record, shared, given, layout, is_batch)
+    return Result(record, shared, given, layout, is_batch, surveys or {})
 
 
 def warn_of(outcomes: NDArray[np.int8], messages: Mapping[Any, str]) -> None:

@@ -10,7 +10,7 @@ from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._arguments.settings import check_time_limit
-from icrfast._arguments.warm_start import check_warm_start, warm_start_of
+from icrfast._arguments.warm_start import check_warm_start, surveys_of, warm_start_of
 from icrfast._dictionary import matrix_of
 from icrfast._encoding import core_given, decode_record, encode
 from icrfast._process.isa import core
@@ -83,11 +83,12 @@ def search(
     y, layout = check_signals(matrix, y, groups, joint, limits)
     given = check_penalties(layout, limits, kappa, sigma, lam, rho)
     warm = check_warm_start(layout, y, warm_start)
+    matrix.surveys |= surveys_of(warm_start)
     time_limit = check_time_limit(time_limit)
     seed = checks.seed(seed)
     solve = functools.partial(_solve, layout, given, warm, time_limit, seed)
     record, shared, is_batch = solve_signals(solve, A, matrix, y, layout, n_threads, progress)
-    return vetted(record, shared, given, layout, is_batch)
+    return vetted(record, shared, given, layout, is_batch, matrix.surveys)
 
 
 def _solve(

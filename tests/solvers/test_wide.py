@@ -18,7 +18,6 @@ from problems import (
     lognormal,
     problem,
     products_taken,
-    unit_columns,
 )
 
 # p q k is above 1e8, so refinement prices a pool of columns and not them all.
@@ -92,7 +91,8 @@ def test_a_column_that_is_orthogonal_to_y_is_found(mode):
     rest = A @ x0
     # With y = rest + a / 2, aᵀy is 0 just when aᵀrest = -1/2.
     along = -0.5 * rest / (rest @ rest)
-    across = unit_columns(A[:, hidden] - rest * (rest @ A[:, hidden]) / (rest @ rest))
+    across = A[:, hidden] - rest * (rest @ A[:, hidden]) / (rest @ rest)
+    across /= np.linalg.norm(across)
     A[:, hidden] = along + np.sqrt(1 - along @ along) * across
     y = rest + A[:, hidden] / 2
     assert abs(A[:, hidden] @ y) < 1e-12

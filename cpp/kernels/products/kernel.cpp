@@ -1,6 +1,7 @@
 #include "kernels/products/kernel.hpp"
 
 #include "kernels/screen.hpp"
+#include "linalg/pivots.hpp"
 #include "model/scales.hpp"
 
 namespace icrfast {
@@ -11,8 +12,8 @@ constexpr Accuracy kRoughFit{0.02, 30};
 // A refit between moves, or a subproblem, may leave this share of the RSS to gain: under σ² for q
 // up to 100,000.
 constexpr Accuracy kWorkingFit{1e-5, 30};
-// The answer's gradient on its support is under 1e-6 ‖r‖, or lost in the operator's rounding.
-constexpr Accuracy kFinalFit{1e-12, 200};
+// The answer's gradient on its support is under 1e-5 ‖r‖, or lost in the operator's rounding.
+constexpr Accuracy kFinalFit{1e-10, 200};
 // The most stages of a screen, or rounds of moves.
 constexpr int kMostProductRounds = 40;
 // Moves that are made together change each other's prices, so a round makes at most this share of
@@ -142,40 +143,59 @@ Vector ProductKernel::surpluses(const Prior& prior, double pivot) const {
   return surplus;
 }
 
-// After a round fails to lower f, the pivot is taken as 1, which never overrates an add. Each later
-// failure divides the number of moves by four. It ends with a round that gains hardly more than a
-// refit may leave.
-Fit ProductKernel::refine(const Prior& prior, const Indices& support, Moves) {
+// The fits are rough while rounds gain more than those leave, and only a final refinement goes on. After a round fails to lower f, the
+// pivot is taken as 1, which never overrates an add. Each later failure divides the number of moves
+// by four.
+Fit ProductKernel::refine(const Prior& prior, const Indices& support, Moves moves) {
   const Structure& structure = regression_.structure();
-  fit_on(prior, united(support, free_units(prior, structure.n_units())), kWorkingFit);
-  double objective = at_.fit(prior).objective;
+  Accuracy accuracy = kRoughFit;
+  fit_on(prior, united(support, free_units(prior, structure.n_units())), accuracy);
   bool is_cautious = false;
   Index most = structure.n_units();
   for (int round = 0; round < kMostProductRounds; ++round) {
     latest_ = at_.x();
+    const double objective = at_.fit(prior).objective;
     const double room = kMovingShare * random_pivot(rank()) * double(regression_.q());
-    const Indices moved = sorted_unique(
-        top_indices(structure.n_units(), std::min(most, structure.units_in(Index(room) + 1)),
-                    surpluses(prior, is_cautious ? 1 : measured_pivot())));
-    if (moved.empty()) break;
-    const Iterate before = at_;
-    const Indices& members = before.x().index;
-    fit_on(prior, united(without(members, moved), without(moved, members)), kWorkingFit);
-    const double gain = objective - at_.fit(prior).objective;
-    if (gain > 0) {
-      objective -= gain;
-      if (gain < 10 * kWorkingFit.share * objective) break;
-    } else {
-      at_ = before;
-      if (std::exchange(is_cautious, true)) most = count(moved) / 4;
+    const double pivot = is_cautious ? 1 : measured_pivot();
+    const Indices moved = sorted_unique(top_indices(
+        structure.n_units(), std::min(most, structure.units_in(Index(room) + 1)), surpluses(prior, pivot)));
+    double gain = 0;
+    if (!moved.empty()) {
+      const Iterate before = at_;
+      toggle(prior, moved, pivot);
+      at_.refit(prior, accuracy);
+      gain = objective - at_.fit(prior).objective;
+      if (!(gain > 0)) at_ = before;
+    }
+    if (gain > 10 * accuracy.share * objective) continue;
+    if (accuracy.share > kWorkingFit.share) {
+      if (moves == Moves::kSingles) break;
+      at_.refit(prior, accuracy = kWorkingFit);
+    } else if (gain > 0 || moved.empty()) {
+      break;
+    } else if (std::exchange(is_cautious, true)) {
+      most = count(moved) / 4;
     }
   }
   return current(prior);
 }
 
+// Drops the members among these units, and adds the others at the values that their gradients suggest.
+void ProductKernel::toggle(const Prior& prior, const Indices& moved, double pivot) {
+  const Structure& structure = regression_.structure();
+  const Indices entering = without(moved, at_.x().index);
+  const Indices units = united(without(at_.x().index, moved), entering);
+  const Indices places = regression_.places_of(entering);
+  const Coefficients added{entering, Vector::NullaryExpr(count(places), [&](Index i) {
+                             const Index j = places[i] % regression_.p();
+                             return prior.constraint[j].nearest(at_.gradient()[places[i]] / (pivot + prior.lam[j]));
+                           })};
+  at_.move_to(units, {units, structure.spread(at_.x(), units) + structure.spread(added, units)});
+}
+
 bool ProductKernel::finish(const Prior& prior, Fit& fit) {
-  const bool is_there = at_.x().index == fit.x.index && at_.x().value == fit.x.value;
-  is_there ? at_.refresh() : expect(fit.x);
+  expect(fit.x);
+  if (fit.rss < kShakyPivot) at_.refresh();  // A float32 operator's error would show in it.
   const bool is_accurate = at_.refit(prior, kFinalFit);
   fit = current(prior);
   return is_accurate;

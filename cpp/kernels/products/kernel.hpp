@@ -33,6 +33,7 @@ class ProductKernel final : public Kernel {
   Index rank() const { return at_.x().size() / regression_.n(); }
   void fit_on(const Prior& prior, const Indices& support, Accuracy accuracy);
   Vector surpluses(const Prior& prior, double pivot) const;
+  void toggle(const Prior& prior, const Indices& moved, double pivot);
   Fit current(const Prior& prior) const;
 
   Iterate at_{regression_};  // Each operation starts where the last one ended.

@@ -8,6 +8,7 @@ from icrfast._arguments import checks
 from icrfast._arguments.checks import Values
 from icrfast._arguments.layout import Layout
 from icrfast._encoding import encode_columns
+from icrfast._matrices.base import Surveys
 from icrfast._process.dask import keeping_ctrl_c, with_known_chunks
 from icrfast._result import Result
 from icrfast._results.posterior import Posterior
@@ -44,6 +45,11 @@ def check_warm_start(layout: Layout, y: Any, warm_start: object) -> Columns | No
         signal = np.repeat(np.arange(n), len(column))
         column, value = np.tile(column, n), np.tile(value, n)
     return encode_columns(layout, n, signal, column, value)
+
+
+def surveys_of(warm_start: object) -> Surveys:
+    """What an earlier answer has learnt of its A. A pickle leaves that out."""
+    return dict(warm_start._surveys) if isinstance(warm_start, Result | Posterior) else {}
 
 
 def warm_start_of(block: Block, warm_start: Columns | None) -> Columns | None:

@@ -19,6 +19,7 @@ _SAFE_NORMS = 1e-140, 1e140
 
 # Where column norms came from: the caller, icrfast's own measurement, or a pickle that omits it.
 Origin = Literal["claimed", "measured", "unknown"]
+Surveys = dict[str, tuple[bytes, Array]]
 
 
 class Matrix(ABC):
@@ -35,6 +36,9 @@ class Matrix(ABC):
         self.q, self.p = map(int, shape)
         # The number of independent errors in a residual. It is q, unless the rows are weighted.
         self.n_observations = float(self.q)
+        # The norms that an operator has paid products for, by kind. Each comes with a hash of Aᵀr
+        # for a fixed random r, so that it can be handed on, and serves only the same operator.
+        self.surveys: Surveys = {}
 
     @abstractmethod
     def design(self) -> "core.Design":

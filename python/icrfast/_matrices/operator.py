@@ -1,5 +1,6 @@
 """A matrix that exists only as its products: a SciPy LinearOperator, PyLops, or a look-alike."""
 
+import hashlib
 import os
 import sys
 import threading
@@ -60,16 +61,22 @@ class Operator(Implicit):
             self._slack = _MEASURED_TOLERANCE * known + _FAINT * known.max()
 
     def survey(self, y: Values) -> tuple[Values, Array]:
-        return self._survey(y, Operator._measure_norms)
+        return self._survey(y, "measured", Operator._measure_norms)
 
     def survey_roughly(self, y: Values) -> tuple[Values, Array]:
-        return self._survey(y, estimated_norms)
+        return self._survey(y, "estimated", estimated_norms)
 
-    def _survey(self, y: Values, measure: Callable[["Operator"], Array]) -> tuple[Values, Array]:
+    def _survey(
+        self, y: Values, kind: str, find_norms: Callable[["Operator"], Array]
+    ) -> tuple[Values, Array]:
         r, echo = self.check_adjoint()
         if self._known_norms is None:
-            norms = measure(self)
-            norms[self._find_rounding_columns(norms, r, echo)] = 0
+            fingerprint = hashlib.blake2b(echo.tobytes()).digest()
+            known, norms = self.surveys.get(kind, (None, np.empty(0)))
+            if known != fingerprint:
+                norms = find_norms(self)
+                norms[self._find_rounding_columns(norms, r, echo)] = 0
+                self.surveys[kind] = fingerprint, norms
         else:
             norms = self._known_norms
             # Fetching a column checks its norm, so fetch a few now to fail early. One is the column

@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 from icrfast._arguments import checks
 from icrfast._arguments.checks import Array, PerColumn
 from icrfast._arguments.layout import Layout
+from icrfast._matrices.base import Surveys
 from icrfast._result import warn_of
 from icrfast._results.lazy import lazy
 from icrfast._results.record import OUT_OF_RANGE, Indices
@@ -50,10 +51,15 @@ class Posterior:
     __module__ = "icrfast"
 
     def __init__(
-        self, summary: Summary, kappa: PerColumn | None, layout: Layout, is_batch: bool
+        self,
+        summary: Summary,
+        kappa: PerColumn | None,
+        layout: Layout,
+        is_batch: bool,
+        surveys: Surveys | None = None,
     ) -> None:
         self._summary, self._kappa = summary, kappa
-        self._layout, self._is_batch = layout, is_batch
+        self._layout, self._is_batch, self._surveys = layout, is_batch, surveys or {}
 
     @lazy
     def mean(self) -> Array:
@@ -156,6 +162,7 @@ class Posterior:
             raise ValueError("this Posterior was stored by a later icrfast; upgrade to open it")
         self._summary, self._kappa = state["summary"], state["kappa"]
         self._layout, self._is_batch = Layout(**state["layout"]), state["is_batch"]
+        self._surveys = {}
 
 
 def vet(summary: Summary) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from icrfast._arguments import checks
 from icrfast._dictionary import Dictionary, matrix_of, operand_of, unprepared
-from icrfast._matrices.chunked import Chunked
+from icrfast._matrices import Chunked, Operator
 from icrfast._process.dask import client_of, keeping_ctrl_c, spans, task, with_known_chunks
 from icrfast._process.host import Call, check_threads, open_bar
 from icrfast._results.record import joined
@@ -24,6 +24,7 @@ class _Job:
 
     solve: Solve
     dictionary: Dictionary
+    is_prepared: bool  # If not, the core decides for each block what to measure of A.
     splits_rows: bool
     n_signals: int
     n_threads: int | None
@@ -34,7 +35,9 @@ def solve_by_blocks(
     solve: Solve, A: object, y: Any, splits_rows: bool, n_threads: object, progress: object
 ) -> Solved:
     y = with_known_chunks(y)
-    job = _Job(solve, unprepared(A), splits_rows, y.shape[1], check_threads(n_threads))
+    dictionary = unprepared(A)
+    is_prepared = dictionary is A or not isinstance(matrix_of(dictionary), Operator)
+    job = _Job(solve, dictionary, is_prepared, splits_rows, y.shape[1], check_threads(n_threads))
     # Check y's shape and dtype on a stand-in of zeros. Each block's task checks the values.
     checks.signals(np.zeros((y.shape[0], min(y.shape[1], 1)), y.dtype), job.dictionary.shape[0])
     y = y.rechunk({0: -1})
@@ -115,7 +118,7 @@ def _thread_given_up() -> Any:
 def _solve_block(job: _Job, block: object, first: int) -> Solved:
     matrix = matrix_of(job.dictionary)
     Y = checks.signals(block, matrix.q)
-    operand = operand_of(job.dictionary, matrix, job.splits_rows)
+    operand = operand_of(job.dictionary if job.is_prepared else matrix, matrix, job.splits_rows)
     with Call(job.n_threads) as host:
         record, shared = job.solve(operand, Block(Y, first, job.n_signals), host)
     return record, shared if first == 0 else None
