@@ -186,7 +186,8 @@ def test_a_callback_sees_the_same_states_and_stops_the_same_signal():
             states.extend([state.x, state.mu])
             return state.signal == 1
 
-        return solve(case.A, case.y, **PAPER, callback=callback), np.concatenate(states)
+        result = solve(case.A, case.y, **PAPER, init="paper", callback=callback)
+        return result, np.concatenate(states)
 
     (expected, expected_states), (found, states) = run(icrfast.icr), run(reference.icr)
     np.testing.assert_allclose(states, expected_states, atol=1e-9)

@@ -6,7 +6,7 @@ needs a small A and a full prior. For the rest, swapping the import is the only 
     from icrfast.reference import icr
 
 It has the method without the core's optimisations. The paper's Algorithm 1 is in `_loop`, and
-`_route` puts the default call together.
+`_route` puts the default call together. A column is a block of width one.
 """
 
 from icrfast._arguments.penalties import penalty

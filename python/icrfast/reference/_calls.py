@@ -9,34 +9,24 @@ from numpy.typing import ArrayLike
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.checks import Array
-from icrfast._arguments.layout import check_layout
+from icrfast._arguments.layout import Layout, check_layout
 from icrfast._arguments.penalties import check_penalties
 from icrfast._arguments.settings import check_settings
 from icrfast._arguments.warm_start import check_warm_start
 from icrfast._dictionary import matrix_of
 from icrfast._elastic_net import check_subproblem, vetted_x
-from icrfast._encoding import (
-    decode_record,
-    encode,
-    encode_penalties,
-    encode_x,
-    n_real_signals,
-    per_real_column,
-    real_labels,
-)
+from icrfast._encoding import decode_record, encode_penalties, encode_x, per_real_column
 from icrfast._process.host import Call
 from icrfast._result import Result, vetted
 from icrfast._results.posterior import Posterior
-from icrfast._results.record import Record, joined
+from icrfast._results.record import Columns, Record, joined
 from icrfast._results.state import State, state_of
-from icrfast.reference._blocks import model as block_model
-from icrfast.reference._blocks import route as block_route
-from icrfast.reference._elastic_net import SHAKY_PIVOT, elastic_net, least_pivot
-from icrfast.reference._model import Model, unit_lam
-from icrfast.reference._problem import Problem, norm, real_form, unit_bounds, unit_columns
-from icrfast.reference._record import report, to_caller
-from icrfast.reference._refine import refine
-from icrfast.reference._route import recover
+from icrfast.reference._dense import real_form, real_signals, unit_columns
+from icrfast.reference._elastic_net import are_dependent, elastic_net
+from icrfast.reference._model import Model
+from icrfast.reference._problem import unit_problem
+from icrfast.reference._refine import fit
+from icrfast.reference._route import Recovery, recover
 
 
 def icr(
@@ -65,7 +55,7 @@ def icr(
     """`icrfast.icr` in pure NumPy, with the same arguments, errors, warnings and Result.
 
     A is first copied into a dense float64 array. `solver` and `n_threads` are checked and have no
-    effect. It picks the loop's start more simply, so the two can differ on a doubtful answer.
+    effect. It proposes supports more simply, so the two can differ on a doubtful answer.
 
     Examples
     --------
@@ -81,44 +71,36 @@ def icr(
     limits = check_bounds(matrix.p, nonneg, bounds)
     layout = check_layout(matrix.p, matrix.is_complex, signals, groups, joint, limits)
     given = check_penalties(layout, limits, kappa, sigma, lam, rho)
-    check_warm_start(layout, signals, warm_start)
+    warm = check_warm_start(layout, signals, warm_start)
     settings = check_settings(layout, init, refine, solver, tol, max_iter, time_limit, callback)
-    Y, real_given = encode(layout, signals.reshape(matrix.q, -1)), encode_penalties(layout, given)
-    batch = np.hsplit(Y, Y.shape[1] // n_real_signals(layout))
+    labels, batch = real_signals(layout, signals)
+    starts, index, _ = warm or (np.zeros(len(batch) + 1, np.intp), np.zeros(0, np.intp), None)
+    if not isinstance(settings.init, str):
+        settings = settings._replace(init=encode_x(layout, settings.init.reshape(layout.p, -1)))
+    if settings.time_limit is not None:
+        settings = settings._replace(time_limit=settings.time_limit / len(batch))
     call, callers_errstate = Call(n_threads, progress, len(batch)), np.geterr()
     records: list[Record] = []
-    terms = np.empty(0)
-    if layout.has_blocks and not isinstance(settings.init, str):
-        settings = settings._replace(init=encode_x(layout, settings.init.reshape(layout.p, -1)))
-    elif not isinstance(settings.init, str):
-        settings = settings._replace(init=settings.init.ravel())
 
-    def watch(now: Record) -> bool:
-        call.show(len(records), len(now["history"][1]))
+    def watch(now: Recovery) -> bool:
+        call.show(len(records), len(now.history))
         if callback is None:
             return False
-        state = state_of(decode_record(layout, given, now, (terms, terms))[0], layout, len(records))
+        record, _ = decode_record(layout, given, _report(layout, model, now), shared)
         with np.errstate(**callers_errstate):
-            return bool(callback(state))
-
-    def on_columns(signal: Array) -> Record:
-        nonlocal terms
-        model = Model(real_given, unit_A, norms, signal[:, 0])
-        terms = model.terms if isinstance(model.terms, np.ndarray) else terms
-        return report(model, recover(model, settings, lambda now: watch(report(model, now))))
-
-    def on_blocks(signals: Array) -> Record:
-        model = block_model.Model(real_given, unit_A, norms, real_labels(layout), signals)
-        return block_route.recover(model, settings, watch)
+            return bool(callback(state_of(record, layout, len(records))))
 
     # Infinity has a meaning throughout: μ_j = 0, for one, is an infinite weight.
     with call, np.errstate(all="ignore"):
         unit_A, norms = unit_columns(matrix)
-        unit_A, norms = real_form(unit_A, layout), per_real_column(layout, norms)
-        for one in batch:
-            records.append(on_blocks(one) if layout.has_blocks else on_columns(one))
-            call.show(len(records), len(records[-1]["history"][1]))
-    record, shared = decode_record(layout, given, joined(records), (norms, terms))
+        unit_A, norms = real_form(layout, unit_A), per_real_column(layout, norms)
+        shared = norms, np.empty(0)
+        for Y, places in zip(batch, np.split(index, starts[1:-1]), strict=True):
+            model = Model(encode_penalties(layout, given), unit_A, norms, labels, Y)
+            recovery = recover(model, settings, places // Y.shape[1], watch)
+            records.append(_report(layout, model, recovery))
+            call.show(len(records), len(recovery.history))
+    record, shared = decode_record(layout, given, joined(records), shared)
     return vetted(record, shared, given, layout, signals.ndim > len(layout.shape))
 
 
@@ -133,23 +115,64 @@ def weighted_elastic_net(
 ) -> Array:
     """`icrfast.weighted_elastic_net` in pure NumPy, with the same arguments and errors."""
     matrix = matrix_of(A)
-    q, p = matrix.q, matrix.p
-    signals = checks.signals(y, q)
+    p, signals = matrix.p, checks.signals(y, matrix.q)
     l1, l2, bounds = check_subproblem(matrix, signals, weights, lam, nonneg, solver)
 
     answers, all_accurate = [], True
     with np.errstate(all="ignore"):
         unit_A, norms = unit_columns(matrix)
-        for signal in signals.reshape(q, -1).T.astype(np.float64):
-            y_unit = norm(signal) or 1.0
+        for signal in signals.reshape(matrix.q, -1).T:
+            problem, y_unit = unit_problem(unit_A, norms, signal[:, None], np.arange(p), l2, bounds)
             t = np.where(norms > 0, l1 / norms / 2 / y_unit, np.inf)
-            limits = unit_bounds(bounds, norms, y_unit)
-            problem = Problem(unit_A, signal / y_unit, unit_lam(l2, norms), t, *limits)
-            x, has_stalled = elastic_net(problem, t, np.zeros(p))
-            if ((t == 0) | (t == np.inf)).all():  # A plain fit, which QR does more accurately.
-                x = refine(problem, np.flatnonzero(x))
-            elif has_stalled or least_pivot(problem, np.flatnonzero(x)) < SHAKY_PIVOT:
-                all_accurate = False
-            answers.append(to_caller(x, y_unit, norms))
+            if ((t == 0) | (t == np.inf)).all():  # A plain fit needs no Gram matrix.
+                x = fit(problem, t == 0)
+            else:
+                x, has_stalled = elastic_net(problem, t, np.zeros((p, 1)))
+                all_accurate &= not (has_stalled or are_dependent(problem, np.flatnonzero(x)))
+            answers.append(_nonzeros(x, x[:, 0] * (y_unit / norms)))
     X = vetted_x(joined(answers), all_accurate, p)
     return X if signals.ndim == 2 else X[:, 0]
+
+
+def _report(layout: Layout, model: Model, recovery: Recovery) -> Record:
+    """The record of one signal, in the caller's units."""
+    X, estimate, last, history, stop, doubtful = recovery
+    problem, y_unit = model.problem(estimate), model.y_unit
+    f, step, size = np.reshape(history, (-1, 3)).T
+    # An entry on a bound gets exactly the value of the caller's bound.
+    lower, upper = (np.reshape(bound, (-1, 1)) for bound in model.given.bounds)
+    is_on = [np.isclose(X, bound, 1e-15, 0) for bound in (problem.lower, problem.upper)]
+    x = np.select(is_on, [lower, upper], np.clip(model.to_caller(X), lower, upper))
+    return Record(
+        x=_nonzeros(X, x),
+        mu=_nonzeros(last.mu, model.to_caller(last.mu)),
+        ratio=last.ratio[last.mu != 0],
+        history=(np.array([0, len(f)]), f * y_unit * y_unit, step, size.astype(np.intp)),
+        objective=np.array([problem.objective(X)]) * y_unit * y_unit,
+        stop=np.array([stop], np.int8),
+        sigma=np.array([np.sqrt(estimate.noise) * y_unit * problem.Y.any()]),
+        relative_lam=np.array([estimate.lam]),
+        kappa=np.array([estimate.kappa]),
+        rho_offset=np.zeros(1),
+        prices=[_as_reported(layout, model, model.prices(estimate))],
+        doubtful=np.array([doubtful]),
+        route=["icr"],
+        start=["icr"],
+    )
+
+
+def _nonzeros(X: Array, values: Array) -> Columns:
+    """The values at X's non-zeros. One may have underflowed, which the caller must be told."""
+    index = np.flatnonzero(X)
+    return np.array([0, len(index)]), index, values.ravel()[index]
+
+
+def _as_reported(layout: Layout, model: Model, prices: Array) -> Array:
+    """One price if all blocks share it, and else one for each, in the order of the labels."""
+    _, kappa, sigma, lam, rho = model.given
+    if layout.has_blocks:
+        return prices[:1] if np.allclose(prices, prices[0], 1e-12, 0) else prices
+    is_by_column = any(isinstance(one, np.ndarray) for one in (kappa, lam if rho is None else rho))
+    if not (is_by_column or (lam is not None and sigma is None and rho is None)):
+        return prices.max(keepdims=True)
+    return prices if layout.labels is None else prices[np.argsort(layout.labels)]

@@ -1,71 +1,96 @@
-"""The subproblem of ICR: minimise ‖y - A x‖² + Σ λ_j x_j² + 2 Σ t_j |x_j|, to optimality.
+"""The subproblem of ICR: minimise ‖Y - A X‖² + Σ λ_j x_js² + 2 Σ t_g ‖X_g‖, to optimality.
 
-With g = Aᵀ(y - A x) - Λ x, that is where g_j = t_j sign(x_j) on the support, and pull(g_j) ≤ t_j
-off it. As in Lawson and Hanson's NNLS, columns that violate this enter, and x then walks to the
-optimum for its signs. A coefficient that reaches zero on the way leaves. One that reaches a bound
-is held there, for as long as g_j presses it outward.
+It is smooth in the entries that are inside their bounds and in a non-zero block. As in Lawson and
+Hanson's NNLS, Newton's method moves those, and one that reaches a bound or whose block reaches zero
+stays there. Then the fixed entries that most violate the optimality conditions are released. For
+blocks of width one the smooth part is quadratic, so one full step solves it.
 """
 
 import numpy as np
 
 from icrfast._arguments.checks import Array
 from icrfast._results.record import Indices
-from icrfast.reference._problem import Problem, require_room_for
+from icrfast.reference._dense import require_room_for
+from icrfast.reference._problem import Problem
 
-# Under this pivot, a Gram matrix has lost half its digits.
-SHAKY_PIVOT = 1e-9
-# With dependent columns, the optimum for given signs can be infinitely far away. Adding this to the
-# Gram matrix's diagonal keeps the step finite, and the walk still stops at the first zero.
+# With dependent columns, Newton's step can be infinite. Adding this to the Hessian's diagonal keeps
+# it finite, and the step still stops at the first zero.
 SHIFT = 1e-14
 
 
-def elastic_net(problem: Problem, t: Array, x: Array) -> tuple[Array, bool]:
+def elastic_net(problem: Problem, t: Array, X: Array) -> tuple[Array, bool]:
     """The optimum, from a feasible start, and whether rounding has stalled it short of that."""
-    x, lowest = np.where(t < np.inf, x, 0), np.inf
-    require_room_for(int(np.sum((t == 0) & (problem.lam > 0))) // (4 if problem.nonneg else 1))
-    signs = np.sign(x) * ~problem.is_at_end(x)  # 0 for a coefficient that may not move
+    X, lowest = np.where(problem.spread(t) < np.inf, X, 0), np.full(2, np.inf)
     while True:
-        walk(problem, t, x, signs)
-        g, is_held = problem.residual(x) @ problem.A - problem.lam * x, problem.is_at_end(x)
-        violations = np.select([x == 0, is_held], [problem.pull(g) - t, t - g * np.sign(x)])
-        tolerance = 1e-14 * (1 + np.abs(x).sum())
-        value = problem.loss(x) + 2 * t[x != 0] @ np.abs(x[x != 0])
-        if violations.max(initial=0) <= tolerance or not value < lowest:
-            return x, bool(violations.max(initial=0) > 100 * tolerance)
-        support, lowest = np.flatnonzero((x != 0) & ~is_held), value
-        worst = np.argsort(-violations, kind="stable")[: 1 + len(support) // 4]
-        worst = worst[violations[worst] > tolerance]
-        if least_pivot(problem, np.append(support, worst)) < SHAKY_PIVOT:
+        is_cut_short = True
+        while is_cut_short:
+            X, is_cut_short = _advance(problem, t, X, _newton_step(problem, t, X))
+        descent = _steepest_descent(problem, t, X)
+        violation, tolerance = np.abs(descent).max(), _rounding(X)
+        progress = np.array([_value(problem, t, X), violation])
+        if violation <= tolerance or not (progress < lowest).any():
+            return X, bool(violation > 100 * tolerance)
+        lowest = np.minimum(lowest, progress)
+
+        descent[problem.is_inside(X) | (np.abs(descent) <= tolerance)] = 0
+        worst = np.argsort(-problem.norms(descent))[: 1 + problem.support(X).sum() // 4]
+        if are_dependent(problem, np.flatnonzero(X.any(axis=1) | np.isin(problem.labels, worst))):
             worst = worst[:1]
-        signs = np.sign(x) * ~is_held
-        signs[worst] = np.sign(np.where(is_held, x, g)[worst])
+        descent[~np.isin(problem.labels, worst)] = 0
+        if descent.any():
+            curvature = np.sum((problem.A @ descent) ** 2) + np.sum(problem.lam * descent**2)
+            X, _ = _advance(problem, t, X, descent * (np.sum(descent**2) / curvature))
 
 
-def walk(problem: Problem, t: Array, x: Array, signs: Array) -> None:
-    """Moves x to the optimum for these signs. One that hits 0 or a bound stays, with sign 0."""
-    while (S := np.flatnonzero(signs)).size:
-        slope = problem.residual(x) @ problem.A[:, S] - problem.lam[S] * x[S] - t[S] * signs[S]
-        step = np.linalg.solve(gram(problem, S) + SHIFT * np.eye(len(S)), slope)
-        lower = np.where((t[S] > 0) & (signs[S] > 0), 0, problem.lower[S])
-        upper = np.where((t[S] > 0) & (signs[S] < 0), 0, problem.upper[S])
-        crosses = (x[S] + step <= lower) | (x[S] + step >= upper)
-        limits = np.clip(x[S] + step, lower, upper)
-        shares = np.where(crosses, np.where(x[S] == limits, 0, (limits - x[S]) / step), np.inf)
-        x[S] += min(shares.min(), 1) * step
-        if not crosses.any():
-            return
-        is_first = shares == shares.min()
-        x[S[is_first]], signs[S[is_first]] = limits[is_first], 0
+def are_dependent(problem: Problem, used: Indices) -> bool:
+    """Whether these columns are so close to dependent that their Gram matrix loses digits."""
+    gram = problem.A[:, used].T @ problem.A[:, used] + np.diag(problem.lam[used, 0])
+    return bool(np.linalg.eigvalsh(gram).min(initial=1) < 1e-9)
 
 
-def gram(problem: Problem, S: Indices) -> Array:
-    require_room_for(len(S))
-    return problem.A[:, S].T @ problem.A[:, S] + np.diag(problem.lam[S])
+def _value(problem: Problem, t: Array, X: Array) -> float:
+    norms = problem.norms(X)
+    return problem.loss(X) + 2 * float(t[norms > 0] @ norms[norms > 0])
 
 
-def least_pivot(problem: Problem, S: Indices) -> float:
-    """The least Cholesky pivot of their Gram matrix. It is near 0 if the columns are dependent."""
-    try:
-        return float(np.linalg.cholesky(gram(problem, S)).diagonal().min(initial=1)) ** 2
-    except np.linalg.LinAlgError:
-        return 0.0
+def _rounding(X: Array) -> float:
+    """The error that rounding leaves in a residual or a gradient."""
+    return 1e-14 * (1 + float(np.abs(X).sum()))
+
+
+def _steepest_descent(problem: Problem, t: Array, X: Array) -> Array:
+    """Half the downhill subgradient of least norm. It is zero at the optimum, and only there."""
+    gradient, norms = problem.gradient(X), problem.norms(X)
+    if_nonzero = problem.feasible(X, gradient - problem.spread(t) * (X / problem.spread(norms)))
+    pull = problem.feasible(X, gradient)
+    if_zero = pull * problem.spread(np.fmax(1 - t / problem.norms(pull), 0))
+    return np.where(problem.spread(norms) > 0, if_nonzero, if_zero)
+
+
+def _newton_step(problem: Problem, t: Array, X: Array) -> Array:
+    """‖X_g‖ has the gradient u = X_g / ‖X_g‖, and the Hessian (I - u uᵀ) / ‖X_g‖."""
+    j, s = np.nonzero(problem.is_inside(X))
+    require_room_for(len(j))
+    A, lam, g = problem.A[:, j], problem.lam[j, 0], problem.labels[j]
+    norms = np.maximum(problem.norms(X)[g], np.abs(X[j, s]))  # A square may underflow.
+    u = X[j, s] / norms
+    hessian = (s == s[:, None]) * (A.T @ A) + np.diag(lam + SHIFT)
+    hessian += (g == g[:, None]) * (np.eye(len(j)) - np.outer(u, u)) * t[g] / norms
+    slope = np.sum(A * problem.residual(X)[:, s], axis=0) - lam * X[j, s] - t[g] * u
+    step = np.zeros_like(X)
+    step[j, s] = np.linalg.solve(hessian, slope)
+    return step
+
+
+def _advance(problem: Problem, t: Array, X: Array, step: Array) -> tuple[Array, bool]:
+    """X after as much of the step as helps, and whether a bound or a zero has cut it short."""
+    ends = np.where(step > 0, problem.upper, problem.lower)
+    to_end = np.where(step != 0, (ends - X) / step, np.inf)
+    inward = -problem.sums(X * step)
+    to_zero = problem.spread(np.where((t > 0) & (inward > 0), problem.sums(X**2) / inward, np.inf))
+    first, before = min(to_end.min(), to_zero.min()), _value(problem, t, X)
+    for share in min(first, 1) / 2.0 ** np.arange(30):
+        moved = np.where(to_zero <= share, 0, np.where(to_end <= share, ends, X + share * step))
+        if _value(problem, t, moved) <= before + _rounding(X) * before**0.5:
+            return np.clip(moved, problem.lower, problem.upper), bool(first <= share)
+    return X, False

@@ -1,6 +1,6 @@
-"""The ICR loop, which is the paper's Algorithm 1:
+"""The ICR loop, which is the paper's Algorithm 1 with a block's norm in place of |x_j|:
 
-xⁿ = argmin ‖y - A x‖² + Σ λ_j x_j² + Σ ρ_j |x_j| / |μ_jⁿ⁻¹|,    μⁿ = mean(x¹ ... xⁿ).
+Xⁿ = argmin ‖Y - A X‖² + Σ λ_j x_js² + Σ ρ_g ‖X_g‖ / ‖μ_gⁿ⁻¹‖,    μⁿ = mean(X¹ ... Xⁿ).
 """
 
 import itertools
@@ -15,24 +15,27 @@ from icrfast.reference._problem import Problem
 
 
 class Iterate(NamedTuple):
-    x: Array
+    X: Array
     mu: Array
-    change: Array  # xⁿ - xⁿ⁻¹
-    has_stalled: bool  # Whether rounding has kept some subproblem from its optimum.
+    ratio: Array  # X / μ, or for wider blocks the ratio of their norms
+    has_stalled: bool = False  # Whether rounding has kept some subproblem from its optimum.
 
 
-def icr_loop(problem: Problem, mu: Array) -> Iterator[Iterate]:
-    """The iterates from μ⁰, without end."""
-    x, total, has_stalled = np.zeros_like(mu), np.zeros_like(mu), False
+def icr_loop(problem: Problem, mu: Array, norms: Array | None) -> Iterator[Iterate]:
+    """The iterates from μ⁰, without end. With the columns' `norms`, ‖X_g‖ is in their units."""
+    A, Y, labels, rho, lam, lower, upper = problem
+    units, longest = np.ones_like(lam), np.zeros_like(rho)
+    if norms is not None:  # A factor on a whole block cancels, so its longest column gets 1.
+        np.maximum.at(longest, labels, norms[:, 0])
+        units = np.where(norms > 0, problem.spread(longest) / norms, 1)
+    problem = Problem(A / units.T, Y, labels, rho, lam / units**2, lower * units, upper * units)
+    X, total, mu, has_stalled = np.zeros_like(mu), np.zeros_like(mu), mu * units, False
     for n in itertools.count(1):
-        # μ_j = 0 is an infinite weight, but a free column has none whatever its μ.
-        t = np.where(problem.rho == 0, 0, problem.rho / (2 * np.abs(mu)))
-        last, (x, stalls) = x, elastic_net(problem, np.where(np.isnan(t), np.inf, t), x)
-        total, has_stalled = total + x, has_stalled or stalls
+        # μ_g = 0 is an infinite weight, but a free block has none whatever its μ.
+        t = np.where(rho == 0, 0, rho / (2 * problem.norms(mu)))
+        X, stalls = elastic_net(problem, np.where(np.isnan(t), np.inf, t), X)
+        total, has_stalled = total + X, has_stalled or stalls
         mu = total / n
-        yield Iterate(x, mu, x - last, has_stalled)
-
-
-def auto_start(problem: Problem) -> Array:
-    """The μ⁰ at which a column enters x¹ just when it would lower f by itself."""
-    return np.sqrt(problem.rho / (1 + problem.lam)) / 2
+        of_norms = problem.spread(problem.norms(X) / problem.norms(mu))
+        ratio = np.where(X.size == len(rho), X / mu, of_norms)
+        yield Iterate(X / units, mu / units, ratio, has_stalled)

@@ -1,162 +1,179 @@
 """The spike-and-slab model: from what the caller gave, and estimates of the rest, to a Problem.
 
-ρ_j = σ² (slab_j + odds_j),    odds_j = 2 log((1 - κ_j) / κ_j),
-slab_j = log(2πσ² / λ_j)       if σ and λ are both given, which is the paper's formula,
-slab_j = log(1 + d_j / λ_j)    otherwise, which integrates x_j out and has no units.
+For n joint signals, ρ_g = σ² (n slab_g + odds_g), where odds_g = 2 log((1 - κ_g) / κ_g) and
+
+    slab_g = Σ_j log(2πσ² / λ_j)        if σ and λ are both given, which is the paper's formula,
+    slab_g = log det(I + Λ⁻¹A_gᵀA_g)    otherwise, which integrates X_g out and has no units.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from icrfast._arguments.checks import Array, PerColumn
+from icrfast._arguments.checks import Array
 from icrfast._arguments.penalties import Penalties, odds, paper_slab
 from icrfast._results.record import Indices
-from icrfast.reference._problem import LEAST_RSS, Problem, norm, unit_bounds
-from icrfast.reference._refine import factor, fit
-
-# Ratios are kept within this factor of 1, so that their squares and products stay in range.
-WIDEST = 1e150
+from icrfast.reference._problem import LEAST_RSS, WIDEST, Problem, Support, unit_problem
+from icrfast.reference._refine import DEPENDENT, block_grams, factor, fit
 
 
 class Estimate(NamedTuple):
     """In unit scale. The Model ignores whichever of these were given."""
 
     noise: float = 0.0  # σ²
-    lam: float = 0.0
-    kappa: float = 0.0
+    lam: float = 1.0  # the ridge: σ² over the mean square of all non-zeros
+    typical_lam: float = 1.0  # the λ in ρ: σ² over the typical variance
+    kappa: float = 0.5
 
 
-def unit_lam(lam: PerColumn, norms: Array) -> Array:
-    """λ_j / d_j"""
-    return np.where(norms > 0, np.minimum(lam / norms / norms, WIDEST), 0)
+def typical_variance(problem: Problem, X: Array) -> tuple[float, float, float]:
+    """v_0 / v_h, M v_h and gain_h, where the h largest of X's k blocks get scales of their own.
 
+    One slab would be set by a block that dwarfs the rest. Sort the blocks by e_i, the mean square
+    of their m_i entries. After the first h, M_h entries are left with the mean square v_h. In
+    -2 log likelihood, less a price for each scale, the best h < k / 2 gains
 
-def log_choose(p: int, k: int) -> float:
-    """log C(p, k), to within log k."""
-    return -k * math.log(k / p) - (p - k) * math.log1p(-k / p) if 0 < k < p else 0.0
-
-
-def price_unit(given: Penalties, y_unit: float, estimate: Estimate) -> float:
-    """The σ whose square turns prices into ρ in unit scale."""
-    if given.is_complete:
-        return min(max((given.sigma or 1) / y_unit, 1e-300), 1e300)
-    return math.sqrt(estimate.noise)
-
-
-def bounded_estimate(
-    given: Penalties, y_unit: float, noise: float, variance: float, kappa: float
-) -> Estimate:
-    """A slab narrower than the noise could not be told from the spike, so λ is at most 1."""
-    if given.sigma is not None:
-        noise = float(np.clip(np.square(given.sigma / y_unit), 1 / WIDEST, WIDEST))
-    return Estimate(noise, float(np.clip(noise / variance, 1 / WIDEST, 1)), min(kappa, 0.5))
-
-
-def likeliest_ridge(with_ridge: Callable[[float], tuple[float, Estimate]]) -> Estimate:
-    """The estimate at the best λ of 1, 1/2, 1/4 ..., for when least squares leaves no residual."""
-    lam, (least, best) = 0.5, with_ridge(1)
-    while (tried := with_ridge(lam))[0] < least - 0.01:
-        lam, (least, best) = lam / 2, tried
-    return best
-
-
-def likelier_slab(
-    energy_of_x: float,
-    energy_of_fit: float,
-    for_energy: Callable[[float], Estimate],
-    score: Callable[[Estimate], float],
-) -> Estimate:
-    """The estimate with a slab sized by ‖x‖², or by ‖A x‖² if that is far less and scores better.
-
-    Large coefficients that cancel may only be fitting noise.
+        gain_h = M log v_0 - Σ_{i<h} m_i log e_i - M_h log v_h - h (2 log k + 4).
     """
-    if not energy_of_x > 4 * energy_of_fit > 0:
-        return for_energy(energy_of_x)
-    return min(for_energy(energy_of_x), for_energy(energy_of_fit), key=score)
+    energies, sizes = problem.sums(X**2), problem.sums(np.ones_like(X))
+    if not (k := np.count_nonzero(energies)):
+        return 1.0, 0.0, 0.0
+    order = np.argsort(-energies / sizes, kind="stable")[:k]
+    m, e = sizes[order], (energies / sizes)[order]
+    M = np.cumsum(m[::-1])[::-1]
+    v = np.cumsum((m * e)[::-1])[::-1] / M
+    own = np.append(0, np.cumsum(m * np.log(e) + 2 * math.log(k) + 4)[:-1])
+    gains = M[0] * np.log(v)[0] - own - M * np.log(v)
+    h = gains[: (k + 1) // 2].argmax()
+    return v[0] / v[h], M[0] * v[h], gains[h]
 
 
-def support_score(given: Penalties, is_used: NDArray[np.bool_]) -> float:
-    """-2 log p(support). All sizes are equally likely, and a given κ only ranks the columns."""
-    kappa = np.full(len(is_used), 0.5 if given.kappa is None else given.kappa)
-    is_open = (kappa > 0) & (kappa < 1)
-    score = 2 * log_choose(int(is_open.sum()), (chosen := kappa[is_open & is_used]).size)
-    if chosen.size:
-        score += np.sum(odds(chosen) - odds(float(kappa[is_open].mean())))
-    return float(score)
+def count_observations(A: Array, Y: Array) -> int:
+    """The dimension of the space that Y lies in. Zero rows, centring and the like lower it.
+
+    That Y lies in the span of a tall A is news, unless all that A lacks is the lowest polynomials.
+    """
+    q = int(np.sum(rows := A.any(axis=1) | Y.any(axis=1)))
+    X, _, rank, _ = np.linalg.lstsq(A, Y, DEPENDENT)
+    if rank < q and np.sum((Y - A @ X) ** 2) < LEAST_RSS:
+        trend = np.linspace(0, 1, q) ** (q - rank - 1)
+        if A.shape[1] >= q or np.abs(trend @ A[rows]).max() < DEPENDENT * q:
+            q = int(rank)
+    return max(q, 1)
 
 
 class Model:
-    """For one signal. A has unit columns, and y is the caller's."""
+    """For the signals that share a support. A has unit columns, and Y is the caller's."""
 
-    def __init__(self, given: Penalties, A: Array, norms: Array, y: Array) -> None:
-        self.given, self.y_norm = given, norm(y.astype(np.float64))
-        self.y_unit = self.y_norm or 1.0
-        self.A, self.y, self.norms = A, y.astype(np.float64) / self.y_unit, norms
-        self.bounds = unit_bounds(given.bounds, norms, self.y_unit)
-        # The part of ρ / σ² that was given, or of ρ itself.
-        self.terms: PerColumn = 0.0 if given.rho is None else given.rho
-        if given.rho is None and given.lam is not None:
-            integrated = np.log1p(1 / np.maximum(unit_lam(given.lam, norms), 1 / WIDEST))
-            self.terms = integrated if given.sigma is None else paper_slab(given.sigma, given.lam)
-        if given.kappa is not None:
-            self.terms = self.terms + odds(given.kappa)
+    def __init__(self, given: Penalties, A: Array, norms: Array, labels: Indices, Y: Array) -> None:
+        self.given, self.norms = given, norms[:, None]
+        lam = 0.0 if given.lam is None else given.lam
+        ridged, self.y_unit = unit_problem(A, norms, Y, labels, lam, given.bounds)
+        self.lam, self.plain = ridged.lam, ridged._replace(lam=0 * ridged.lam)
+        self.q = len(Y) if given.is_complete else count_observations(A, self.plain.Y)
+        noise = np.square((given.sigma or 0) / self.y_unit)
+        self.given_noise = given.sigma and float(np.clip(noise, 1 / WIDEST, WIDEST))
+        # The eigenvalues of each Λ⁻¹A_gᵀA_g, or of A_gᵀA_g if λ is estimated.
+        self.spectrum = np.zeros_like(self.norms)
+        scaled = A if given.lam is None else A / np.maximum(self.lam.T, 1 / WIDEST) ** 0.5
+        for _, columns in self.plain.by_width():
+            values = np.linalg.eigvalsh(block_grams(scaled.T, columns))
+            self.spectrum[columns, 0] = values * (values > DEPENDENT * values[:, -1:])
 
-    def estimated_term(self, estimate: Estimate) -> float:
-        """The rest of ρ / σ²."""
-        given = self.given
-        slab = math.log1p(1 / estimate.lam) if given.lam is None else 0.0
-        return slab + (float(odds(estimate.kappa)) if given.kappa is given.rho is None else 0.0)
+    def prices(self, estimate: Estimate) -> Array:
+        """ρ / σ², or a given ρ."""
+        given, plain = self.given, self.plain
+        if given.rho is not None:
+            return np.maximum(plain.rho + given.rho, 0)
+        if given.lam is None:
+            slab = np.log1p(self.spectrum / estimate.typical_lam)
+        elif given.sigma is None:
+            slab = np.log1p(self.spectrum)
+        else:
+            slab = np.full(len(plain.labels), paper_slab(given.sigma, given.lam))[:, None]
+        kappa = estimate.kappa if given.kappa is None else given.kappa
+        return np.maximum(plain.Y.shape[1] * plain.sums(slab) + odds(kappa), 0)
 
     def problem(self, estimate: Estimate) -> Problem:
-        given, p = self.given, len(self.norms)
-        unit = price_unit(given, self.y_unit, estimate)
-        lam = np.full(p, estimate.lam) if given.lam is None else unit_lam(given.lam, self.norms)
-        rho = np.maximum(np.full(p, self.terms + self.estimated_term(estimate)), 0) * unit * unit
-        return Problem(self.A, self.y, lam, rho, *self.bounds)
+        given, sigma = self.given, math.sqrt(estimate.noise)
+        if given.is_complete:
+            sigma = min(max((given.sigma or 1) / self.y_unit, 1e-300), 1e300)
+        lam = self.lam + (estimate.lam if given.lam is None else 0)
+        return self.plain._replace(lam=lam, rho=self.prices(estimate) * sigma * sigma)
 
-    def estimate(self, support: Indices) -> Estimate:
-        """σ² = RSS / (q - k), λ = σ² / mean x² and κ = k / p, from least squares on the support."""
-        (q, p), k = self.A.shape, len(support)
-        if self.given.is_complete:
+    def to_caller(self, X: Array) -> Array:
+        return np.where(X != 0, X * (self.y_unit / self.norms), 0)
+
+    def rank(self, X: Array) -> int:
+        """The dimension of the span of the columns that X uses."""
+        singular = np.linalg.svd(self.plain.A[:, X.any(axis=1)], compute_uv=False)
+        return int(np.sum(singular > DEPENDENT * singular.max(initial=0)))
+
+    def noise(self, X: Array) -> float:
+        """σ² = RSS / n (q - rank)"""
+        return max(self.plain.loss(X), LEAST_RSS) / X.shape[1] / max(self.q - self.rank(X), 1)
+
+    def estimate(self, S: Support) -> Estimate:
+        """σ², λ = σ² / mean x², and κ as the share of blocks in use, from least squares on S."""
+        given, plain = self.given, self.plain
+        if given.is_complete:
             return Estimate()
-        if k > 0.9 * q and p >= q:
-            return likeliest_ridge(lambda lam: self._with_ridge(support, lam))
-        plain = Problem(
-            self.A, self.y, np.zeros(p), np.zeros(p), np.full(p, -np.inf), np.full(p, np.inf)
-        )
-        x, bounded = fit(plain, support), Problem(*plain[:4], *self.bounds)
-        if bounded.is_at_end(np.clip(x, *self.bounds)).any():
-            x = fit(bounded, support)
-        if k := int(np.count_nonzero(x)):
-            return likelier_slab(
-                float(x @ x),
-                1 - plain.loss(x),
-                lambda energy: self._bounded(plain.noise(x), energy / k, k),
-                lambda estimate: self.score(tried := self.problem(estimate), fit(tried, support)),
-            )
-        expected = 0 if self.given.kappa is None else np.mean(self.given.kappa) * p
-        return self._bounded(plain.noise(x), 1 / max(1, expected), 1)
+        X = fit(plain, S)
+        (p, n), rank, k = X.shape, self.rank(X), int(plain.support(X).sum())
+        if rank > 0.9 * self.q and p >= self.q:
+            return self._likeliest_ridge(S)
+        noise = self.noise(X)
+        if not k:  # The columns that κ expects, or those of one block, would share all of Y.
+            share = max(1 / len(S), 0 if given.kappa is None else float(np.mean(given.kappa)))
+            return self._capped(noise, 1 / (share * p * n), 1)
+        of_x, of_fit = (float(np.sum(Z**2)) / rank / n for Z in (X, plain.Y - plain.residual(X)))
+        wide = self._capped(noise, of_x, k, typical_variance(plain, X)[0])
+        if not of_x > 4 * of_fit > 0:
+            return wide
+        # Large coefficients that cancel may only be fitting noise, so ‖A X‖² may size the slab.
+        return min(wide, self._capped(noise, of_fit, k), key=lambda one: self._try(one, S)[0])
 
-    def _with_ridge(self, support: Indices, lam: float) -> tuple[float, Estimate]:
-        problem = self.problem(Estimate(1, lam, 0.5))
-        noise = max(problem.loss(x := fit(problem, support)), LEAST_RSS) / len(self.y)
-        return self.score(problem, x), self._bounded(noise, noise / lam, len(support))
+    def _likeliest_ridge(self, S: Support) -> Estimate:
+        """At the best λ of 1, 1/2, 1/4 ..., for when least squares leaves too little to measure."""
+        lam, best = 1.0, self._try(Estimate(), S)
+        while (halved := self._try(Estimate(lam=lam / 2), S))[0] < best[0] - 0.01:
+            lam, best = lam / 2, halved
+        noise = max(best[1], LEAST_RSS) / self.q / self.plain.Y.shape[1]
+        return self._capped(noise, noise / lam, int(S.sum()))
 
-    def _bounded(self, noise: float, variance: float, k: int) -> Estimate:
-        return bounded_estimate(self.given, self.y_unit, noise, variance, k / len(self.norms))
+    def _try(self, estimate: Estimate, S: Support) -> tuple[float, float]:
+        """The score and the loss of the fit on S."""
+        problem = self.problem(estimate)
+        X = fit(problem, S)
+        return self.score(problem, X), problem.loss(X)
 
-    def score(self, problem: Problem, x: Array) -> float:
-        """f if the model is complete, and else -2 log p(y, support). Lower is better."""
+    def _capped(self, noise: float, variance: float, k: int, ratio: float = 1) -> Estimate:
+        """A slab narrower than the noise could not be told from the spike, so λ is at most 1."""
+        noise = self.given_noise or noise
+        lam = float(np.clip(np.divide(noise, variance), 1 / WIDEST, 1))
+        return Estimate(noise, lam, min(lam * ratio, 1), min(k / len(self.plain.rho), 0.5))
+
+    def score(self, problem: Problem, X: Array) -> float:
+        """f if the model is complete, and else -2 log p(Y, support). Lower is better."""
         if self.given.is_complete:
-            return problem.objective(x)
-        lam = np.maximum(problem.lam, 1 / WIDEST)
-        R = factor(problem._replace(lam=lam), np.flatnonzero(x))[1]
-        loss = max(problem.loss(x), LEAST_RSS)
-        known = self._bounded(0, 1, 1).noise
-        score = loss / known if known else len(self.y) * math.log(loss)
-        score += np.sum(np.log(R.diagonal() ** 2 / lam[x != 0]))
-        return float(score) + support_score(self.given, x != 0)
+            return problem.objective(X)
+        S, n, loss = problem.support(X), X.shape[1], max(problem.loss(X), LEAST_RSS)
+        misfit = loss / self.given_noise if self.given_noise else self.q * n * math.log(loss)
+        used = problem.columns(S)
+        pivots = factor(problem, used, 1 / WIDEST)[1].diagonal() ** 2
+        log_det = float(np.log(pivots / np.maximum(problem.lam[used, 0], 1 / WIDEST)).sum())
+        gain = typical_variance(problem, X)[2] if self.given.lam is None else 0
+        return misfit + n * log_det - gain + self._support_score(S)
+
+    def _support_score(self, S: Support) -> float:
+        """-2 log p(S). All sizes are equally likely, and a given κ only ranks the blocks."""
+        kappa = np.full(len(S), 0.5 if self.given.kappa is None else self.given.kappa)
+        is_undecided = (kappa > 0) & (kappa < 1)
+        if not (chosen := kappa[is_undecided & S]).size:
+            return 0.0
+        # log C(p, k), to within log k.
+        p, k = int(is_undecided.sum()), len(chosen)
+        log_choose = k * math.log(p / k) - (p - k) * math.log1p(-k / p) if k < p else 0.0
+        mean_odds = odds(float(kappa[is_undecided].mean()))
+        return 2 * log_choose + float(np.sum(odds(chosen) - mean_odds))

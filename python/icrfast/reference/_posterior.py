@@ -21,16 +21,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
-from icrfast._arguments.bounds import BoundsLike, check_bounds
+from icrfast._arguments.bounds import BoundsLike, check_bounds, is_bounded
 from icrfast._arguments.checks import Array
 from icrfast._arguments.layout import check_layout
-from icrfast._arguments.penalties import check_penalties
+from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._dictionary import matrix_of
-from icrfast._encoding import decode_summary, encode, encode_penalties, n_real_signals, real_labels
+from icrfast._encoding import decode_summary, encode_penalties
 from icrfast._results.posterior import Posterior
 from icrfast._results.record import Indices, joined
 from icrfast._results.summary import Summary, Verdict
-from icrfast.reference._problem import real_form
+from icrfast.reference._dense import real_form, real_signals
 
 MOST_COLUMNS = 16
 # Each integral within the bounds takes N_POINTS draws. A support is skipped if even its uncut
@@ -58,8 +58,7 @@ def posterior(
     Its ``method`` is "enumeration", and its credible sets are single columns or groups.
     """
     matrix = matrix_of(A)
-    q, p = matrix.q, matrix.p
-    signals = checks.signals(y, q)
+    p, signals = matrix.p, checks.signals(y, matrix.q)
     limits = check_bounds(p, nonneg, bounds)
     layout = check_layout(p, matrix.is_complex, signals, groups, joint, limits)
     given = check_penalties(layout, limits, kappa, sigma, lam, None)
@@ -70,39 +69,20 @@ def posterior(
         raise ValueError(f"A has {size}, but the sum over supports allows {MOST_COLUMNS}")
     dense = matrix.multiply(np.eye(p, dtype=matrix.dtype))
     checks.require("A", np.abs(dense), np.isfinite(dense), "finite")
-    labels, real = (
-        real_labels(layout) if layout.has_blocks else np.arange(p),
-        encode_penalties(layout, given),
-    )
-    lower, upper, ridge = (
-        np.broadcast_to(np.asarray(one), len(labels)) for one in (*real.bounds, real.lam)
-    )
-    chances = np.where(np.bincount(labels, lower < upper) > 0, np.asarray(real.kappa), 0)
-    Y = encode(layout, signals.reshape(q, -1))
-    summaries = [
-        _sum(real_form(dense, layout), one, labels, chances, real.sigma or 0, ridge, lower, upper)
-        for one in np.hsplit(Y, Y.shape[1] // n_real_signals(layout))
-    ]
-    summary = decode_summary(layout, joined(summaries))
+    labels, batch = real_signals(layout, signals)
+    real_A, real_given = real_form(layout, dense), encode_penalties(layout, given)
+    summary = decode_summary(layout, joined([_sum(real_A, Y, labels, real_given) for Y in batch]))
     return Posterior(summary, given.kappa, layout, signals.ndim > len(layout.shape))
 
 
-def _sum(
-    A: Array,
-    Y: Array,
-    labels: Indices,
-    kappa: Array,
-    sigma: float,
-    lam: Array,
-    lower: Array,
-    upper: Array,
-) -> Summary:
+def _sum(A: Array, Y: Array, labels: Indices, given: Penalties) -> Summary:
+    lower, upper, lam = (np.full(len(labels), one) for one in (*given.bounds, given.lam))
+    kappa = np.where(np.bincount(labels, lower < upper) > 0, np.asarray(given.kappa), 0)
+    sigma = given.sigma or 0
     choices = [[False] * int(k < 1) + [True] * int(k > 0) for k in kappa]
     chosen = np.array(list(itertools.product(*choices)))
-    log_weights, supports = (
-        np.log(np.where(chosen, kappa, 1 - kappa)).sum(axis=1),
-        chosen[:, labels] & (lower < upper),
-    )
+    log_weights = np.log(np.where(chosen, kappa, 1 - kappa)).sum(axis=1)
+    supports = chosen[:, labels] & (lower < upper)
     means, variances = np.zeros((2, *supports.shape, Y.shape[1]))
     masses = _tail(lower * np.sqrt(lam) / sigma) - _tail(upper * np.sqrt(lam) / sigma)
     gram, B = A.T @ A + np.diag(lam), A.T @ Y
@@ -113,7 +93,7 @@ def _sum(
         log_weights[i] += Y.shape[1] * (log_det / 2 - np.log(masses[S]).sum())
         log_weights[i] += np.sum(means[i] * B) / sigma**2 / 2
 
-    if np.isfinite([lower, upper]).any():
+    if is_bounded(given.bounds):
         uncut, log_weights = log_weights, np.full(len(supports), -np.inf)
         for i in np.argsort(-uncut):
             if uncut[i] < log_weights.max() + math.log(NEGLIGIBLE):
@@ -163,6 +143,5 @@ def _cut(mean: Array, covariance: Array, lower: Array, upper: Array) -> tuple[fl
         log_weights += np.where(chance > 1e-300, np.log(chance), -1e30)
     x = np.clip(mean + (t @ root.T)[:, np.argsort(order)], lower, upper)
     weights = np.exp(log_weights - log_weights.max())
-    first = np.average(x, axis=0, weights=weights) if len(mean) else mean
-    second = weights @ (x - first) ** 2 / weights.sum()
-    return float(log_weights.max() + np.log(weights.mean())), first, second
+    log_mass, weights = log_weights.max() + math.log(weights.mean()), weights / weights.sum()
+    return log_mass, weights @ x, weights @ (x - weights @ x) ** 2

@@ -1,9 +1,11 @@
-"""The whole of `icr` for one signal: find a lead, run ICR from it, and refine.
+"""The whole of `icr` for one signal: supports are proposed, a score decides, and ICR runs.
 
-A lead is a first support, with the penalties that suit it.
+The *incumbent* is the best answer so far, with the penalties that suit it.
 """
 
-import itertools
+import functools
+import math
+import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -12,145 +14,151 @@ import numpy as np
 from icrfast._arguments.checks import Array
 from icrfast._arguments.settings import Settings
 from icrfast._results.record import Indices, Stop
-from icrfast.reference._doubt import PLAIN_EVIDENCE, coherence, evidence, has_rival
-from icrfast.reference._loop import Iterate, auto_start, icr_loop
-from icrfast.reference._model import Estimate, Model
-from icrfast.reference._passing import amp, ep, whitened
-from icrfast.reference._problem import LEAST_RSS, Problem, norm
-from icrfast.reference._refine import refine
+from icrfast.reference._loop import Iterate, icr_loop
+from icrfast.reference._model import Estimate, Model, typical_variance
+from icrfast.reference._passing import propose
+from icrfast.reference._problem import LEAST_RSS, Problem, Support, norm
+from icrfast.reference._refine import Prices, fit, refine
 
 
 class Answer(NamedTuple):
-    """An x, with the penalties under which it was found."""
-
-    x: Array
-    problem: Problem
-    estimate: Estimate
+    X: Array
+    estimate: Estimate  # under which it was found
     score: float
 
 
 class Recovery(NamedTuple):
-    answer: Answer
+    X: Array
+    estimate: Estimate
     last: Iterate
     history: list[tuple[float, float, int]]  # f in unit scale, the step in the caller's, and k
     stop: Stop = Stop.MAX_ITER
     doubtful: bool = False
-    route: str = ""
 
 
-def settle(model: Model, S: Indices) -> Answer:
+def recover(
+    model: Model, settings: Settings, warm: Indices, watch: Callable[[Recovery], bool]
+) -> Recovery:
+    """`warm` is the warm start's columns. `watch` sees each iteration, and returns True to stop."""
+    deadline = time.monotonic() + (math.inf if settings.time_limit is None else settings.time_limit)
+    # It is found on demand, since Algorithm 1 with given penalties has no use for it.
+    incumbent = functools.cache(lambda: find_incumbent(model, warm, deadline))
+    estimate = Estimate() if model.given.is_complete else incumbent().estimate
+    problem = model.problem(estimate)
+    if not isinstance(settings.init, str):
+        mu = settings.init * model.norms / model.y_unit
+    elif settings.init == "paper":
+        mu = problem.A.T @ problem.Y * model.norms**2
+    else:
+        mu = start_from(problem, incumbent().X)
+
+    iterates = icr_loop(problem, mu, model.norms if model.given.is_complete else None)
+    zero, tol = np.zeros_like(mu), settings.tol
+    now = Recovery(zero, estimate, Iterate(zero, zero, zero), [])
+    while len(now.history) < settings.max_iter and time.monotonic() < deadline:
+        last = next(iterates)
+        X, step = last.X, norm(model.to_caller(last.X - now.X))
+        if tol is None and not model.given.is_complete:
+            is_close = norm(X - now.X) <= 1e-3 * math.sqrt(typical_variance(problem, X)[1])
+        else:
+            is_close = step <= (1e-3 * norm(model.to_caller(X)) if tol is None else tol)
+        entry = problem.objective(X), step, int(problem.support(X)[problem.labels].sum())
+        now = Recovery(X, estimate, last, [*now.history, entry])
+        if watch(now):
+            return now._replace(stop=Stop.CALLBACK, doubtful=is_doubtful(model, problem, X))
+        if len(now.history) > 1 and is_close:
+            now = now._replace(stop=Stop.CONVERGED)
+            break
+
+    points = [now.X]
+    if settings.refine:
+        points = [refine(problem, problem.support(now.X), deadline), now.X, incumbent().X]
+    elif now.stop == Stop.CONVERGED and now.last.has_stalled:
+        now = now._replace(stop=Stop.STALLED)
+    if time.monotonic() >= deadline:
+        points, now = [*points, incumbent().X], now._replace(stop=Stop.DEADLINE)
+    X = min(points, key=problem.objective)
+    return now._replace(X=X, doubtful=now.stop == Stop.DEADLINE or is_doubtful(model, problem, X))
+
+
+def find_incumbent(model: Model, warm: Indices, deadline: float) -> Answer:
+    """The best that any proposal leads to, once its residual has no more to give."""
+    first = model.problem(model.estimate(np.zeros(len(model.plain.rho), bool)))
+    is_free, is_allowed = first.rho == 0, first.rho < np.inf
+
+    def proposals() -> Iterator[Support]:
+        if warm.size:
+            yield is_free | (is_allowed & np.isin(np.arange(len(is_free)), first.labels[warm]))
+        yield is_free
+        if len(first.columns(is_allowed)) < model.q:  # A fit on all columns leaves only noise.
+            yield is_allowed
+        yield propose(first, is_free, deadline)
+
+    incumbent = min((alternate(model, S, deadline) for S in proposals()), key=lambda one: one.score)
+    # A large block hides smaller ones, so what the significant ones leave is a problem of its own.
+    while ((sure := significant(model, first.support(incumbent.X), is_free)) & ~is_free).any():
+        answer = alternate(model, propose(first, sure, deadline), deadline)
+        if not answer.score < incumbent.score:
+            break
+        incumbent = answer
+    return incumbent
+
+
+def alternate(model: Model, S: Support, deadline: float) -> Answer:
     """Estimates and refines in turn, until the support holds or the score stops falling."""
     if not model.given.is_complete:
-        # The first round raises ρ, since columns that fit the noise lower σ and so stay in. It has
-        # no estimated ridge, which would keep out large coefficients that cancel.
-        first = model.problem(model.estimate(S))
-        lam = first.lam * (model.given.lam is not None)
-        S = np.flatnonzero(refine(first._replace(lam=lam, rho=1.2 * first.rho), S))
+        # The first turn has no estimated ridge, which would keep out large entries that cancel.
+        # Blocks that fit the noise would lower σ and so stay in, so it keeps the significant ones.
+        first = model.problem(model.estimate(S))._replace(lam=model.lam)
+        S = significant(model, first.support(refine(first, S, deadline)), first.rho == 0)
     best = None
     while True:
-        estimate = model.estimate(S)
-        problem = model.problem(estimate)
-        x = refine(problem, S)
-        answer = Answer(x, problem, estimate, model.score(problem, x))
-        holds = np.array_equal(np.flatnonzero(x), S)
-        if best is not None and not answer.score < best.score + holds:
+        problem = model.problem(estimate := model.estimate(S))
+        X = refine(problem, S, deadline)
+        holds = model.given.is_complete or np.array_equal(problem.support(X), S)
+        # In a near tie, prefer the answer whose estimates come from its own support.
+        answer = Answer(X, estimate, model.score(problem, X) + (not holds))
+        if best is not None and not answer.score < best.score:
             return best
         if holds:
             return answer
-        best, S = answer, np.flatnonzero(x)
+        best, S = answer, problem.support(X)
 
 
-def relax(model: Model, best: Answer) -> Answer:
-    """Signal that was missed passes for noise, so ICR looks again at a lower σ while that helps."""
-    while not model.given.is_complete and best.problem.loss(best.x) > LEAST_RSS:
-        noise, lam, kappa = best.estimate
-        problem = model.problem(Estimate(noise / 4, lam / 4, kappa))
-        *_, last = itertools.islice(icr_loop(problem, auto_start(problem)), 10)
-        starts = np.flatnonzero(last.x), np.flatnonzero(best.x)
-        others = [settle(model, np.flatnonzero(refine(problem, S))) for S in starts]
-        if not min(other.score for other in others) < best.score - 1e-6:
-            break
-        best = min(others, key=lambda other: other.score)
-    return best
+def start_from(problem: Problem, X: Array) -> Array:
+    """The μ at which the loop would end if X's blocks were orthogonal.
+
+    The loop would crawl on a block that gains under 3ρ, so those are left to refinement.
+    """
+    gains, rho = Prices(problem, X).gains, problem.rho
+    return X * problem.spread(np.where(gains > 3 * rho, (1 + np.sqrt(1 - 2 * rho / gains)) / 2, 0))
 
 
-def proposals(problem: Problem) -> Iterator[tuple[str, Indices]]:
-    """Supports to start from, from cheap to dear, each with the name of its stage."""
-    (q, p), free = problem.A.shape, np.flatnonzero(problem.rho == 0)
-    # A fit on all columns leaves only noise, unless centring and trends have taken that away.
-    if p <= 64 and p < q - 3 * (abs(problem.y.sum()) < 1e-5 * q**0.5):
-        yield "elimination", np.arange(p)
-    if problem.y.any() and ((problem.rho > 0) & (problem.rho < np.inf)).any():
-        engines = [(amp, whitened(problem)), (ep, problem)][: 1 + (q * q * p <= 3e8)]
-        for (engine, form), shape in itertools.product(engines, ("bell", "flat")):
-            likely = np.flatnonzero(engine(form, shape) > 0.5)
-            yield engine.__name__, np.union1d(likely if len(likely) < q else free, free)
-    yield "descent", free
+def significant(model: Model, S: Support, is_free: Support) -> Support:
+    """What is left of S once each block is free, or gains more than any of G would on pure noise.
+
+    A χ² of m degrees of freedom passes m + 2 √(m log G) + 2 log G with a chance under 1 / G.
+    """
+    X, log_G = fit(model.plain, S), math.log(len(S))
+    m = model.plain.sums(np.ones_like(X))
+    bar = (m + 2 * np.sqrt(m * log_G) + 2 * log_G) * model.noise(X)
+    kept = is_free | (Prices(model.plain, X).gains > bar)
+    return S if np.array_equal(kept, S) else significant(model, kept, is_free)
 
 
-def find_lead(model: Model, route: list[str], best: Answer | None = None) -> Answer:
-    """Settles each proposal in turn until the best answer leaves no doubt, and returns that."""
-    for stage, S in proposals(model.problem(model.estimate(np.empty(0, np.intp)))):
-        if best is not None and evidence(best.problem, best.x) >= PLAIN_EVIDENCE:
-            break
-        route.append(stage)
-        answer = settle(model, S)
-        if best is None or answer.score < best.score:
-            is_ample = evidence(answer.problem, answer.x) >= 2 and coherence(answer.problem) <= 2
-            best = answer if is_ample or model.A.size > 3e5 else relax(model, answer)
-    assert best is not None
-    return best
+def is_doubtful(model: Model, problem: Problem, X: Array) -> bool:
+    """Whether other supports may explain Y as well.
 
-
-def start(model: Model, problem: Problem, init: str | Array, lead: Answer | None) -> Array:
-    """μ⁰: the caller's, or else where the loop would end if the lead's columns were orthogonal."""
-    if not isinstance(init, str):
-        return init * model.norms / model.y_unit
-    if init == "paper":
-        return (model.y @ model.A) * model.norms**2
-    if lead is None:
-        return auto_start(problem)
-    root = (np.abs(lead.x) + np.sqrt(lead.x**2 - 2 * problem.rho)) / 2
-    return np.where(lead.x**2 >= 3 * problem.rho, root, 0)
-
-
-def recover(model: Model, settings: Settings, watch: Callable[[Recovery], bool]) -> Recovery:
-    """`watch` sees each iteration, and returns True to stop."""
-    route: list[str] = []
-    is_complete, is_auto = model.given.is_complete, isinstance(settings.init, str)
-    is_auto = is_auto and settings.init == "auto" and len(model.norms) > 64
-    lead = find_lead(model, route) if is_auto or not is_complete else None
-    estimate = lead.estimate if lead else Estimate()
-    problem = model.problem(estimate)
-
-    route.append("icr")
-    scales = np.where(model.norms > 0, model.y_unit / model.norms, 0)
-    # The default tol is in unit scale if anything is estimated, and else in the caller's units.
-    units = scales if is_complete or settings.tol is not None else 1
-    history, stop = [], Stop.MAX_ITER
-    for last in icr_loop(problem, start(model, problem, settings.init, lead)):
-        answer = Answer(last.x, problem, estimate, problem.objective(last.x))
-        history.append((answer.score, norm(last.change * scales), int(np.count_nonzero(last.x))))
-        tol = 1e-3 * norm(last.x * units) if settings.tol is None else settings.tol
-        if len(history) > 1 and norm(last.change * units) <= tol:
-            stop = Stop.CONVERGED
-        if watch(Recovery(answer, last, history)):
-            stop = Stop.CALLBACK
-        if stop != Stop.MAX_ITER or len(history) >= settings.max_iter:
-            break
-    route += ["stalled"] * last.has_stalled
-
-    refines = settings.refine and stop != Stop.CALLBACK
-    if refines:
-        route.append("refine")
-        points = [refine(problem, np.flatnonzero(last.x)), last.x, *([lead.x] if lead else [])]
-        x = min(points, key=problem.objective)
-        answer = Answer(x, problem, estimate, problem.objective(x))
-        if lead is None and evidence(problem, x) < PLAIN_EVIDENCE:
-            answer = find_lead(model, route, answer)
-    elif last.has_stalled and stop == Stop.CONVERGED:
-        stop = Stop.STALLED
-    is_plain = any(evidence(problem, one.x) >= PLAIN_EVIDENCE for one in (lead, answer) if one)
-    doubtful = not is_plain or (refines and has_rival(problem, answer.x))
-    names = " ".join(stage for stage, _ in itertools.groupby(route))
-    return Recovery(answer, last, history, stop, doubtful, names)
+    They may if no block was found, if one is not significant or can be swapped for under 4σ², or
+    if a wide A has spent over half its rows, beyond which even an exact fit need not be unique.
+    """
+    is_priced = (problem.rho > 0) & (problem.rho < np.inf)
+    chosen = np.flatnonzero(problem.support(X) & is_priced).tolist()
+    if not chosen:
+        return bool(is_priced.any()) and problem.loss(X) > LEAST_RSS
+    prices, noise = Prices(problem, X), model.noise(X)
+    return (
+        (2 * model.rank(X) > model.q and len(X) > model.q)
+        or not significant(model, prices.S, problem.rho == 0)[chosen].all()
+        or any(prices.drops[h] + prices.adds(h).min() < 4 * noise for h in chosen)
+    )

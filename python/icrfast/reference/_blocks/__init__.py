@@ -1,1 +1,0 @@
-"""The same method with one indicator for each block, on the real form of `icrfast._encoding`."""
