@@ -76,7 +76,7 @@ Hierarchy::Hierarchy(const Regression& regression, const Model& model, const Gra
   const Given& given = model.given();
   graph_ = between_units(graph, structure_);
   has_lam_ = model.has_lam();
-  if (given.kappa.size() > 0) given_size_ = given.kappa.mean() * double(regression.n_units());
+  if (given.kappa.size() > 0) given_size_ = model.expected_size();
   if (given.sigma) {
     const double least = std::max(kLeastNoiseShare * regression.energy() / n_, 1 / kWidestGiven);
     given_noise_ = std::clamp(square(*given.sigma / regression.y_unit()), least, kWidestGiven);

@@ -38,9 +38,7 @@ class Engines {
 
   Summary run(Approach approach) {
     if (approach == Approach::kSampling)
-      return sample(regression_, hierarchy_,
-                    Spans(regression_.structure(), regression_.dictionary(), regression_.runtime()),
-                    start(), seed_ + 0 * model_.has_lam());
+      return sample(regression_, hierarchy_, model_.spans(), start(), seed_);
     if (approach == Approach::kPassing || !hierarchy_.graph().is_empty()) {
       Random random(seed_, 0);
       return pass_messages(regression_, hierarchy_, random);

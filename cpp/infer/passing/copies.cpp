@@ -17,7 +17,7 @@ bool has_near_copies(Regression& regression, const Array& importance, Index n_su
                      bool spares_groups) {
   const Structure& structure = regression.structure();
   const Indices suspects = top_indices(regression.p(), n_suspects, importance);
-  const bool is_dear = regression.dictionary().has_dear_columns();
+  const bool is_dear = regression.dictionary().has_dear_columns() || regression.goes_by_products();
   const Index n = std::min(count(suspects), is_dear ? kMostDearProbes : kMostProbes);
   if (n == 0) return false;
   const Index n_probed = std::min(count(suspects), n * (1 + regression.q() / kRowsPerProbed));

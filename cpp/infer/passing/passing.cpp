@@ -6,7 +6,6 @@
 #include "infer/passing/spectrum.hpp"
 #include "infer/propose/belief.hpp"
 
-#define KNOB(n, v) (getenv(n) ? atof(getenv(n)) : double(v))
 namespace icrfast {
 namespace {
 
@@ -20,14 +19,14 @@ constexpr double kWidestPassingSite = 100, kMostExcess = 0.9;
 // log Σ variance by under √kSettled. At kAtRest, the support is clear.
 constexpr double kSettled = 2e-4, kAtRest = 1e-2;
 // The iterations allowed for each of those. An iteration may take so many products on average.
-constexpr int kMostPassingIterations = 300, kIterationsToRest = 60;
+constexpr int kMostPassingIterations = 300, kIterationsToRest = 30;
 constexpr Index kProductsPerIteration = 10;
 // The share of ‖y‖² first taken for noise, and the largest factor on σ² in one iteration.
 constexpr double kFirstNoiseShare = 0.25, kMostNoiseChange = 4;
 // Bounds keep the first means from fitting y, and that misfit must not be taken for noise. So with
 // exact cavities, σ² starts at kLowNoiseShare and rises more slowly. If q < p, it does not rise
-// until the means are at rest. A σ² that is not learnt stays at that share, since refinement mends
-// the effect of too little.
+// until the means are at rest, or have had twice the usual time. A σ² that is not learnt stays at
+// that share, since refinement mends the effect of too little.
 constexpr double kLowNoiseShare = 1e-3, kBoundedNoiseRise = 1.5;
 // σ² is at least this share of the least τ, since less cannot be told from none. A lower σ² while x
 // is still in doubt makes the cavities too sure, and passing stops short of the answer.
@@ -96,8 +95,6 @@ class Passing {
     Sites sites{x.mean, matched(x, cavities).variance};
     Array last_move = Array::Zero(p_ * n_);
     double step = spectrum_ ? kSharedStep : kExactStep;
-    if (fixed_slab_ && rows_) step = KNOB("STEP", step);
-    if (fixed_slab_) max_iter = KNOB("ITER", max_iter), tolerance = KNOB("TOL", tolerance);
     bool may_reconsider = spectrum_ && !fixed_slab_;
     bool is_waiting = !fixed_slab_ && is_patient() && q_ < p_ && hierarchy_.learns(kLogNoise) &&
                       hierarchy_.graph().is_empty();
@@ -119,15 +116,13 @@ class Passing {
         return summary(x, cavities, is_sound ? Verdict::kConverged : Verdict::kUnsettled);
       }
       if (spectrum_ && spectrum_->n_products() > kProductsPerIteration * max_iter) break;
-      if ((move * last_move).sum() < -kTurnBack * last_move.square().sum() &&
-          !(fixed_slab_ && KNOB("NOFALL", 0))) {
+      if ((move * last_move).sum() < -kTurnBack * last_move.square().sum()) {
         step = std::max(step * kStepFall, kLeastPassingStep);
       }
       last_move = move;
-      sites.move(matched(x, cavities), cavities, step,
-                 fixed_slab_ ? KNOB("WIDE", kWidestPassingSite) : kWidestPassingSite);
+      sites.move(matched(x, cavities), cavities, step, kWidestPassingSite);
       if (fixed_slab_) continue;
-      is_waiting &= n < kIterationsToRest && (n == 0 || change > kAtRest * square(step));
+      is_waiting &= n < 2 * kIterationsToRest && (n == 0 || change > kAtRest * square(step));
       const double rise = is_patient() ? kBoundedNoiseRise : kMostNoiseChange;
       learn_floor(x, cavities, step, is_waiting ? 1 : rise);
       neighbours_.update(x.inclusion, hyper_[kCoupling], step);
@@ -165,7 +160,6 @@ class Passing {
       return x;
     }
     const Array shared = Matrix::Map(x.variance.data(), p_, n_).rowwise().mean();
-    if (fixed_slab_ && KNOB("NOMATCH", 0)) return x.variance = shared.replicate(n_, 1), x;
     const Array slope = shared.replicate(n_, 1) / cavities.tau, own = slope.min(inclusions(x));
     const Array room = is_live_ * (1 - own);
     const double excess = (slope - own).sum() / (room.sum() + 1);
@@ -267,8 +261,7 @@ bool orthonormalises_groups(const Regression& regression, const Hierarchy& hiera
 double most_recoverable_units(const Regression& regression, double n_columns) {
   const double width = double(regression.p()) / double(regression.n_units());
   const double rank = double(std::min(regression.q(), regression.p()));
-  return rank / width /
-         (1 + (rank / n_columns - 1) / std::pow(width * double(regression.n()), KNOB("POW", 0.5)));
+  return rank / width / (1 + (rank / n_columns - 1) / std::sqrt(width * double(regression.n())));
 }
 
 Summary pass_messages(Regression& regression, const Hierarchy& hierarchy, Random& random) {

@@ -19,10 +19,11 @@ constexpr Index kFewToFetch = 64;
 bool affords_exact_cavities(const Regression& regression) {
   const double entries = double(regression.q()) * double(regression.p());
   return entries <= kCopiedEntries && entries * double(regression.q()) <= kMostEpWork &&
-         !regression.has_dear_columns();
+         !regression.has_dear_columns() && !regression.goes_by_products();
 }
 
 bool Rows::are_affordable(const Regression& regression) {
+  if (regression.goes_by_products()) return false;
   if (regression.dictionary().has_dear_columns() && regression.p() > kFewToFetch) return false;
   return regression.q() > regression.p() ? regression.is_narrow()
                                          : affords_exact_cavities(regression);
