@@ -12,6 +12,10 @@ from icrfast import reference
 from structured import Case, case, every_mix, one_hot
 
 either_engine = pytest.mark.parametrize("method", ["sampling", "passing"])
+both_bounds = pytest.mark.parametrize("kind", ["nonneg", "intervals"])
+bounded_mixes = pytest.mark.parametrize(
+    "mix", ["groups", "joint", "groups-joint", "groups-joint-complex"]
+)
 
 
 def prior_of(one):
@@ -46,6 +50,79 @@ def test_passing_is_exact_if_the_groups_are_orthogonal_to_each_other(mix):
     one = one._replace(A=A, y=one.y + (A - one.A) @ one.x0)
     found = icrfast.posterior(one.A, one.y, **prior_of(one), **one.options, method="passing")
     assert_close(found, one, prior_of(one), 1e-6)
+
+
+def bounded(one, kind):
+    """The case for a real x that reaches its bounds, and those bounds."""
+    rng, p = np.random.default_rng(0), len(one.labels)
+    if kind == "nonneg":
+        lower, upper, x0 = np.zeros(p), np.full(p, np.inf), np.maximum(one.x0.real + 0.5, 0)
+    else:
+        lower, upper = rng.choice([-np.inf, -0.8, 0], p), rng.choice([0, 1, 1, np.inf], p)
+        x0 = np.clip(one.x0.real.T, lower, upper).T
+    x0 = x0 * (one.x0 != 0)
+    return one._replace(y=one.y + one.A @ (x0 - one.x0), x0=x0), (lower, upper)
+
+
+@pytest.mark.numerical
+@bounded_mixes
+@both_bounds
+@pytest.mark.parametrize("correlation", [0, 0.8])
+def test_sampling_within_bounds_gives_the_sum_over_supports(mix, kind, correlation):
+    one, bounds = bounded(case(mix, 12, 5, 2, noise=0.5, correlation=correlation), kind)
+    given = {**prior_of(one), "sigma": 0.5, "bounds": bounds, **one.options}
+    exact = reference.posterior(one.A, one.y, **given)
+    found = icrfast.posterior(one.A, one.y, **given, method="sampling")
+    assert_allclose(found.inclusion, exact.inclusion, atol=0.03)
+    assert_allclose(found.mean, exact.mean, atol=0.04)
+    assert_allclose(found.std, exact.std, atol=0.04)
+
+
+@bounded_mixes
+@both_bounds
+def test_passing_within_bounds_is_exact_on_orthogonal_columns(mix, kind):
+    one = case(mix, 30, 5, 2, noise=0.7)
+    A = np.linalg.qr(one.A)[0] * np.linspace(0.5, 2, len(one.labels))
+    one, bounds = bounded(one._replace(A=A, y=one.y + (A - one.A) @ one.x0), kind)
+    given = {**prior_of(one), "bounds": bounds, **one.options}
+    exact = reference.posterior(one.A, one.y, **given)
+    found = icrfast.posterior(one.A, one.y, **given, method="passing")
+    assert_allclose(found.inclusion, exact.inclusion, atol=1e-6)
+    assert_allclose(found.mean, exact.mean, atol=5e-3)  # The enumeration's moments are from draws.
+    assert_allclose(found.std, exact.std, atol=1e-2)
+
+
+@bounded_mixes
+@both_bounds
+@either_engine
+def test_it_learns_the_noise_within_bounds(mix, kind, method):
+    one, (lower, upper) = bounded(case(mix, 90, 120, 6, noise=0.05), kind)
+    found = icrfast.posterior(one.A, one.y, bounds=(lower, upper), **one.options, method=method)
+    assert ((lower <= found.mean.T) & (upper >= found.mean.T)).all()
+    assert np.linalg.norm(found.mean - one.x0) < 0.1 * np.linalg.norm(one.x0)
+    assert found.sigma == pytest.approx(0.05, rel=0.25)
+
+
+def test_nonnegative_copies_share_a_credible_set():
+    one, _ = bounded(case("joint", 40, 60, 0, noise=0.05), "nonneg")
+    A = np.abs(one.A)
+    A[:, 30] = A[:, 6]
+    y = one.y + A[:, [6, 50]] @ [[1, 0, 2], [0, 1, 1]]
+    found = icrfast.posterior(A, y, nonneg=True, joint=True)
+    assert [list(s) for s in found.credible_sets()] == [[6, 30], [50]]
+    assert_allclose(found.inclusion[[6, 30]], 0.5, atol=0.1)
+
+
+@either_engine
+def test_a_zero_column_keeps_the_prior_of_its_group(method):
+    one = case("groups", 40, 8, 2, noise=0.1)
+    j = np.flatnonzero(one.labels == np.argmax(np.bincount(one.labels, one.x0 != 0)))[0]
+    one = one._replace(
+        A=one.A * (np.arange(len(one.labels)) != j), y=one.y - one.A[:, j] * one.x0[j]
+    )
+    prior = {**prior_of(one), "sigma": 0.1, "lam": np.full(len(one.labels), 0.01)}
+    found = icrfast.posterior(one.A, one.y, **prior, **one.options, method=method)
+    assert_close(found, one, prior, 0.03)
 
 
 @every_mix
@@ -101,6 +178,39 @@ def test_a_wide_matrix_is_sampled_on_a_pool():
     found = icrfast.posterior(one.A, one.y, **one.options, method="sampling")
     assert_array_equal(found.inclusion > 0.5, one.x0 != 0)
     assert (found.std > 0).all()
+
+
+@pytest.mark.slow
+def test_a_pool_holds_the_copy_of_a_group():
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((300, 30_000))
+    A[:, 27_000:27_003] = A[:, 6:9] @ [[0, 1, 0], [-1, 0, 0], [0, 0, 1]]
+    y = A[:, 6:9] @ [1, 2, -1] + 0.1 * rng.standard_normal(300)
+    found = icrfast.posterior(A, y, groups=3)
+    assert [list(s) for s in found.credible_sets()] == [[6, 7, 8, 27_000, 27_001, 27_002]]
+
+
+@pytest.mark.parametrize("nonneg", [False, True])
+@pytest.mark.parametrize(("width", "n"), [(4, 1), (1, 3), (4, 3)])
+def test_blocks_on_an_operator_need_no_columns(width, n, nonneg):
+    rng, p, products = np.random.default_rng(0), 2**13, []
+    rows, signs = rng.choice(p, p // 4, replace=False), rng.choice([-1, 1], p)
+
+    def forward(x):
+        products.append(1)
+        return fft.dct(signs * x.ravel(), norm="ortho")[rows]
+
+    def backward(r):
+        products.append(1)
+        return signs * fft.idct(np.bincount(rows, r.ravel(), p), norm="ortho")
+
+    A = LinearOperator((len(rows), p), forward, backward, dtype=float)
+    X = np.repeat(rng.random((p // width, 1)) < 0.08, width, axis=0) * rng.standard_normal((p, n))
+    X = np.abs(X) if nonneg else X
+    Y = A @ X + 0.003 * rng.standard_normal((len(rows), n))
+    found = icrfast.posterior(A, Y, nonneg=nonneg, groups=width, joint=True)
+    assert np.linalg.norm(found.mean - X) < 0.02 * np.linalg.norm(X)
+    assert len(products) < 250 * n
 
 
 def test_a_complex_operator_needs_no_columns_and_no_norms():

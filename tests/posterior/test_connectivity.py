@@ -22,7 +22,7 @@ def blobs(seed, q):
 
 
 def error(found, x0):
-    return np.linalg.norm(found.mean - x0) / np.linalg.norm(x0)
+    return np.linalg.norm(np.asarray(found) - x0) / np.linalg.norm(x0)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -32,6 +32,28 @@ def test_neighbours_recover_what_sparsity_alone_cannot(seed):
     assert error(found, x0) < 0.05
     assert not problems.is_recovered(icrfast.icr(A, y), x0)
     assert found.kappa == pytest.approx(84 / 500, rel=0.15)
+
+
+@pytest.mark.parametrize("kind", ["joint", "complex"])
+def test_neighbours_help_blocks_too(kind):
+    A, _, x0 = blobs(0, 105)
+    rng = np.random.default_rng(1)
+    X = np.column_stack([x0, (x0 != 0) * rng.standard_normal(500)])
+    Y = A @ X + problems.NOISE * rng.standard_normal((len(A), 2))
+    if kind == "complex":
+        X, Y = X @ [1, 1j], Y @ [1, 1j]
+    assert error(icrfast.posterior(A, Y, joint=kind == "joint", connectivity=SHAPE), X) < 0.05
+    assert error(icrfast.icr(A, Y, joint=kind == "joint").x, X) > 0.1
+
+
+def test_two_groups_are_neighbours_once_however_many_of_their_columns_are():
+    A, y, _ = blobs(0, 200)
+    edges = sparse.eye(250, k=1)
+    expected = icrfast.posterior(A, y, groups=2, connectivity=(500,))
+    found = icrfast.posterior(A, y, groups=2, connectivity=sparse.kron(edges, np.ones((2, 2))))
+    assert_allclose(found.mean, expected.mean, atol=1e-8)
+    plain = icrfast.posterior(A, y, groups=2, method="passing")
+    assert np.abs(found.inclusion - plain.inclusion).max() > 0.01
 
 
 def test_a_graph_that_says_nothing_does_no_harm():
