@@ -8,7 +8,7 @@
 namespace icrfast {
 namespace {
 
-// Chains mix slowly over more non-zero columns than this, where passing does well.
+// Chains mix slowly over more non-zero coefficients than this, where passing does well.
 constexpr Index kManyNonzeros = 64;
 // The columns nearest to y that are checked for copies before any passing.
 constexpr Index kFirstSuspects = 8;
@@ -55,8 +55,7 @@ class Engines {
 
  private:
   bool suits_passing() {
-    const bool has_few =
-        !is_large_for_sampling(regression_) && start().x.size() <= kManyNonzeros * regression_.n();
+    const bool has_few = !is_large_for_sampling(regression_) && start().x.size() <= kManyNonzeros;
     return !has_few &&
            !has_near_copies(regression_, regression_.B().rowwise().norm(), kFirstSuspects,
                             orthonormalises_groups(regression_, hierarchy_));

@@ -60,13 +60,13 @@ class BlockSweep {
       const double chance = inclusion[c] = logistic(log_odds);
       for (Index i = 0; i < count(rows); ++i) {
         const double spread = is_cut() ? 0 : noise_ * D.row(i).squaredNorm();
-        mean.row(columns[i]) = chance * X.row(i);
-        variance.row(columns[i]) = chance * (spread + (1 - chance) * X.row(i).array().square());
+        mean.row(rows[i]) = chance * X.row(i);
+        variance.row(rows[i]) = chance * (spread + (1 - chance) * X.row(i).array().square());
       }
       work_ += kColumnWork;
       pop(c);
     }
-    return {mean.reshaped(), variance.reshaped(), std::move(inclusion)};
+    return {Structure::values_of(mean), Structure::values_of(variance), std::move(inclusion)};
   }
 
  private:

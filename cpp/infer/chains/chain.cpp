@@ -50,7 +50,16 @@ Chain::Chain(const Pool& pool, const Hierarchy& hierarchy, Coefficients x, const
       x_(std::move(x)),
       z_(Vector::Zero(pool.size())),
       hyper_(hyper),
-      conditional_work_(double(pool.size()) * (kConditionalWork + pool.entry_work())) {}
+      offsets_(take(hierarchy.odds_offsets(), pool.units())) {
+  const Indices columns = take(pool.columns(), pool.structure().order());
+  const Index n = pool.structure().n_signals();
+  roots_.resize(count(columns) * n);
+  for (Index i = 0; i < roots_.size(); ++i) {
+    roots_[i] = std::sqrt(hierarchy.slab_scales()[columns[i / n]]);
+    if (hierarchy.constraint().binds()) ranges_.push_back(hierarchy.range(columns[i / n]));
+  }
+  conditional_work_ = double(roots_.size()) * (kConditionalWork + pool.entry_work());
+}
 
 void Chain::join(const Chain& other) { x_ = other.x_, z_ = other.z_, hyper_ = other.hyper_; }
 
@@ -75,7 +84,7 @@ double Chain::draw_share(const Focus& focus) {
 
 Indices Chain::pick(const Focus& focus, double share) {
   const auto is_zero = [&](Index j) {
-    return !std::binary_search(x_.index.begin(), x_.index.end(), j) && offset(j) > -kInfinity;
+    return !std::binary_search(x_.index.begin(), x_.index.end(), j) && offsets_[j] > -kInfinity;
   };
   Indices picked;
   for (const Index j : x_.index) {
@@ -100,7 +109,7 @@ Candidates Chain::candidates(Indices units, double noise) const {
   Candidates out{{}, Vector(m), Vector(m), {}, take(hierarchy_.slab_scales(), columns), {}};
   for (Index c = 0; c < m; ++c) {
     out.lam[c] = noise / hierarchy_.variance(hyper_, z_[units[c]]);
-    out.log_odds[c] = hyper_[kLogOdds] + offset(units[c]);
+    out.log_odds[c] = hyper_[kLogOdds] + offsets_[units[c]];
   }
   if (!hierarchy_.has_lam()) out.z = take(z_, units);
   for (Index i = 0; hierarchy_.constraint().binds() && i < count(columns); ++i) {
@@ -218,26 +227,27 @@ void Chain::move_parameters() {
 
 // The z of a zero follows its prior, so one draw serves them all.
 Marginals Chain::conditionals() {
+  const Structure& structure = pool_.structure();
   const double noise = std::exp(hyper_[kLogNoise]), z = random_.normal();
-  if (!pool_.structure().is_scalar()) {
-    const Indices all = all_indices(pool_.size());
+  const Indices all = all_indices(pool_.size());
+  if (!structure.is_orthonormal()) {
     z_(without(all, x_.index)).setConstant(z);
     Candidates each = candidates(all, noise);
     return block_conditionals(each, x_, pool_, noise, random_, conditional_work_ = 0);
   }
-  const Array scales = take(hierarchy_.slab_scales(), pool_.columns());
-  Array r = pool_.gradient(x_);
-  Array roots = (scales * hierarchy_.variance(hyper_, z)).sqrt();  // of the slabs' variances
+  // The gradient then gives each coefficient a cavity of its own.
+  const Runs runs = structure.value_runs(all), own = structure.value_runs(x_.index);
+  Array r = Structure::values_of(take_rows(pool_.gradient(x_), structure.order()));
+  Array roots = roots_ * std::sqrt(hierarchy_.variance(hyper_, z));  // of the slabs' variances
   for (Index i = 0; i < k(); ++i) {
-    const Index j = x_.index[i];
-    r[j] += x_.value[i];
-    roots[j] = std::sqrt(scales[j] * hierarchy_.variance(hyper_, z_[j]));
+    const Index g = x_.index[i];
+    runs.of(r, g) += own.of(x_.value, i).array();
+    runs.of(roots, g) = runs.of(roots_, g) * std::sqrt(hierarchy_.variance(hyper_, z_[g]));
   }
-  const Array offsets = take(hierarchy_.odds_offsets(), pool_.columns());
-  Ranges ranges = hierarchy_.constraint().ranges(pool_.columns());
-  for (Index j = 0; j < count(ranges); ++j) ranges[j] = ranges[j].over(roots[j]);
+  Ranges ranges = ranges_;
+  for (Index i = 0; i < count(ranges); ++i) ranges[i] = ranges[i].over(roots[i]);
   Marginals x = Slab{{{1, 0, 1}}}.observe(r / roots, noise / roots.square(),
-                                          hyper_[kLogOdds] + offsets, ranges);
+                                          hyper_[kLogOdds] + offsets_, ranges, runs);
   x.mean *= roots, x.variance *= roots.square();
   return x;
 }
@@ -257,7 +267,7 @@ double Chain::score() const {
              std::log1p(variance * hierarchy_.slab_scales()[column(g, i)] / noise);
     }
     sum += energies_[c] / variance - sizes_[c] + 2 * log_mass(g, hyper_, z_[g]);
-    if (offset(g) < kInfinity) sum -= 2 * offset(g);
+    if (offsets_[g] < kInfinity) sum -= 2 * offsets_[g];
   }
   return sum;
 }

@@ -30,7 +30,8 @@ class Chain {
 
   // A σ² under `heat` is raised to it, which lets a chain that has just begun move freely.
   void step(const Focus& focus, double heat = 0);
-  // The posterior of each unit in the pool, given all the others as they are now.
+  // The posterior of each unit in the pool, given all the others as they are now. The moments are
+  // in the order of an x's values.
   Marginals conditionals();
   // Goes on from where another chain is, with its own random numbers.
   void join(const Chain& other);
@@ -47,7 +48,6 @@ class Chain {
 
  private:
   Index k() const { return count(x_.index); }
-  double offset(Index g) const { return hierarchy_.odds_offsets()[pool_.units()[g]]; }
   // Of a unit's i-th column, in A.
   Index column(Index g, Index i) const { return pool_.columns()[pool_.structure().column(g, i)]; }
   double draw_share(const Focus& focus);
@@ -67,6 +67,10 @@ class Chain {
   // Of each non-zero unit: its number of coefficients, and their Σ x² / slab scale.
   Array sizes_, energies_;
   Hyper hyper_;
+  const Array offsets_;  // of each unit's log-odds
+  // Of each coefficient: the root of its slab scale, and its bounds.
+  Array roots_;
+  Ranges ranges_;
   double rss_ = 0, work_ = 0, conditional_work_, n_sweeps_ = 0;
 };
 

@@ -7,7 +7,8 @@
 
 namespace icrfast {
 
-// Half of the chains start at `start`, and half at zero. All indices are the pool's. It averages
+// Half of the chains start at `start`, and half at zero. All indices are the pool's, and the
+// moments are in the order of an x's values. It averages
 // conditional moments, not draws, and the answer does not depend on the threads.
 Summary run_chains(const Pool& pool, const Hierarchy& hierarchy, const Coefficients& start,
                    std::uint64_t seed, Runtime& runtime);

@@ -83,14 +83,13 @@ Vector Pool::gram(const Indices& chosen, Index j) const {
 Matrix Pool::gradient(const Indices& chosen, const Coefficients& x) const {
   if (!gram_) return correlate(chosen, less_product(Y_, dense_, x));
   Matrix G = take_rows(B_, chosen);
-  const double* value = x.value.data();
-  for (const Index j : structure_.columns(x.index)) {
-    const double* column = gram_->col(j).data();
-    for (Index t = 0; t < G.cols(); ++t) {
-      const double factor = *value++;
-      for (Index row = 0; row < G.rows(); ++row) G(row, t) -= factor * column[chosen[row]];
-    }
+  const Indices used = structure_.columns(x.index);
+  Matrix block(count(chosen), count(used));
+  for (Index i = 0; i < count(used); ++i) {
+    const double* column = gram_->col(used[i]).data();
+    for (Index row = 0; row < block.rows(); ++row) block(row, i) = column[chosen[row]];
   }
+  add_product(block, structure_.rows_of(x.value), -1, G);
   return G;
 }
 

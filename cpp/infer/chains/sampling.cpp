@@ -119,7 +119,7 @@ Vector unit_cosines(const Pool& pool, const Indices& some, Index h) {
   });
 }
 
-// With its sets and draws in A's indices, and its marginals in the pool's.
+// With its sets and draws in A's indices, and its marginals as run_chains gives them.
 Summary sample_pool(const Pool& pool, const Hierarchy& hierarchy, Coefficients start,
                     std::uint64_t seed, Runtime& runtime) {
   for (Index& g : start.index) g = place_of(pool.units(), g);
@@ -145,8 +145,7 @@ Summary sample(Regression& regression, const Hierarchy& hierarchy, const Spans& 
   for (int n = 1;; ++n) {
     const Pool pool(regression, units);
     Summary summary = sample_pool(pool, hierarchy, start.x, seed, regression.runtime());
-    if (is_whole) return summary;
-    Marginals all = judge_all(regression, hierarchy, spans, summary);
+    Marginals all = is_whole ? summary.x : judge_all(regression, hierarchy, spans, summary);
     all.inclusion(units) = 0;
     const bool has_missed = all.inclusion.maxCoeff() > kMissedInclusion;
     if (has_missed && n < kMostPools) {
@@ -156,10 +155,8 @@ Summary sample(Regression& regression, const Hierarchy& hierarchy, const Spans& 
     }
     if (has_missed) summary.verdict = Verdict::kChainsDisagree;
     all.inclusion(units) = summary.x.inclusion;
-    for (Index i = 0, width = count(pool.columns()); i < summary.x.mean.size(); ++i) {
-      const Index entry = pool.columns()[i % width] + i / width * regression.p();
-      all.mean[entry] = summary.x.mean[i], all.variance[entry] = summary.x.variance[i];
-    }
+    const Indices places = regression.places_of(units);
+    all.mean(places) = summary.x.mean, all.variance(places) = summary.x.variance;
     summary.x = std::move(all);
     return summary;
   }
