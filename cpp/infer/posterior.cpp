@@ -8,7 +8,7 @@
 namespace icrfast {
 namespace {
 
-// Chains mix slowly over more non-zero columns than this, where passing does well.
+// Chains mix slowly over more non-zero coefficients than this, where passing does well.
 constexpr Index kManyNonzeros = 64;
 // The columns nearest to y that are checked for copies before any passing.
 constexpr Index kFirstSuspects = 8;
@@ -38,9 +38,7 @@ class Engines {
 
   Summary run(Approach approach) {
     if (approach == Approach::kSampling)
-      return sample(regression_, hierarchy_,
-                    Spans(regression_.structure(), regression_.dictionary(), regression_.runtime()),
-                    start(), seed_ + 0 * model_.has_lam());
+      return sample(regression_, hierarchy_, model_.spans(), start(), seed_);
     if (approach == Approach::kPassing || !hierarchy_.graph().is_empty()) {
       Random random(seed_, 0);
       return pass_messages(regression_, hierarchy_, random);
@@ -57,8 +55,7 @@ class Engines {
 
  private:
   bool suits_passing() {
-    const bool has_few =
-        !is_large_for_sampling(regression_) && start().x.size() <= kManyNonzeros * regression_.n();
+    const bool has_few = !is_large_for_sampling(regression_) && start().x.size() <= kManyNonzeros;
     return !has_few &&
            !has_near_copies(regression_, regression_.B().rowwise().norm(), kFirstSuspects,
                             orthonormalises_groups(regression_, hierarchy_));
