@@ -146,7 +146,7 @@ def test_priors_may_vary_by_column_and_force_or_exclude_some(names, p, nonneg):
     }
     # A column that would enter, and is small enough to leave the rest clear when it cannot.
     forced, excluded = [3, 50], [8, 9]
-    y = case.y + 0.06 * case.A[:, 8]
+    y = case.y + 0.065 * case.A[:, 8]
     known["kappa"][forced], known["kappa"][excluded] = 1, 0
     known["rho"][forced], known["rho"][excluded] = 0, np.inf
     arguments = {name: known[name] for name in names.split()}
