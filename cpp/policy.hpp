@@ -43,6 +43,11 @@ inline bool is_large(const Regression& regression, Index rank) {
   return double(rank) >= kEasyShare * regression.n_observations();
 }
 
+// Whether a proposal has more new units than noise would bring: over one for 30 rows.
+inline bool is_crowd(const Regression& regression, Index n_new) {
+  return n_new > regression.structure().units_in(2 + regression.q() / 30);
+}
+
 // THE COST MODEL
 
 // With so few columns or products, anything may be done with each.

@@ -1,7 +1,6 @@
 #include "solve/residual.hpp"
 
 #include "infer/propose/belief.hpp"
-#include "solve/significance.hpp"
 
 namespace icrfast {
 namespace {
@@ -50,7 +49,7 @@ bool is_exhausted(const Kernel& kernel, const Prior& prior, const Fit& fit) {
 
 // If k equal non-zeros held the whole residual, each would stand √(q / k) deviations out, and the
 // excess would be about q² / (k p). The most that can be recovered give the least.
-Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit, Index n_found) {
+Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit, const Significance& found) {
   const Regression& regression = kernel.regression();
   const Model& model = kernel.model();
   const Index p = regression.p(), q = Index(regression.n_observations()) - fit.rank;
@@ -62,11 +61,16 @@ Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit, Index
   const double hidden = square(double(q)) / (k * double(p));
   // Alike columns have pivots of all sizes, which give even noise fat tails.
   const auto [excess, error] = regression.is_coherent() ? Tails{0, kInfinity} : tails_of(kernel, fit);
-  if (excess > std::max(kTailErrors * error, std::min(hidden, 1.0) / 2)) return Residual::kFatTailed;
-  const double share_found = double(n_found) / model.expected_size();  // infinite without κ
-  if (share_found < kEasyShare) return Residual::kTooLarge;
-  const bool has_all = share_found >= 1 - kEasyShare && model.expected_size() > 0;
-  return has_all || hidden > 1.5 * kTailErrors * error ? Residual::kNoise : Residual::kUntested;
+  if (excess > std::max(kTailErrors * error, std::min(hidden, 1.0) / 2)) return Residual::kCrowded;
+
+  // A count that a given κ makes likely leaves no room for a crowd.
+  const double expected = model.expected_size(), missing = expected - double(found.size);
+  if (missing > 2 * std::sqrt(expected) && missing > (1 - kEasyShare) * expected) return Residual::kTooLarge;
+  if (expected > 0 && missing <= std::max(2 * std::sqrt(expected), kEasyShare * expected)) return Residual::kNoise;
+  // Members that are not sure may be the tip of one, so they count in the tails, at the level of chance.
+  const auto n_weak = double(count(fit.support()) - count(found.sure));
+  const double tip = n_weak * square(2 * std::log(double(p))) / double(p);
+  return excess + tip + kTailErrors * error < hidden ? Residual::kNoise : Residual::kUntested;
 }
 
 }  // namespace icrfast

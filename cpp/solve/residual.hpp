@@ -2,7 +2,7 @@
 // like it, and one large coefficient makes all the others such a signal.
 #pragma once
 
-#include "kernels/kernel.hpp"
+#include "solve/significance.hpp"
 
 namespace icrfast {
 
@@ -11,11 +11,10 @@ enum class Residual {
   kNoise,      // Nothing that could be recovered is hidden in it.
   kUntested,   // The columns are too few or too alike for its tails to tell.
   kTooLarge,   // The support is far smaller than a given κ expects.
-  kFatTailed,  // Aᵀr has fatter tails than noise would give it.
+  kCrowded,  // It holds many weak non-zeros: Aᵀr has fatter tails than noise would give it.
 };
 
-// n_found is how many of the fit's units chance does not explain.
-Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit, Index n_found);
+Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit, const Significance& found);
 
 // Whether a given σ or ρ leaves too little to explain for any search to beat refinement.
 bool is_exhausted(const Kernel& kernel, const Prior& prior, const Fit& fit);

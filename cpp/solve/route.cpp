@@ -53,16 +53,17 @@ class Route {
   // Passes messages on what the sure units leave, for as long as that finds more of them.
   void look_further(Incumbent from) {
     while (!(best_ && may_stop(*best_))) {
-      // On alike columns a sure unit may only be standing in for others, so all of y comes first.
+      // On alike columns a sure unit may only stand in for others, so all of y comes first. What they
+      // leave is then another problem only if they are few.
       const Indices& sure = from.significance.sure;
-      const bool is_whole =
-          sure.empty() || (regression_.is_coherent() && !from.significance.holds());
+      const bool is_whole = sure.empty() || (regression_.is_coherent() && !from.significance.holds());
       if (is_whole) pass_messages(proposer_);
-      if (!sure.empty() && !(is_whole && is_significant())) {
+      const bool are_few = !sure.empty() && 2 * count(sure) <= count(from.fit.support());
+      if (!is_whole || (are_few && !is_significant())) {
         Proposer rest(regression_, model_, from.fit.x, sure);
         pass_messages(rest);
       }
-      if (!best_ || !is_significant() || count(best_->significance.sure) <= count(sure)) break;
+      if (!is_significant() || count(best_->significance.sure) <= count(sure)) break;
       from = *best_;
     }
     anneal();
@@ -119,31 +120,49 @@ class Route {
     if (!is_exhausted(screened)) {
       screened.significance = assess(kernel_, prior, screened.fit);
       if (model_.is_complete() && screened.significance.holds()) {
-        screened.residual = test_residual(kernel_, prior, screened.fit, screened.significance.size);
+        screened.residual = test_residual(kernel_, prior, screened.fit, screened.significance);
       }
     }
     return screened;
   }
 
-  // The runs go from cheap to dear, and end with the first that gives a significant answer.
+  // The runs go from cheap to dear, and end once one makes the incumbent significant, or adds to
+  // its sure units. An untested residual gets them only if a run that learns sees a crowd in it.
   void pass_messages(Proposer& proposer) {
     if (const char* form = proposer.prepare()) stages_.add(form);
-    const bool is_a_glimpse = is_significant() && best_->residual == Residual::kUntested;
+    const bool was_significant = is_significant();
+    const Index n_sure = was_significant ? count(best_->significance.sure) : -1;
+    const auto has_advanced = [&] {
+      return may_stop(*best_) || (is_significant() && count(best_->significance.sure) > n_sure);
+    };
     Random random(0, 0);
     std::optional<Engine> unsuited;
-    for (const auto& [engine, trial] : proposer.runs()) {
-      if (engine == unsuited) continue;
+    const auto run = [&](Engine engine, const Trial& trial) -> std::optional<Proposal> {
+      if (engine == unsuited) return std::nullopt;
       stages_.add(name_of(engine));
-      const Proposal proposal = proposer.run(engine, trial, random);
-      if (proposal.has_diverged || !kernel_.can_refine(proposal.support)) {
-        unsuited = engine;
-        continue;
+      Proposal proposal = proposer.run(engine, trial, random);
+      if (proposal.has_diverged || !kernel_.can_refine(proposal.support)) return unsuited = engine, std::nullopt;
+      return proposal;
+    };
+
+    if (was_significant && best_->residual == Residual::kUntested) {
+      std::optional<Proposal> seen;
+      for (const Engine engine : proposer.engines()) {
+        if (!seen) seen = run(engine, Trial::learnt(Shape::kBell));
       }
-      const bool is_new = !is_significant() || !without(proposal.support, best_->fit.support()).empty();
-      const bool has_won = is_new && propose(proposal.support);
-      if (is_significant() && (has_won || is_a_glimpse)) return;
+      const Index n_new = seen ? count(without(seen->support, best_->fit.support())) : 0;
+      if (off("trace")) std::fprintf(stderr, "new %td\n", n_new);
+      if (n_new > 0) propose(seen->support);
+      if (has_advanced() || !is_crowd(regression_, n_new)) return;
+      best_->residual = Residual::kCrowded;
+    }
+    for (const auto& [engine, trial] : proposer.runs()) {
+      const std::optional<Proposal> proposal = run(engine, trial);
+      if (!proposal) continue;
+      propose(proposal->support);
       // On few rows or alike columns, AMP can take its own error for noise.
-      if (proposal.is_final && !is_cheap(regression_) && !regression_.is_coherent()) return;
+      const bool is_final = proposal->is_final && !is_cheap(regression_) && !regression_.is_coherent();
+      if (has_advanced() || is_final) return;
     }
   }
 
@@ -330,14 +349,14 @@ Incumbent judge(Kernel& kernel, Answer answer) {
   Significance significance = assess(kernel, answer.prior, answer.fit);
   const bool is_testable = significance.holds() && significance.value < kInfinity;
   const Residual residual =
-      is_testable ? test_residual(kernel, answer.prior, answer.fit, significance.size) : Residual::kNoise;
+      is_testable ? test_residual(kernel, answer.prior, answer.fit, significance) : Residual::kNoise;
   return {std::move(answer), std::move(significance), residual};
 }
 
 bool is_doubtful(const Regression& regression, const Recovery& recovery) {
   const Incumbent& answer = recovery.answer;
   return !answer.significance.holds() || answer.fit.has_rival ||
-         answer.residual == Residual::kFatTailed ||
+         answer.residual == Residual::kCrowded ||
          regression.dictionary().access() == Access::kPoorProducts;
 }
 

@@ -33,6 +33,11 @@ Proposer::Proposer(Regression& regression, const Model& model, const Coefficient
 bool Proposer::is_small() const { return affords_exact_cavities(*regression_); }
 
 // AMP has no form for blocks, and without it nothing needs a projection.
+std::vector<Engine> Proposer::engines() const {
+  if (!regression_->structure().is_scalar()) return {Engine::kEp};
+  return is_small() ? std::vector{Engine::kAmp, Engine::kEp} : std::vector{Engine::kAmp};
+}
+
 std::vector<std::pair<Engine, Trial>> Proposer::runs() const {
   const Trial learnt = Trial::learnt(Shape::kBell);
   const Trial bell = Trial::guessed(Shape::kBell), flat = Trial::guessed(Shape::kFlat);

@@ -26,7 +26,8 @@ class Proposer {
   // Whether the columns are alike, even without those directions.
   bool is_coherent() const;
 
-  // The runs that suit A and are affordable, from cheap to dear.
+  // The engines that suit A and are affordable, and their runs, from cheap to dear.
+  std::vector<Engine> engines() const;
   std::vector<std::pair<Engine, Trial>> runs() const;
   // Projects or whitens A for AMP if it needs that, and returns which, or null. Call it before
   // run().

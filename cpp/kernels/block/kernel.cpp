@@ -102,7 +102,7 @@ bool BlockKernel::step_freely(const Prior& prior, Fit& fit, Moves moves) {
   const bool has_moved = improve(prior, fit, walk.tableau().support());
   if (has_moved && !pools_all()) return true;
   fit.has_rival = walk.stand_ins().is_close;
-  if (moves == Moves::kSingles || !walk.stand_ins().exist || tried_ == fit.support() || off("look"))
+  if (moves == Moves::kSingles || (has_moved && !model_.is_complete()) || !walk.stand_ins().exist || tried_ == fit.support() || off("look"))
     return false;
   tried_ = fit.support();
   kick_cheapest(walk, prior);

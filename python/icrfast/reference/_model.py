@@ -149,10 +149,13 @@ class Model:
         return self.score(problem, X), problem.loss(X)
 
     def _capped(self, noise: float, variance: float, k: int, ratio: float = 1) -> Estimate:
-        """A slab narrower than the noise could not be told from the spike, so λ is at most 1."""
+        """A slab narrower than the noise could not be told from the spike, so λ is at most 1.
+
+        The fit's ridge stands for the typical λ only while both are slight.
+        """
         noise = self.given_noise or noise
         lam = float(np.clip(np.divide(noise, variance), 1 / WIDEST, 1))
-        return Estimate(noise, lam, min(lam * ratio, 1), min(k / len(self.plain.rho), 0.5))
+        return Estimate(noise, lam, max(lam, min(lam * ratio, 0.03)), min(k / len(self.plain.rho), 0.5))
 
     def score(self, problem: Problem, X: Array) -> float:
         """f if the model is complete, and else -2 log p(Y, support). Lower is better."""
