@@ -25,11 +25,6 @@ Array given_log_odds(const Vector& kappa, Index n_units) {
   return (kappa.unaryExpr(&odds) / -2).replicate(n_units / kappa.size(), 1);
 }
 
-Array given_scales(const Model& model, Index p) {
-  if (!model.has_lam()) return Array::Ones(p);
-  return 1 / model.lam().array().max(1 / kWidestGiven).min(kWidestGiven);
-}
-
 Graph between_units(const Graph& graph, const Structure& structure) {
   if (structure.is_scalar()) return graph;
   const Index n = structure.n_units();
@@ -47,35 +42,35 @@ Graph between_units(const Graph& graph, const Structure& structure) {
 
 }  // namespace
 
-Hierarchy::Hierarchy(const Regression& regression, const Model& model, Array offsets,
-                     Array slab_scales)
+Hierarchy::Hierarchy(const Regression& regression, const Model& model, Array offsets)
     : structure_(regression.structure()),
       bounds_(model.given().bounds),
       constraint_(model.constraint(regression)),
       n_(regression.n_observations() * double(regression.n())),
       unit_size_(double(regression.p() * regression.n()) / double(regression.n_units())),
       offsets_(std::move(offsets)),
-      scales_(std::move(slab_scales)),
-      is_live_(regression.p()) {
+      scales_(regression.p()),
+      liveness_(regression.p()) {
   Array is_usable = Array::Zero(regression.n_units());
   for (Index j = 0; j < regression.p(); ++j) {
     const Index g = structure_.unit_of(j);
     const bool can_explain =
         regression.dictionary().norms()[j] > 0 && constraint_[j].lower < constraint_[j].upper;
     if (can_explain) is_usable[g] = 1;
-    is_live_[j] = can_explain && offsets_[g] > -kInfinity;
-    if (!is_live_[j]) scales_[j] = 1 / kWidestGiven;
+    liveness_[j] = can_explain && offsets_[g] > -kInfinity;
+    scales_[j] = is_live(j) ? 1 : 1 / kWidestGiven;
   }
   offsets_ = (is_usable > 0).select(offsets_, -kInfinity);
   n_live_units_ = std::max(is_usable.sum(), 1.0);
 }
 
 Hierarchy::Hierarchy(const Regression& regression, const Model& model, const Graph& graph)
-    : Hierarchy(regression, model, given_log_odds(model.given().kappa, regression.n_units()),
-                given_scales(model, regression.p())) {
+    : Hierarchy(regression, model, given_log_odds(model.given().kappa, regression.n_units())) {
   const Given& given = model.given();
   graph_ = between_units(graph, structure_);
   has_lam_ = model.has_lam();
+  if (has_lam_)
+    scales_ = (liveness_ / model.lam().array().max(1 / kWidestGiven)).max(1 / kWidestGiven);
   if (given.kappa.size() > 0) given_size_ = model.expected_size();
   if (given.sigma) {
     const double least = std::max(kLeastNoiseShare * regression.energy() / n_, 1 / kWidestGiven);
@@ -83,14 +78,10 @@ Hierarchy::Hierarchy(const Regression& regression, const Model& model, const Gra
   }
 }
 
-Hierarchy Hierarchy::blind(const Regression& regression, const Model& model, Array offsets) {
-  return {regression, model, std::move(offsets), Array::Ones(regression.p())};
-}
-
 void Hierarchy::change_basis(Array slab_scales) {
   scales_ = std::move(slab_scales);
   for (Index j = 0; j < scales_.size(); ++j) {
-    is_live_[j] = offsets_[structure_.unit_of(j)] > -kInfinity;
+    liveness_[j] = offsets_[structure_.unit_of(j)] > -kInfinity;
   }
 }
 

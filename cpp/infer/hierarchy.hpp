@@ -37,7 +37,7 @@ class Hierarchy {
   Hierarchy(const Regression& regression, const Model& model, const Graph& graph);
   // One that learns σ, κ and the slab even if they were given. A unit's log-odds are t + its
   // offset.
-  static Hierarchy blind(const Regression& regression, const Model& model, Array offsets);
+  Hierarchy(const Regression& regression, const Model& model, Array offsets);
   // The same prior on other coefficients, which have these slab scales and no bounds.
   void change_basis(Array slab_scales);
 
@@ -57,7 +57,8 @@ class Hierarchy {
   double bounded_noise(double noise) const { return std::clamp(noise, kLeastNoiseShare / n_, 1.0); }
 
   // Whether a column can explain anything: it is not zero, bounded to zero or excluded.
-  bool is_live(Index j) const { return is_live_[j]; }
+  bool is_live(Index j) const { return liveness_[j] > 0; }
+  const Array& liveness() const { return liveness_; }  // the same as 1 or 0
   // The log-odds of each unit's given κ, or 0. They are -∞ for a unit with no live column.
   const Array& odds_offsets() const { return offsets_; }
   // The prior log-odds of units with these offsets, and so many neighbours that are not zero.
@@ -77,8 +78,6 @@ class Hierarchy {
   Interval slab_range(Index j) const { return range(j).over(std::sqrt(scales_[j])); }
 
  private:
-  Hierarchy(const Regression& regression, const Model& model, Array offsets, Array slab_scales);
-
   const Structure& structure_;
   const Bounds& bounds_;
   const Constraint constraint_;
@@ -86,8 +85,7 @@ class Hierarchy {
   double n_, unit_size_, n_live_units_;
   bool has_lam_ = false;
   std::optional<double> given_noise_, given_size_;  // σ², and Σ κ
-  Array offsets_, scales_;
-  std::vector<bool> is_live_;
+  Array offsets_, scales_, liveness_;
 };
 
 }  // namespace icrfast

@@ -26,53 +26,42 @@ bool agrees(const Marginals& passed, const Marginals& sampled) {
   return (passed.mean - sampled.mean).square().sum() < kMostDisagreement * sampled.variance.sum();
 }
 
-class Engines {
- public:
-  Engines(Regression& regression, const Model& model, const Hierarchy& hierarchy,
-          std::uint64_t seed, const std::function<Fit()>& find_start)
-      : regression_(regression),
-        model_(model),
-        hierarchy_(hierarchy),
-        seed_(seed),
-        find_start_(find_start) {}
+// With no column to fit, or nothing for one to explain, x is zero.
+std::optional<Summary> trivial_summary(const Regression& regression, const Hierarchy& hierarchy,
+                                       bool is_sampled) {
+  const Array& offsets = hierarchy.odds_offsets();
+  const bool is_silent = regression.energy() == 0 && hierarchy.learns(kLogNoise);
+  if (!is_silent && (offsets > -kInfinity).any()) return std::nullopt;
+  const Array zeros = Array::Zero(regression.p() * regression.n());
+  const Hyper hyper = hierarchy.guess(1 / hierarchy.n_observations(), 0, 0);
+  return {{{zeros, zeros, (offsets == kInfinity).cast<double>()},
+           hyper,
+           Verdict::kConverged,
+           is_sampled}};
+}
 
-  Summary run(Approach approach) {
-    if (approach == Approach::kSampling)
-      return sample(regression_, hierarchy_, model_.spans(), start(), seed_);
-    if (approach == Approach::kPassing || !hierarchy_.graph().is_empty()) {
-      Random random(seed_, 0);
-      return pass_messages(regression_, hierarchy_, random);
-    }
-    const bool passes_first = suits_passing();
-    Summary first = run(passes_first ? Approach::kPassing : Approach::kSampling);
-    if (first.verdict == Verdict::kConverged) return first;
-    Summary second = run(passes_first ? Approach::kSampling : Approach::kPassing);
-    if (first.is_sampled)
-      return second.verdict == Verdict::kConverged && agrees(second.x, first.x) ? second : first;
-    return second.verdict != Verdict::kConverged && first.verdict == Verdict::kUnsettled ? first
-                                                                                         : second;
-  }
+Summary infer(Regression& regression, const Hierarchy& hierarchy, const Spans& spans,
+              Approach approach, std::uint64_t seed, const std::function<Fit()>& find_start) {
+  std::optional<Fit> found;
+  const auto start = [&]() -> const Fit& { return found ? *found : found.emplace(find_start()); };
+  const auto run = [&](bool samples) {
+    Random random(seed, 0);
+    return samples ? sample(regression, hierarchy, spans, start(), seed)
+                   : pass_messages(regression, hierarchy, random);
+  };
+  const bool may_sample = approach != Approach::kPassing && hierarchy.graph().is_empty();
+  if (auto trivial = trivial_summary(regression, hierarchy, may_sample)) return *trivial;
+  if (!may_sample || approach == Approach::kSampling) return run(may_sample);
 
- private:
-  bool suits_passing() {
-    const bool has_few = !is_large_for_sampling(regression_) && start().x.size() <= kManyNonzeros;
-    return !has_few &&
-           !has_near_copies(regression_, regression_.B().rowwise().norm(), kFirstSuspects,
-                            orthonormalises_groups(regression_, hierarchy_));
-  }
-
-  const Fit& start() {
-    if (!start_) start_ = find_start_();
-    return *start_;
-  }
-
-  Regression& regression_;
-  const Model& model_;
-  const Hierarchy& hierarchy_;
-  const std::uint64_t seed_;
-  const std::function<Fit()>& find_start_;
-  std::optional<Fit> start_;
-};
+  Summary first = run((!is_large_for_sampling(regression) && start().x.size() <= kManyNonzeros) ||
+                      has_near_copies(regression, regression.B().rowwise().norm(), kFirstSuspects,
+                                      decorrelates_groups(regression, hierarchy)));
+  if (first.verdict == Verdict::kConverged) return first;
+  Summary second = run(!first.is_sampled);
+  const bool has_converged = second.verdict == Verdict::kConverged;
+  if (first.is_sampled) return has_converged && agrees(second.x, first.x) ? second : first;
+  return has_converged || first.verdict != Verdict::kUnsettled ? second : first;
+}
 
 // A column that is excluded or zero keeps its prior. Without a given λ that has no scale, so its
 // moments are left at 0.
@@ -101,31 +90,13 @@ void restore_unseen(const Regression& regression, const Model& model, const Hier
   }
 }
 
-// With no column to fit, or nothing for one to explain, x is zero.
-bool is_trivial(const Regression& regression, const Hierarchy& hierarchy) {
-  return (hierarchy.odds_offsets() == -kInfinity).all() ||
-         (regression.energy() == 0 && hierarchy.learns(kLogNoise));
-}
-
-Summary trivial_summary(const Hierarchy& hierarchy, Approach approach) {
-  const Array& offsets = hierarchy.odds_offsets();
-  const Array zeros =
-      Array::Zero(hierarchy.slab_scales().size() * hierarchy.structure().n_signals());
-  return {{zeros, zeros, (offsets == kInfinity).cast<double>()},
-          hierarchy.guess(1 / hierarchy.n_observations(), 0, 0),
-          Verdict::kConverged,
-          approach != Approach::kPassing && hierarchy.graph().is_empty()};
-}
-
 }  // namespace
 
 Posterior posterior(Regression& regression, const Model& model, const Graph& graph,
                     Approach approach, std::uint64_t seed, Index n_draws,
                     const std::function<Fit()>& find_start) {
   const Hierarchy hierarchy(regression, model, graph);
-  Summary summary = is_trivial(regression, hierarchy)
-                        ? trivial_summary(hierarchy, approach)
-                        : Engines(regression, model, hierarchy, seed, find_start).run(approach);
+  Summary summary = infer(regression, hierarchy, model.spans(), approach, seed, find_start);
   const auto scales = regression.dictionary().scales().array();
   const double unit = regression.y_unit();
   const double sigma = std::exp(summary.hyper[kLogNoise] / 2) * unit * regression.energy();

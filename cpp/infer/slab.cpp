@@ -101,8 +101,8 @@ Marginals Slab::observe(ConstArrayRef r, ConstArrayRef tau, ConstArrayRef log_od
   return {std::move(x.mean), std::move(x.variance), std::move(inclusion)};
 }
 
-Array Slab::log_evidence(ConstArrayRef r, ConstArrayRef tau, ConstArrayRef sizes,
-                         const Ranges& ranges) const {
+Array Slab::log_bayes_factor(ConstArrayRef r, ConstArrayRef tau, ConstArrayRef sizes,
+                             const Ranges& ranges) const {
   std::vector<Array> terms;
   Array top = Array::Constant(r.size(), -kInfinity), sum = Array::Zero(r.size());
   for (const Bump& bump : bumps) {

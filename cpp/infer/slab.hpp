@@ -37,8 +37,8 @@ struct Slab {
   Marginals observe(ConstArrayRef r, ConstArrayRef tau, ConstArrayRef log_odds,
                     const Ranges& ranges = {}, const Runs& units = Runs()) const;
   // log(p(r | x ≠ 0) / p(r | x = 0)), for units of sizes[j] coefficients that each have cavity j.
-  Array log_evidence(ConstArrayRef r, ConstArrayRef tau, ConstArrayRef sizes,
-                     const Ranges& ranges) const;
+  Array log_bayes_factor(ConstArrayRef r, ConstArrayRef tau, ConstArrayRef sizes,
+                         const Ranges& ranges) const;
 };
 
 }  // namespace icrfast

@@ -173,6 +173,15 @@ def test_factors_with_all_their_levels_give_the_sum_over_supports():
     assert_close(icrfast.posterior(A, one.y, **prior_of(one), groups=3), one, prior_of(one), 0.03)
 
 
+@either_engine
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_factors_that_share_the_constant_are_selected_surely(method, noise):
+    (A, labels), rng = one_hot(200, 20), np.random.default_rng(0)
+    y = A[:, 3:9] @ [1, -1, 0.5, 2, 0, 1] + noise * rng.standard_normal(200)
+    found = icrfast.posterior(A, y, groups=3, method=method)
+    assert_allclose(found.inclusion, np.isin(labels, [1, 2]), atol=0.1)
+
+
 def test_a_wide_matrix_is_sampled_on_a_pool():
     one = case("groups-joint", 80, 2000, 3, noise=0.05)
     found = icrfast.posterior(one.A, one.y, **one.options, method="sampling")

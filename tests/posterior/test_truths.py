@@ -156,7 +156,7 @@ def test_orthonormal_columns_give_the_closed_form(method, nonneg, extra_rows):
 @pytest.mark.parametrize(
     ("method", "q", "p", "n"),
     [("sampling", 100, 200, 100), ("passing", 300, 600, 50), ("passing", 1100, 2200, 14)],
-    ids=["sampling", "exact-views", "shared-views"],
+    ids=["sampling", "exact-cavities", "shared-cavities"],
 )
 def test_probabilities_and_spreads_are_calibrated(method, q, p, n, is_given, nonneg):
     """Passing gets more columns, since it takes what it has learnt from them as known."""

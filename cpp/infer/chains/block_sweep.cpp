@@ -91,6 +91,7 @@ class BlockSweep {
   // lower them. A column too near the span of the others gets a higher λ, which all but holds it.
   double push(Index c) {
     double log_odds = candidates_.log_odds[c];
+    pushed_.push_back(c);
     for (Index row = runs_.first(c); row < runs_.first(c + 1); ++row) {
       const Index i = k();
       const double lam = candidates_.lam[c] / candidates_.slab_scales[row];
@@ -109,9 +110,14 @@ class BlockSweep {
     return log_odds;
   }
 
-  // Takes a candidate out of L. Unless it was the last, Z must then be renewed.
+  // Takes a candidate out of L. A later column whose λ was raised may then need that no more.
   void pop(Index c) {
     const Index first = std::find(rows_.begin(), rows_.end(), runs_.first(c)) - rows_.begin();
+    Indices again;
+    while (pushed_.back() != c && factor_.least_pivot() < 2 * kShakyPivot) {
+      again.push_back(pushed_.back()), pop(pushed_.back());
+    }
+    pushed_.erase(std::find(pushed_.begin(), pushed_.end(), c));
     for (Index i = first + runs_.width(c) - 1; i >= first; --i) {
       factor_.remove(i);
       rows_.erase(rows_.begin() + i), used_.erase(used_.begin() + i);
@@ -122,6 +128,7 @@ class BlockSweep {
       Z_.row(t).head(k()) = z;
       work_ += double(k() * k());
     }
+    for (const Index later : again) push(later);
   }
 
   // The last m columns of L⁻ᵀ.
@@ -252,8 +259,8 @@ class BlockSweep {
   Eigen::Map<Matrix> x_;  // the candidates' values, with a column for each row
   Matrix B_;              // Aᵀ times what the held non-zeros leave of Y
   Cholesky factor_;
-  Indices rows_, used_;  // the rows in L, and their columns
-  Matrix Z_;             // transposed
+  Indices pushed_, rows_, used_;  // the candidates in L, their rows, and their columns
+  Matrix Z_;                      // transposed
 };
 
 }  // namespace

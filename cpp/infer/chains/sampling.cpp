@@ -23,10 +23,6 @@ Array sum_by_unit(const Structure& structure, Array values) {
   return sums;
 }
 
-Array squares_by_unit(const Structure& structure, ConstMatrixRef G) {
-  return sum_by_unit(structure, G.rowwise().squaredNorm());
-}
-
 // Calls visit(i, Aᵀ residual(i)) for i = 0 ... n - 1. Each group's part is scaled so that its sum
 // of squares is what the group would gain, as if its columns were orthonormal.
 template <class Residual, class Visit>
@@ -76,7 +72,7 @@ Indices choose_pool(Regression& regression, const Hierarchy& hierarchy, const Sp
     return residual + fitted;
   };
   for_gradients(regression, spans, k + 1, without_unit, [&](Index i, const Matrix& G) {
-    const Array gains = squares_by_unit(structure, G) / (2 * noise) + offsets;
+    const Array gains = sum_by_unit(structure, G.rowwise().squaredNorm()) / (2 * noise) + offsets;
     if (i == k) log_odds = log_odds.max(gains - fees);
     if (i < k && std::isfinite(losses[i])) log_odds = log_odds.max(gains - losses[i]);
   });
@@ -104,30 +100,12 @@ Marginals judge_all(Regression& regression, const Hierarchy& hierarchy, const Sp
   return tally.average();
 }
 
-// The cosine of two groups is ‖G_gh‖ / √(‖G_gg‖ ‖G_hh‖), in terms of the Gram matrix.
-Vector unit_cosines(const Pool& pool, const Indices& some, Index h) {
-  const Structure& structure = pool.structure();
-  if (structure.is_scalar()) return pool.gram(some, h);
-  const auto overlap = [&](Index a, Index b) {
-    const Indices left = structure.columns({a});
-    double sum = 0;
-    for (const Index j : structure.columns({b})) sum += pool.gram(left, j).squaredNorm();
-    return std::sqrt(sum);
-  };
-  return Vector::NullaryExpr(count(some), [&, own = overlap(h, h)](Index i) {
-    return overlap(some[i], h) / std::sqrt(overlap(some[i], some[i]) * own);
-  });
-}
-
 // With its sets and draws in A's indices, and its marginals as run_chains gives them.
 Summary sample_pool(const Pool& pool, const Hierarchy& hierarchy, Coefficients start,
                     std::uint64_t seed, Runtime& runtime) {
   for (Index& g : start.index) g = place_of(pool.units(), g);
   Summary summary = run_chains(pool, hierarchy, start, seed, runtime);
-  summary.sets = find_sets(summary.draws, summary.x.inclusion, [&](const Indices& some, Index g) {
-    runtime.poll();
-    return unit_cosines(pool, some, g);
-  });
+  summary.sets = find_sets(pool, summary, runtime);
   for (auto* lists : {&summary.sets, &summary.draws}) {
     for (Coefficients& list : *lists) list.index = take(pool.units(), list.index);
   }

@@ -14,9 +14,24 @@ constexpr double kLeastFirstInclusion = 0.005, kLeastCoverage = 0.1;
 // For each unit, the draws that have it.
 using Appearances = std::vector<Indices>;
 
+// The cosine of two groups is ‖G_gh‖ / √(‖G_gg‖ ‖G_hh‖), in terms of the Gram matrix.
+Vector unit_cosines(const Pool& pool, const Indices& some, Index h) {
+  const Structure& structure = pool.structure();
+  if (structure.is_scalar()) return pool.gram(some, h);
+  const auto overlap = [&](Index a, Index b) {
+    const Indices left = structure.columns({a});
+    double sum = 0;
+    for (const Index j : structure.columns({b})) sum += pool.gram(left, j).squaredNorm();
+    return std::sqrt(sum);
+  };
+  return Vector::NullaryExpr(count(some), [&, own = overlap(h, h)](Index i) {
+    return overlap(some[i], h) / std::sqrt(overlap(some[i], some[i]) * own);
+  });
+}
+
 // Adds the stand-in that covers the most draws that are still missed, for as long as there is one.
-NestedSets grow(Index first, Indices candidates, const Cosines& cosines_with,
-                const Appearances& appearances, Index n_draws) {
+NestedSets grow(Index first, Indices candidates, const Pool& pool, const Appearances& appearances,
+                Index n_draws) {
   std::vector<char> is_covered(n_draws, false);
   Indices members;
   std::vector<double> coverage;
@@ -24,7 +39,7 @@ NestedSets grow(Index first, Indices candidates, const Cosines& cosines_with,
   for (Index next = first; next >= 0;) {
     for (const Index draw : appearances[next]) n_covered += !std::exchange(is_covered[draw], true);
     members.push_back(next), coverage.push_back(n_covered / double(n_draws));
-    const Vector cosines = cosines_with(candidates, next);
+    const Vector cosines = unit_cosines(pool, candidates, next);
     candidates = take(candidates, indices_where(cosines.size(), [&](Index i) {
                         return std::abs(cosines[i]) >= kLeastPurity;
                       }));
@@ -44,19 +59,19 @@ NestedSets grow(Index first, Indices candidates, const Cosines& cosines_with,
 
 }  // namespace
 
-std::vector<NestedSets> find_sets(const std::vector<Coefficients>& draws, const Array& inclusion,
-                                  const Cosines& cosines) {
-  const Index n_draws = count(draws), p = inclusion.size();
+std::vector<NestedSets> find_sets(const Pool& pool, const Summary& summary, Runtime& runtime) {
+  const Index n_draws = count(summary.draws), p = pool.size();
   Appearances appearances(p);
   for (Index draw = 0; draw < n_draws; ++draw) {
-    for (const Index j : draws[draw].index) appearances[j].push_back(draw);
+    for (const Index j : summary.draws[draw].index) appearances[j].push_back(draw);
   }
   Indices unused = indices_where(p, [&](Index j) { return !appearances[j].empty(); });
   std::vector<NestedSets> sets;
-  const auto margin = [&](Index j) { return inclusion[j] - kLeastFirstInclusion; };
+  const auto margin = [&](Index j) { return summary.x.inclusion[j] - kLeastFirstInclusion; };
   for (const Index first : top_indices(p, p, margin)) {
     if (!std::binary_search(unused.begin(), unused.end(), first)) continue;
-    NestedSets set = grow(first, unused, cosines, appearances, n_draws);
+    runtime.poll();
+    NestedSets set = grow(first, unused, pool, appearances, n_draws);
     if (set.size() == 1 || set.value[set.size() - 1] < kLeastCoverage) set.index = {first};
     for (const Index j : set.index) unused.erase(unused.begin() + place_of(unused, j));
     if (count(set.index) > 1) sets.push_back(std::move(set));

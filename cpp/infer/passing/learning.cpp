@@ -68,9 +68,9 @@ class Landscape {
     const Array spike =
         bins_.sizes * ((bins_.tau / tau).log() + bins_.r.square() * (1 / bins_.tau - 1 / tau)) / 2;
     const Array log_odds = hierarchy_.log_odds(hyper, bins_.offsets, bins_.n_neighbours);
-    const Array evidence =
-        slab_of(hierarchy_, hyper).log_evidence(bins_.r, tau, bins_.sizes, bins_.ranges);
-    return spike + (log_odds + evidence).unaryExpr(&softplus) - log_odds.unaryExpr(&softplus);
+    const Array log_ratio =
+        slab_of(hierarchy_, hyper).log_bayes_factor(bins_.r, tau, bins_.sizes, bins_.ranges);
+    return spike + (log_odds + log_ratio).unaryExpr(&softplus) - log_odds.unaryExpr(&softplus);
   }
 
   double height(const Hyper& hyper, const Array& terms) const {

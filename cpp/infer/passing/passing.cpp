@@ -4,7 +4,7 @@
 #include "infer/passing/learning.hpp"
 #include "infer/passing/rows.hpp"
 #include "infer/passing/spectrum.hpp"
-#include "infer/propose/belief.hpp"
+#include "infer/propose/ep.hpp"
 
 namespace icrfast {
 namespace {
@@ -38,6 +38,10 @@ constexpr double kRunawayNoise = 4, kFewRows = 10;
 constexpr double kSparseWidth = 2, kCompressibleWidth = 2.8;
 // Units with a higher inclusion are checked for copies.
 constexpr double kSuspectInclusion = 0.1;
+// Shifts of unequal log-odds that bring Σ κ to its target.
+constexpr int kOddsShifts = 5;
+// The variance of a flat slab's magnitudes, over their square.
+constexpr double kFlatSpread = 0.02;
 
 // The variance in y that the non-zeros leave: noise, and a background of many tiny coefficients.
 struct Floor {
@@ -50,8 +54,30 @@ double misfit(const Regression& regression, const Vector& x) {
   return (regression.y() - regression.multiply(x)).squaredNorm();
 }
 
+// About the most non-zero units that passing can recover. Of the rows that a lone non-zero needs,
+// one finds its value and the rest find its place, which the coefficients of a block do together.
+double recoverable_units(const Regression& regression, const Bounds& bounds, Shape shape) {
+  const Index q = regression.q(), p = regression.p();
+  const double rank = double(std::min(q, p)), width = double(p) / double(regression.n_units());
+  const double rows_for_place = rank / most_recoverable(q, p, bounds, shape) - 1;
+  return rank / width / (1 + rows_for_place / std::sqrt(width * double(regression.n())));
+}
+
+// The offsets from logit(size / n) under which `size` of the n units are expected.
+Array calibrated(Array log_odds, double size) {
+  const auto logit = [n = double(log_odds.size())](double k) {
+    return std::log((k + 1) / (n - k + 1));
+  };
+  for (int n = 0; n < kOddsShifts; ++n) {
+    log_odds += logit(size) - logit(log_odds.unaryExpr(&logistic).sum());
+  }
+  return log_odds - logit(size);
+}
+
 class Passing {
  public:
+  // It first expects `size` non-zero units. With a `shape`, of mean square 1, that is the slab and
+  // nothing is learnt: near the limit of recovery, early cavities suggest too much noise.
   Passing(Regression& regression, const Hierarchy& hierarchy, double size,
           std::optional<Slab> shape, Random& random)
       : regression_(regression),
@@ -67,18 +93,13 @@ class Passing {
     } else {
       spectrum_.emplace(regression, random);
     }
-    if (orthonormalises_groups(regression, hierarchy)) {
-      hierarchy_.change_basis(rows_->orthonormalise(hierarchy.slab_scales()));
-    }
-    is_live_ = Array::NullaryExpr(p_, [&](Index j) {
-                 return double(hierarchy_.is_live(j));
-               }).replicate(n_, 1);
     const double noise =
         (fixed_slab_ || is_patient() ? kLowNoiseShare : kFirstNoiseShare) / double(q_);
+    if (decorrelates_groups(regression, hierarchy)) {
+      hierarchy_.change_basis(rows_->decorrelate(hierarchy.slab_scales(), noise));
+    }
     // Correlated columns make ‖y‖² a poor measure of ‖x‖², which matters if nothing will be learnt.
-    const double energy = fixed_slab_ && rows_
-                              ? rows_->fitted_factor(hierarchy_.slab_scales() / double(p_), noise)
-                              : 1;
+    const double energy = fixed_slab_ && rows_ ? rows_->energy(hierarchy_.slab_scales(), noise) : 1;
     hyper_ = hierarchy.guess(noise * energy / double(n_), size, energy);
     floor_ = {std::exp(hyper_[kLogNoise]), 0};
     if (!fixed_slab_) return;
@@ -161,7 +182,7 @@ class Passing {
     }
     const Array shared = Matrix::Map(x.variance.data(), p_, n_).rowwise().mean();
     const Array slope = shared.replicate(n_, 1) / cavities.tau, own = slope.min(inclusions(x));
-    const Array room = is_live_ * (1 - own);
+    const Array room = hierarchy_.liveness().replicate(n_, 1) * (1 - own);
     const double excess = (slope - own).sum() / (room.sum() + 1);
     x.variance = (own + std::min(excess, kMostExcess) * room) * cavities.tau;
     return x;
@@ -229,7 +250,7 @@ class Passing {
 
   // Adds the background to each x_j: the share background / τ_j of r_j - mean_j.
   Summary summary(Marginals x, const Cavities& cavities, Verdict verdict) const {
-    const Array share = is_live_ * floor_.background / cavities.tau;
+    const Array share = hierarchy_.liveness().replicate(n_, 1) * floor_.background / cavities.tau;
     Array jumps = (1 - share) * x.mean * (1 / inclusions(x) - 1).sqrt();
     x.mean += share * (cavities.r - x.mean);
     x.variance = (1 - share) * ((1 - share) * x.variance + share * cavities.tau);
@@ -240,7 +261,6 @@ class Passing {
   Regression& regression_;
   Hierarchy hierarchy_;  // in the basis of the sites
   const Index q_, p_, n_;
-  Array is_live_;  // 1 or 0, for each coefficient
   Neighbours neighbours_;
   std::optional<Slab> fixed_slab_;  // if nothing is learnt
   std::optional<Rows> rows_;        // if there is no spectrum
@@ -252,22 +272,14 @@ class Passing {
 }  // namespace
 
 // Bounds hold only in A's own basis.
-bool orthonormalises_groups(const Regression& regression, const Hierarchy& hierarchy) {
+bool decorrelates_groups(const Regression& regression, const Hierarchy& hierarchy) {
   return !regression.structure().is_orthonormal() && !hierarchy.constraint().binds() &&
          Rows::are_affordable(regression);
 }
 
-// Of the rows that a non-zero needs, one finds its value, and the rest find its place.
-double most_recoverable_units(const Regression& regression, double n_columns) {
-  const double width = double(regression.p()) / double(regression.n_units());
-  const double rank = double(std::min(regression.q(), regression.p()));
-  return rank / width / (1 + (rank / n_columns - 1) / std::sqrt(width * double(regression.n())));
-}
-
 Summary pass_messages(Regression& regression, const Hierarchy& hierarchy, Random& random) {
   const Index q = regression.q(), p = regression.p();
-  const double size =
-      most_recoverable_units(regression, most_recoverable(q, p, hierarchy.bounds(), Shape::kBell));
+  const double size = recoverable_units(regression, hierarchy.bounds(), Shape::kBell);
   Summary summary =
       Passing(regression, hierarchy, size, {}, random).run(kSettled, kMostPassingIterations);
   const Marginals& x = summary.x;
@@ -283,16 +295,32 @@ Summary pass_messages(Regression& regression, const Hierarchy& hierarchy, Random
     const Index g = regression.structure().unit_of(j);
     importance[j] *= x.inclusion[g] > kSuspectInclusion && hierarchy.odds_offsets()[g] < kInfinity;
   }
-  if (has_near_copies(regression, importance, q, orthonormalises_groups(regression, hierarchy))) {
+  if (has_near_copies(regression, importance, q, decorrelates_groups(regression, hierarchy))) {
     summary.verdict = Verdict::kAlikeColumns;
   }
   return summary;
 }
 
-Summary seek_support(Regression& regression, const Hierarchy& hierarchy, double size,
-                     std::optional<Slab> shape, Random& random) {
-  return Passing(regression, hierarchy, size, std::move(shape), random)
-      .run(kAtRest, kIterationsToRest);
+Proposal ep(Regression& regression, const Model& model, const Trial& trial, Random& random) {
+  const Index q = regression.q(), n_units = regression.n_units();
+  const Array log_odds = model.log_odds();
+  double size = recoverable_units(regression, model.given().bounds, trial.shape);
+  // A κ that tells the units apart lets more be recovered.
+  if (log_odds.size() > 0) size = std::max(size, model.expected_size());
+  size = std::min(size * trial.size_factor, double(n_units) / 2);
+  const Array offsets = log_odds.size() > 0 ? calibrated(log_odds, size) : Array::Zero(n_units);
+  const Hierarchy hierarchy(regression, model, offsets);
+  if (regression.energy() == 0 || (hierarchy.odds_offsets() == -kInfinity).all()) return {};
+
+  std::optional<Slab> shape;
+  if (!trial.learns) {
+    shape = trial.shape == Shape::kFlat ? Slab{{{0.5, 1, kFlatSpread}, {0.5, -1, kFlatSpread}}}
+                                        : Slab{{{1, 0, 1}}};
+  }
+  const Summary summary =
+      Passing(regression, hierarchy, size, shape, random).run(kAtRest, kIterationsToRest);
+  return {summary.x.likely_support(regression.structure().units_in(q)),
+          summary.verdict == Verdict::kDiverged};
 }
 
 }  // namespace icrfast

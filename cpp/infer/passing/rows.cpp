@@ -3,6 +3,7 @@
 #include "infer/hierarchy.hpp"
 #include "kernels/block/eigen.hpp"
 #include "linalg/kernels.hpp"
+#include "policy.hpp"
 
 namespace icrfast {
 namespace {
@@ -11,8 +12,6 @@ namespace {
 constexpr double kCopiedEntries = 2e6, kMostEpWork = 3e8;
 // Rows of A D Aᵀ computed at a time. Only the diagonal blocks are done twice.
 constexpr Index kCovarianceBlock = 24;
-// An operator pays a product for each column, so it is copied only up to this width.
-constexpr Index kFewToFetch = 64;
 
 }  // namespace
 
@@ -22,9 +21,10 @@ bool affords_exact_cavities(const Regression& regression) {
          !regression.has_dear_columns() && !regression.goes_by_products();
 }
 
+// An operator pays a product for each column that is copied.
 bool Rows::are_affordable(const Regression& regression) {
   if (regression.goes_by_products()) return false;
-  if (regression.dictionary().has_dear_columns() && regression.p() > kFewToFetch) return false;
+  if (regression.dictionary().has_dear_columns() && regression.p() > kFewColumns) return false;
   return regression.q() > regression.p() ? regression.is_narrow()
                                          : affords_exact_cavities(regression);
 }
@@ -56,21 +56,23 @@ Rows::Rows(Regression& regression)
   rest_ = std::max(regression.y().squaredNorm() - Y_.squaredNorm(), kLeastNoiseShare);
 }
 
-// With S the slab scales and S½ A_gᵀA_g S½ = E Θ Eᵀ, the new columns are A_g S½ E Θ^-½, and their
-// slab scales are Θ.
-Array Rows::orthonormalise(const Array& slab_scales) {
+// With S the slab scales and E the eigenvectors of S½ A_gᵀC⁻¹A_g S½, the new columns are those of
+// A_g S½ E over their norms, and the squares of those norms are their slab scales.
+Array Rows::decorrelate(const Array& slab_scales, double noise) {
+  Matrix whitened = rows_;
+  covariance(slab_scales / slab_scales.sum(), noise).forward_rows(whitened, runtime_);
   Array scales(rows_.rows());
   for (Index g = 0; g < structure_.n_units(); ++g) {
     const Indices own = structure_.columns({g});
     const Vector roots = take(slab_scales, own).cwiseSqrt();
-    const Matrix columns = take_rows(rows_, own).transpose() * roots.asDiagonal();
-    runtime_.poll_after(double(columns.size() * columns.cols()));
-    const blocks::Eigensystem eigen(cross(columns, columns));
-    const Vector theta = eigen.values.max(kDependent * roots.squaredNorm());
-    const Matrix turn = eigen.vectors * theta.cwiseSqrt().cwiseInverse().asDiagonal();
-    rows_(own, Eigen::all) = product(columns, turn).transpose();
-    scales(own) = theta;
-    bases_.emplace_back(roots.asDiagonal() * turn);
+    const Matrix seen = take_rows(whitened, own).transpose() * roots.asDiagonal();
+    runtime_.poll_after(double(seen.size() * seen.cols()));
+    const Matrix turn = roots.asDiagonal() * blocks::Eigensystem(cross(seen, seen)).vectors;
+    const Matrix turned = cross(turn, take_rows(rows_, own));
+    scales(own) = turned.rowwise().squaredNorm().cwiseMax(kDependent * roots.squaredNorm());
+    const Vector inverses = take(scales, own).array().rsqrt();
+    rows_(own, Eigen::all) = inverses.asDiagonal() * turned;
+    bases_.emplace_back(turn * inverses.asDiagonal());
   }
   return scales;
 }
@@ -105,9 +107,9 @@ Cholesky Rows::covariance(ConstArrayRef d, double noise) const {
   return factor;
 }
 
-double Rows::fitted_factor(const Array& d, double noise) const {
+double Rows::energy(const Array& slab_scales, double noise) const {
   Matrix W = Y_.transpose();
-  covariance(d, noise).forward_rows(W, runtime_);
+  covariance(slab_scales / slab_scales.sum(), noise).forward_rows(W, runtime_);
   return W.squaredNorm() / double(rows_.cols());
 }
 

@@ -17,17 +17,17 @@ class Rows {
 
   explicit Rows(Regression& regression);
 
-  // A cavity for each coefficient ignores how a group's columns are correlated. So this turns each
-  // group to the eigenvectors of its Gram matrix, in which the slab is still independent, and
+  // A cavity for each coefficient ignores how those of a group are correlated. So this turns each
+  // group to a basis in which they are independent, in the slab and in its first cavity, and
   // returns the slab scales there. From then on, sites and cavities are in that basis.
-  Array orthonormalise(const Array& slab_scales);
+  Array decorrelate(const Array& slab_scales, double noise);
   // Back in A's own basis. `jumps` is the part of each standard deviation that a unit's
   // coefficients share, because they are zero together.
   void restore(Marginals& x, Array jumps) const;
 
   Cavities cavities(const Sites& sites, double noise) const;
-  // yᵀC⁻¹y for each row: the factor on d and σ² that y suggests.
-  double fitted_factor(const Array& d, double noise) const;
+  // The ‖x‖² that y suggests once it is whitened, for x in proportion to these slab scales.
+  double energy(const Array& slab_scales, double noise) const;
 
  private:
   Cholesky covariance(ConstArrayRef d, double noise) const;
