@@ -43,9 +43,10 @@ inline bool is_large(const Regression& regression, Index rank) {
   return double(rank) >= kEasyShare * regression.n_observations();
 }
 
-// Whether a proposal has more new units than noise would bring: over one for 30 rows.
+// Whether AMP has proposed more new columns than noise would bring. Noise brings about one for 50
+// rows, unless A is too narrow for AMP to tell it from a dense signal.
 inline bool is_crowd(const Regression& regression, Index n_new) {
-  return n_new > regression.structure().units_in(2 + regression.q() / 30);
+  return regression.p() >= 3 * regression.q() && n_new > 2 + regression.q() / 30;
 }
 
 // THE COST MODEL

@@ -27,6 +27,8 @@ Coefficients Structure::nonzeros(const Indices& units, const Vector& values) con
   const Runs runs = value_runs(units);
   Indices places =
       indices_where(runs.size(), [&](Index i) { return (runs.of(values, i).array() != 0).any(); });
+  if (count(places) == count(units) && std::is_sorted(units.begin(), units.end()))
+    return {units, values};
   std::sort(places.begin(), places.end(), [&](Index i, Index j) { return units[i] < units[j]; });
   return at({units, values}, places);
 }

@@ -17,7 +17,8 @@ Fit Kernel::kick(const Prior& prior, const Fit& here, Random& random) {
   }
   expect(here.x);
   const Fit forced = refine(prior.with_rho(std::move(rho)), members, Moves::kSingles);
-  return refine(prior, forced.support(), regression_.goes_by_products() ? Moves::kAll : Moves::kSingles);
+  return refine(prior, forced.support(),
+                regression_.goes_by_products() ? Moves::kAll : Moves::kSingles);
 }
 
 // With A_SᵀA_S = L Lᵀ in the given order, each row of L⁻¹B holds what one more column explains.

@@ -30,8 +30,9 @@ bool Constraint::is_exceeded_by(const Structure& structure, const Coefficients& 
 Coefficients Constraint::nearest(const Structure& structure, Coefficients x) const {
   if (!binds()) return x;
   const Indices columns = structure.columns(x.index);
-  for (Index i = 0; i < x.size(); ++i) {
-    x.value[i] = (*this)[columns[i / structure.n_signals()]].nearest(x.value[i]);
+  for (Index i = 0, n = structure.n_signals(); i < count(columns); ++i) {
+    const auto [lower, upper] = (*this)[columns[i]];
+    x.value.segment(i * n, n) = x.value.segment(i * n, n).cwiseMax(lower).cwiseMin(upper);
   }
   return structure.nonzeros(x.index, x.value);
 }

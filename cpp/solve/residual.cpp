@@ -48,8 +48,10 @@ bool is_exhausted(const Kernel& kernel, const Prior& prior, const Fit& fit) {
 }
 
 // If k equal non-zeros held the whole residual, each would stand √(q / k) deviations out, and the
-// excess would be about q² / (k p). The most that can be recovered give the least.
-Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit, const Significance& found) {
+// excess would be about q² / (k p), over the square of the variance 1 + q / p. The most that can be
+// recovered give the least, and for blocks that is twice as many.
+Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit,
+                       const Significance& found) {
   const Regression& regression = kernel.regression();
   const Model& model = kernel.model();
   const Index p = regression.p(), q = Index(regression.n_observations()) - fit.rank;
@@ -57,17 +59,27 @@ Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit, const
       fit.rss <= kLeastGramRss || off("residual")) {
     return Residual::kNoise;
   }
-  const double k = most_recoverable(q, p, model.given().bounds, Shape::kFlat);
-  const double hidden = square(double(q)) / (k * double(p));
+  const double k = most_recoverable(q, p, model.given().bounds, Shape::kFlat) *
+                   (regression.structure().is_scalar() ? 1 : 2);
+  const double aspect = double(q) / double(p);
+  const double hidden = aspect * double(q) / k / (aspect < 1 ? square(1 + aspect) : 1);
   // Alike columns have pivots of all sizes, which give even noise fat tails.
-  const auto [excess, error] = regression.is_coherent() ? Tails{0, kInfinity} : tails_of(kernel, fit);
+  const auto [excess, error] =
+      regression.is_coherent() ? Tails{0, kInfinity} : tails_of(kernel, fit);
   if (excess > std::max(kTailErrors * error, std::min(hidden, 1.0) / 2)) return Residual::kCrowded;
 
+  // A support that is mostly weak, and as good as others, may be just what chance picked from a
+  // crowd.
+  if (fit.has_rival && !found.sure.empty() && 2 * count(found.sure) < count(fit.support()))
+    return Residual::kSuspect;
   // A count that a given κ makes likely leaves no room for a crowd.
   const double expected = model.expected_size(), missing = expected - double(found.size);
-  if (missing > 2 * std::sqrt(expected) && missing > (1 - kEasyShare) * expected) return Residual::kTooLarge;
-  if (expected > 0 && missing <= std::max(2 * std::sqrt(expected), kEasyShare * expected)) return Residual::kNoise;
-  // Members that are not sure may be the tip of one, so they count in the tails, at the level of chance.
+  if (missing > 2 * std::sqrt(expected) && missing > (1 - kEasyShare) * expected)
+    return Residual::kSuspect;
+  if (expected > 0 && missing <= std::max(2 * std::sqrt(expected), kEasyShare * expected))
+    return Residual::kNoise;
+  // Members that are not sure may be the tip of one, so they count in the tails, at the level of
+  // chance.
   const auto n_weak = double(count(fit.support()) - count(found.sure));
   const double tip = n_weak * square(2 * std::log(double(p))) / double(p);
   return excess + tip + kTailErrors * error < hidden ? Residual::kNoise : Residual::kUntested;

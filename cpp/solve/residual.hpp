@@ -8,13 +8,14 @@ namespace icrfast {
 
 // In rising order of suspicion.
 enum class Residual {
-  kNoise,      // Nothing that could be recovered is hidden in it.
-  kUntested,   // The columns are too few or too alike for its tails to tell.
-  kTooLarge,   // The support is far smaller than a given κ expects.
-  kCrowded,  // It holds many weak non-zeros: Aᵀr has fatter tails than noise would give it.
+  kNoise,     // Nothing that could be recovered is hidden in it.
+  kUntested,  // The columns are too few or too alike for its tails to tell.
+  kSuspect,   // The support is far smaller than a given κ expects, or looks like part of a crowd.
+  kCrowded,   // It holds many weak non-zeros: Aᵀr has fatter tails than noise would give it.
 };
 
-Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit, const Significance& found);
+Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit,
+                       const Significance& found);
 
 // Whether a given σ or ρ leaves too little to explain for any search to beat refinement.
 bool is_exhausted(const Kernel& kernel, const Prior& prior, const Fit& fit);

@@ -19,8 +19,8 @@ class Route {
   Recovery run(const Coefficients& warm, const Watcher& watcher) {
     const bool is_finished = regression_.runtime().within(settings_.deadline, [&] {
       // Under given penalties the loop needs no incumbent if it has a μ⁰, or can take all columns.
-      const bool loop_leads =
-          model_.is_complete() && (settings_.init != Init::kAuto || prefers_all_columns(regression_));
+      const bool loop_leads = model_.is_complete() &&
+                              (settings_.init != Init::kAuto || prefers_all_columns(regression_));
       if (!loop_leads) find_incumbent(warm);
       iterate(watcher);
       const bool refines = settings_.refine && loop_.stop != Stop::kCallback;
@@ -53,10 +53,11 @@ class Route {
   // Passes messages on what the sure units leave, for as long as that finds more of them.
   void look_further(Incumbent from) {
     while (!(best_ && may_stop(*best_))) {
-      // On alike columns a sure unit may only stand in for others, so all of y comes first. What they
-      // leave is then another problem only if they are few.
+      // On alike columns a sure unit may only stand in for others, so all of y comes first. What
+      // they leave is then another problem only if they are few.
       const Indices& sure = from.significance.sure;
-      const bool is_whole = sure.empty() || (regression_.is_coherent() && !from.significance.holds());
+      const bool is_whole =
+          sure.empty() || (regression_.is_coherent() && !from.significance.holds());
       if (is_whole) pass_messages(proposer_);
       const bool are_few = !sure.empty() && 2 * count(sure) <= count(from.fit.support());
       if (!is_whole || (are_few && !is_significant())) {
@@ -141,27 +142,32 @@ class Route {
       if (engine == unsuited) return std::nullopt;
       stages_.add(name_of(engine));
       Proposal proposal = proposer.run(engine, trial, random);
-      if (proposal.has_diverged || !kernel_.can_refine(proposal.support)) return unsuited = engine, std::nullopt;
+      if (proposal.has_diverged || !kernel_.can_refine(proposal.support))
+        return unsuited = engine, std::nullopt;
       return proposal;
     };
 
     if (was_significant && best_->residual == Residual::kUntested) {
-      std::optional<Proposal> seen;
+      bool sees_crowd = false;
       for (const Engine engine : proposer.engines()) {
-        if (!seen) seen = run(engine, Trial::learnt(Shape::kBell));
+        const std::optional<Proposal> seen = run(engine, Trial::learnt(Shape::kBell));
+        if (!seen) continue;
+        const Index n_new = count(without(seen->support, best_->fit.support()));
+        if (n_new > 0 &&
+            count(seen->support) < regression_.structure().units_in(regression_.q() * 3 / 4))
+          propose(seen->support);
+        sees_crowd = engine == Engine::kAmp && is_crowd(regression_, n_new);
+        break;
       }
-      const Index n_new = seen ? count(without(seen->support, best_->fit.support())) : 0;
-      if (off("trace")) std::fprintf(stderr, "new %td\n", n_new);
-      if (n_new > 0) propose(seen->support);
-      if (has_advanced() || !is_crowd(regression_, n_new)) return;
-      best_->residual = Residual::kCrowded;
+      if (has_advanced() || !sees_crowd) return;
     }
     for (const auto& [engine, trial] : proposer.runs()) {
       const std::optional<Proposal> proposal = run(engine, trial);
       if (!proposal) continue;
       propose(proposal->support);
       // On few rows or alike columns, AMP can take its own error for noise.
-      const bool is_final = proposal->is_final && !is_cheap(regression_) && !regression_.is_coherent();
+      const bool is_final =
+          proposal->is_final && !is_cheap(regression_) && !regression_.is_coherent();
       if (has_advanced() || is_final) return;
     }
   }
@@ -215,7 +221,7 @@ class Route {
     const double rss = best_->fit.rss;
     const bool is_sure =
         best_->significance.value >= kBeyondChance && !(rss > kLeastRss && rss < kShakyPivot);
-    if (!model_.is_complete() && is_cheap(regression_) &&
+    if (!model_.is_complete() && is_cheap(regression_) && regression_.structure().is_scalar() &&
         (!is_sure || prefers_all_columns(regression_))) {
       lower_noise();
     }
@@ -256,7 +262,8 @@ class Route {
   Start start(const Prior& prior) {
     const Norm norm(regression_, settings_.loop.unit_free);
     if (settings_.init == Init::kAuto) {
-      return best_ ? start_near(kernel_, prior, norm, best_->fit) : neutral_start(regression_, prior);
+      return best_ ? start_near(kernel_, prior, norm, best_->fit)
+                   : neutral_start(regression_, prior);
     }
     const Structure& structure = regression_.structure();
     const auto norms = regression_.dictionary().norms().array();
@@ -348,8 +355,9 @@ class Route {
 Incumbent judge(Kernel& kernel, Answer answer) {
   Significance significance = assess(kernel, answer.prior, answer.fit);
   const bool is_testable = significance.holds() && significance.value < kInfinity;
-  const Residual residual =
-      is_testable ? test_residual(kernel, answer.prior, answer.fit, significance) : Residual::kNoise;
+  const Residual residual = is_testable
+                                ? test_residual(kernel, answer.prior, answer.fit, significance)
+                                : Residual::kNoise;
   return {std::move(answer), std::move(significance), residual};
 }
 

@@ -1,6 +1,6 @@
 #include "kernels/block/bounded_net.hpp"
 
-#include "kernels/block/fit.hpp"
+#include "kernels/convex/within_bounds.hpp"
 #include "linalg/kernels.hpp"
 
 namespace icrfast::blocks {

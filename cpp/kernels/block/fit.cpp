@@ -1,6 +1,7 @@
 #include "kernels/block/fit.hpp"
 
-#include "kernels/convex/active_set.hpp"
+#include "kernels/convex/within_bounds.hpp"
+#include "linalg/kernels.hpp"
 
 #include "linalg/cholesky.hpp"
 
@@ -21,21 +22,6 @@ Matrix solve(const Cholesky& factor, Matrix B, Runtime& runtime) {
 }
 
 }  // namespace
-
-// Neighbouring signals are often alike, so a task carries one factor through 64 of them.
-void solve_within(Constraint constraint, const Indices& columns, const Matrix& Q, const Matrix& B,
-                  Matrix& X, Runtime& runtime) {
-  runtime.for_blocks(X.cols(), 64, 10.0 * double(Q.size() * X.cols()), [&](Index first, Index n) {
-    WorkingSet set(constraint);
-    set.columns = columns, set.Q = Q, set.t.setZero(Q.rows());
-    ActiveSet active;
-    for (Index t = first; t < first + n; ++t) {
-      set.b = B.col(t), set.x = X.col(t);
-      active.finish(set, runtime);
-      X.col(t) = set.x;
-    }
-  });
-}
 
 Fit fit_support(Regression& regression, const Prior& prior, Indices support,
                 const Coefficients& near) {
@@ -75,7 +61,12 @@ Fit fit_support(Regression& regression, const Prior& prior, Indices support,
   }
   const Coefficients x = structure.nonzeros(support, Structure::values_of(X));
   if (x.index != support) return blocks::fit_support(regression, prior, x.index, x);
-  Fit fit = evaluate(regression, prior, x);
+  // With many signals the residual is the dearest part, and needed only near an exact fit.
+  const double rss = regression.energy() + (X.array() * (product(Q, X) - 2 * B).array()).sum() -
+                     lam.dot(X.rowwise().squaredNorm());
+  const bool has_digits =
+      rss > kSmallPivot * (1 + X.squaredNorm()) && !regression.dictionary().has_dear_columns();
+  Fit fit = evaluate(structure, prior, x, has_digits ? rss : regression.rss(x));
   fit.log_det = log_det, fit.rank = count(independent);
   return fit;
 }

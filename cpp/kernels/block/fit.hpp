@@ -10,9 +10,4 @@ namespace icrfast::blocks {
 Fit fit_support(Regression& regression, const Prior& prior, Indices support,
                 const Coefficients& near = {});
 
-// Moves each column of X, which must be feasible, to the minimum of xᵀQ x - 2 bᵀx within the bounds
-// of these columns of A.
-void solve_within(Constraint constraint, const Indices& columns, const Matrix& Q, const Matrix& B,
-                  Matrix& X, Runtime& runtime);
-
 }  // namespace icrfast::blocks

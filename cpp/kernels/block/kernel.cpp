@@ -102,7 +102,8 @@ bool BlockKernel::step_freely(const Prior& prior, Fit& fit, Moves moves) {
   const bool has_moved = improve(prior, fit, walk.tableau().support());
   if (has_moved && !pools_all()) return true;
   fit.has_rival = walk.stand_ins().is_close;
-  if (moves == Moves::kSingles || (has_moved && !model_.is_complete()) || !walk.stand_ins().exist || tried_ == fit.support() || off("look"))
+  if (moves == Moves::kSingles || (has_moved && !model_.is_complete()) || !walk.stand_ins().exist ||
+      tried_ == fit.support() || off("look"))
     return false;
   tried_ = fit.support();
   kick_cheapest(walk, prior);
@@ -126,8 +127,10 @@ bool BlockKernel::step_within_bounds(const Prior& prior, Fit& fit) {
   };
 
   std::vector<Move> moves;
+  const Vector gains = tableau.gains({});
   for (Index slot = 0; slot < pool_->size(); ++slot) {
-    const double price = walk.price(slot);
+    const double price =
+        tableau.has(slot) ? walk.price(slot) : prior.rho[units[slot]] - gains[slot];
     if (price < 0)
       moves.push_back(tableau.has(slot) ? Move{price, slot, kNone} : Move{price, kNone, slot});
   }
@@ -136,11 +139,11 @@ bool BlockKernel::step_within_bounds(const Prior& prior, Fit& fit) {
   for (const Index member : members) {
     if (!prior.is_undecided(units[member])) continue;
     regression_.runtime().poll();
-    const Vacancy vacancy = tableau.vacate(member);
+    const Vector in_its_place = tableau.gains(tableau.vacate(member));
     const double exit_price = walk.price(member),
                  bar = tableau.energy(member) > large ? rival_bar : 0;
     for (const Index slot : without(all_indices(pool_->size()), members)) {
-      const double price = exit_price + prior.rho[units[slot]] - tableau.worth(slot, vacancy).gain;
+      const double price = exit_price + prior.rho[units[slot]] - in_its_place[slot];
       if (price < bar) moves.push_back({price, member, slot});
     }
   }

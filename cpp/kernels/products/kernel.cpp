@@ -143,9 +143,9 @@ Vector ProductKernel::surpluses(const Prior& prior, double pivot) const {
   return surplus;
 }
 
-// The fits are rough while rounds gain more than those leave, and only a final refinement goes on. After a round fails to lower f, the
-// pivot is taken as 1, which never overrates an add. Each later failure divides the number of moves
-// by four.
+// The fits are rough while rounds gain more than those leave, and only a final refinement goes on.
+// After a round fails to lower f, the pivot is taken as 1, which never overrates an add. Each later
+// failure divides the number of moves by four.
 Fit ProductKernel::refine(const Prior& prior, const Indices& support, Moves moves) {
   const Structure& structure = regression_.structure();
   Accuracy accuracy = kRoughFit;
@@ -157,8 +157,9 @@ Fit ProductKernel::refine(const Prior& prior, const Indices& support, Moves move
     const double objective = at_.fit(prior).objective;
     const double room = kMovingShare * random_pivot(rank()) * double(regression_.q());
     const double pivot = is_cautious ? 1 : measured_pivot();
-    const Indices moved = sorted_unique(top_indices(
-        structure.n_units(), std::min(most, structure.units_in(Index(room) + 1)), surpluses(prior, pivot)));
+    const Indices moved = sorted_unique(
+        top_indices(structure.n_units(), std::min(most, structure.units_in(Index(room) + 1)),
+                    surpluses(prior, pivot)));
     double gain = 0;
     if (!moved.empty()) {
       const Iterate before = at_;
@@ -180,16 +181,18 @@ Fit ProductKernel::refine(const Prior& prior, const Indices& support, Moves move
   return current(prior);
 }
 
-// Drops the members among these units, and adds the others at the values that their gradients suggest.
+// Drops the members among these units, and adds the others at the values that their gradients
+// suggest.
 void ProductKernel::toggle(const Prior& prior, const Indices& moved, double pivot) {
   const Structure& structure = regression_.structure();
   const Indices entering = without(moved, at_.x().index);
   const Indices units = united(without(at_.x().index, moved), entering);
   const Indices places = regression_.places_of(entering);
-  const Coefficients added{entering, Vector::NullaryExpr(count(places), [&](Index i) {
-                             const Index j = places[i] % regression_.p();
-                             return prior.constraint[j].nearest(at_.gradient()[places[i]] / (pivot + prior.lam[j]));
-                           })};
+  const Coefficients added{
+      entering, Vector::NullaryExpr(count(places), [&](Index i) {
+        const Index j = places[i] % regression_.p();
+        return prior.constraint[j].nearest(at_.gradient()[places[i]] / (pivot + prior.lam[j]));
+      })};
   at_.move_to(units, {units, structure.spread(at_.x(), units) + structure.spread(added, units)});
 }
 
