@@ -10,8 +10,6 @@ namespace {
 
 // Chains mix slowly over more non-zero coefficients than this, where passing does well.
 constexpr Index kManyNonzeros = 64;
-// The columns nearest to y that are checked for copies before any passing.
-constexpr Index kFirstSuspects = 8;
 // Chains that disagree may have found several modes, and passing may settle in just one. So it
 // replaces them only if ‖its mean - theirs‖² is under this share of their total variance.
 constexpr double kMostDisagreement = 0.25;
@@ -54,7 +52,7 @@ Summary infer(Regression& regression, const Hierarchy& hierarchy, const Spans& s
   if (!may_sample || approach == Approach::kSampling) return run(may_sample);
 
   Summary first = run((!is_large_for_sampling(regression) && start().x.size() <= kManyNonzeros) ||
-                      has_near_copies(regression, regression.B().rowwise().norm(), kFirstSuspects,
+                      has_near_copies(regression, regression.B().rowwise().norm(), kFewProbes,
                                       decorrelates_groups(regression, hierarchy)));
   if (first.verdict == Verdict::kConverged) return first;
   Summary second = run(!first.is_sampled);

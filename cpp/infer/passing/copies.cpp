@@ -7,7 +7,7 @@ namespace {
 // which keeps chance ten standard deviations under that. An operator gets fewer probes, since it
 // pays a product for each.
 constexpr double kCopyCosine = 0.7;
-constexpr Index kRowsPerProbed = 200, kMostProbes = 32, kMostDearProbes = 8;
+constexpr Index kRowsPerProbed = 200, kMostProbes = 32;
 
 }  // namespace
 
@@ -18,7 +18,7 @@ bool has_near_copies(Regression& regression, const Array& importance, Index n_su
   const Structure& structure = regression.structure();
   const Indices suspects = top_indices(regression.p(), n_suspects, importance);
   const bool is_dear = regression.dictionary().has_dear_columns() || regression.goes_by_products();
-  const Index n = std::min(count(suspects), is_dear ? kMostDearProbes : kMostProbes);
+  const Index n = std::min(count(suspects), is_dear ? kFewProbes : kMostProbes);
   if (n == 0) return false;
   const Index n_probed = std::min(count(suspects), n * (1 + regression.q() / kRowsPerProbed));
   regression.runtime().require_memory(3.0 * double(n * regression.p()), n);

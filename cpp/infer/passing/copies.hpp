@@ -5,6 +5,9 @@
 
 namespace icrfast {
 
+// So many probes cost little on any A.
+inline constexpr Index kFewProbes = 8;
+
 // Whether a column of A is much like one of those with the greatest `importance`, which is 0 for a
 // column that does not matter. With spares_groups, a copy in its own unit does not count. It takes
 // a pass or two.

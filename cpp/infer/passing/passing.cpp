@@ -14,7 +14,9 @@ namespace {
 constexpr double kExactStep = 0.7, kSharedStep = 0.9;
 constexpr double kTurnBack = 0.5, kStepFall = 0.7, kLeastPassingStep = 0.1;
 // The limit on d_j / τ_j, and on the excess variance that matched() adds to a column, over its τ_j.
-constexpr double kWidestPassingSite = 100, kMostExcess = 0.9;
+// A fixed prior gets no such excess, which would stall it, and needs a lower limit not to
+// oscillate.
+constexpr double kWidestPassingSite = 100, kMostExcess = 0.9, kWidestFixedSite = 10;
 // Settled: an undamped step would change the means by under kSettled Σ variance, in squares, and
 // log Σ variance by under √kSettled. At kAtRest, the support is clear.
 constexpr double kSettled = 2e-4, kAtRest = 1e-2;
@@ -137,12 +139,15 @@ class Passing {
         return summary(x, cavities, is_sound ? Verdict::kConverged : Verdict::kUnsettled);
       }
       if (spectrum_ && spectrum_->n_products() > kProductsPerIteration * max_iter) break;
+      if (fixed_slab_) {
+        sites.move(matched(x, cavities), cavities, step, kWidestFixedSite);
+        continue;
+      }
       if ((move * last_move).sum() < -kTurnBack * last_move.square().sum()) {
         step = std::max(step * kStepFall, kLeastPassingStep);
       }
       last_move = move;
       sites.move(matched(x, cavities), cavities, step, kWidestPassingSite);
-      if (fixed_slab_) continue;
       is_waiting &= n < 2 * kIterationsToRest && (n == 0 || change > kAtRest * square(step));
       const double rise = is_patient() ? kBoundedNoiseRise : kMostNoiseChange;
       learn_floor(x, cavities, step, is_waiting ? 1 : rise);
@@ -180,8 +185,9 @@ class Passing {
       spectrum_->level(x.variance);
       return x;
     }
-    const Array shared = Matrix::Map(x.variance.data(), p_, n_).rowwise().mean();
-    const Array slope = shared.replicate(n_, 1) / cavities.tau, own = slope.min(inclusions(x));
+    x.variance = Vector(Matrix::Map(x.variance.data(), p_, n_).rowwise().mean()).replicate(n_, 1);
+    if (fixed_slab_) return x;
+    const Array slope = x.variance / cavities.tau, own = slope.min(inclusions(x));
     const Array room = hierarchy_.liveness().replicate(n_, 1) * (1 - own);
     const double excess = (slope - own).sum() / (room.sum() + 1);
     x.variance = (own + std::min(excess, kMostExcess) * room) * cavities.tau;
