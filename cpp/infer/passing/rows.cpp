@@ -83,8 +83,9 @@ void Rows::restore(Marginals& x, Array jumps) const {
     auto table = Matrix::Map(values.data(), rows_.rows(), Y_.cols());
     for (Index g = 0; g < count(bases_); ++g) {
       const Indices own = structure_.columns({g});
-      table(own, Eigen::all) =
+      const Matrix turned =
           product(are_variances ? bases_[g].cwiseAbs2() : bases_[g], take_rows(table, own));
+      for (Index i = 0; i < count(own); ++i) table.row(own[i]) = turned.row(i);
     }
   };
   x.variance -= jumps.square();
