@@ -3,17 +3,9 @@
 // loops stands beside those loops.
 #pragma once
 
-#include <cstdlib>
-#include <cstring>
-
 #include "data/regression.hpp"
 
 namespace icrfast {
-
-inline bool off(const char* name) {
-  static const char* list = std::getenv("OFF");
-  return list && std::strstr(list, name);
-}
 
 // STATISTICS
 
@@ -31,6 +23,9 @@ inline constexpr double kCaution = 1.2;
 // Signal that was missed passes for noise, and keeps itself out. So the convex fallback multiplies
 // σ² and λ by this.
 inline constexpr double kLoweredNoise = 0.25;
+// Annealing halves the prices from this many times ρ. Refinement alone mends up to kFewUnits.
+inline constexpr double kHighestPriceFactor = 16;
+inline constexpr Index kFewUnits = 4;
 // A support that refinement leaves unchanged is preferred unless it scores this much worse, since
 // its estimates then depend on it alone.
 inline constexpr double kWorthOfHolding = 1;
@@ -102,7 +97,7 @@ bool is_large_operator(const AnyMatrix& A) {
 
 // The passes over the rounded copy that the default route takes: two if κ p is under q / 50, and
 // else about four.
-inline double expected_glances(double kappa, double width_over_height) {
+inline double expected_rough_passes(double kappa, double width_over_height) {
   return kappa * width_over_height * 50 < 1 ? 2 : 4;
 }
 

@@ -70,10 +70,10 @@ py::tuple price_moves(const Operand& A, const py::array& y, const Vector& lam, c
 }
 
 // (unit A)ᵀ r from the rounded copy, if there is one, and the bound on its error.
-py::tuple glance(const Dictionary& A, const Vector& r, PythonHost& host) {
+py::tuple approximate_correlations(const Dictionary& A, const Vector& r, PythonHost& host) {
   Gradient g;
-  host.run([&](Runtime& runtime) { g = A.glance(r, runtime); });
-  return py::make_tuple(std::move(g.value), g.blur);
+  host.run([&](Runtime& runtime) { g = A.approximate_correlations(r, runtime); });
+  return py::make_tuple(std::move(g.value), g.max_error);
 }
 
 }  // namespace
@@ -81,7 +81,7 @@ py::tuple glance(const Dictionary& A, const Vector& r, PythonHost& host) {
 void bind_internals(py::module_& module) {
   py::module_ internals = module.def_submodule("internals");
   bind_cholesky(internals);
-  internals.def("glance", &glance);
+  internals.def("approximate_correlations", &approximate_correlations);
   internals.def("price_moves", &price_moves);
 }
 

@@ -40,14 +40,14 @@ using Recover =
 // Returns the records, and what they share. A complete model's prices for blocks are returned only
 // for the first signal.
 py::tuple recover_all(const Operand& A, const py::array& y, const Given& given,
-                      const py::object& warm_start, double n_glances, bool in_order,
+                      const py::object& warm_start, double n_rough_passes, bool in_order,
                       PythonHost& host, const Recover& recover) {
   const Signals signals = signals_of(y);
   const WarmStarts warm(warm_start);
   std::vector<Record> records;
   Columnwise shared;
   host.run([&](Runtime& runtime) {
-    Batch batch(A, signals, runtime, n_glances, given.blocks.get(), Reading::kCheapest);
+    Batch batch(A, signals, runtime, n_rough_passes, given.blocks.get(), Reading::kCheapest);
     const Model model(given, batch.structure(), batch.dictionary(), runtime);
     shared = {model, batch.dictionary()};
     records.resize(batch.size());
@@ -74,13 +74,13 @@ py::tuple icr(const Operand& A, const py::array& y, const Given& given, InitOpti
   Settings settings = make_settings(given, std::move(init), refine, solver, tol, max_iter);
   settings.deadline = Budget(time_limit).next_of(1);
   const double aspect = std::visit([](auto& M) { return double(M->p()) / double(M->q()); }, A);
-  const double n_glances =
+  const double n_rough_passes =
       settings.init != Init::kAuto
-          ? kManyGlances
-          : expected_glances(given.kappa.size() > 0 ? given.kappa.mean() : kInfinity, aspect);
+          ? kManyRoughPasses
+          : expected_rough_passes(given.kappa.size() > 0 ? given.kappa.mean() : kInfinity, aspect);
   const bool watched = !callback.is_none();
   return recover_all(
-      A, y, given, warm_start, n_glances, watched, host,
+      A, y, given, warm_start, n_rough_passes, watched, host,
       [&](Index i, Index, Regression& regression, const Model& model, const Coefficients& warm) {
         const auto show = [&](const Loop& loop) {
           const Record now = report(regression, model, loop);
@@ -97,7 +97,7 @@ py::tuple search_all(const Operand& A, const py::array& y, const Given& given,
                      std::uint64_t seed, PythonHost& host) {
   const Budget budget(time_limit);
   return recover_all(
-      A, y, given, warm_start, kManyGlances, time_limit.has_value(), host,
+      A, y, given, warm_start, kManyRoughPasses, time_limit.has_value(), host,
       [&](Index i, Index n, Regression& regression, const Model& model, const Coefficients& warm) {
         return search(regression, model, {seed, budget.next_of(n - i)}, warm);
       });
@@ -129,7 +129,7 @@ py::tuple weighted_elastic_net(const Operand& A, const py::array& y, const Vecto
   std::vector<Coefficients> answers(signals.n);
   std::atomic<bool> is_accurate{true};
   host.run([&](Runtime& runtime) {
-    Batch batch(A, signals, runtime, kManyGlances);
+    Batch batch(A, signals, runtime, kManyRoughPasses);
     const Vector ridge = unit_lam(lam, batch.dictionary());
     const auto scales = batch.dictionary().scales().array();
     const Vector scaled = (scales > 0).select(weights.array() * scales / 2, kInfinity);
@@ -152,7 +152,7 @@ py::tuple icr_path(const Operand& A, const py::array& y, const Given& given, Ind
   std::vector<Coefficients> answers;
   Matrix scores;
   host.run([&](Runtime& runtime) {
-    Batch batch(A, signals, runtime, kManyGlances, given.blocks.get(), Reading::kCheapest);
+    Batch batch(A, signals, runtime, kManyRoughPasses, given.blocks.get(), Reading::kCheapest);
     const Model model(given, batch.structure(), batch.dictionary(), runtime);
     batch.for_each(true, [&](Index, Regression& regression) {
       const Constraint constraint = model.constraint(regression);

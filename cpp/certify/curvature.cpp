@@ -6,18 +6,18 @@
 namespace icrfast {
 namespace {
 
-// An open column puts this share of its λ into the room that all columns compete for.
+// An undecided column puts this share of its λ into the room that all columns compete for.
 constexpr double kLentShare = 0.1;
-// The weight w of an open column in each sweep, from nothing and from an ancestor's d. Weights that
-// start low keep the first columns from taking all the room.
+// The weight w of an undecided column in each sweep, from nothing and from an ancestor's d. Weights
+// that start low keep the first columns from taking all the room.
 const std::vector<double> kColdWeights{0.05, 0.2, 0.6, 1.5, 3}, kWarmWeights{0.5, 1};
 // A warm start gives back this share, to have room to move in.
 constexpr double kReturnedShare = 0.2;
 // The bound gains ρ z (1 - z) per unit of log d, at a relaxed indicator z. At z = 1/2 a column
 // weighs this many times more than at 0 or 1.
 constexpr double kFractionalWeight = 6;
-// A paid column needs only enough d to keep its term of the bound finite.
-constexpr double kPaidWeight = 1e-4;
+// A fixed-in column needs only enough d to keep its term of the bound finite.
+constexpr double kFixedInWeight = 1e-4;
 // Rank-one updates that are applied together, as a matrix product.
 constexpr Index kDelayedUpdates = 16;
 
@@ -47,10 +47,10 @@ void share_out(Matrix& H, Vector& s, const Array& w, Runtime& runtime) {
 }
 
 Array relative_weights(const Prior& prior, const Node& node, const Indices& live) {
-  Array weights = take(node.is_open, live);
+  Array weights = take(node.is_undecided, live);
   for (Index i = 0; node.curvature && i < node.x.size(); ++i) {
     const Index j = node.x.index[i];
-    if (!node.is_open[j]) continue;
+    if (!node.is_undecided[j]) continue;
     const double z = envelope_of(node, prior, j).share(node.x.value[i]);
     weights[place_of(live, j)] += kFractionalWeight * 4 * z * (1 - z);
   }
@@ -71,8 +71,8 @@ bool renew_curvature(Regression& regression, const Prior& prior, Node& node) {
 
   // d = kept + s. The room is R = AᵀA + Λ - diag(kept), less all that rounding can add to its
   // eigenvalues, here and in a factor.
-  const Array is_open = take(node.is_open, live), lam = take(prior.lam, live);
-  const Array kept = (1 - kLentShare) * is_open * lam;
+  const Array is_undecided = take(node.is_undecided, live), lam = take(prior.lam, live);
+  const Array kept = (1 - kLentShare) * is_undecided * lam;
   const Vector diagonal = 1 + (lam - kept) - 4 * double(m) * product_error(regression);
   Matrix room(m, m);
   regression.extend_gram(live, 0, room);
@@ -84,7 +84,7 @@ bool renew_curvature(Regression& regression, const Prior& prior, Node& node) {
 
   Vector s = Vector::Zero(m);
   for (Index i = 0; node.curvature && i < m; ++i) {
-    s[i] = is_open[i] * (1 - kReturnedShare) * (curvature_of(node, prior, live[i]) - kept[i]);
+    s[i] = is_undecided[i] * (1 - kReturnedShare) * (curvature_of(node, prior, live[i]) - kept[i]);
   }
   if (!has_room_for(s)) return false;
   Matrix H = Matrix::Identity(m, m);
@@ -92,7 +92,7 @@ bool renew_curvature(Regression& regression, const Prior& prior, Node& node) {
   factor.backward_rows(H, runtime);
   const Array relative = relative_weights(prior, node, live);
   for (const double weight : sweeps_for(node)) {
-    share_out(H, s, (weight * relative).max(kPaidWeight), runtime);
+    share_out(H, s, (weight * relative).max(kFixedInWeight), runtime);
   }
 
   // Only this test vouches for d, so the sweeps may be as rough as they like.

@@ -6,7 +6,7 @@
 //
 // is a convex function plus one term for each column. The larger d_j is, the less that term loses
 // to its envelope. D = Λ always serves. Fewer columns than rows leave room for more, and the room
-// grows as columns are excluded or paid.
+// grows as columns are excluded or fixed in.
 #pragma once
 
 #include "certify/envelope.hpp"
@@ -25,7 +25,7 @@ inline double curvature_of(const Node& node, const Prior& prior, Index j) {
   return node.curvature ? node.curvature->value[place_of(node.curvature->index, j)] : prior.lam[j];
 }
 inline double price_of(const Node& node, const Prior& prior, Index j) {
-  return node.is_open[j] ? prior.rho[j] : 0;
+  return node.is_undecided[j] ? prior.rho[j] : 0;
 }
 inline Envelope envelope_of(const Node& node, const Prior& prior, Index j) {
   return {curvature_of(node, prior, j), price_of(node, prior, j), prior.constraint[j]};

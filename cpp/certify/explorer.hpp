@@ -22,7 +22,7 @@ class Explorer {
   Explorer(const Explorer&) = delete;
 
   // Drops every part of the node whose f cannot be under `share` of the best f known. If a deadline
-  // ends this, the node keeps its paid and open columns, and can be explored again.
+  // ends this, the node keeps its fixed-in and undecided columns, and can be explored again.
   Explored explore(Node& node, double best, double share);
 
  private:

@@ -18,7 +18,7 @@ constexpr int kMostRenewals = 100, kMostNewtonSteps = 100;
 
 // Whether a bound is near enough to the best that its node can give. A leaf gets no second chance.
 bool is_near_enough(const Node& node, double bound, double best, double cutoff) {
-  return bound >= cutoff || (node.n_open > 0 && best - bound < kSolvedShare * (cutoff - best));
+  return bound >= cutoff || (node.n_undecided > 0 && best - bound < kSolvedShare * (cutoff - best));
 }
 
 }  // namespace
@@ -103,13 +103,14 @@ void Relaxation::descend(const Node& node, double cutoff) {
 Dual Relaxation::bound_on_set(const Node& node) const {
   const double error = gradient_error();
   Dual dual{regression_.energy() + set_.quadratic() + node.fees - rounding(), {}, {}};
-  dual.open.reserve(node.n_open), dual.surplus.reserve(node.n_open);
+  dual.undecided.reserve(node.n_undecided), dual.surplus.reserve(node.n_undecided);
   for (Index i = 0; i < set_.size(); ++i) {
     const Envelope& envelope = set_.envelopes[i];
     const double g = set_.convex_gradient(i), x = set_.x[i];
     const double surplus = greatest_gain(envelope.range, g, envelope.d, error) - envelope.rho;
     dual.bound += x * (2 * g - envelope.d * x) - std::max(surplus, 0.0);
-    if (envelope.rho > 0) dual.open.push_back(set_.columns[i]), dual.surplus.push_back(surplus);
+    if (envelope.rho > 0)
+      dual.undecided.push_back(set_.columns[i]), dual.surplus.push_back(surplus);
   }
   return dual;
 }
@@ -117,7 +118,8 @@ Dual Relaxation::bound_on_set(const Node& node) const {
 // Adds the terms of the live columns outside the set. Returns those that most need to be in it.
 Indices Relaxation::add_outsiders(const Node& node, Dual& dual) {
   const auto is_held = [&](Index j) { return holds_[j]; };
-  if (count(dual.open) == node.n_open && std::all_of(node.paid.begin(), node.paid.end(), is_held)) {
+  if (count(dual.undecided) == node.n_undecided &&
+      std::all_of(node.fixed_in.begin(), node.fixed_in.end(), is_held)) {
     return {};
   }
   Indices outsiders = node.live();
@@ -125,16 +127,19 @@ Indices Relaxation::add_outsiders(const Node& node, Dual& dual) {
   const Index n = count(outsiders);
 
   const double error = gradient_error();
-  const auto surplus_at = [&](Index j, double g, double blur) {
-    return greatest_gain(prior_.constraint[j], g, curvature_of(node, prior_, j), error + blur) -
+  const auto surplus_at = [&](Index j, double g, double max_error) {
+    return greatest_gain(prior_.constraint[j], g, curvature_of(node, prior_, j),
+                         error + max_error) -
            price_of(node, prior_, j);
   };
-  // A glance settles the columns that have no surplus, whatever its rounding hides.
+  // An approximate gradient rules out the columns that have no surplus, whatever its rounding
+  // hides.
   Gradient rough{Vector(), kInfinity};
-  if (!are_few(outsiders)) rough = regression_.glance_at(node.x);
-  Vector g = rough.blur < kInfinity ? take(rough.value, outsiders) : Vector::Zero(n), surplus(n);
-  for (Index i = 0; i < n; ++i) surplus[i] = surplus_at(outsiders[i], g[i], rough.blur);
-  if (rough.blur > 0) {
+  if (!are_few(outsiders)) rough = regression_.approximate_gradient(node.x);
+  Vector g = rough.max_error < kInfinity ? take(rough.value, outsiders) : Vector::Zero(n),
+         surplus(n);
+  for (Index i = 0; i < n; ++i) surplus[i] = surplus_at(outsiders[i], g[i], rough.max_error);
+  if (rough.max_error > 0) {
     const Indices unsure = indices_where(n, [&](Index i) { return surplus[i] > 0; });
     g(unsure) = gradient_on(take(outsiders, unsure), node.x);
     for (const Index i : unsure) surplus[i] = surplus_at(outsiders[i], g[i], 0);
@@ -143,7 +148,7 @@ Indices Relaxation::add_outsiders(const Node& node, Dual& dual) {
   Ranked violators;
   for (Index i = 0; i < n; ++i) {
     const Index j = outsiders[i];
-    if (node.is_open[j]) dual.open.push_back(j), dual.surplus.push_back(surplus[i]);
+    if (node.is_undecided[j]) dual.undecided.push_back(j), dual.surplus.push_back(surplus[i]);
     if (surplus[i] <= 0) continue;
     dual.bound -= surplus[i];
     const Envelope envelope = envelope_of(node, prior_, j);

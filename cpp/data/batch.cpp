@@ -15,16 +15,17 @@ constexpr double kCachedEntries = 2e6;
 
 }  // namespace
 
-Batch::Batch(const Operand& A, Signals signals, Runtime& runtime, double n_glances,
+Batch::Batch(const Operand& A, Signals signals, Runtime& runtime, double n_rough_passes,
              const Structure* blocks, Reading reading)
     : signals_(std::move(signals)),
       structure_(blocks ? *blocks : Structure(std::visit([](auto& M) { return M->p(); }, A))),
       runtime_(runtime),
-      takes_glances_(n_glances > 0 && !blocks) {
+      uses_rounded_copy_(n_rough_passes > 0 && !blocks) {
   const bool tries_products =
       reading == Reading::kCheapest && std::visit([](auto& M) { return is_large_operator(*M); }, A);
   const bool by_products = tries_products || reading == Reading::kProducts;
-  open(A, takes_glances_ ? n_glances : 0, by_products ? Access::kProducts : Access::kColumns);
+  open(A, uses_rounded_copy_ ? n_rough_passes : 0,
+       by_products ? Access::kProducts : Access::kColumns);
   if (tries_products && has_alike_columns(*dictionary_, runtime)) {
     const bool has_norms = std::holds_alternative<std::shared_ptr<Dictionary>>(A);
     if (has_norms || price_of_norms(*dictionary_) <= kNormsForAlike) {
@@ -44,11 +45,11 @@ Batch::Batch(const Operand& A, Signals signals, Runtime& runtime, double n_glanc
   }
 }
 
-void Batch::open(const Operand& A, double n_glances, Access access) {
+void Batch::open(const Operand& A, double n_rough_passes, Access access) {
   if (const auto* design = std::get_if<std::shared_ptr<Design>>(&A)) {
     const Vector y = Signal(signals_.column(0)).unit;
     dictionary_ = std::make_shared<Dictionary>(*design, y, first_b_, runtime_,
-                                               n_glances * double(size()), access);
+                                               n_rough_passes * double(size()), access);
     return;
   }
   dictionary_ = std::get<std::shared_ptr<Dictionary>>(A);
@@ -110,11 +111,11 @@ void Batch::for_each(bool in_order, const std::function<void(Index, Regression&)
     return solve_one(0, signal(0), {std::move(first_b_)}, A.columns(runtime_), nullptr);
   }
   // A pass over the rounded copy is too short to be worth sharing.
-  if (takes_glances_ && A.has_rounded_copy()) {
+  if (uses_rounded_copy_ && A.has_rounded_copy()) {
     const bool is_spread = !in_order && size() >= runtime_.n_threads();
     return runtime_.parallel_for(size(), is_spread ? kInfinity : 0, [&](Index i) {
       Signal y = signal(i);
-      Gradient b = A.glance(y.unit, runtime_);
+      Gradient b = A.approximate_correlations(y.unit, runtime_);
       solve_one(i, std::move(y), std::move(b), A.columns(runtime_), nullptr);
     });
   }

@@ -15,17 +15,18 @@ struct Signals {
   std::function<Vector(Index)> column;  // Any thread may call it.
 };
 
-// The glances (passes over the rounded copy) expected of a solve that iterates on all columns.
-inline constexpr double kManyGlances = 8;
+// The passes over the rounded copy expected of a solve that iterates on all columns.
+inline constexpr double kManyRoughPasses = 8;
 
 // How a call wants to read an operator. Any other A is read by columns.
 enum class Reading { kColumns, kProducts, kCheapest };
 
 class Batch {
  public:
-  // Takes the first pass over A, unless it is prepared. `n_glances` is the number expected of each
-  // solve. If it is 0, each Regression has an exact Aᵀy from the start, so threads may share it.
-  Batch(const Operand& A, Signals signals, Runtime& runtime, double n_glances = 0,
+  // Takes the first pass over A, unless it is prepared. `n_rough_passes` is the number expected of
+  // each solve. If it is 0, each Regression has an exact Aᵀy from the start, so threads may share
+  // it.
+  Batch(const Operand& A, Signals signals, Runtime& runtime, double n_rough_passes = 0,
         const Structure* blocks = nullptr, Reading reading = Reading::kColumns);
 
   const Dictionary& dictionary() const { return *dictionary_; }
@@ -37,7 +38,7 @@ class Batch {
   void for_each(bool in_order, const std::function<void(Index, Regression&)>& solve);
 
  private:
-  void open(const Operand& A, double n_glances, Access access);
+  void open(const Operand& A, double n_rough_passes, Access access);
   Signal signal(Index i) const;
   // Signals first ... first + n - 1 in unit scale, and their correlations, from one pass.
   std::pair<std::vector<Signal>, Matrix> load(Index first, Index n) const;
@@ -45,7 +46,7 @@ class Batch {
   Signals signals_;
   const Structure structure_;
   Runtime& runtime_;
-  bool takes_glances_;
+  bool uses_rounded_copy_;
   std::shared_ptr<Dictionary> dictionary_;
   Vector first_b_;  // The first signal's correlations, if the first pass was taken here.
 };

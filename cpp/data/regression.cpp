@@ -37,7 +37,7 @@ Regression Regression::fork() const {
 
 Regression Regression::remainder(const Coefficients& x) {
   Signal rest(residual(x));
-  Gradient b = n() == 1 ? glance(rest.unit) : Gradient{correlate(rest.unit)};
+  Gradient b = n() == 1 ? approximate_correlations(rest.unit) : Gradient{correlate(rest.unit)};
   rest.norm *= y_unit();
   Regression other(dictionary_, structure_, std::move(rest), std::move(b), columns_, runtime_,
                    queue_);
@@ -46,15 +46,15 @@ Regression Regression::remainder(const Coefficients& x) {
 }
 
 const Vector& Regression::b() const {
-  if (b_.blur > 0) {
+  if (b_.max_error > 0) {
     correlate(y(), b_.value);
-    b_.blur = 0;
+    b_.max_error = 0;
   }
   return b_.value;
 }
 
 Vector Regression::b(const Indices& chosen) {
-  if (b_.blur == 0 || are_worth_a_pass(chosen)) return take(b(), chosen);
+  if (b_.max_error == 0 || are_worth_a_pass(chosen)) return take(b(), chosen);
   return columns_->correlate(chosen, y());
 }
 
@@ -135,18 +135,18 @@ Vector Regression::gradient(const Coefficients& x) {
   return correlate(residual(x));
 }
 
-Gradient Regression::glance(ConstVectorRef r) const {
+Gradient Regression::approximate_correlations(ConstVectorRef r) const {
   runtime_.count_step();
-  if (!queue_) return dictionary_.glance(r, runtime_);
+  if (!queue_) return dictionary_.approximate_correlations(r, runtime_);
   Gradient g{Vector(p())};
   queue_->correlate(r, g.value);
   return g;
 }
 
-Gradient Regression::glance_at(const Coefficients& x) {
+Gradient Regression::approximate_gradient(const Coefficients& x) {
   if (x.size() == 0) return b_;
   const bool is_exact = !structure_.is_scalar() || gram_.has_all(x.index);
-  return is_exact ? Gradient{gradient(x)} : glance(residual(x));
+  return is_exact ? Gradient{gradient(x)} : approximate_correlations(residual(x));
 }
 
 bool Regression::are_worth_a_pass(const Indices& chosen) const {

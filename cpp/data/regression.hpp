@@ -96,8 +96,8 @@ class Regression {
   Vector gradient(const Coefficients& x);
 
   // Aᵀr, and the gradient at x, from the rounded copy if there is one. They serve to rank columns.
-  Gradient glance(ConstVectorRef r) const;
-  Gradient glance_at(const Coefficients& x);
+  Gradient approximate_correlations(ConstVectorRef r) const;
+  Gradient approximate_gradient(const Coefficients& x);
   // Makes g, the gradient at x, exact for each j with matters(j). Returns whether there was any.
   template <class Matters>
   bool sharpen(Gradient& g, const Coefficients& x, const Matters& matters) {

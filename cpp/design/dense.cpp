@@ -47,9 +47,9 @@ class Dense final : public DenseSource<T> {
   }
 
   std::shared_ptr<const Rounded> survey_and_round(ConstVectorRef y, VectorRef correlations,
-                                                  VectorRef norms, double n_glances,
+                                                  VectorRef norms, double n_rough_passes,
                                                   Runtime& runtime) const override {
-    const std::shared_ptr<Rounded> copy = room_for_copy(n_glances, runtime);
+    const std::shared_ptr<Rounded> copy = room_for_copy(n_rough_passes, runtime);
     survey(y, correlations, norms, copy.get(), runtime);
     return copy;
   }
@@ -135,14 +135,14 @@ class Dense final : public DenseSource<T> {
     }
   }
 
-  std::shared_ptr<Rounded> room_for_copy(double n_glances, Runtime& runtime) const {
+  std::shared_ptr<Rounded> room_for_copy(double n_rough_passes, Runtime& runtime) const {
     const double bytes = double(q()) * p() * sizeof(T), per_column = Rounded::bytes_per_column(q());
     const bool overlaps = std::abs(line_stride()) < (by_columns() ? q() : p());
     if (!is_resident_ || overlaps || bytes < kLeastRoundedBytes || q() < kLeastRoundedRows)
       return nullptr;
     const auto affordable = Index(kRoundedShare * bytes / per_column);
     const Index n = std::min(p(), affordable / Rounded::kPanel * Rounded::kPanel);
-    const double saved = n_glances * double(n) * (double(q()) * sizeof(T) - per_column);
+    const double saved = n_rough_passes * double(n) * (double(q()) * sizeof(T) - per_column);
     if (saved < kRoundingCost * double(q()) * n || !runtime.can_spare(double(n) * per_column))
       return nullptr;
     std::unique_ptr<Design> rest;
@@ -180,12 +180,12 @@ class Dense final : public DenseSource<T> {
       for (Index j = left; j < left + width; ++j) {
         if (is_safe_norm(norms[j] = std::sqrt(norms[j]))) continue;
         runtime.poll();
-        norms[j] = careful_norm(j);
+        norms[j] = scaled_norm(j);
       }
     });
   }
 
-  double careful_norm(Index j) const {
+  double scaled_norm(Index j) const {
     Vector column(q());
     for (Index i = 0; i < q(); ++i) column[i] = data_[i * row_stride_ + j * column_stride_];
     return safe_norm(column);

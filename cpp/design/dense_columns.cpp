@@ -22,7 +22,7 @@ class DenseColumns final : public Columns {
 
   void gram(const Indices& left, const Indices& right, MatrixRef out) override {
     load({&left, &right});
-    const View a = view(left), b = view(right);
+    const Pointers a = pointers_to(left), b = pointers_to(right);
     const double work = double(out.size()) * q_ / std::min<Index>(count(right) + 1, 8);
     // Long columns make for long tasks, so the right side is split too, to keep polling frequent.
     const Index breadth = kColumnsPerTask * (1 + (Index{1} << 16) / q_);
@@ -40,7 +40,7 @@ class DenseColumns final : public Columns {
 
   void gram_of_runs(const Indices& chosen, const Indices& widths, double* out) override {
     load({&chosen});
-    const View a = view(chosen);
+    const Pointers a = pointers_to(chosen);
     Index first = 0;
     for (const Index m : widths) {
       runtime_.poll_after(double(q_) * m * m);
@@ -55,7 +55,7 @@ class DenseColumns final : public Columns {
 
   Vector correlate(const Indices& chosen, ConstVectorRef r) override {
     load({&chosen});
-    const View a = view(chosen);
+    const Pointers a = pointers_to(chosen);
     Vector out(count(chosen));
     runtime_.for_blocks(out.size(), kColumnsPerTask, double(out.size()) * q_,
                         [&](Index i, Index n) {
@@ -66,7 +66,7 @@ class DenseColumns final : public Columns {
 
   void subtract(const Coefficients& x, VectorRef r) override {
     load({&x.index});
-    const View a = view(x.index);
+    const Pointers a = pointers_to(x.index);
     const Vector weights = x.value.cwiseProduct(a.scales);
     runtime_.for_blocks(q_, kRowsPerTask, double(x.size()) * q_, [&](Index first, Index n) {
       std::vector<const T*> parts = a.pointers;
@@ -78,7 +78,7 @@ class DenseColumns final : public Columns {
   Matrix dense(const Indices& chosen) override {
     runtime_.require_memory(2.0 * q_ * count(chosen), count(chosen));
     load({&chosen});
-    const View a = view(chosen);
+    const Pointers a = pointers_to(chosen);
     Matrix out(q_, count(chosen));
     for (Index j = 0; j < out.cols(); ++j) {
       out.col(j) =
@@ -92,7 +92,7 @@ class DenseColumns final : public Columns {
   using Block = Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic>;
 
   // Unit column i is scales[i] times the data at pointers[i].
-  struct View {
+  struct Pointers {
     std::vector<const T*> pointers;
     Vector scales;
     Lines<T> lines() const { return Lines<T>(pointers); }
@@ -106,8 +106,8 @@ class DenseColumns final : public Columns {
     return is_extreme(j) ? nullptr : source_.in_place(j);
   }
 
-  View view(const Indices& chosen) const {
-    View columns{std::vector<const T*>(chosen.size()), Vector(count(chosen))};
+  Pointers pointers_to(const Indices& chosen) const {
+    Pointers columns{std::vector<const T*>(chosen.size()), Vector(count(chosen))};
     for (Index i = 0; i < count(chosen); ++i) {
       columns.pointers[i] = find(chosen[i]);
       columns.scales[i] = is_extreme(chosen[i]) ? 1 : scales_[chosen[i]];

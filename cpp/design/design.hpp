@@ -57,9 +57,11 @@ class Design {
   virtual void survey(ConstVectorRef y, VectorRef correlations, VectorRef norms,
                       Runtime& runtime) const = 0;
   // The same, and from that one reading a rounded copy (rounded.hpp). It is null unless this kind
-  // of A can have one, memory allows, and `n_glances` passes over the copy would repay making it.
+  // of A can have one, memory allows, and `n_rough_passes` passes over the copy would repay making
+  // it.
   virtual std::shared_ptr<const Rounded> survey_and_round(ConstVectorRef y, VectorRef correlations,
-                                                          VectorRef norms, double /*n_glances*/,
+                                                          VectorRef norms,
+                                                          double /*n_rough_passes*/,
                                                           Runtime& runtime) const {
     survey(y, correlations, norms, runtime);
     return nullptr;

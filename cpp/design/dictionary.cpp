@@ -16,13 +16,13 @@ constexpr double kSmallestNorm = 1e-300;
 }  // namespace
 
 Dictionary::Dictionary(std::shared_ptr<const Design> design, ConstVectorRef y, Vector& correlations,
-                       Runtime& runtime, double n_glances, Access access)
+                       Runtime& runtime, double n_rough_passes, Access access)
     : design_(std::move(design)), access_(access), norms_(p()) {
   correlations.resize(p());
   if (access != Access::kColumns) {
     design_->survey_roughly(y, correlations, norms_, runtime);
   } else if (p() > kWidestGram) {
-    rounded_ = design_->survey_and_round(y, correlations, norms_, n_glances, runtime);
+    rounded_ = design_->survey_and_round(y, correlations, norms_, n_rough_passes, runtime);
   } else {
     design_->survey(y, correlations, norms_, runtime);
   }
@@ -43,14 +43,14 @@ Dictionary::Dictionary(std::shared_ptr<const Design> design, ConstVectorRef y, V
 }
 
 // By Cauchy-Schwarz, the error in a_jᵀr is at most that of a_j times ‖r‖.
-Gradient Dictionary::glance(ConstVectorRef r, Runtime& runtime) const {
+Gradient Dictionary::approximate_correlations(ConstVectorRef r, Runtime& runtime) const {
   const std::shared_ptr<const Rounded> copy = std::atomic_load(&rounded_);
   const double norm = r.norm();
   Gradient g{Vector(p())};
   if (copy && norm > 0) {
     copy->correlate(r / norm, g.value, runtime);
     g.value.array() *= norm * scales_.array();
-    g.blur = rounding_error_ * norm;
+    g.max_error = rounding_error_ * norm;
   } else {
     correlate(r, g.value, runtime);
   }

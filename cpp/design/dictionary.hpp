@@ -8,10 +8,11 @@ namespace icrfast {
 // The widest A whose whole Gram matrix is ever formed: 128 MB.
 inline constexpr Index kWidestGram = 4096;
 
-// (unit A)ᵀ r. `blur` bounds the error of each entry, and is 0 unless the rounded copy gave them.
+// (unit A)ᵀ r. `max_error` bounds the error of each entry, and is 0 unless the rounded copy gave
+// them.
 struct Gradient {
   Vector value;
-  double blur = 0;
+  double max_error = 0;
 };
 
 // How the solvers read A.
@@ -25,10 +26,10 @@ enum class Access {
 class Dictionary {
  public:
   // Takes the first pass over A, and leaves (unit A)ᵀ y in `correlations`. Throws
-  // std::invalid_argument if A is not finite. Makes a rounded copy if `n_glances` calls of glance()
-  // would repay it.
+  // std::invalid_argument if A is not finite. Makes a rounded copy if `n_rough_passes` calls of
+  // approximate_correlations() would repay it.
   Dictionary(std::shared_ptr<const Design> design, ConstVectorRef y, Vector& correlations,
-             Runtime& runtime, double n_glances = 0, Access access = Access::kColumns);
+             Runtime& runtime, double n_rough_passes = 0, Access access = Access::kColumns);
 
   Index q() const { return design_->q(); }
   Index p() const { return design_->p(); }
@@ -45,7 +46,7 @@ class Dictionary {
   // One pass: out = (unit A)ᵀ R.
   void correlate(ConstMatrixRef R, MatrixRef out, Runtime& runtime) const;
   // (unit A)ᵀ r, roughly and quickly from the rounded copy, or by a full pass if there is none.
-  Gradient glance(ConstVectorRef r, Runtime& runtime) const;
+  Gradient approximate_correlations(ConstVectorRef r, Runtime& runtime) const;
   bool has_rounded_copy() const { return std::atomic_load(&rounded_) != nullptr; }
   void drop_rounded_copy() const { std::atomic_store(&rounded_, {}); }
   // One pass: out = (unit A) X.

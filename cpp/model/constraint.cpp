@@ -6,7 +6,8 @@ Bounds::Bounds(Vector lower, Vector upper)
     : lower_(std::move(lower)),
       upper_(std::move(upper)),
       is_nonneg_(lower_.minCoeff() == 0),
-      is_plain_(upper_.minCoeff() == kInfinity && (is_nonneg_ || lower_.maxCoeff() == -kInfinity)) {
+      is_simple_(upper_.minCoeff() == kInfinity &&
+                 (is_nonneg_ || lower_.maxCoeff() == -kInfinity)) {
   for (Index j = 0; j < std::max(lower_.size(), upper_.size()); ++j) {
     has_ends_ |= (*this)[j].has_end();
   }

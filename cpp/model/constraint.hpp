@@ -18,12 +18,12 @@ class Bounds {
   }
   bool is_nonneg() const { return is_nonneg_; }
   // Whether x is unbounded, or bounded only by x ≥ 0.
-  bool is_plain() const { return is_plain_; }
+  bool is_simple() const { return is_simple_; }
   bool has_ends() const { return has_ends_; }
 
  private:
   Vector lower_, upper_;
-  bool is_nonneg_, is_plain_, has_ends_ = false;
+  bool is_nonneg_, is_simple_, has_ends_ = false;
 };
 
 // Bounds in the unit scale of one signal. It costs nothing to copy.
@@ -33,7 +33,7 @@ class Constraint {
   // The bounds and the regression's dictionary must outlive this object and its copies.
   Constraint(const Bounds& bounds, const Regression& regression)
       : floor_(bounds.is_nonneg() ? 0 : -kInfinity),
-        bounds_(bounds.is_plain() ? nullptr : &bounds),
+        bounds_(bounds.is_simple() ? nullptr : &bounds),
         norms_(regression.dictionary().norms().data()),
         y_unit_(regression.y_unit()) {}
 
@@ -53,7 +53,7 @@ class Constraint {
   // The nearest feasible x.
   Coefficients nearest(const Structure& structure, Coefficients x) const;
 
-  // Interval::pull, in forms that are quick for plain bounds.
+  // Interval::pull, in forms that are quick for simple bounds.
   double pull(Index j, double g) const {
     return bounds_ ? (*this)[j].pull(g) : std::abs(std::max(g, floor_));
   }

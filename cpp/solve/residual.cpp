@@ -56,7 +56,7 @@ Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit,
   const Model& model = kernel.model();
   const Index p = regression.p(), q = Index(regression.n_observations()) - fit.rank;
   if (hides_few(kernel, prior, fit) || q < 1 || fit.x.size() == p * regression.n() ||
-      fit.rss <= kLeastGramRss || off("residual")) {
+      fit.rss <= kLeastGramRss) {
     return Residual::kNoise;
   }
   const double k = most_recoverable(q, p, model.given().bounds, Shape::kFlat) *

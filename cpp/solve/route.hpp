@@ -2,12 +2,8 @@
 // winner's residual is tested. policy.hpp has all that steers it.
 #pragma once
 
-#include <string>
-
-#include "solve/estimation.hpp"
 #include "solve/loop.hpp"
-#include "solve/residual.hpp"
-#include "solve/significance.hpp"
+#include "solve/proposals.hpp"
 
 namespace icrfast {
 
@@ -20,30 +16,6 @@ struct Settings {
   LoopSettings loop;
   Deadline deadline;
 };
-
-// The names of the stages that ran, in order.
-class Stages {
- public:
-  void add(const char* stage) {
-    if (stage != std::exchange(last_, stage)) (names_ += names_.empty() ? "" : " ") += stage;
-  }
-  const std::string& names() const { return names_; }
-
- private:
-  std::string names_, last_;
-};
-
-// The best answer so far, and how far it can be trusted.
-struct Incumbent : Answer {
-  Significance significance;
-  Residual residual = Residual::kNoise;  // tested only if the support is significant
-  bool is_refined = true;                // If not, the fit is the screen's x and its RSS.
-
-  // Whether the support is significant, and its residual gives no cause to look further.
-  bool is_clear() const { return significance.holds() && residual == Residual::kNoise; }
-};
-
-Incumbent judge(Kernel& kernel, Answer answer);
 
 // All that a call found for one signal, in unit scale.
 struct Recovery {

@@ -66,13 +66,13 @@ def objective(
     f = rss + np.sum(ridge * np.abs(X) * np.abs(X), axis=0)
     if is_bounded(limits):
         f[(np.clip(X.T, lower, upper) != X.T).any(axis=1)] = np.inf
-    is_paid = X != 0
+    is_charged = X != 0
     if layout.n_joint:
-        f, is_paid = f.sum(keepdims=True), is_paid.any(axis=1, keepdims=True)
+        f, is_charged = f.sum(keepdims=True), is_charged.any(axis=1, keepdims=True)
     if layout.labels is not None:
-        used, is_paid = is_paid, np.zeros((layout.n_groups, len(f)), bool)
-        np.logical_or.at(is_paid, layout.labels, used)
-    f += np.sum(np.where(is_paid, np.maximum(price, 0), 0), axis=0)
+        used, is_charged = is_charged, np.zeros((layout.n_groups, len(f)), bool)
+        np.logical_or.at(is_charged, layout.labels, used)
+    f += np.sum(np.where(is_charged, np.maximum(price, 0), 0), axis=0)
     return f if len(prices) == 2 else f.item()
 
 

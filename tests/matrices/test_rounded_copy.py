@@ -29,13 +29,13 @@ def mapped(A):
     return view
 
 
-def glance(dictionary, r):
+def approximate_correlations(dictionary, r):
     with hosts.Call() as host:
-        return core.internals.glance(dictionary._prepare(), r, host)
+        return core.internals.approximate_correlations(dictionary._prepare(), r, host)
 
 
 def has_copy(dictionary):
-    return glance(dictionary, np.ones(dictionary.shape[0]))[1] > 0
+    return approximate_correlations(dictionary, np.ones(dictionary.shape[0]))[1] > 0
 
 
 @pytest.mark.numerical
@@ -54,9 +54,9 @@ def test_the_error_stays_within_its_bound_whatever_the_columns_are(order, dtype)
     assert_allclose(prepared.column_norms, norms)
     faint = np.sign(A[:, 4]) * (np.arange(Q) % 64 > 0)  # all that rounding takes from column 4
     for r in (noise(Q), np.ones(Q), 1e-100 * faint.astype(float)):
-        rough, blur = glance(prepared, r)
+        rough, max_error = approximate_correlations(prepared, r)
         error = np.abs(rough - r @ A / np.where(norms > 0, norms, 1))
-        assert 0 < error.max() <= blur < 0.032 * np.linalg.norm(r)
+        assert 0 < error.max() <= max_error < 0.032 * np.linalg.norm(r)
         assert np.median(error) < 1e-3 * np.linalg.norm(r)
 
 
@@ -89,7 +89,7 @@ def test_a_column_whose_worth_is_all_rounded_away_is_found(k):
     y = A[:, :k] @ np.full(k, 10.0) + v
     worth = (A[:, 777] @ v) ** 2 / (A[:, 777] @ A[:, 777])
     prepared = icrfast.Dictionary(A)
-    assert abs(glance(prepared, v)[0][777]) < 1e-3 * worth**0.5
+    assert abs(approximate_correlations(prepared, v)[0][777]) < 1e-3 * worth**0.5
     assert icrfast.icr(prepared, y, lam=0, rho=worth / 2).support.tolist() == [*range(k), 777]
     assert icrfast.weighted_elastic_net(prepared, y, A[:, 777] @ v, 0)[777] > 0
 

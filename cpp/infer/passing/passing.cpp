@@ -17,9 +17,9 @@ constexpr double kTurnBack = 0.5, kStepFall = 0.7, kLeastPassingStep = 0.1;
 // A fixed prior gets no such excess, which would stall it, and needs a lower limit not to
 // oscillate.
 constexpr double kWidestPassingSite = 100, kMostExcess = 0.9, kWidestFixedSite = 10;
-// Settled: an undamped step would change the means by under kSettled Σ variance, in squares, and
-// log Σ variance by under √kSettled. At kAtRest, the support is clear.
-constexpr double kSettled = 2e-4, kAtRest = 1e-2;
+// Converged: an undamped step would change the means by under kConvergedChange Σ variance, in
+// squares, and log Σ variance by under √kConvergedChange. At kAtRest, the support is clear.
+constexpr double kConvergedChange = 2e-4, kAtRest = 1e-2;
 // The iterations allowed for each of those. An iteration may take so many products on average.
 constexpr int kMostPassingIterations = 300, kIterationsToRest = 30;
 constexpr Index kProductsPerIteration = 10;
@@ -286,8 +286,8 @@ bool decorrelates_groups(const Regression& regression, const Hierarchy& hierarch
 Summary pass_messages(Regression& regression, const Hierarchy& hierarchy, Random& random) {
   const Index q = regression.q(), p = regression.p();
   const double size = recoverable_units(regression, hierarchy.bounds(), Shape::kBell);
-  Summary summary =
-      Passing(regression, hierarchy, size, {}, random).run(kSettled, kMostPassingIterations);
+  Summary summary = Passing(regression, hierarchy, size, {}, random)
+                        .run(kConvergedChange, kMostPassingIterations);
   const Marginals& x = summary.x;
   const double expected_rss =
       (hierarchy.n_observations() + kFewRows) * std::exp(summary.hyper[kLogNoise]);

@@ -83,8 +83,7 @@ const char* Proposer::prepare() {
     return nullptr;
   }
   if (!projected()) return nullptr;
-  if (projection_->leaves_strong_directions && !whitened_ && !off("whiten"))
-    whitened_ = whiten(nearest());
+  if (projection_->leaves_strong_directions && !whitened_) whitened_ = whiten(nearest());
   return whitened_ ? "whitening" : "projection";
 }
 
@@ -95,7 +94,7 @@ Proposal Proposer::run(Engine engine, const Trial& trial, Random& random) {
                                    : nullptr;
   Proposal proposal = engine == Engine::kEp
                           ? ep(nearest(), model_, trial, random)
-                          : amp(derived ? derived->regression() : nearest(), model_, trial, random);
+                          : amp(derived ? derived->regression() : nearest(), model_, trial);
   proposal.support = united(std::move(proposal.support), held_);
   return proposal;
 }

@@ -103,7 +103,7 @@ bool BlockKernel::step_freely(const Prior& prior, Fit& fit, Moves moves) {
   if (has_moved && !pools_all()) return true;
   fit.has_rival = walk.stand_ins().is_close;
   if (moves == Moves::kSingles || (has_moved && !model_.is_complete()) || !walk.stand_ins().exist ||
-      tried_ == fit.support() || off("look"))
+      tried_ == fit.support())
     return false;
   tried_ = fit.support();
   kick_cheapest(walk, prior);

@@ -31,21 +31,17 @@ Tableau::Tableau(Pool& pool, Vector lam, const Indices& members)
   for (const Index slot : members) enter(slot);
 }
 
-Matrix Tableau::system() const {
-  Matrix Q(rank(), rank());
-  for (Index i = 0; i < rank(); ++i) Q.col(i) = take(pool_->gram(S_[i]), S_);
-  Q.diagonal() += take(lam_, S_);
-  return Q;
-}
-
 // Enters all members by matrix products. Returns false, with none entered, if a pivot is too small.
 bool Tableau::enter_at_once(const Indices& members) {
   Runtime& runtime = pool_->regression().runtime();
   const Indices all = S_ = pool_->runs().entries(members);
   reserve(rank() + 8);
   Indices independent = all_indices(rank());
+  Matrix Q(rank(), rank());
+  for (Index i = 0; i < rank(); ++i) Q.col(i) = take(pool_->gram(S_[i]), S_);
+  Q.diagonal() += take(lam_, S_);
   Cholesky factor;
-  factor.factor(system(), independent, runtime);
+  factor.factor(Q, independent, runtime);
   S_.clear();
   if (independent.empty() || factor.least_pivot() <= kShakyPivot) return false;
 

@@ -32,14 +32,8 @@ class Tableau {
   Indices support() const { return take(pool_->groups(), members()); }
   double loss() const { return loss_; }  // RSS + Σ λ x², to within about 1e-15
   Index rank() const { return count(S_); }
-  // S, and the rows of X and the diagonal of V in its order.
-  const Indices& columns() const { return S_; }
-  auto X() const { return X_.topRows(rank()); }
-  auto variances() const { return V_.diagonal().head(rank()); }
   // ‖X_h‖²
   double energy(Index member) const { return take_rows(X_, places_of(member)).squaredNorm(); }
-  // Q_SS
-  Matrix system() const;
 
   // The worth of a member or an outsider, given the other members.
   Worth worth(Index slot) const;

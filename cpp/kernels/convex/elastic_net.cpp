@@ -18,8 +18,8 @@ constexpr double kNearMiss = 0.75;
 constexpr double kFarStart = 1e4, kApproachFall = 10;
 // While many columns still enter, a round is rough: it skips the exact solve. This caps them.
 constexpr int kMostRoughRounds = 30;
-constexpr int kRoughSweeps = 4, kCarefulSweeps = 20;
-constexpr int kRoughAdmmIterations = 12, kCarefulAdmmIterations = 60;
+constexpr int kRoughSweeps = 4, kThoroughSweeps = 20;
+constexpr int kRoughAdmmIterations = 12, kThoroughAdmmIterations = 60;
 
 // Whether a support of k is so near q that its Gram matrix is close to singular. Coordinate descent
 // then crawls and ADMM does not, though its extra factor only pays at some size.
@@ -155,13 +155,13 @@ void ElasticNet::check_that_free_columns_fit(const Vector& t) const {
 Vector ElasticNet::urges(const Vector& t, bool exactly) {
   const Indices support = set_.support();
   const Coefficients x{take(set_.columns, support), take(set_.x, support)};
-  Gradient rough = regression_.glance_at(x);
-  if (exactly && rough.blur > 0) {
+  Gradient rough = regression_.approximate_gradient(x);
+  if (exactly && rough.max_error > 0) {
     Vector bars = Vector::Constant(regression_.p(), kInfinity);
     bars(candidates_) = t;
     bars(x.index).setConstant(kInfinity);
     regression_.sharpen(rough, x, [&](Index j) {
-      return set_.constraint.pull(j, rough.value[j]) + rough.blur > bars[j];
+      return set_.constraint.pull(j, rough.value[j]) + rough.max_error > bars[j];
     });
   }
   Vector g = std::move(rough.value);
@@ -209,11 +209,11 @@ void ElasticNet::improve(const Vector& t, bool exactly) {
   const bool has_factor = nearly_fits(active_set_.size(), k);
   const bool is_ready = exactly && (k == active_set_.size() || skips_descent(active_set_.size()));
   if (solver_ == Solver::kAdmm || (needs_factor && !has_factor)) {
-    admm_.iterate(set_, exactly ? kCarefulAdmmIterations : kRoughAdmmIterations, regression_);
+    admm_.iterate(set_, exactly ? kThoroughAdmmIterations : kRoughAdmmIterations, regression_);
   } else if (!is_ready) {
     coordinate_descent(set_,
                        needs_factor      ? 1
-                       : exactly || hard ? kCarefulSweeps
+                       : exactly || hard ? kThoroughSweeps
                                          : kRoughSweeps,
                        regression_.runtime());
   }

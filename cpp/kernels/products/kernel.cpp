@@ -136,9 +136,9 @@ Vector ProductKernel::surpluses(const Prior& prior, double pivot) const {
   const Vector own = at_.own_gradient();
   for (Index i = 0; i < own.size(); ++i) {
     const Index j = at_.columns()[i];
-    const double x = at_.x().value[i], rent = 2 * x * (own[i] - prior.lam[j] * x);
+    const double x = at_.x().value[i], surcharge = 2 * x * (own[i] - prior.lam[j] * x);
     surplus[structure.unit_of(j)] -=
-        square(x) * (pivot + prior.lam[j]) + (prior.constraint[j].is_at_end(x) ? rent : 0);
+        square(x) * (pivot + prior.lam[j]) + (prior.constraint[j].is_at_end(x) ? surcharge : 0);
   }
   return surplus;
 }

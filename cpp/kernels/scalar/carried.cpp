@@ -16,7 +16,7 @@ constexpr Index kMembersPerSweep = 3;
 
 Tableau& CarriedTableau::at(const Prior& prior, const Indices& pool, const FactoredFit& fit,
                             Method method) {
-  const bool is_sound = method == Method::kGram && fit.rents.size() == 0 &&
+  const bool is_sound = method == Method::kGram && fit.surcharges.size() == 0 &&
                         fit.factor.least_pivot() > kLeastCarriedPivot;
   if (is_sound && pool == pool_ && prior.lam == lam_ && carry_to(prior, fit)) return tableau_;
   pool_.clear();

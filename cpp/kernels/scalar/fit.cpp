@@ -59,11 +59,11 @@ FactoredFit fit_within_ends(Regression& regression, const Prior& prior, const In
   FactoredFit fit;
   static_cast<Fit&>(fit) = evaluate(regression.structure(), prior, x, r.squaredNorm());
   Matrix Q = ridged_gram(regression, prior, x.index);
-  fit.rents = regression.columns().correlate(x.index, r);
+  fit.surcharges = regression.columns().correlate(x.index, r);
   for (Index i = 0; i < x.size(); ++i) {
     const bool rests = prior.constraint[x.index[i]].is_at_end(x.value[i]);
-    const double resisted = fit.rents[i] - prior.lam[x.index[i]] * x.value[i];
-    fit.rents[i] = rests ? 2 * x.value[i] * resisted : 0;
+    const double resisted = fit.surcharges[i] - prior.lam[x.index[i]] * x.value[i];
+    fit.surcharges[i] = rests ? 2 * x.value[i] * resisted : 0;
     if (rests) Q(i, i) += kRidgeAtEnd;
   }
   fit.factor.factor_shifted(Q, kShakyPivot, regression.runtime());

@@ -26,7 +26,7 @@ struct FactoredFit : Fit {
   // Empty unless the fit had to be held within the ends of its intervals, and then it has no basis.
   // It is 2 x_j ν_j for each member, where ν_j = a_jᵀr - λ_j x_j at an end and 0 elsewhere. With
   // that added to the price of a drop, the prices of prices.hpp are lower bounds, by duality.
-  Vector rents;
+  Vector surcharges;
 };
 
 // The support must rise. Columns that are excluded, dependent or held at zero by the constraint

@@ -37,7 +37,7 @@ Indices kick_pool(Regression& regression, const Prior& prior, const Coefficients
                       ? kDearKickPool
                       : kKickPool + count(support);
   if (regression.p() <= n + count(support)) return all_indices(regression.p());
-  return united(most_promising(regression.glance_at(rest).value, prior, n), support);
+  return united(most_promising(regression.approximate_gradient(rest).value, prior, n), support);
 }
 
 // Each step makes the cheapest add or drop even if it raises f, and may not soon be undone. So it

@@ -166,7 +166,8 @@ class Walker {
     }
   }
 
-  // The cheapest listed move. Under a constraint a price is only a guide, so each is tried in turn.
+  // The cheapest listed move. Under a constraint a price is only an estimate, so each is tried in
+  // turn.
   std::optional<Step> first_that_holds() {
     for (auto next = moves_.begin(); next != moves_.end(); ++next) {
       if (next == moves_.begin()) std::iter_swap(next, std::min_element(next, moves_.end()));

@@ -11,11 +11,11 @@ namespace icrfast {
 struct Descent {
   Indices support;
   // Whether it ended for want of a move, and not because its prices had grown stale.
-  bool is_settled = false;
+  bool is_local_minimum = false;
   // Whether some column lies so near the support's span that the Gram matrix cannot price it.
   bool needs_basis = false;
   double rival_price = kInfinity;  // of the cheapest swap of a large coefficient, if that is low
-  Vector gradient{};               // Aᵀr over the pool, if it is settled
+  Vector gradient{};               // Aᵀr over the pool, at a local minimum
 };
 
 // The pool rises and includes the fit's support.

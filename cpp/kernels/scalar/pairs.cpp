@@ -183,7 +183,8 @@ bool PairMoves::has_offset_columns(double rss) {
                        !regression_.dictionary().has_dear_columns();
   if (!offset_columns_ && (is_free || rss > kUnexplainedShare)) {
     const Index q = regression_.q(), p = regression_.p();
-    const Vector cosines = regression_.glance(Vector::Constant(q, 1 / std::sqrt(double(q)))).value;
+    const Vector cosines =
+        regression_.approximate_correlations(Vector::Constant(q, 1 / std::sqrt(double(q)))).value;
     offset_columns_ = top_indices(p, kMostOffsetColumns,
                                   [&](Index j) { return std::abs(cosines[j]) - kOffsetCosine; });
   }

@@ -52,12 +52,12 @@ Indices Refiner::choose_pool(const Prior& prior, const Indices& support) const {
 // Makes the probe exact for each column outside the pool that might gain, given the rounded copy's
 // error. Returns whether there was any.
 bool Refiner::sharpen_probe(const Prior& prior, const Fit& fit, const Indices& pool) {
-  if (probe_.gradient_or(regression_.rough_b()).blur == 0) return false;
+  if (probe_.gradient_or(regression_.rough_b()).max_error == 0) return false;
   Gradient& g = probe_.gradient = probe_.gradient_or(regression_.rough_b());
   // Unlike columns have pivots near 1 - k / q. This allows for twice that loss.
   const double pivot = std::max(1 - 2 * double(fit.x.size()) / double(regression_.q()), 0.5);
   return regression_.sharpen(g, fit.x, [&](Index j) {
-    return square(prior.constraint.pull(j, g.value[j]) + g.blur) > pivot * prior.rho[j] &&
+    return square(prior.constraint.pull(j, g.value[j]) + g.max_error) > pivot * prior.rho[j] &&
            !std::binary_search(pool.begin(), pool.end(), j);
   });
 }
@@ -75,10 +75,10 @@ Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves, Coe
     if (descent.support != best.x.index) {
       FactoredFit next = fit_support(regression_, prior, descent.support, method, best.x);
       misled = !(next.objective < best.objective);
-      const bool has_met_ends = best.rents.size() + next.rents.size() > 0;
+      const bool has_met_ends = best.surcharges.size() + next.surcharges.size() > 0;
       if (!misled) {
         best = std::move(next);
-        if (!descent.is_settled || best.x.index != descent.support || has_met_ends) continue;
+        if (!descent.is_local_minimum || best.x.index != descent.support || has_met_ends) continue;
       } else if (has_met_ends) {
         misled = false;
         const double before = best.objective;
@@ -89,7 +89,7 @@ Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves, Coe
     }
     const bool is_pooled = count(pool) < regression_.p();
     if (is_pooled && probe_.support != best.support()) {
-      probe_ = {best.support(), regression_.glance_at(best.x)};
+      probe_ = {best.support(), regression_.approximate_gradient(best.x)};
       is_sharp = false;
       continue;
     }
@@ -103,7 +103,7 @@ Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves, Coe
       const Vector& gradient =
           is_pooled ? probe_.gradient_or(regression_.rough_b()).value : descent.gradient;
       std::optional<FactoredFit> paired;
-      if (descent.is_settled && moves == Moves::kAll)
+      if (descent.is_local_minimum && moves == Moves::kAll)
         paired = pairs_.improve(prior, best, gradient);
       if (paired) {
         best = std::move(*paired);

@@ -110,7 +110,7 @@ Screen screen(Regression& regression, const Prior& prior, const Model& model, Co
       if (tried.empty() || !fit.admit(take(pool, tried), bar)) break;
     }
     if (count(pool) == p || !rules.goes_on(rss_before, fit.rss(), fit.x().size())) break;
-    probe = {sorted_unique(fit.x().index), regression.glance_at(fit.x())};
+    probe = {sorted_unique(fit.x().index), regression.approximate_gradient(fit.x())};
   }
   return {fit.rss(), std::move(probe)};
 }

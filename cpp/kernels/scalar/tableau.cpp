@@ -33,7 +33,7 @@ Tableau::Tableau(Regression& regression, const Prior& prior, const Indices& pool
   for (Index slot = 0; slot < k(); ++slot) {
     diagonal[members[slot]] = T(members[slot], slot);
     value[members[slot]] = fit.x.value[slot];
-    if (fit.rents.size() > 0) rho[members[slot]] -= fit.rents[slot];
+    if (fit.surcharges.size() > 0) rho[members[slot]] -= fit.surcharges[slot];
   }
 }
 

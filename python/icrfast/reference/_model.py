@@ -70,65 +70,65 @@ class Model:
         self.given, self.norms = given, norms[:, None]
         lam = 0.0 if given.lam is None else given.lam
         ridged, self.y_unit = unit_problem(A, norms, Y, labels, lam, given.bounds)
-        self.lam, self.plain = ridged.lam, ridged._replace(lam=0 * ridged.lam)
-        self.q = len(Y) if given.is_complete else count_observations(A, self.plain.Y)
+        self.lam, self.unridged = ridged.lam, ridged._replace(lam=0 * ridged.lam)
+        self.q = len(Y) if given.is_complete else count_observations(A, self.unridged.Y)
         noise = np.square((given.sigma or 0) / self.y_unit)
         self.given_noise = given.sigma and float(np.clip(noise, 1 / WIDEST, WIDEST))
         # The eigenvalues of each Λ⁻¹A_gᵀA_g, or of A_gᵀA_g if λ is estimated.
         self.spectrum = np.zeros_like(self.norms)
         scaled = A if given.lam is None else A / np.maximum(self.lam.T, 1 / WIDEST) ** 0.5
-        for _, columns in self.plain.by_width():
+        for _, columns in self.unridged.by_width():
             values = np.linalg.eigvalsh(block_grams(scaled.T, columns))
             self.spectrum[columns, 0] = values * (values > DEPENDENT * values[:, -1:])
 
     def prices(self, estimate: Estimate) -> Array:
         """ρ / σ², or a given ρ."""
-        given, plain = self.given, self.plain
+        given, unridged = self.given, self.unridged
         if given.rho is not None:
-            return np.maximum(plain.rho + given.rho, 0)
+            return np.maximum(unridged.rho + given.rho, 0)
         if given.lam is None:
             slab = np.log1p(self.spectrum / estimate.typical_lam)
         elif given.sigma is None:
             slab = np.log1p(self.spectrum)
         else:
-            slab = np.full(len(plain.labels), paper_slab(given.sigma, given.lam))[:, None]
+            slab = np.full(len(unridged.labels), paper_slab(given.sigma, given.lam))[:, None]
         kappa = estimate.kappa if given.kappa is None else given.kappa
-        return np.maximum(plain.Y.shape[1] * plain.sums(slab) + odds(kappa), 0)
+        return np.maximum(unridged.Y.shape[1] * unridged.sums(slab) + odds(kappa), 0)
 
     def problem(self, estimate: Estimate) -> Problem:
         given, sigma = self.given, math.sqrt(estimate.noise)
         if given.is_complete:
             sigma = min(max((given.sigma or 1) / self.y_unit, 1e-300), 1e300)
         lam = self.lam + (estimate.lam if given.lam is None else 0)
-        return self.plain._replace(lam=lam, rho=self.prices(estimate) * sigma * sigma)
+        return self.unridged._replace(lam=lam, rho=self.prices(estimate) * sigma * sigma)
 
     def to_caller(self, X: Array) -> Array:
         return np.where(X != 0, X * (self.y_unit / self.norms), 0)
 
     def rank(self, X: Array) -> int:
         """The dimension of the span of the columns that X uses."""
-        singular = np.linalg.svd(self.plain.A[:, X.any(axis=1)], compute_uv=False)
+        singular = np.linalg.svd(self.unridged.A[:, X.any(axis=1)], compute_uv=False)
         return int(np.sum(singular > DEPENDENT * singular.max(initial=0)))
 
     def noise(self, X: Array) -> float:
         """σ² = RSS / n (q - rank)"""
-        return max(self.plain.loss(X), LEAST_RSS) / X.shape[1] / max(self.q - self.rank(X), 1)
+        return max(self.unridged.loss(X), LEAST_RSS) / X.shape[1] / max(self.q - self.rank(X), 1)
 
     def estimate(self, S: Support) -> Estimate:
         """σ², λ = σ² / mean x², and κ as the share of blocks in use, from least squares on S."""
-        given, plain = self.given, self.plain
+        given, unridged = self.given, self.unridged
         if given.is_complete:
             return Estimate()
-        X = fit(plain, S)
-        (p, n), rank, k = X.shape, self.rank(X), int(plain.support(X).sum())
+        X = fit(unridged, S)
+        (p, n), rank, k = X.shape, self.rank(X), int(unridged.support(X).sum())
         if rank > 0.9 * self.q and p >= self.q:
             return self._likeliest_ridge(S)
         noise = self.noise(X)
         if not k:  # The columns that κ expects, or those of one block, would share all of Y.
             share = max(1 / len(S), 0 if given.kappa is None else float(np.mean(given.kappa)))
             return self._capped(noise, 1 / (share * p * n), 1)
-        of_x, of_fit = (float(np.sum(Z**2)) / rank / n for Z in (X, plain.Y - plain.residual(X)))
-        wide = self._capped(noise, of_x, k, typical_variance(plain, X)[0])
+        of_x, of_fit = (float(np.sum(Z**2)) / rank / n for Z in (X, unridged.Y - unridged.residual(X)))
+        wide = self._capped(noise, of_x, k, typical_variance(unridged, X)[0])
         if not of_x > 4 * of_fit > 0:
             return wide
         # Large coefficients that cancel may only be fitting noise, so ‖A X‖² may size the slab.
@@ -139,7 +139,7 @@ class Model:
         lam, best = 1.0, self._try(Estimate(), S)
         while (halved := self._try(Estimate(lam=lam / 2), S))[0] < best[0] - 0.01:
             lam, best = lam / 2, halved
-        noise = max(best[1], LEAST_RSS) / self.q / self.plain.Y.shape[1]
+        noise = max(best[1], LEAST_RSS) / self.q / self.unridged.Y.shape[1]
         return self._capped(noise, noise / lam, int(S.sum()))
 
     def _try(self, estimate: Estimate, S: Support) -> tuple[float, float]:
@@ -155,7 +155,7 @@ class Model:
         """
         noise = self.given_noise or noise
         lam = float(np.clip(np.divide(noise, variance), 1 / WIDEST, 1))
-        return Estimate(noise, lam, max(lam, min(lam * ratio, 0.03)), min(k / len(self.plain.rho), 0.5))
+        return Estimate(noise, lam, max(lam, min(lam * ratio, 0.03)), min(k / len(self.unridged.rho), 0.5))
 
     def score(self, problem: Problem, X: Array) -> float:
         """f if the model is complete, and else -2 log p(Y, support). Lower is better."""

@@ -83,7 +83,7 @@ def recover(
 
 def find_incumbent(model: Model, warm: Indices, deadline: float) -> Answer:
     """The best that any proposal leads to, once its residual has no more to give."""
-    first = model.problem(model.estimate(np.zeros(len(model.plain.rho), bool)))
+    first = model.problem(model.estimate(np.zeros(len(model.unridged.rho), bool)))
     is_free, is_allowed = first.rho == 0, first.rho < np.inf
 
     def proposals() -> Iterator[Support]:
@@ -139,10 +139,10 @@ def significant(model: Model, S: Support, is_free: Support) -> Support:
 
     A χ² of m degrees of freedom passes m + 2 √(m log G) + 2 log G with a chance under 1 / G.
     """
-    X, log_G = fit(model.plain, S), math.log(len(S))
-    m = model.plain.sums(np.ones_like(X))
+    X, log_G = fit(model.unridged, S), math.log(len(S))
+    m = model.unridged.sums(np.ones_like(X))
     bar = (m + 2 * np.sqrt(m * log_G) + 2 * log_G) * model.noise(X)
-    kept = is_free | (Prices(model.plain, X).gains > bar)
+    kept = is_free | (Prices(model.unridged, X).gains > bar)
     return S if np.array_equal(kept, S) else significant(model, kept, is_free)
 
 

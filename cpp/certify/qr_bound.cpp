@@ -1,4 +1,4 @@
-#include "certify/careful.hpp"
+#include "certify/qr_bound.hpp"
 
 #include "certify/envelope.hpp"
 #include "kernels/scalar/fit.hpp"
@@ -24,7 +24,7 @@ Dual bound_off_span(Regression& regression, const Prior& prior, const Node& node
   regression.correlate(w.head(q), g);
 
   const double error = product_error(regression) * w.norm();
-  Dual dual{2 * w.head(q).dot(regression.y()) - w.squaredNorm() + node.fees, node.open(), {}};
+  Dual dual{2 * w.head(q).dot(regression.y()) - w.squaredNorm() + node.fees, node.undecided(), {}};
   // Rounding leaves up to `error` in wᵀy and in each loose g, which its coefficient multiplies.
   dual.bound -= 4 * error * (1 + fitted.lpNorm<1>());
   const auto charge = [&](Index j, double rho) {
@@ -35,21 +35,21 @@ Dual bound_off_span(Regression& regression, const Prior& prior, const Node& node
     dual.bound -= std::max(gain - rho, 0.0);
     return gain - rho;
   };
-  for (const Index j : node.paid) charge(j, 0);
-  for (const Index j : dual.open) dual.surplus.push_back(charge(j, prior.rho[j]));
+  for (const Index j : node.fixed_in) charge(j, 0);
+  for (const Index j : dual.undecided) dual.surplus.push_back(charge(j, prior.rho[j]));
   return dual;
 }
 
 }  // namespace
 
-Dual careful_bound(Regression& regression, const Prior& prior, const Node& node, double cutoff) {
+Dual qr_bound(Regression& regression, const Prior& prior, const Node& node, double cutoff) {
   Indices loose;
   for (Index i = 0; i < node.x.size(); ++i) {
     const Index j = node.x.index[i];
-    if (node.is_paid(j) && !prior.constraint[j].is_at_end(node.x.value[i])) loose.push_back(j);
+    if (node.is_fixed_in(j) && !prior.constraint[j].is_at_end(node.x.value[i])) loose.push_back(j);
   }
   // Many more columns than rows fit y exactly, as a rule, and so give nothing.
-  const Index most = std::min(2 * regression.q() + count(node.paid), kWidestGram);
+  const Index most = std::min(2 * regression.q() + count(node.fixed_in), kWidestGram);
   while (count(loose) <= most) {
     Indices ruinous;
     Dual dual = bound_off_span(regression, prior, node, loose, cutoff, ruinous);

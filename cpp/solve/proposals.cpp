@@ -1,0 +1,202 @@
+#include "solve/proposals.hpp"
+
+#include "data/rank.hpp"
+#include "kernels/screen.hpp"
+
+namespace icrfast {
+
+Incumbent judge(Kernel& kernel, Answer answer) {
+  Significance significance = assess(kernel, answer.prior, answer.fit);
+  const bool is_testable = significance.holds() && significance.value < kInfinity;
+  const Residual residual = is_testable
+                                ? test_residual(kernel, answer.prior, answer.fit, significance)
+                                : Residual::kNoise;
+  return {std::move(answer), std::move(significance), residual};
+}
+
+// Under a tall A, a fit on all columns leaves only noise, however dense the signal is.
+bool Proposals::needs_all_columns() const {
+  if (double(regression_.p()) >= regression_.n_observations() || !is_cheap(regression_))
+    return false;
+  return regression_.p() <= kFewColumns || (!regression_.is_coherent() && !may_stop(*best));
+}
+
+// THE STAGES THAT PROPOSE
+
+// A start that is not significant on this y is dropped, since it could take long to refine.
+bool Proposals::try_warm_start(const Coefficients& warm) {
+  const Index rank = count(regression_.structure().columns(warm.index));
+  if (double(rank) >= regression_.n_observations()) return false;
+  kernel_.expect(warm);
+  const Prior prior = nominal_prior(regression_, model_);
+  const Fit fit = kernel_.least_squares(warm.index);
+  if (!assess(kernel_, prior, fit).holds()) return false;
+  if (!regression_.goes_by_products()) kernel_.gradient(fit);
+  propose(warm.index, "warm-start");
+  if (best->residual == Residual::kUntested) look_further(*best);
+  return is_significant() && best->residual <= Residual::kUntested;
+}
+
+// It runs without A's strong directions, if it has any.
+Incumbent Proposals::screen() {
+  const Prior prior = nominal_prior(regression_, model_);
+  Regression* projected = prefers_all_columns(regression_) ? nullptr : proposer_.for_screen();
+  if (projected) stages_.add("projection");
+  stages_.add("screen");
+  Fit fit;
+  if (projected) {
+    fit = make_kernel(*projected, model_)
+              ->screen(prior.with_rho_times(1 / square(projected->y_unit())));
+    fit = evaluate(regression_.structure(), prior, projected->to_caller(fit.x),
+                   projected->to_caller(fit.rss));
+  } else {
+    fit = kernel_.screen(prior);
+  }
+  Incumbent screened{{{}, prior, std::move(fit)}, {}, Residual::kNoise, false};
+  if (!is_exhausted(screened)) {
+    screened.significance = assess(kernel_, prior, screened.fit);
+    if (model_.is_complete() && screened.significance.holds()) {
+      screened.residual = test_residual(kernel_, prior, screened.fit, screened.significance);
+    }
+  }
+  return screened;
+}
+
+void Proposals::look_further(Incumbent from) {
+  while (!(best && may_stop(*best))) {
+    // On alike columns a sure unit may only stand in for others, so all of y comes first. What
+    // they leave is then another problem only if they are few.
+    const Indices& sure = from.significance.sure;
+    const bool is_whole = sure.empty() || (regression_.is_coherent() && !from.significance.holds());
+    if (is_whole) pass_messages(proposer_);
+    const bool are_few = !sure.empty() && 2 * count(sure) <= count(from.fit.support());
+    if (!is_whole || (are_few && !is_significant())) {
+      Proposer rest(regression_, model_, from.fit.x, sure);
+      pass_messages(rest);
+    }
+    if (!is_significant() || count(best->significance.sure) <= count(sure)) break;
+    from = *best;
+  }
+  anneal();
+}
+
+// The runs go from cheap to dear, and end once one makes the incumbent significant, or adds to
+// its sure units. An untested residual gets them only if a run that learns sees a crowd in it.
+void Proposals::pass_messages(Proposer& proposer) {
+  if (const char* form = proposer.prepare()) stages_.add(form);
+  const bool was_significant = is_significant();
+  const Index n_sure = was_significant ? count(best->significance.sure) : -1;
+  const auto has_advanced = [&] {
+    return may_stop(*best) || (is_significant() && count(best->significance.sure) > n_sure);
+  };
+  Random random(0, 0);
+  std::optional<Engine> unsuited;
+  const auto run = [&](Engine engine, const Trial& trial) -> std::optional<Proposal> {
+    if (engine == unsuited) return std::nullopt;
+    stages_.add(name_of(engine));
+    Proposal proposal = proposer.run(engine, trial, random);
+    if (!proposal.has_diverged && kernel_.can_refine(proposal.support)) return proposal;
+    unsuited = engine;
+    return std::nullopt;
+  };
+
+  if (was_significant && best->residual == Residual::kUntested) {
+    bool sees_crowd = false;
+    for (const Engine engine : proposer.engines()) {
+      const std::optional<Proposal> seen = run(engine, Trial::learnt(Shape::kBell));
+      if (!seen) continue;
+      const Index n_new = count(without(seen->support, best->fit.support()));
+      if (n_new > 0 &&
+          count(seen->support) < regression_.structure().units_in(regression_.q() * 3 / 4))
+        propose(seen->support);
+      sees_crowd = engine == Engine::kAmp && is_crowd(regression_, n_new);
+      break;
+    }
+    if (has_advanced() || !sees_crowd) return;
+  }
+  for (const auto& [engine, trial] : proposer.runs()) {
+    const std::optional<Proposal> proposal = run(engine, trial);
+    if (!proposal) continue;
+    propose(proposal->support);
+    // On few rows or alike columns, AMP can take its own error for noise.
+    const bool is_final =
+        proposal->is_final && !is_cheap(regression_) && !regression_.is_coherent();
+    if (has_advanced() || is_final) return;
+  }
+}
+
+// Signal that the incumbent has missed is taken for noise, and the higher σ then keeps it out.
+// So look again at a lower σ while that helps: by ICR, or else from the incumbent.
+void Proposals::lower_noise() {
+  Coefficients first;
+  for (bool has_won = true; has_won && best->fit.rss > kLeastRss;) {
+    Estimate estimate = best->estimate;
+    estimate.noise *= kLoweredNoise, estimate.lam *= kLoweredNoise;
+    const Prior prior = model_.prior(regression_, estimate);
+    Indices support = best->fit.support();
+    if (prefers_all_columns(regression_)) {
+      support = convex_support(kernel_, prior, Solver::kAuto, first);
+    }
+    stages_.add("lower-noise");
+    has_won = offer(kernel_.refine(prior, support, Moves::kSingles).support());
+  }
+}
+
+// A given ρ can be so low that refinement fills a wrong support before it has mended it. At
+// higher prices only the surest units stay, and once those are fitted the next ones stand out.
+void Proposals::anneal() {
+  if (!model_.is_complete() || !is_cheap(regression_) || count(best->fit.support()) <= kFewUnits)
+    return;
+  if (may_stop(*best) && !regression_.is_coherent()) return;
+  stages_.add("annealing");
+  const Answer origin = *best;
+  for (Indices support : {origin.fit.support(), Indices()}) {
+    for (double factor = kHighestPriceFactor; factor > 1; factor /= 2) {
+      support =
+          kernel_.refine(origin.prior.with_rho_times(factor), support, Moves::kSingles).support();
+    }
+    offer(support);
+  }
+}
+
+// THE SCORE DECIDES
+
+void Proposals::propose(const Indices& support, const char* stage) {
+  if (stage) stages_.add(stage);
+  const Indices free = free_units(nominal_prior(regression_, model_), regression_.n_units());
+  if (!offer(united(support, free))) return;
+  const double rss = best->fit.rss;
+  const bool is_sure =
+      best->significance.value >= kBeyondChance && !(rss > kLeastRss && rss < kShakyPivot);
+  if (!model_.is_complete() && is_cheap(regression_) && regression_.structure().is_scalar() &&
+      (!is_sure || prefers_all_columns(regression_))) {
+    lower_noise();
+  }
+}
+
+// Returns whether the support won.
+bool Proposals::offer(const Indices& support) {
+  if (best && best->is_refined && support == best->fit.support()) return false;
+  Answer answer = alternate(kernel_, support);
+  const double margin = kLeastProgress * std::abs(answer.score);
+  if (best && !(answer.score + margin < best->score)) return false;
+  Incumbent next = judge(kernel_, std::move(answer));
+  if (!has_lost_dimensions(next)) return best = std::move(next), true;
+
+  // All that was estimated so far counted too many observations.
+  best.reset();
+  offer(kernel_.screen(nominal_prior(regression_, model_)).support());
+  offer(support);
+  return true;
+}
+
+// The rank is counted once, when an answer is first unclear or large.
+bool Proposals::has_lost_dimensions(const Incumbent& answer) {
+  if (has_counted_ || model_.has_level() || regression_.goes_by_products()) return false;
+  const bool is_large = icrfast::is_large(regression_, answer.fit.rank);
+  const bool is_exact = answer.fit.rss < kShakyPivot;
+  has_counted_ = affords_rank(regression_) ? is_large || !answer.is_clear() : is_large && is_exact;
+  return has_counted_ && count_dimensions(regression_, answer.fit.x);
+}
+
+}  // namespace icrfast

@@ -1,0 +1,78 @@
+// The stages that propose supports, and the incumbent that they compete for. route.cpp has their
+// order.
+#pragma once
+
+#include <string>
+
+#include "infer/propose/proposer.hpp"
+#include "solve/estimation.hpp"
+#include "solve/residual.hpp"
+#include "solve/significance.hpp"
+
+namespace icrfast {
+
+// The names of the stages that ran, in order.
+class Stages {
+ public:
+  void add(const char* stage) {
+    if (stage != std::exchange(last_, stage)) (names_ += names_.empty() ? "" : " ") += stage;
+  }
+  const std::string& names() const { return names_; }
+
+ private:
+  std::string names_, last_;
+};
+
+// The best answer so far, and how far it can be trusted.
+struct Incumbent : Answer {
+  Significance significance;
+  Residual residual = Residual::kNoise;  // tested only if the support is significant
+  bool is_refined = true;                // If not, the fit is the screen's x and its RSS.
+
+  // Whether the support is significant, and its residual gives no cause to look further.
+  bool is_clear() const { return significance.holds() && residual == Residual::kNoise; }
+};
+
+Incumbent judge(Kernel& kernel, Answer answer);
+
+class Proposals {
+ public:
+  Proposals(Kernel& kernel, Stages& stages) : kernel_(kernel), stages_(stages) {}
+
+  // Returns whether it gave an incumbent that needs no other stage.
+  bool try_warm_start(const Coefficients& warm);
+  // Its answer is not refined, and does not become the incumbent.
+  Incumbent screen();
+  // Offers a support, and looks again at a lower σ if it wins narrowly.
+  void propose(const Indices& support, const char* stage = nullptr);
+  // Passes messages on what the sure units leave, for as long as that finds more of them.
+  void look_further(Incumbent from);
+
+  // "May I stop looking?" is another question than is_doubtful(): a low ρ can leave nothing to find
+  // in a doubtful answer, and an untested residual is worth a look but is no cause for doubt.
+  bool may_stop(const Incumbent& answer) const { return answer.is_clear() || is_exhausted(answer); }
+  bool is_exhausted(const Answer& answer) const {
+    return icrfast::is_exhausted(kernel_, answer.prior, answer.fit);
+  }
+  bool is_significant() const { return best && best->significance.holds(); }
+  bool needs_all_columns() const;
+  bool is_coherent() const { return proposer_.is_coherent(); }
+
+  std::optional<Incumbent> best;
+
+ private:
+  void pass_messages(Proposer& proposer);
+  void lower_noise();
+  void anneal();
+  bool offer(const Indices& support);
+  bool has_lost_dimensions(const Incumbent& answer);
+
+  Kernel& kernel_;
+  Regression& regression_ = kernel_.regression();
+  const Model& model_ = kernel_.model();
+  Stages& stages_;
+  Proposer proposer_{regression_, model_};  // for all of y
+  bool has_counted_ = false;
+};
+
+}  // namespace icrfast
