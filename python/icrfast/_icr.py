@@ -55,8 +55,8 @@ def icr(
     ----------
     A : array, sparse matrix, operator, Dask array or Dictionary, of shape (q, p)
         Real or complex data of single or double precision is read in place, in C or Fortran
-        order. A complex A or y gives a complex x, unless x is bounded. By default, a large real
-        operator whose columns are not alike is solved by products alone, with no swaps.
+        order. A complex A or y gives a complex x, unless x is bounded. A large operator whose
+        columns are not alike is solved by products alone, with no swaps.
     y : array of shape (q,), or (q, n) for n signals
         A Dask array of signals is solved block by block, on its workers.
     kappa : float or array of shape (p,), optional
@@ -86,7 +86,8 @@ def icr(
         A zero in it keeps that column out of the loop, though refinement may still add it.
     warm_start : Result, Posterior or array of x's shape, optional
         An earlier answer to a similar problem. For a batch, one x of shape (p,) can serve all
-        signals. It only saves time: it excludes no column, and a bad one does no harm.
+        signals. It only saves time: it excludes no column, and a bad one does no harm. A Result or
+        Posterior also hands on the norms that it measured of the same operator.
     refine : bool
         Whether to improve the loop's answer by exact adds, drops and swaps of columns. On a large,
         wide A only the most promising columns are tried, so a move that lowers f can be missed.
@@ -99,8 +100,9 @@ def icr(
     max_iter : int
         The most ICR iterations. Reaching it gives a `ConvergenceWarning`.
     time_limit : float, optional
-        Stop after about this many seconds, with the best answer so far. `converged` is then false,
-        and there is a `ConvergenceWarning`.
+        Stop after about this many seconds, for all signals together, with the best answer so far.
+        `converged` is then false, and there is a `ConvergenceWarning`. The first pass over A is
+        always completed.
     n_threads : int, optional
         The default follows CPU affinity and ``OMP_NUM_THREADS``. It never changes the answer.
     callback : callable, optional
