@@ -64,7 +64,7 @@ def certify(
 
     Notes
     -----
-    Rounding can leave the gap open before the time is up: if y has no noise at all, or lam is 0 and
+    Rounding can leave a wider gap with time to spare: if y has no noise at all, or lam is 0 and
     columns are almost equal. Columns with no ridge that are dependent to within 1e-13 count as
     exactly dependent, so the bound ignores an x that needs coefficients of 1e13 to tell them apart.
 

@@ -77,7 +77,7 @@ def posterior(
     Warns
     -----
     ConvergenceWarning
-        If the chains disagree, or passing does not settle or does not suit A.
+        If the chains disagree, or passing does not converge or does not suit A.
 
     Examples
     --------
