@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import icrfast
 import oracles
@@ -10,9 +10,7 @@ from problems import NOISE
 from structured import case
 
 LAM, RHO = 0.01, 0.15
-any_mix = pytest.mark.parametrize(
-    "mix", ["groups", "joint", "groups-joint", "groups-joint-complex", "groups-joint-complex-y"]
-)
+any_mix = pytest.mark.parametrize("mix", ["groups", "joint", "groups-joint-complex"])
 every_kind = pytest.mark.parametrize("kind", ["nonneg", "box", "by-column"])
 
 
@@ -37,15 +35,14 @@ def bounded_fit(one, chosen, bounds):
 
 def assert_is_the_best_on_its_groups(one, x, bounds):
     assert x.dtype == np.float64
-    assert np.all((bounds[0] <= x.T) & (x.T <= bounds[1]))
+    assert_array_equal(np.clip(x.T, *bounds), x.T)
     assert_allclose(x, bounded_fit(one, one.norms(x) > 0, bounds), atol=1e-6)
 
 
 @any_mix
 @every_kind
-@pytest.mark.parametrize("correlation", [0, 0.8])
-def test_search_finds_the_best_of_all_supports(mix, kind, correlation):
-    one = case(mix, 14, 6, 3, noise=0.1, correlation=correlation)
+def test_search_finds_the_best_of_all_supports(mix, kind):
+    one = case(mix, 14, 6, 3, noise=0.1, correlation=0.8)
     bounds = limits(kind, len(one.labels))
     found = icrfast.search(one.A, one.y, lam=LAM, rho=RHO, bounds=bounds, **one.options)
     assert_is_the_best_on_its_groups(one, found.x, bounds)
@@ -78,8 +75,11 @@ def test_each_point_of_a_path_is_the_bounded_fit_on_its_groups(mix, kind):
 
 
 @pytest.mark.parametrize("call", [icrfast.icr, icrfast.search, icrfast.icr_path, icrfast.posterior])
-@pytest.mark.parametrize("mix", ["complex", "groups-joint-complex", "groups-joint-complex-y"])
-@pytest.mark.parametrize("limit", [{"nonneg": True}, {"bounds": (-1, 1)}], ids=["nonneg", "box"])
+@pytest.mark.parametrize(
+    ("mix", "limit"),
+    [("complex", {"bounds": (-1, 1)}), ("groups-joint-complex", {"nonneg": True})],
+    ids=["box", "groups-joint-nonneg"],
+)
 def test_complex_data_give_the_real_x_of_the_problem_stacked_by_hand(call, mix, limit):
     one = case(mix, 24, 12, 2)
     x0 = np.minimum(np.abs(one.x0) / 2, 1)

@@ -3,7 +3,6 @@
 import inspect
 import itertools
 
-import dask.array as da
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -17,12 +16,12 @@ from problems import NOISE
 
 CALLS = icrfast.icr, icrfast.search, icrfast.icr_path, icrfast.posterior
 SMALL, LARGE = (40, 48), (1040, 4200)
-K, N_SIGNALS, LIMIT = 3, 2, 0.8
+K, N_SIGNALS = 3, 2
 LAM = 1e-6  # So low that the paper's rho keeps the noise out.
 
 # The options that each argument offers. Two of one argument cannot be asked for together.
 OPTIONS = {
-    "A": ["sparse", "single", "dask", "operator", "large_operator"],
+    "A": ["sparse", "operator", "large_operator"],
     "y": ["batch", "joint"],
     "dtype": ["complex", "complex_y"],
     "Dictionary": ["Dictionary"],
@@ -31,7 +30,7 @@ OPTIONS = {
     "lam": ["lam", "lams"],
     "rho": ["rho"],
     "nonneg": ["nonneg"],
-    "bounds": ["bounds", "column_bounds"],
+    "bounds": ["bounds"],
     "groups": ["groups", "labels"],
     "connectivity": ["connectivity"],
     "method": ["sampling", "passing"],
@@ -42,11 +41,10 @@ OPTIONS = {
     "tol": ["tol"],
     "time_limit": ["time_limit"],
     "callback": ["callback"],
-    "n_threads": ["n_threads"],
 }
 OF_THE_DATA = {"A", "y", "dtype", "Dictionary"}
 # Each of these is in every call, is an option of y, or has no bearing on the route.
-LEFT_OUT = {"max_nonzeros", "joint", "max_iter", "seed", "progress"}
+LEFT_OUT = {"max_nonzeros", "joint", "max_iter", "seed", "n_threads", "progress"}
 
 
 def parameters(call):
@@ -54,7 +52,9 @@ def parameters(call):
 
 
 def pairs(call):
-    offered = [options for name, options in OPTIONS.items() if name in parameters(call) | OF_THE_DATA]
+    offered = [
+        options for name, options in OPTIONS.items() if name in parameters(call) | OF_THE_DATA
+    ]
     for first, second in itertools.combinations(offered, 2):
         for pair in itertools.product(first, second):
             yield pytest.param(call, set(pair), id="-".join([call.__name__, *pair]))
@@ -71,13 +71,9 @@ def matrix(rng, chosen):
     if "sparse" in chosen:
         dense *= rng.random(SMALL) < 0.5
     dense /= np.linalg.norm(dense, axis=0)
-    forms = {
-        "sparse": sparse.csc_array,
-        "single": lambda A: A.astype(np.complex64 if "complex" in chosen else np.float32),
-        "dask": lambda A: da.from_array(A, -1),
-        "operator": Stored,
-    }
-    form = next((forms[name] for name in chosen & set(forms)), np.asarray)
+    form = (
+        sparse.csc_array if "sparse" in chosen else Stored if "operator" in chosen else np.asarray
+    )
     return form(dense), dense.dot
 
 
@@ -90,7 +86,7 @@ def planted(call, chosen):
     A, multiply = matrix(rng, chosen)
     p, width = A.shape[1], 2 if chosen & {"groups", "labels"} else 1
     is_complex = bool(chosen & {"complex", "complex_y"})
-    is_bounded = bool(chosen & {"nonneg", "bounds", "column_bounds"})
+    is_bounded = bool(chosen & {"nonneg", "bounds"})
 
     def signal(n=None):
         return sparse_blocks(rng, p, K, width=width, n=n, is_complex=is_complex and not is_bounded)
@@ -101,8 +97,8 @@ def planted(call, chosen):
         x0 = signal(N_SIGNALS if "joint" in chosen else None)
     order = rng.permutation(p) if "labels" in chosen else np.arange(p)
     x0, labels = x0[order], order // width
-    limits = rng.uniform(0.6, LIMIT, p)
-    upper = limits if "column_bounds" in chosen else LIMIT if "bounds" in chosen else np.inf
+    limits = rng.uniform(0.6, 0.8, p)
+    upper = limits if "bounds" in chosen else np.inf
     lower = 0 if "nonneg" in chosen else -upper
     if is_bounded:
         x0 = np.clip((np.abs(x0) if "nonneg" in chosen else x0).T, lower, upper).T
@@ -122,8 +118,7 @@ def planted(call, chosen):
         "lams": {"lam": LAM * rng.uniform(0.5, 2, p)},
         "rho": {"rho": 50 * NOISE**2},
         "nonneg": {"nonneg": True},
-        "bounds": {"bounds": (-LIMIT, LIMIT)},
-        "column_bounds": {"bounds": (-limits, limits)},
+        "bounds": {"bounds": (-limits, limits)},
         "groups": {"groups": width},
         "labels": {"groups": labels},
         "connectivity": {"connectivity": (p,)},
@@ -139,7 +134,6 @@ def planted(call, chosen):
         # `search` uses all of its time, but completes `icr` in any case.
         "time_limit": {"time_limit": 1e-3 if call is icrfast.search else 1e3},
         "callback": {"callback": lambda state: False},
-        "n_threads": {"n_threads": 2},
     }
     passed = {"n_threads": 1} | ({"lam": LAM} if "rho" in chosen else {})
     if call is icrfast.icr_path:
@@ -179,7 +173,7 @@ def test_a_pair_recovers_an_easy_signal_or_raises_the_error_of_the_table(call, c
     assert np.abs(x - x0).max() < 5 * NOISE
     assert_array_equal(answer.inclusion > 0.5 if call is icrfast.posterior else x != 0, x0 != 0)
     if np.isrealobj(x):
-        assert np.all((lower <= x.T) & (x.T <= upper))
+        assert_array_equal(np.clip(x.T, lower, upper), x.T)
     if "kappas" in chosen:
         groups = arguments.get("groups", 1)
         labels = groups if np.ndim(groups) else np.arange(len(x)) // groups

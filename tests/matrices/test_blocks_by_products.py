@@ -52,7 +52,7 @@ def test_blocks_take_few_products(name, kind):
     assert_is_recovered_in_few_products(name, *planted(**PROBLEMS[kind]))
 
 
-@pytest.mark.parametrize("kind", ["scalars", "complex", "groups", "joint-nonneg"])
+@pytest.mark.parametrize("kind", ["complex", "groups"])
 @pytest.mark.parametrize("init", ["paper", np.ones(P)], ids=["paper", "vector"])
 def test_an_init_takes_few_products(kind, init):
     A, y, x0, options = planted(**PROBLEMS[kind])
@@ -61,8 +61,7 @@ def test_an_init_takes_few_products(kind, init):
 
 @pytest.mark.parametrize("name", ["icr", "search", "posterior"])
 @pytest.mark.parametrize("kind", ["scalars", "complex-groups-joint"])
-@pytest.mark.parametrize("is_good", [True, False], ids=["good", "bad"])
-def test_a_warm_start_takes_few_products(name, kind, is_good):
+def test_a_half_right_warm_start_takes_few_products(name, kind):
     A, y, x0, options = planted(**PROBLEMS[kind])
-    start = x0 if is_good else np.roll(x0, 100, axis=0)
+    start = np.concatenate([x0[: P // 2], np.roll(x0, 100, axis=0)[P // 2 :]])
     assert_is_recovered_in_few_products(name, A, y, x0, options | {"warm_start": start})

@@ -12,7 +12,6 @@ from structured import case
 
 
 def zero_rows(q):
-    """Each of these maps q rows isometrically into more, so A and y say just what they did."""
     return np.random.default_rng(0).permutation(np.eye(2 * q, q))
 
 
@@ -24,7 +23,9 @@ def residualised(q):
     return orthonormal(np.random.default_rng(0), q + q // 2, q)
 
 
-every_embedding = pytest.mark.parametrize("embedding", [zero_rows, repeated_rows, residualised])
+# Each maps q rows isometrically into more, so A and y say just what they did.
+EMBEDDINGS = zero_rows, repeated_rows, residualised
+every_embedding = pytest.mark.parametrize("embedding", EMBEDDINGS)
 
 
 def assert_agree(found, expected, x0):
@@ -33,9 +34,13 @@ def assert_agree(found, expected, x0):
     assert_allclose(np.asarray(found), x0, atol=6 * NOISE)
 
 
-@every_embedding
+# A tall A does not show which directions were projected out, so it has only the first two kinds.
+@pytest.mark.parametrize(
+    ("embedding", "q", "p"),
+    [(embedding, 60, 30) for embedding in EMBEDDINGS[:2]]
+    + [(embedding, *shape) for embedding in EMBEDDINGS for shape in [(60, 200), (80, 1200)]],
+)
 @pytest.mark.parametrize("mode", ["bare", "blind"])
-@pytest.mark.parametrize(("q", "p"), [(60, 30), (60, 200), (80, 1200)])
 def test_icr_finds_the_support_and_sigma_of_the_observations_alone(embedding, mode, q, p):
     for seed in range(4):
         A, y, x0 = one = problem(q, p, 6, seed=seed)

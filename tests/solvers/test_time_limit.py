@@ -49,7 +49,9 @@ def test_with_no_time_the_answer_is_feasible_and_its_objective_is_true(is_warm, 
     start = 3 * x0 if is_warm else None
     result = cut_short(A, y, bounds=bounds, warm_start=start, **one.arguments(mode))
     assert lower <= result.x.min() <= result.x.max() <= upper
-    assert result.objective == pytest.approx(oracles.objective(A, y, result.x, result.lam, result.rho))
+    assert result.objective == pytest.approx(
+        oracles.objective(A, y, result.x, result.lam, result.rho)
+    )
     assert result.objective <= y @ y * (1 + 1e-12)
     assert result.n_iter == len(result.history)
 
@@ -59,7 +61,7 @@ def test_with_no_time_blocks_are_whole(mix):
     one = case(mix, 40, 30, 3)
     result = cut_short(one.A, one.y, **one.options)
     assert (result.x.shape, result.x.dtype) == (one.x0.shape, one.x0.dtype)
-    assert np.all(result.gamma.T == (one.norms(result.x) > 0)[one.labels])
+    assert np.all((one.norms(result.x) > 0)[one.labels] == result.gamma.T)
     assert result.objective == pytest.approx(one.objective(result.x, result.lam, result.rho))
 
 
