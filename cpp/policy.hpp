@@ -77,6 +77,13 @@ inline bool prefers_all_columns(const Regression& regression) {
          (regression.p() <= kFewColumns || regression.is_coherent());
 }
 
+// Whether to pass messages on a residual that shows nothing. Unless A is wide that takes a hundred
+// iterations, and proposes as many columns.
+inline bool affords_a_look(const Regression& regression) {
+  return !regression.has_dear_columns() || regression.p() >= 3 * regression.q() ||
+         double(regression.q()) * double(regression.p()) <= kCheapEntries;
+}
+
 inline bool affords_rank(const Regression& regression) {
   const auto order = double(std::min(regression.q(), regression.p()));
   return is_cheap(regression) || (!regression.dictionary().has_dear_columns() &&

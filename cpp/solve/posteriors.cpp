@@ -1,5 +1,6 @@
 #include "solve/posteriors.hpp"
 
+#include "data/rank.hpp"
 #include "solve/route.hpp"
 
 namespace icrfast {
@@ -22,6 +23,10 @@ std::vector<Posterior> posteriors(const Operand& A, const Signals& signals, cons
     // The paper's ρ depends on the units, so the start leaves a given λ out.
     const Model unit_free = model.without_lam();
     batch.for_each(false, [&](Index i, Regression& regression) {
+      if (!model.has_level()) {
+        discount_zero_rows(regression);
+        if (affords_rank(regression)) count_dimensions(regression, {});
+      }
       const auto find_start = [&] {
         Regression own = regression;
         const Coefficients x = model.constraint(own).from_caller(own.structure(), warm(chosen[i]));

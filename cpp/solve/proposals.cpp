@@ -4,6 +4,15 @@
 #include "kernels/screen.hpp"
 
 namespace icrfast {
+namespace {
+
+// Whether `larger` only adds units that chance explains to an answer that hides no crowd.
+bool is_padding_of(const Incumbent& answer, const Incumbent& larger) {
+  return answer.significance.holds() && answer.residual != Residual::kCrowded &&
+         larger.significance.size <= answer.significance.size;
+}
+
+}  // namespace
 
 Incumbent judge(Kernel& kernel, Answer answer) {
   Significance significance = assess(kernel, answer.prior, answer.fit);
@@ -101,14 +110,13 @@ void Proposals::pass_messages(Proposer& proposer) {
   };
 
   if (was_significant && best->residual == Residual::kUntested) {
+    if (!affords_a_look(regression_)) return;
     bool sees_crowd = false;
     for (const Engine engine : proposer.engines()) {
       const std::optional<Proposal> seen = run(engine, Trial::learnt(Shape::kBell));
       if (!seen) continue;
       const Index n_new = count(without(seen->support, best->fit.support()));
-      if (n_new > 0 &&
-          count(seen->support) < regression_.structure().units_in(regression_.q() * 3 / 4))
-        propose(seen->support);
+      if (n_new > 0 && is_promising(seen->support)) propose(seen->support);
       sees_crowd = engine == Engine::kAmp && is_crowd(regression_, n_new);
       break;
     }
@@ -123,6 +131,14 @@ void Proposals::pass_messages(Proposer& proposer) {
         proposal->is_final && !is_cheap(regression_) && !regression_.is_coherent();
     if (has_advanced() || is_final) return;
   }
+}
+
+// On a residual that is only noise, a run that learns takes the noise for a dense signal. Refining
+// that would take long, so more of its units must beat chance than of the incumbent's.
+bool Proposals::is_promising(const Indices& support) {
+  if (count(support) >= regression_.structure().units_in(regression_.q() * 3 / 4)) return false;
+  return assess(kernel_, best->prior, kernel_.least_squares(support)).size >
+         best->significance.size;
 }
 
 // Signal that the incumbent has missed is taken for noise, and the higher σ then keeps it out.
@@ -181,6 +197,15 @@ bool Proposals::offer(const Indices& support) {
   const double margin = kLeastProgress * std::abs(answer.score);
   if (best && !(answer.score + margin < best->score)) return false;
   Incumbent next = judge(kernel_, std::move(answer));
+  if (!model_.is_complete() && !next.significance.holds()) {
+    if (best && is_padding_of(*best, next)) return false;
+    // Units that fit the noise lower σ, and so keep each other in. So try the sure ones alone.
+    if (const Significance& found = next.significance;
+        found.size > 0 && count(found.sure) == found.size) {
+      Incumbent sparser = judge(kernel_, alternate(kernel_, found.sure));
+      if (is_padding_of(sparser, next)) next = std::move(sparser);
+    }
+  }
   if (!has_lost_dimensions(next)) return best = std::move(next), true;
 
   // All that was estimated so far counted too many observations.
@@ -190,12 +215,15 @@ bool Proposals::offer(const Indices& support) {
   return true;
 }
 
-// The rank is counted once, when an answer is first unclear or large.
+// The rank is counted once, when an answer is first unclear or large, or else if A is small: in
+// d of q dimensions, its coherence is about q / d.
 bool Proposals::has_lost_dimensions(const Incumbent& answer) {
   if (has_counted_ || model_.has_level() || regression_.goes_by_products()) return false;
   const bool is_large = icrfast::is_large(regression_, answer.fit.rank);
   const bool is_exact = answer.fit.rss < kShakyPivot;
-  has_counted_ = affords_rank(regression_) ? is_large || !answer.is_clear() : is_large && is_exact;
+  const bool is_suspect = is_large || !answer.is_clear() || regression_.p() <= kFewColumns ||
+                          (is_cheap(regression_) && regression_.coherence() > 1);
+  has_counted_ = affords_rank(regression_) ? is_suspect : is_large && is_exact;
   return has_counted_ && count_dimensions(regression_, answer.fit.x);
 }
 

@@ -62,6 +62,7 @@ class Proposals {
 
  private:
   void pass_messages(Proposer& proposer);
+  bool is_promising(const Indices& support);
   void lower_noise();
   void anneal();
   bool offer(const Indices& support);

@@ -18,6 +18,7 @@ bool hides_few(const Kernel& kernel, const Prior& prior, const Fit& fit) {
 // Excess kurtosis, and its standard error if the values are normal.
 struct Tails {
   double excess, error;
+  double of_outliers = 0;  // the part of it from beyond the highest entry that chance would bring
 };
 
 // Of the gradient outside the support, with each signal at its own scale. Under a tall A that scale
@@ -30,13 +31,17 @@ Tails tails_of(Kernel& kernel, const Fit& fit) {
   const auto n_outside = double(g.size() - fit.x.size()), n = double(regression.n());
   const double most =
       p < regression.q() && n == 1 ? regression.noise(fit.rss, fit.rank) : kInfinity;
-  double sum = 0;
+  const double highest = 2 * std::log(n_outside + 1) + 2;
+  double sum = 0, capped = 0;
   for (Index t = 0; t < regression.n(); ++t) {
     const auto squares = g.segment(t * p, p).array().square();
     const double variance = std::min(squares.sum() * n / n_outside, most);
-    if (variance > 0) sum += (squares / variance).square().sum();
+    if (!(variance > 0)) continue;
+    sum += (squares / variance).square().sum();
+    capped += (squares / variance).min(highest).square().sum();
   }
-  return {sum / n_outside - 3, std::sqrt((most < kInfinity ? 96 : 24) * n / n_outside)};
+  return {sum / n_outside - 3, std::sqrt((most < kInfinity ? 96 : 24) * n / n_outside),
+          (sum - capped) / n_outside};
 }
 
 }  // namespace
@@ -64,13 +69,18 @@ Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit,
   const double aspect = double(q) / double(p);
   const double hidden = aspect * double(q) / k / (aspect < 1 ? square(1 + aspect) : 1);
   // Alike columns have pivots of all sizes, which give even noise fat tails.
-  const auto [excess, error] =
+  const auto [excess, error, of_outliers] =
       regression.is_coherent() ? Tails{0, kInfinity} : tails_of(kernel, fit);
-  if (excess > std::max(kTailErrors * error, std::min(hidden, 1.0) / 2)) return Residual::kCrowded;
+  // A few outliers are worth a look, but make no crowd.
+  const double bar = std::max(kTailErrors * error, std::min(hidden, 1.0) / 2);
+  if (excess > bar) return excess - of_outliers > bar ? Residual::kCrowded : Residual::kSuspect;
 
   // A support that is mostly weak, and as good as others, may be just what chance picked from a
   // crowd.
   if (fit.has_rival && !found.sure.empty() && 2 * count(found.sure) < count(fit.support()))
+    return Residual::kSuspect;
+  // Blocks that are picked from a crowd beat chance together, but none does so alone.
+  if (!regression.structure().is_scalar() && found.sure.empty() && found.value < kBeyondChance)
     return Residual::kSuspect;
   // A count that a given κ makes likely leaves no room for a crowd.
   const double expected = model.expected_size(), missing = expected - double(found.size);

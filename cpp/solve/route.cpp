@@ -21,7 +21,7 @@ class Route {
       if (refines && loop_leads) proposals_.look_further(*best_);
       if (refines) finish();
     });
-    if (!is_finished) take_latest();
+    if (!is_finished) take_latest(warm);
     return {std::move(*best_), std::move(loop_), std::move(stages_)};
   }
 
@@ -115,18 +115,27 @@ class Route {
     if (!is_accurate && loop_.stop == Stop::kConverged) loop_.stop = Stop::kStalled;
   }
 
-  // Out of time: the incumbent, or else the last x that was reached, with its own estimates.
-  void take_latest() {
+  // Out of time: the incumbent, or else the best x that was reached, with its own estimates.
+  void take_latest(const Coefficients& warm) {
     loop_.stop = Stop::kDeadline;
     if (best_ && best_->is_refined) return;
     const Structure& structure = regression_.structure();
-    Coefficients x = kernel_.latest().size() > 0 ? kernel_.latest() : last_iterate();
+    Coefficients x = kernel_.latest();
+    if (!loop_.history.empty() &&
+        loop_.history.back().objective < evaluate(regression_, prior(), x).objective)
+      x = last_iterate();
+    if (x.size() == 0 && !regression_.has_dear_columns() &&
+        double(warm.size()) < regression_.n_observations() * double(regression_.n())) {
+      x = kernel_.fit(Prior::least_squares(model_.constraint(regression_)), warm.index).x;
+    }
     x = model_.constraint(regression_).nearest(structure, structure.nonzeros(x.index, x.value));
     Fit fit = evaluate(regression_, Prior::least_squares(), x);
-    if (!(fit.rss < regression_.energy())) fit = {{}, regression_.energy()};
-    const Estimate estimate = estimate_from(regression_, model_, fit);
-    const Prior prior = model_.prior(regression_, estimate);
-    best_ = {{estimate, prior, evaluate(structure, prior, std::move(fit.x), fit.rss)}, {}};
+    for (Fit each : {std::move(fit), Fit{{}, regression_.energy()}}) {
+      const Estimate estimate = estimate_from(regression_, model_, each);
+      const Prior prior = model_.prior(regression_, estimate);
+      best_ = {{estimate, prior, evaluate(structure, prior, std::move(each.x), each.rss)}, {}};
+      if (best_->fit.objective < regression_.energy()) break;  // Else x = 0 is better.
+    }
   }
 
   Kernel& kernel_;

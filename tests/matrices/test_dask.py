@@ -62,7 +62,7 @@ def test_a_search_takes_a_dask_y():
 def test_the_blocks_of_a_search_share_its_time_limit(monkeypatch):
     A, Y, _ = batch(40, 90, 3, 5)
     limits, search = [], core.search
-    monkeypatch.setattr(core, "search", lambda *given: limits.append(given[3]) or search(*given))
+    monkeypatch.setattr(core, "search", lambda *given: limits.append(given[4]) or search(*given))
     icrfast.search(A, da.from_array(Y, (-1, 2)), time_limit=0.05, **GIVEN)
     assert_allclose(sorted(limits), [0.01, 0.02, 0.02])
 

@@ -183,7 +183,6 @@ def test_a_signal_is_recovered_with_groups_or_a_start(arguments):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="they still read A by its columns", raises=AssertionError, strict=True)
 @groups_and_init
 def test_groups_or_a_start_take_few_products(arguments):
     y, _ = measure(A := transform(), 10, sigma=1e-3)

@@ -144,13 +144,13 @@ def test_priors_may_vary_by_column_and_force_or_exclude_some(names, p, nonneg):
         "lam": rng.uniform(1e-4, 1e-3, p),
         "rho": rng.uniform(1e-3, 3e-3, p),
     }
-    # A column that would enter, and is small enough to leave the rest clear when it cannot.
+    # Column 8 would enter. It has a row to itself, so that no others stand in when it cannot.
     forced, excluded = [3, 50], [8, 9]
-    y = case.y + 0.065 * case.A[:, 8]
+    A, y = np.vstack([case.A * (np.arange(p) != 8), np.arange(p) == 8]), np.r_[case.y, 0.065]
     known["kappa"][forced], known["kappa"][excluded] = 1, 0
     known["rho"][forced], known["rho"][excluded] = 0, np.inf
     arguments = {name: known[name] for name in names.split()}
-    assert_twins_agree(case.A, y, nonneg=nonneg, **arguments)
+    assert_twins_agree(A, y, nonneg=nonneg, **arguments)
 
 
 @pytest.mark.slow

@@ -17,13 +17,15 @@ constexpr int kStallIterations = 10;
 constexpr double kStallShare = 0.8;
 
 // The Onsager coefficient is the share of τ that comes from the error in x, and not from noise in
-// y. Under kFound, with ‖z‖² < kFoundShare, the signal is
+// y. Over kStuck, a guess may end a stall. Under kFound, with ‖z‖² < kFoundShare, the signal is
 // found. Under kFinal, no other run could do better.
-constexpr double kFoundOnsager = 0.65, kFinalOnsager = 0.5;
+constexpr double kStuckOnsager = 0.75, kFoundOnsager = 0.65, kFinalOnsager = 0.5;
 constexpr double kFoundShare = 0.2;
 // Once the signal is found, an A of over kLargeEntries hands over to refinement, which is quicker,
 // as soon as an iteration leaves over kSlowShare of ‖z‖².
 constexpr double kLargeEntries = 1e6, kSlowShare = 0.85;
+// Luck ends a stall only on small problems, so guesses stop after this many multiply-adds.
+constexpr double kGuessingWork = 3e7;
 constexpr int kMostAmpIterations = 400;
 
 // When p / q > kVeryWide, nearly every inclusion is under kInclusionFloor. Zeroing those means
@@ -55,7 +57,7 @@ Vector residual_of(Regression& regression, const Vector& x, bool is_sparse) {
 //
 // The last term of z is Onsager's. It cancels the echo of r's own error, which leaves that
 // Gaussian. σ needs no estimate of its own, since τ is measured and includes it.
-Proposal amp(Regression& regression, const Model& model, const Trial& trial) {
+Proposal amp(Regression& regression, const Model& model, const Trial& trial, Random& random) {
   const Index q = regression.q(), p = regression.p();
   const double entries = double(q) * double(p);
   const bool is_sparse =
@@ -95,7 +97,10 @@ Proposal amp(Regression& regression, const Model& model, const Trial& trial) {
     }
     const bool has_stalled = n % kStallIterations == 0 &&
                              unexplained > kStallShare * std::exchange(earlier, unexplained);
-    if (has_converged || has_stalled) break;
+    const bool may_guess =
+        !trial.learns && now.onsager > kStuckOnsager && n * entries < kGuessingWork;
+    if ((has_converged || has_stalled) && !may_guess) break;
+    if (has_stalled) belief.guess(x, random);
   }
   return {std::move(support)};
 }

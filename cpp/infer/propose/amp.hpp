@@ -9,6 +9,6 @@
 
 namespace icrfast {
 
-Proposal amp(Regression& regression, const Model& model, const Trial& trial);
+Proposal amp(Regression& regression, const Model& model, const Trial& trial, Random& random);
 
 }  // namespace icrfast

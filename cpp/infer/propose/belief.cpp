@@ -3,6 +3,12 @@
 namespace icrfast {
 namespace {
 
+// A guess picks about kGuessedColumns columns, in proportion to their inclusions, and adds
+// kGuessedLogOdds to their log-odds.
+constexpr double kGuessedColumns = 6;
+constexpr double kGuessedLogOdds = 4;
+// It picks among the likeliest kGuessedPool k columns, where k non-zeros are expected.
+constexpr double kGuessedPool = 4;
 // Shifts of the log-odds that bring Σ κ_j to its target. One is enough if all κ_j are equal.
 constexpr int kCalibrationSteps = 5;
 // The fewest non-zeros, and zeros, that are ever expected.
@@ -18,7 +24,7 @@ double most_recoverable(Index q, Index p, const Bounds& bounds, Shape shape) {
 }
 
 Belief::Belief(const Model& model, Index q, Index p, const Trial& trial, double energy)
-    : log_odds_(model.log_odds()) {
+    : log_odds_(model.log_odds()), boosts_(Array::Zero(p)) {
   const bool is_positive = model.given().bounds.is_nonneg();
   // Each slab has a mean square of about 1. The three bumps trace half of a normal.
   if (trial.shape == Shape::kFlat && is_positive) {
@@ -67,6 +73,16 @@ Marginals Belief::at_rest() const {
     first += weight * m, second += weight * (m * m + v);
   const Array kappa = inclusion();
   return {kappa * first, kappa * second - (kappa * first).square(), kappa};
+}
+
+// The draws go by rank, so that the order of the columns does not matter.
+void Belief::guess(const Marginals& x, Random& random) {
+  const double k = x.inclusion.sum(), share = std::min(kGuessedColumns / k, 0.5);
+  const auto likelihood = [&](Index j) { return x.inclusion[j] * (1 + std::abs(x.mean[j])); };
+  boosts_.setZero();
+  for (const Index j : top_indices(boosts_.size(), Index(kGuessedPool * k) + 1, likelihood)) {
+    if (random.uniform() < share * x.inclusion[j]) boosts_[j] = kGuessedLogOdds;
+  }
 }
 
 }  // namespace icrfast

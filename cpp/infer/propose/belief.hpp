@@ -5,6 +5,7 @@
 #pragma once
 
 #include "infer/slab.hpp"
+#include "linalg/random.hpp"
 #include "model/model.hpp"
 
 namespace icrfast {
@@ -39,11 +40,14 @@ class Belief {
   Marginals at_rest() const;
   // Given r_j = x_j + N(0, tau_j).
   Marginals observe(const Array& r, const Array& tau) const {
-    return slab_.observe(r, tau, log_odds_);
+    return slab_.observe(r, tau, log_odds_ + boosts_);
   }
 
   // One step of EM.
   void learn(const Marginals& x);
+  // Raises the odds of a few likely columns, in place of the last guess. Each one that is right
+  // makes the rest of the problem sparser, which can free an iteration that has stalled.
+  void guess(const Marginals& x, Random& random);
 
  private:
   Array inclusion() const;
@@ -51,6 +55,7 @@ class Belief {
 
   Slab slab_;
   Array log_odds_;  // log(κ_j / (1 - κ_j))
+  Array boosts_;    // what the guess adds to that
   double size_;     // Σ κ_j
 };
 

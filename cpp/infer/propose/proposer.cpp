@@ -94,7 +94,7 @@ Proposal Proposer::run(Engine engine, const Trial& trial, Random& random) {
                                    : nullptr;
   Proposal proposal = engine == Engine::kEp
                           ? ep(nearest(), model_, trial, random)
-                          : amp(derived ? derived->regression() : nearest(), model_, trial);
+                          : amp(derived ? derived->regression() : nearest(), model_, trial, random);
   proposal.support = united(std::move(proposal.support), held_);
   return proposal;
 }

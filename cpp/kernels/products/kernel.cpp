@@ -30,7 +30,7 @@ class IterativeNet final : public Net {
     at_.move_to(take(candidates(), places), at_.x());
   }
   Vector solve(Vector t) override {
-    const Accuracy accuracy{kWorkingFit.share, kFinalFit.most_steps};
+    const Accuracy accuracy{kWorkingFit.share, has_stalled_ ? 0 : kFinalFit.most_steps};
     has_stalled_ |= !at_.shrink(prior_, norm_, t, accuracy, square(tolerance_));
     return at_.x().value;
   }

@@ -127,7 +127,9 @@ class Model:
         if not k:  # The columns that κ expects, or those of one block, would share all of Y.
             share = max(1 / len(S), 0 if given.kappa is None else float(np.mean(given.kappa)))
             return self._capped(noise, 1 / (share * p * n), 1)
-        of_x, of_fit = (float(np.sum(Z**2)) / rank / n for Z in (X, unridged.Y - unridged.residual(X)))
+        of_x, of_fit = (
+            float(np.sum(Z**2)) / rank / n for Z in (X, unridged.Y - unridged.residual(X))
+        )
         wide = self._capped(noise, of_x, k, typical_variance(unridged, X)[0])
         if not of_x > 4 * of_fit > 0:
             return wide
@@ -155,7 +157,9 @@ class Model:
         """
         noise = self.given_noise or noise
         lam = float(np.clip(np.divide(noise, variance), 1 / WIDEST, 1))
-        return Estimate(noise, lam, max(lam, min(lam * ratio, 0.03)), min(k / len(self.unridged.rho), 0.5))
+        return Estimate(
+            noise, lam, max(lam, min(lam * ratio, 0.03)), min(k / len(self.unridged.rho), 0.5)
+        )
 
     def score(self, problem: Problem, X: Array) -> float:
         """f if the model is complete, and else -2 log p(Y, support). Lower is better."""

@@ -117,7 +117,9 @@ def alternate(model: Model, S: Support, deadline: float) -> Answer:
         X = refine(problem, S, deadline)
         holds = model.given.is_complete or np.array_equal(problem.support(X), S)
         # In a near tie, prefer the answer whose estimates come from its own support.
-        answer = Answer(X, estimate, model.score(problem, X) + (not holds))
+        # Wrong supports of over half the rows fit well, so those must gain 1 per observation.
+        handicap = model.q * X.shape[1] * (is_large(model, X) and not model.given.is_complete)
+        answer = Answer(X, estimate, model.score(problem, X) + (not holds) + handicap)
         if best is not None and not answer.score < best.score:
             return best
         if holds:
@@ -146,19 +148,20 @@ def significant(model: Model, S: Support, is_free: Support) -> Support:
     return S if np.array_equal(kept, S) else significant(model, kept, is_free)
 
 
-def is_doubtful(model: Model, problem: Problem, X: Array) -> bool:
-    """Whether other supports may explain Y as well.
+def is_large(model: Model, X: Array) -> bool:
+    """Whether a wide A has spent over half its rows. Even an exact fit then need not be unique."""
+    return 2 * model.rank(X) > model.q and len(X) > model.q
 
-    They may if no block was found, if one is not significant or can be swapped for under 4σ², or
-    if a wide A has spent over half its rows, beyond which even an exact fit need not be unique.
-    """
+
+def is_doubtful(model: Model, problem: Problem, X: Array) -> bool:
+    """Whether other supports may explain Y as well, or one swap costs under 4σ²."""
     is_priced = (problem.rho > 0) & (problem.rho < np.inf)
     chosen = np.flatnonzero(problem.support(X) & is_priced).tolist()
     if not chosen:
         return bool(is_priced.any()) and problem.loss(X) > LEAST_RSS
     prices, noise = Prices(problem, X), model.noise(X)
     return (
-        (2 * model.rank(X) > model.q and len(X) > model.q)
+        is_large(model, X)
         or not significant(model, prices.S, problem.rho == 0)[chosen].all()
         or any(prices.drops[h] + prices.adds(h).min() < 4 * noise for h in chosen)
     )
