@@ -80,7 +80,7 @@ inline bool prefers_all_columns(const Regression& regression) {
 // Whether to pass messages on a residual that shows nothing. Unless A is wide that takes a hundred
 // iterations, and proposes as many columns.
 inline bool affords_a_look(const Regression& regression) {
-  return !regression.has_dear_columns() || regression.p() >= 3 * regression.q() ||
+  return !regression.dictionary().has_dear_columns() || regression.p() >= 3 * regression.q() ||
          double(regression.q()) * double(regression.p()) <= kCheapEntries;
 }
 

@@ -34,10 +34,10 @@ def assert_agree(found, expected, x0):
     assert_allclose(np.asarray(found), x0, atol=6 * NOISE)
 
 
-# A tall A does not show which directions were projected out, so it has only the first two kinds.
+# The rank of a tall A is p whatever its rows are, so only its zero rows are discounted.
 @pytest.mark.parametrize(
     ("embedding", "q", "p"),
-    [(embedding, 60, 30) for embedding in EMBEDDINGS[:2]]
+    [(zero_rows, 60, 30)]
     + [(embedding, *shape) for embedding in EMBEDDINGS for shape in [(60, 200), (80, 1200)]],
 )
 @pytest.mark.parametrize("mode", ["bare", "blind"])

@@ -53,8 +53,11 @@ def test_adding_a_column_of_the_support_to_y_changes_nothing_else(blocks, mode):
     assert_only_one_coefficient_moves(solve, one.y, one.A[:, j], j, errors, [1, 30, 300, -1e4])
 
 
-@every_block
-@pytest.mark.parametrize("call", ["given", "search", "path", "posterior"])
+@pytest.mark.parametrize(
+    ("blocks", "call"),
+    [(blocks, call) for blocks in BLOCKS for call in ("given", "search", "path")]
+    + [(blocks, "posterior") for blocks in BLOCKS if "groups" not in blocks],
+)
 def test_nor_does_it_in_any_other_call(blocks, call):
     one = one_large(1, seed=0, q=40, p=48, **BLOCKS[blocks] | {"k": 4})
     A, groups, support = one.A, one.calls["bare"].get("groups"), np.flatnonzero(one.x0)

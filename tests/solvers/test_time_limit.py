@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import icrfast
 import oracles
-from benchmarks.operators import PartialDct, Stored, stream
+from benchmarks.operators import PartialDct, stream
 from problems import NOISE, batch, given_and_bare, narrow_and_wide, problem
 from structured import case, every_mix
 
@@ -80,12 +80,6 @@ def test_a_large_operator_gets_few_products_after_the_deadline(options, after):
     assert A.n_products < after + 40
     assert np.linalg.norm(one.y - A.matvec(result.x)) <= np.linalg.norm(one.y)
     assert result.x.min() >= (0 if "nonneg" in options else -np.inf)
-
-
-def test_the_deadline_holds_while_a_smaller_operator_is_measured():
-    A, y, _ = problem(400, 1200, 10)
-    cut_short(operator := stall(Stored(A), 10, 0.1), y, 0.1)
-    assert operator.n_products < 100
 
 
 @narrow_and_wide

@@ -95,8 +95,9 @@ class Passing {
     } else {
       spectrum_.emplace(regression, random);
     }
-    const double noise =
-        (fixed_slab_ || is_patient() ? kLowNoiseShare : kFirstNoiseShare) / double(q_);
+    double noise = (fixed_slab_ || is_patient() ? kLowNoiseShare : kFirstNoiseShare) / double(q_);
+    // A given λ ties the slab to σ², and one far wider than y would drive σ² up for ever.
+    if (hierarchy.has_lam()) noise = std::min(noise, 1 / hierarchy.slab_scales().mean());
     if (decorrelates_groups(regression, hierarchy)) {
       hierarchy_.change_basis(rows_->decorrelate(hierarchy.slab_scales(), noise));
     }

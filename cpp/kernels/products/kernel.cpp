@@ -30,19 +30,20 @@ class IterativeNet final : public Net {
     at_.move_to(take(candidates(), places), at_.x());
   }
   Vector solve(Vector t) override {
-    const Accuracy accuracy{kWorkingFit.share, has_stalled_ ? 0 : kFinalFit.most_steps};
-    has_stalled_ |= !at_.shrink(prior_, norm_, t, accuracy, square(tolerance_));
+    // A first subproblem may be too flat to solve. After a second, more products would not help.
+    const Accuracy accuracy{kWorkingFit.share, kFinalFit.most_steps};
+    if (n_stalls_ < 2) n_stalls_ += !at_.shrink(prior_, norm_, t, accuracy, square(tolerance_));
     return at_.x().value;
   }
   double smooth_part() const override { return at_.fit(prior_).loss(); }
-  bool has_stalled() const override { return has_stalled_; }
+  bool has_stalled() const override { return n_stalls_ > 0; }
 
  private:
   const Prior& prior_;
   const Norm& norm_;
   Iterate at_;
   const double tolerance_;
-  bool has_stalled_ = false;
+  int n_stalls_ = 0;
 };
 
 }  // namespace
