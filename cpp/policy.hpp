@@ -84,6 +84,14 @@ inline bool affords_a_look(const Regression& regression) {
          double(regression.q()) * double(regression.p()) <= kCheapEntries;
 }
 
+// By products a turn of estimation is dear, and among thousands of units a few are always on the
+// margin. So over one in a hundred must have moved.
+inline bool affords_another_turn(const Regression& regression, const Indices& before,
+                                 const Indices& after) {
+  const Index n_moved = count(without(before, after)) + count(without(after, before));
+  return !regression.goes_by_products() || 100 * n_moved > count(before);
+}
+
 inline bool affords_rank(const Regression& regression) {
   const auto order = double(std::min(regression.q(), regression.p()));
   return is_cheap(regression) || (!regression.dictionary().has_dear_columns() &&

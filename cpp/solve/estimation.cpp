@@ -85,13 +85,10 @@ Answer alternate(Kernel& kernel, Indices support) {
     Answer next = refined(estimate_on(kernel, support));
     const bool holds = next.fit.support() == support;
     if (best && !(next.score < best->score + (holds ? kWorthOfHolding : 0))) break;
-    // By products a turn is dear, and among thousands of units a few are always on the margin.
-    const Index n_moved =
-        count(without(support, next.fit.support())) + count(without(next.fit.support(), support));
-    const bool nearly_holds = regression.goes_by_products() && 100 * n_moved <= count(support);
+    const bool is_last = holds || !affords_another_turn(regression, support, next.fit.support());
     support = next.fit.support();
     best = std::move(next);
-    if (holds || nearly_holds) break;
+    if (is_last) break;
   }
   return std::move(*best);
 }

@@ -92,8 +92,10 @@ void Proposals::look_further(Incumbent from) {
 // The runs go from cheap to dear, and end once one makes the incumbent significant, or adds to
 // its sure units. An untested residual gets them only if a run that learns sees a crowd in it.
 void Proposals::pass_messages(Proposer& proposer) {
-  if (const char* form = proposer.prepare()) stages_.add(form);
   const bool was_significant = is_significant();
+  const bool is_untested = was_significant && best->residual == Residual::kUntested;
+  if (is_untested && !affords_a_look(regression_)) return;
+  if (const char* form = proposer.prepare()) stages_.add(form);
   const Index n_sure = was_significant ? count(best->significance.sure) : -1;
   const auto has_advanced = [&] {
     return may_stop(*best) || (is_significant() && count(best->significance.sure) > n_sure);
@@ -109,8 +111,7 @@ void Proposals::pass_messages(Proposer& proposer) {
     return std::nullopt;
   };
 
-  if (was_significant && best->residual == Residual::kUntested) {
-    if (!affords_a_look(regression_)) return;
+  if (is_untested) {
     bool sees_crowd = false;
     for (const Engine engine : proposer.engines()) {
       const std::optional<Proposal> seen = run(engine, Trial::learnt(Shape::kBell));

@@ -97,7 +97,7 @@ class Passing {
     }
     double noise = (fixed_slab_ || is_patient() ? kLowNoiseShare : kFirstNoiseShare) / double(q_);
     // A given λ ties the slab to σ², and one far wider than y would drive σ² up for ever.
-    if (hierarchy.has_lam()) noise = std::min(noise, 1 / hierarchy.slab_scales().mean());
+    if (hierarchy.has_lam()) noise = std::min(noise, 1 / (size * hierarchy.slab_scales().mean()));
     if (decorrelates_groups(regression, hierarchy)) {
       hierarchy_.change_basis(rows_->decorrelate(hierarchy.slab_scales(), noise));
     }
