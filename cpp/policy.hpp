@@ -92,6 +92,13 @@ inline bool affords_another_turn(const Regression& regression, const Indices& be
   return !regression.goes_by_products() || 100 * n_moved > count(before);
 }
 
+// In d of q dimensions, the coherence of a wide A is about q / d. In all q it is about 1, with a
+// standard deviation of √(2 / p).
+inline bool hints_at_low_rank(const Regression& regression) {
+  return is_cheap(regression) &&
+         regression.coherence() > 1 + 2 * std::sqrt(2 / double(regression.p()));
+}
+
 inline bool affords_rank(const Regression& regression) {
   const auto order = double(std::min(regression.q(), regression.p()));
   return is_cheap(regression) || (!regression.dictionary().has_dear_columns() &&

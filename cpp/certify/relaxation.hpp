@@ -3,8 +3,8 @@
 // With the D of curvature.hpp, f's convex part lies above its tangent at any x. Put the tangent in
 // its place, and each column can be minimised alone. With g = Aᵀ(y - A x) - (Λ - D) x, that gives
 //
-//     f ≥ ‖y - A x‖² + Σ (λ_j - d_j) x_j² + 2 gᵀx + Σ_in (ρ_j - φ_j) + Σ_undecided min(0, ρ_j -
-//     φ_j)
+//     f ≥ ‖y - A x‖² + Σ (λ_j - d_j) x_j² + 2 gᵀx
+//         + Σ_in (ρ_j - φ_j) + Σ_undecided min(0, ρ_j - φ_j)
 //
 // where φ_j is the most that 2 g_j z - d_j z² can be on the column's interval. This holds however
 // poor x is. It is tightest at the relaxed optimum, which is all that the solver is for.

@@ -155,7 +155,9 @@ void Proposals::lower_noise() {
       support = convex_support(kernel_, prior, Solver::kAuto, first);
     }
     stages_.add("lower-noise");
-    has_won = offer(kernel_.refine(prior, support, Moves::kSingles).support());
+    const double before = best->score;
+    has_won =
+        offer(kernel_.refine(prior, support, Moves::kSingles).support()) && best->score < before;
   }
 }
 
@@ -216,14 +218,12 @@ bool Proposals::offer(const Indices& support) {
   return true;
 }
 
-// The rank is counted once, when an answer is first unclear or large, or else if A is small: in
-// d of q dimensions, its coherence is about q / d.
+// The rank is counted once, when an answer is first unclear or large, or A hints at it.
 bool Proposals::has_lost_dimensions(const Incumbent& answer) {
   if (has_counted_ || model_.has_level() || regression_.goes_by_products()) return false;
   const bool is_large = icrfast::is_large(regression_, answer.fit.rank);
   const bool is_exact = answer.fit.rss < kShakyPivot;
-  const bool is_suspect = is_large || !answer.is_clear() || regression_.p() <= kFewColumns ||
-                          (is_cheap(regression_) && regression_.coherence() > 1);
+  const bool is_suspect = is_large || !answer.is_clear() || hints_at_low_rank(regression_);
   has_counted_ = affords_rank(regression_) ? is_suspect : is_large && is_exact;
   return has_counted_ && count_dimensions(regression_, answer.fit.x);
 }

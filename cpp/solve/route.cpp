@@ -96,8 +96,8 @@ class Route {
   void polish() {
     stages_.add("refine");
     const Coefficients x = last_iterate();
-    const bool has_rival = best_ && best_->is_refined;
-    if (has_rival && without(x.index, best_->fit.support()).empty() &&
+    const bool has_incumbent = best_ && best_->is_refined;
+    if (has_incumbent && without(x.index, best_->fit.support()).empty() &&
         best_->fit.objective <= loop_.history.back().objective + kLeastGramRss) {
       return;
     }
@@ -106,7 +106,7 @@ class Route {
     // A refit that only ties is still preferred: it has none of the loop's shrinkage.
     Fit fit = kernel_.refine(prior(), x.index);
     if (!(fit.objective <= iterate.objective)) fit = std::move(iterate);
-    if (!has_rival || fit.objective <= best_->fit.objective) take(std::move(fit));
+    if (!has_incumbent || fit.objective <= best_->fit.objective) take(std::move(fit));
   }
 
   void finish() {
