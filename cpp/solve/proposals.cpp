@@ -2,14 +2,17 @@
 
 #include "data/rank.hpp"
 #include "kernels/screen.hpp"
+#include "solve/loop.hpp"
 
 namespace icrfast {
 namespace {
 
-// Whether `larger` only adds units that chance explains to an answer that hides no crowd.
-bool is_padding_of(const Incumbent& answer, const Incumbent& larger) {
+// Whether `larger` only adds units that chance explains to an answer that hides no crowd. Fitting
+// the noise lowers the score by less than 1 for each observation.
+bool is_padding_of(const Regression& regression, const Incumbent& answer, const Incumbent& larger) {
   return answer.significance.holds() && answer.residual != Residual::kCrowded &&
-         larger.significance.size <= answer.significance.size;
+         larger.significance.size <= answer.significance.size &&
+         answer.score - larger.score < regression.n_observations() * double(regression.n());
 }
 
 }  // namespace
@@ -135,11 +138,13 @@ void Proposals::pass_messages(Proposer& proposer) {
 }
 
 // On a residual that is only noise, a run that learns takes the noise for a dense signal. Refining
-// that would take long, so more of its units must beat chance than of the incumbent's.
+// that would take long, so it must lower σ far, or have more units that beat chance.
 bool Proposals::is_promising(const Indices& support) {
   if (count(support) >= regression_.structure().units_in(regression_.q() * 3 / 4)) return false;
-  return assess(kernel_, best->prior, kernel_.least_squares(support)).size >
-         best->significance.size;
+  const Fit fit = kernel_.least_squares(support);
+  const double noise = regression_.noise(best->fit.rss, best->fit.rank);
+  return regression_.noise(fit.rss, fit.rank) < kLoweredNoise * noise ||
+         assess(kernel_, best->prior, fit).size > best->significance.size;
 }
 
 // Signal that the incumbent has missed is taken for noise, and the higher σ then keeps it out.
@@ -201,12 +206,12 @@ bool Proposals::offer(const Indices& support) {
   if (best && !(answer.score + margin < best->score)) return false;
   Incumbent next = judge(kernel_, std::move(answer));
   if (!model_.is_complete() && !next.significance.holds()) {
-    if (best && is_padding_of(*best, next)) return false;
+    if (best && is_padding_of(regression_, *best, next)) return false;
     // Units that fit the noise lower σ, and so keep each other in. So try the sure ones alone.
     if (const Significance& found = next.significance;
         found.size > 0 && count(found.sure) == found.size) {
       Incumbent sparser = judge(kernel_, alternate(kernel_, found.sure));
-      if (is_padding_of(sparser, next)) next = std::move(sparser);
+      if (is_padding_of(regression_, sparser, next)) next = std::move(sparser);
     }
   }
   if (!has_lost_dimensions(next)) return best = std::move(next), true;

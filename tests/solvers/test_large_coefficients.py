@@ -104,3 +104,11 @@ def test_one_large_coefficient_does_not_lose_the_others(blocks, mode, factor):
         assert np.abs(result.x - one.x0).max() < 6 * NOISE, f"seed {seed}"
         assert result.sigma == pytest.approx(NOISE, rel=0.3), f"seed {seed}"
         assert not result.doubtful, f"seed {seed}"
+
+
+@bare_and_blind
+def test_nor_does_it_lose_groups_that_are_too_many_to_be_significant(mode):
+    for seed in range(3):
+        one = one_large(1e4, seed=seed, width=2, k=25)
+        arguments = one.calls["bare"] | ({"kappa": None} if mode == "blind" else {})
+        assert icrfast.icr(one.A, one.y, **arguments).gamma[one.x0 != 0].all(), f"seed {seed}"
