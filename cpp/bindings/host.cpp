@@ -28,15 +28,21 @@ void PythonHost::run(const std::function<void(Runtime&)>& work) {
 void bind_host(py::module_& module) {
   py::class_<PythonHost>(module, "Host", py::module_local())
       .def(py::init<int, py::object, py::object>());
+  // pybind11 would use the translator of the first module that was loaded. That cannot read this
+  // module's exceptions if each has its own copy of the C++ library.
   py::register_local_exception_translator([](std::exception_ptr failure) {
     try {
       std::rethrow_exception(failure);
+    } catch (const py::builtin_exception& error) {
+      error.set_error();
     } catch (const OutOfMemory& error) {
       py::set_error(PyExc_MemoryError, error.what());
-    } catch (...) {
-      // pybind11 would use the translator of the first module that was loaded. That cannot read
-      // this module's exceptions if each has its own copy of the C++ library.
-      py::detail::translate_exception(std::current_exception());
+    } catch (const std::bad_alloc& error) {
+      py::set_error(PyExc_MemoryError, error.what());
+    } catch (const std::logic_error& error) {
+      py::set_error(PyExc_ValueError, error.what());
+    } catch (const std::exception& error) {
+      py::set_error(PyExc_RuntimeError, error.what());
     }
   });
 }

@@ -15,10 +15,13 @@ std::vector<std::string> supported_isas() {
   unsigned basic = 0, extended = 0, saved = 0, a, b, c, d;
   __get_cpuid(1, &a, &b, &basic, &d);
   __get_cpuid_count(7, 0, &a, &extended, &c, &d);
-  if (!has(basic, bit_OSXSAVE | bit_FMA)) return isas;
+  if (!has(basic, bit_OSXSAVE | bit_AVX | bit_FMA)) return isas;
   // The registers that the system saves when it switches threads.
   constexpr unsigned kYmm = 0x06, kZmm = 0xe6;
   __asm__ volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
+#ifdef __APPLE__
+  saved |= kZmm;  // macOS sets these bits only once a thread has used AVX-512.
+#endif
   if (!has(saved, kYmm) || !has(extended, bit_AVX2)) return isas;
   isas.emplace_back("avx2");
   if (has(saved, kZmm) && has(extended, bit_AVX512F | bit_AVX512DQ | bit_AVX512VL)) {
