@@ -218,7 +218,7 @@ class Csr final : public Sparse<T, I> {
   }
 
  private:
-  // Also checks the indices. A matrix whose rows are not in order is one tile.
+  // Also checks the indices.
   void cut_into_tiles(Runtime& runtime) const {
     const double worthwhile = double(p()) * q() * kLeastRowRun / (this->n_entries() + 1);
     const Index cached = std::min(kTileColumns, p() / runtime.n_threads() + 1);
@@ -238,10 +238,10 @@ class Csr final : public Sparse<T, I> {
       }
     });
     ordered_ = ordered;
-    if (ordered_) return;
-    width_ = p();
-    cuts_.col(1) = Eigen::Map<const Eigen::Vector<I, Eigen::Dynamic>>(starts_ + 1, q());
   }
+
+  // Else all is one tile. SciPy may drop entries in place, even from a callback, which voids cuts_.
+  bool is_tiled() const { return ordered_ && cuts_(q() - 1, cuts_.cols() - 1) == starts_[q()]; }
 
   // Throws if an index is outside the shape.
   bool rises_within_shape(const I* begin, const I* end) const {
@@ -259,14 +259,15 @@ class Csr final : public Sparse<T, I> {
   // Runs task(tile, its first column, its width).
   template <class Task>
   void for_tiles(Runtime& runtime, const Task& task) const {
-    runtime.for_blocks(p(), width_, this->n_entries(),
+    runtime.for_blocks(p(), is_tiled() ? width_ : p(), this->n_entries(),
                        [&](Index first, Index n) { task(first / width_, first, n); });
   }
 
   // Calls visit(row, column, value) in the order of the rows, so no sum depends on the tiles.
   template <class Visit>
   void for_entries(Index tile, Runtime& runtime, const Visit& visit) const {
-    const I *begin = &cuts_(0, tile), *end = &cuts_(0, tile + 1);
+    const I* const begin = is_tiled() ? &cuts_(0, tile) : starts_;
+    const I* const end = is_tiled() ? &cuts_(0, tile + 1) : starts_ + 1;
     const Index height = this->lines_per_task();
     for (Index top = 0; top < q(); top += height) {
       runtime.poll();
