@@ -156,7 +156,7 @@ double Runtime::available_memory() {
 
 bool Runtime::can_spare(double n_bytes) { return is_ample(available_memory(), n_bytes); }
 
-void Runtime::require_memory(double n_doubles, Index n_columns) {
+void Runtime::require_memory(double n_doubles, Index n_columns, const char* cause) {
   const double needed = n_doubles * sizeof(double);
   if (needed <= kUncheckedBytes) return;
   double available = available_memory();
@@ -167,10 +167,8 @@ void Runtime::require_memory(double n_doubles, Index n_columns) {
   if (needed <= available) return;
   char message[320];
   std::snprintf(message, sizeof message,
-                "a working set of %td columns of A needs %.2f GB, but %.2f GB is available; the "
-                "answer is not sparse enough: lower kappa or lam, raise sigma or rho, or pass "
-                "fewer columns",
-                n_columns, needed / 1e9, available / 1e9);
+                "a working set of %td columns of A needs %.2f GB, but %.2f GB is available; %s",
+                n_columns, needed / 1e9, available / 1e9, cause);
   throw OutOfMemory(message);
 }
 

@@ -38,6 +38,12 @@ class Host {
 struct OutOfMemory : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
+// Why a request for memory is so large, and the remedy.
+inline constexpr char kTooDense[] =
+    "the answer is not sparse enough: lower kappa or lam, raise sigma or rho, or pass fewer "
+    "columns";
+inline constexpr char kTooManySignals[] =
+    "each signal needs room for every column: pass fewer signals at a time, or fewer columns";
 // Unwinds a thread whose sibling failed. The sibling's exception is the one that callers see.
 struct Cancelled {};
 // Thrown by poll() once the deadline of the enclosing Runtime::within() has come.
@@ -100,7 +106,7 @@ class Runtime {
   Progress progress() const { return {n_signals_, n_steps_, gap_}; }
 
   // Throws OutOfMemory unless `n_doubles` more fit. The message blames `n_columns` columns of A.
-  void require_memory(double n_doubles, Index n_columns);
+  void require_memory(double n_doubles, Index n_columns, const char* cause = kTooDense);
   // Whether an optional cache of this size would still leave ample memory.
   bool can_spare(double n_bytes);
   // require_memory() calls `relief` when memory is no longer ample. It should free optional caches.
