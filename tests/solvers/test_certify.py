@@ -137,6 +137,18 @@ def plain_case(q, p, k, lam, rho, seed=0, noise=0.3, correlation=0.3):
     return Case(A, y, np.full(p, lam), np.full(p, rho), np.full(p, -np.inf), np.full(p, np.inf))
 
 
+@pytest.mark.parametrize(
+    ("q", "k", "lam", "rho", "correlation"),
+    [(8, 2, 1, 0.3, 10), (4, 1, 0.01, 0.2, 1)],
+    ids=["by-the-dual", "by-the-fees"],
+)
+def test_the_cost_of_forcing_a_column_in_is_not_overstated(q, k, lam, rho, correlation):
+    """Among columns this alike, the best support often has one that the relaxation leaves out."""
+    for seed in range(60):
+        case = plain_case(q, 6, k, lam, rho, seed, correlation=correlation)
+        assert_sound(case, bound_alone(case, 0), case.least())
+
+
 def least_of_pairs(case):
     """The least f of up to two columns, in closed form. Three cost more than that."""
     b, Q = case.y @ case.A, case.A.T @ case.A
