@@ -206,7 +206,7 @@ class Result:
         return np.split(joined, starts[1:-1]) if self._is_batch else joined
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
-        return np.array(self.x, dtype) if copy else np.asarray(self.x, dtype)
+        return np.asarray(self.x, dtype) if copy is None else np.array(self.x, dtype, copy=copy)
 
     def __repr__(self) -> str:
         n, p = len(self._record["stop"]), self._layout.p

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
-from icrfast import Result, icr
+from icrfast import Result, certify, icr, posterior
 from problems import PAPER, batch, problem
 
 FIELDS = [name for name in dir(Result) if not name.startswith("_")]
@@ -70,6 +70,15 @@ def test_numpy_takes_a_result_for_its_x():
     assert_array_equal(A @ result, A @ result.x)
     assert np.asarray(result, np.float32).dtype == np.float32
     assert not np.shares_memory(np.array(result), result.x)
+
+
+@pytest.mark.skipif(np.__version__ < "2", reason="needs NumPy 2")
+def test_an_answer_is_not_copied_if_numpy_forbids_that():
+    result = icr(A, Y)
+    for answer in (result, posterior(A, Y), certify(A, Y, result, time_limit=0)):
+        assert np.shares_memory(np.asarray(answer, copy=False), np.asarray(answer))
+        with pytest.raises(ValueError, match="copy"):
+            np.asarray(answer, complex, copy=False)
 
 
 def test_later_changes_to_the_arguments_do_not_reach_the_result():

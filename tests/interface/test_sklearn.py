@@ -85,6 +85,15 @@ def test_the_spread_of_predictions_by_passing_is_that_of_their_errors(form):
     assert np.std((y[1000:] - mean) / std) == pytest.approx(1, abs=0.1)
 
 
+@any_format
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_prediction_and_its_spread_keep_the_precision_of_x(form, dtype):
+    X, y, _ = regression(q=30, p=8)
+    X = form(X.astype(dtype))
+    mean, std = SpikeSlabRegressor(method="posterior").fit(X, y).predict(X, return_std=True)
+    assert mean.dtype == std.dtype == dtype
+
+
 def test_only_a_posterior_has_a_spread_and_it_takes_no_rho():
     X, y, _ = regression()
     model = SpikeSlabRegressor(method="posterior").fit(X, y).set_params(method="icr").fit(X, y)

@@ -99,3 +99,11 @@ def test_a_kappa_of_0_or_1_holds_against_the_neighbours():
 def test_bad_connectivity_is_named(keywords, exception, message):
     with pytest.raises(exception, match=message):
         icrfast.posterior(np.eye(6), np.ones(6), **keywords)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.coo_array])
+def test_the_diagonal_may_hold_anything(form):
+    A, y, _ = problems.problem(20, 30, 2)
+    chain = np.eye(30, k=1) + np.diag(np.resize([-1, np.nan, np.inf], 30))
+    expected = icrfast.posterior(A, y, connectivity=30).mean
+    assert_allclose(icrfast.posterior(A, y, connectivity=form(chain)).mean, expected)

@@ -42,10 +42,12 @@ def _of_adjacency(p: int, matrix: Any) -> Indices:
             f"connectivity has shape {matrix.shape} but A has {p} columns; "
             f"pass a {p} x {p} adjacency matrix, or the shape of a grid as a tuple"
         )
-    weights = checks.real_array("connectivity", matrix.data) if is_sparse else matrix
-    if not ((weights >= 0) & (weights < np.inf)).all():
+    rows, columns = (matrix.row, matrix.col) if is_sparse else matrix.nonzero()
+    weights = checks.real_array("connectivity", matrix.data) if is_sparse else matrix[rows, columns]
+    is_edge = (rows != columns) & (weights != 0)
+    if not ((weights > 0) & (weights < np.inf)).all(where=is_edge):
         raise ValueError(
             "connectivity has an entry that is negative or not finite; mark edges by 1"
         )
-    low, high = np.sort(np.array(matrix.nonzero(), np.intp), axis=0)
-    return np.array(np.divmod(np.unique((low * p + high)[low < high]), p))
+    low, high = np.sort(np.array([rows, columns], np.intp)[:, is_edge], axis=0)
+    return np.array(np.divmod(np.unique(low * p + high), p))

@@ -51,7 +51,7 @@ class Certificate:
         return 1 - self.lower_bound / self.objective if self.objective else 0.0
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
-        return np.array(self.x, dtype) if copy else np.asarray(self.x, dtype)
+        return np.asarray(self.x, dtype) if copy is None else np.array(self.x, dtype, copy=copy)
 
     def __repr__(self) -> str:
         return (

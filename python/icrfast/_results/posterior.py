@@ -135,7 +135,9 @@ class Posterior:
         return values if self._is_batch else values.item()
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
-        return np.array(self.mean, dtype) if copy else np.asarray(self.mean, dtype)
+        return (
+            np.asarray(self.mean, dtype) if copy is None else np.array(self.mean, dtype, copy=copy)
+        )
 
     def __repr__(self) -> str:
         n, p = (inclusion := self._inclusion_by_column()).shape

@@ -190,7 +190,8 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         if getattr(self, "inclusion_", None) is None:
             raise ValueError('return_std needs a posterior; fit with method="posterior"')
         variances = np.transpose([variance_along(X, self._centre, one) for one in self._spreads])
-        return mean, np.sqrt(variances.reshape(mean.shape) + self._noise_variance)
+        std = np.sqrt(variances.reshape(mean.shape) + self._noise_variance)
+        return mean, std.astype(mean.dtype, copy=False)
 
     def _fit_samples(self, samples: Samples, fit_intercept: bool) -> list[Fit]:
         weights, q = samples.weights, len(samples.weights)
