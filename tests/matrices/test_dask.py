@@ -10,6 +10,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from dask import delayed
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import aslinearoperator
@@ -113,6 +114,18 @@ def test_callbacks_warnings_and_progress_speak_of_the_whole_batch(capsys):
 def test_a_bad_dask_y_is_named(y, error, message):
     with pytest.raises(error, match=message):
         icrfast.icr(np.eye(3), da.from_array(y, 1))
+
+
+@pytest.mark.parametrize("first", [1, 1j], ids=["later-chunks", "all-chunks"])
+def test_complex_chunks_of_a_y_that_is_declared_real_are_kept_or_refused(first):
+    A, Y, _ = batch(40, 90, 3, 2)
+    parts = first * Y[:20], 1j * Y[20:]
+    y = da.vstack([da.from_delayed(delayed(part), part.shape, float) for part in parts])
+    with pytest.raises(TypeError, match="y has complex chunks but a real dtype"):
+        icrfast.icr(A, y)
+    for M, joint in ((A, True), (1j * A, False)):
+        expected = icrfast.icr(M, np.vstack(parts), joint=joint, **GIVEN).x
+        assert_allclose(icrfast.icr(M, y, joint=joint, **GIVEN).x, expected, atol=1e-8)
 
 
 @pytest.mark.parametrize(("shape", "message"), [((3,), "2 dimensions"), ((3, 0), "A is empty")])

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from icrfast._process.dask import chunks_of, is_dask_array
+
 Array = NDArray[np.float64]
 Values = NDArray[Any]  # float64 or complex128
 PerColumn = float | Array
@@ -71,14 +73,17 @@ def refuse_masked(name: str, value: object) -> None:
 
 def signals(y: object, q: int) -> NDArray[Any]:
     """y, of shape (q,) or (q, n)."""
-    array = float_array("y", y)
+    # Dask would join the chunks in the dtype of the first, and so cut complex ones to real.
+    array = float_array("y", np.block(chunks_of(y)) if is_dask_array(y) else y)
+    flatten = "pass y.ravel(), since a signal is flat" if array.size == q else None
     if array.ndim not in (1, 2):
-        raise ValueError(f"y has {array.ndim} dimensions; pass shape (q,), or (q, n) for n signals")
+        remedy = flatten or "pass shape (q,), or (q, n) for n signals"
+        raise ValueError(f"y has {array.ndim} dimensions; {remedy}")
     if len(array) != q:
         remedy = (
             "pass y.T, with one column per signal"
             if array.shape[1:] == (q,)
-            else "pass A with one row per measurement"
+            else flatten or "pass A with one row per measurement"
         )
         raise ValueError(f"y has {len(array)} rows but A has {q}; {remedy}")
     if array.size == 0:

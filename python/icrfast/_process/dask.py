@@ -22,6 +22,16 @@ def with_known_chunks(array: Any) -> Any:
     return array.copy().compute_chunk_sizes() if np.isnan(array.shape).any() else array
 
 
+def chunks_of(array: Any) -> Any:
+    """The computed chunks, in nested lists as ``np.block`` takes them."""
+    import dask
+    from dask.base import get_scheduler
+
+    return dask.compute(array.to_delayed().tolist(), scheduler=get_scheduler(collections=[array]))[
+        0
+    ]
+
+
 def client_of(array: Any) -> Any:
     """The ``distributed.Client`` that would compute the array, or None for a local scheduler."""
     from dask.base import get_scheduler

@@ -40,7 +40,9 @@ def solve_by_blocks(
     job = _Job(solve, dictionary, is_prepared, splits_rows, y.shape[1], check_threads(n_threads))
     # Check y's shape and dtype on a stand-in of zeros. Each block's task checks the values.
     checks.signals(np.zeros((y.shape[0], min(y.shape[1], 1)), y.dtype), job.dictionary.shape[0])
-    y = y.rechunk({0: -1})
+    is_complex = y.dtype.kind == "c" or matrix_of(dictionary).is_complex
+    # First, since Dask joins chunks in the dtype of the first one, whatever was declared.
+    y = y.map_blocks(_checked_chunk, is_complex, meta=np.empty((0, 0), y.dtype)).rechunk({0: -1})
     blocks = y.to_delayed()[0]
     spanned = [(blocks[i], span) for i, span in spans(y.chunks[1]).items()]
     with open_bar(y.shape[1]) if checks.flag("progress", progress) else nullcontext() as bar:
@@ -113,6 +115,13 @@ def _thread_given_up() -> Any:
     except ValueError:
         return nullcontext()
     return worker_client()
+
+
+def _checked_chunk(chunk: object, is_complex: bool) -> checks.Values:
+    array = checks.float_array("y", chunk)
+    if array.dtype.kind == "c" and not is_complex:
+        raise TypeError("y has complex chunks but a real dtype; give it a complex one")
+    return array.astype(np.complex128, copy=False) if is_complex else array
 
 
 def _solve_block(job: _Job, block: object, first: int) -> Solved:
