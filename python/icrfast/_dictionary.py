@@ -23,8 +23,8 @@ class Dictionary:
     as many complex ones, it also forms the Gram matrix. Of a large real array in memory it keeps a
     rounded copy, of at most a fifth of its size, which makes solves several times as fast.
 
-    Any number of threads may use it at once. It refers to A, so do not change A later. A pickle
-    holds A and the norms, and redoes the rest on first use.
+    Any number of threads may use it at once. It refers to A, so do not change A's values later.
+    A pickle holds A and the norms, and redoes the rest on first use.
 
     Parameters
     ----------
@@ -74,24 +74,26 @@ class Dictionary:
             self._norms = checks.per_column("column_norms", state["column_norms"], self._matrix.p)
             checks.require_nonnegative("column_norms", self._norms)
             self._matrix.suggest_norms(self._norms, self._origin)
-        self._prepared: core.Dictionary | None = None
+        # The core's Dictionary, and the storage of A that it reads.
+        self._prepared: tuple[core.Dictionary, object] | None = None
         # One lock per process id: a forked child could never take a lock that its parent held.
         self._preparing: dict[int, threading.Lock] = {}
 
     def _norms_of(self, prepared: "core.Dictionary") -> Array:
-        return prepared.norms[:: 1 + self._matrix.is_complex]
+        return prepared.norms[:: 1 + self._matrix.has_complex_columns]
 
     def _prepare(self) -> "core.Dictionary":
-        if self._prepared is not None:
-            return self._prepared
+        storage = self._matrix.storage()
+        if self._prepared is not None and self._prepared[1] == storage:
+            return self._prepared[0]
         with self._preparing.setdefault(os.getpid(), threading.Lock()):
-            if self._prepared is None:
+            if self._prepared is None or self._prepared[1] != storage:
                 with Call() as host:
                     prepared = core.Dictionary(_design_of(self._matrix), host)
                 if self._norms is not None and self._origin != "measured":
                     _require_agreement(self._norms, self._norms_of(prepared))
-                self._prepared, self._norms = prepared, self._norms_of(prepared)
-            return self._prepared
+                self._prepared, self._norms = (prepared, storage), self._norms_of(prepared)
+            return self._prepared[0]
 
     def _share_norms(self) -> None:
         """Spare an operator the measuring of its norms when it is next surveyed."""
@@ -102,7 +104,7 @@ class Dictionary:
 def _design_of(matrix: Matrix) -> "core.Design":
     design = matrix.design()
     design.n_observations = matrix.n_observations * (1 + matrix.is_complex)
-    design.is_complex = matrix.is_complex
+    design.is_complex = matrix.has_complex_columns
     return design
 
 
@@ -133,7 +135,8 @@ def operand_of(
 
     `splits_rows` is the Layout's. A Dictionary's Gram matrix does not serve for that real form.
     """
-    if not splits_rows:
+    is_split_already = matrix.is_complex and matrix.needs_real_x
+    if not splits_rows or is_split_already:
         return A._prepare() if isinstance(A, Dictionary) else _design_of(matrix)
     if isinstance(A, Dictionary):
         A._share_norms()

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
-from icrfast._arguments.bounds import Bounds, check_bounds
+from icrfast._arguments.bounds import UNBOUNDED, Bounds, check_bounds
 from icrfast._arguments.checks import Array, PerColumn
 from icrfast._arguments.combinations import require_compatible
-from icrfast._arguments.layout import complex_argument
+from icrfast._arguments.layout import Layout, check_layout
 from icrfast._arguments.settings import SOLVERS
 from icrfast._dictionary import matrix_of, operand_of
+from icrfast._encoding import encode
 from icrfast._matrices import Matrix
 from icrfast._process.host import Call
 from icrfast._process.isa import core
@@ -33,7 +34,7 @@ def weighted_elastic_net(
     Parameters
     ----------
     A, y, nonneg, solver
-        As for `icr`, but A and y must be real.
+        As for `icr`, but A and y must be real, unless A is an operator for a real x.
     weights : float or array of shape (p,)
         Not negative. An infinite weight holds its coefficient at 0.
     lam : float or array of shape (p,)
@@ -45,11 +46,11 @@ def weighted_elastic_net(
     """
     matrix = matrix_of(A)
     signals = checks.signals(y, matrix.q)
-    l1, l2, bounds = check_subproblem(matrix, signals, weights, lam, nonneg, solver)
+    l1, l2, bounds, layout = check_subproblem(matrix, signals, weights, lam, nonneg, solver)
     with Call() as host:
         columns, is_accurate = core.weighted_elastic_net(
-            operand_of(A, matrix),
-            signals.reshape(matrix.q, -1),
+            operand_of(A, matrix, layout.splits_rows),
+            encode(layout, signals.reshape(matrix.q, -1)),
             np.full(matrix.p, l1),
             np.array(l2, ndmin=1),
             bounds,
@@ -62,15 +63,15 @@ def weighted_elastic_net(
 
 def check_subproblem(
     matrix: Matrix, y: Array, weights: object, lam: object, nonneg: object, solver: object
-) -> tuple[PerColumn, PerColumn, Bounds]:
-    """Checks the arguments, and returns weights, lam and the bounds that `nonneg` sets."""
-    p = matrix.p
-    require_compatible(weighted_elastic_net=True, complex=complex_argument(matrix.is_complex, y))
+) -> tuple[PerColumn, PerColumn, Bounds, Layout]:
+    """Checks the arguments, and returns weights, lam, the bounds of `nonneg` and the layout."""
+    p, layout = matrix.p, check_layout(matrix, y, None, False, UNBOUNDED)
+    require_compatible(weighted_elastic_net=True, complex=layout.complex_part)
     l1, l2 = checks.per_column("weights", weights, p), checks.per_column("lam", lam, p)
     checks.require("weights", l1, l1 >= 0, "zero or positive, not negative")
     checks.require_nonnegative("lam", l2)
     checks.option("solver", solver, SOLVERS)
-    return l1, l2, check_bounds(p, nonneg, None)
+    return l1, l2, check_bounds(p, nonneg, None), layout
 
 
 def vetted_x(columns: Columns, is_accurate: bool, p: int) -> Array:

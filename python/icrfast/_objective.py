@@ -43,7 +43,7 @@ def objective(
     matrix = matrix_of(A)
     signals = checks.signals(y, matrix.q)
     lower, upper = limits = check_bounds(matrix.p, False, bounds)
-    layout = check_layout(matrix.p, matrix.is_complex, signals, groups, joint, limits)
+    layout = check_layout(matrix, signals, groups, joint, limits)
     shape = (matrix.p, *signals.shape[1:])
     X = (checks.float_array if layout.complex_part else checks.real_array)("x", x)
     if X.shape != shape:

@@ -145,7 +145,7 @@ def icr_path(
     q, p = matrix.q, matrix.p
     signal = checks.signals(y, q)
     limits = check_bounds(p, nonneg, bounds)
-    layout = check_layout(p, matrix.is_complex, signal, groups, joint, limits)
+    layout = check_layout(matrix, signal, groups, joint, limits)
     require_compatible(icr_path=True, batch=signal.ndim > len(layout.shape) and signal.shape)
     ridge = checks.per_column("lam", lam, p)
     checks.require_nonnegative("lam", ridge)

@@ -5,6 +5,7 @@ import pickle
 import dask.array as da
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
@@ -155,6 +156,36 @@ def test_labels_of_any_kind_are_taken_in_sorted_order():
         found = icrfast.icr(one.A, one.y, kappa, groups=groups, bounds=(None, np.inf))
         assert_array_equal(found.x, plain.x)
         assert_array_equal(found.rho, plain.rho)
+
+
+SIZES = pd.CategoricalDtype(["small", "unused", "medium", "large"], ordered=True)
+
+
+@pytest.mark.parametrize(
+    ("form", "first"),
+    [
+        (lambda names: pd.Categorical(names, dtype=SIZES), "small"),
+        (lambda names: pd.Series(names, dtype=SIZES), "small"),
+        (lambda names: pd.Index(names, dtype=SIZES), "small"),
+        (lambda names: pl.Series(names, dtype=pl.Enum(list(SIZES.categories))), "small"),
+        (lambda names: pd.Categorical(names, SIZES.categories, ordered=False), "large"),
+        (lambda names: pl.Series(names, dtype=pl.Categorical), "large"),
+    ],
+)
+def test_ordered_categories_are_taken_in_their_own_order_and_others_as_text(form, first):
+    names = ["medium", "small", "large", "small"]
+    found = icrfast.icr(np.eye(4), np.ones(4), lam=0, rho=[0.1, 9, 9], groups=form(names))
+    assert_array_equal(found.gamma, np.array(names) == first)
+    with pytest.raises(ValueError, match=r"groups\[3\] is (NaN|None)"):
+        icrfast.icr(np.eye(4), np.ones(4), groups=form([*names[:3], None]))
+
+
+@pytest.mark.skipif(not hasattr(np.dtypes, "StringDType"), reason="needs NumPy 2")
+@pytest.mark.parametrize("missing", [np.nan, None])
+def test_a_missing_label_in_a_string_dtype_is_named(missing):
+    labels = np.array(["b", "a", missing, "a"], np.dtypes.StringDType(na_object=missing))
+    with pytest.raises(ValueError, match=r"groups\[2\] is (NaN|None)"):
+        icrfast.icr(A, Y, groups=labels)
 
 
 def test_complex_numbers_held_as_objects_are_read():

@@ -12,6 +12,7 @@ import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
 import icrfast
+from benchmarks.signals import normal
 from problems import batch, given_and_bare, problem, uneven
 
 # With the whole Gram matrix, narrow and wide, and without it.
@@ -150,3 +151,56 @@ def test_scipy_may_sort_a_sparse_matrix_that_was_only_partly_readable_in_place(f
     dictionary = icrfast.Dictionary(sparse)
     sparse.sort_indices()
     assert_allclose(icrfast.icr(dictionary, y, 0.03).x, x0, atol=0.05)
+
+
+def untidy(form, n_repeats, dtype=float):
+    """(A, dense A, y), where A stores each entry in so many parts, and half of them are zeros."""
+    rng = np.random.default_rng(0)
+    dense = normal(rng, (30, 50), dtype)
+    A, kept = form(dense), rng.random(dense.size) < 0.5
+    parts = np.repeat(A.data * kept / n_repeats, n_repeats), np.repeat(A.indices, n_repeats)
+    A = form((*parts, A.indptr * n_repeats), A.shape)
+    dense = A.toarray()
+    return A, dense, dense[:, [3, 20, 41]] @ [1, -2, 1] + 0.01 * normal(rng, (30,), dtype)
+
+
+@pytest.mark.parametrize("n_repeats", [1, 2, 5])  # At 5, SciPy moves what is left to new arrays.
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("form", [scipy.sparse.csc_array, scipy.sparse.csr_array])
+def test_scipy_may_merge_and_drop_entries_between_calls(form, dtype, n_repeats):
+    A, dense, y = untidy(form, n_repeats, dtype)
+    dictionary, expected = icrfast.Dictionary(A), icrfast.icr(dense, y).x
+    its_A, stored = pickle.loads(pickle.dumps((A, dictionary)))
+    for tidy in (form.sort_indices, form.sum, form.eliminate_zeros):
+        tidy(A), tidy(its_A)
+        for one in (dictionary, stored, pickle.loads(pickle.dumps(dictionary))):
+            assert_allclose(icrfast.icr(one, y).x, expected, atol=1e-8)
+
+
+def test_a_bound_holds_after_scipy_has_merged_entries():
+    A, dense, y = untidy(scipy.sparse.csr_array, 2)
+    dictionary, best = icrfast.Dictionary(A), icrfast.icr(dense, y, lam=1, rho=3)
+    A.sum()
+    proof = icrfast.certify(dictionary, y, best)
+    assert proof.lower_bound == pytest.approx(best.objective, rel=2e-4)
+
+
+@pytest.mark.parametrize(("n_repeats", "tidy"), [(1, "eliminate_zeros"), (2, "sum")])
+def test_scipy_may_merge_or_drop_entries_between_the_signals_of_a_call(n_repeats, tidy):
+    A, dense, y = untidy(scipy.sparse.csr_array, n_repeats)
+    Y = np.column_stack([y, dense[:, 7] - y])
+
+    def watch(_):
+        getattr(A, tidy)()
+
+    found = icrfast.icr(icrfast.Dictionary(A), Y, callback=watch, n_threads=1)
+    assert A.nnz < n_repeats * dense.size
+    assert_allclose(found.x, icrfast.icr(dense, Y).x, atol=1e-8)
+
+
+def test_a_sparse_matrix_that_stays_as_it_is_is_prepared_once():
+    A = untidy(scipy.sparse.csr_array, 1)[0]
+    dictionary = icrfast.Dictionary(A)
+    prepared = dictionary._prepare()
+    A.sum(), A.prune()
+    assert dictionary._prepare() is prepared

@@ -15,6 +15,7 @@ from scipy.fft import dct, idct, irfft, rfft
 from scipy.sparse.linalg import LinearOperator
 
 import icrfast
+from icrfast._matrices.operator import _N_LOCKS
 from problems import batch, given_and_bare, problem, uneven
 
 GIVEN = {"lam": 2e-4, "rho": 3e-3}
@@ -83,6 +84,9 @@ def test_a_pylops_operator_may_have_several_dimensions():
     operator = pylops.Restriction((16, 12), [0, 2, 3, 7, 8, 9, 12, 15], axis=0) @ transform
     A = operator.todense()
     assert_solves_like(operator, A, A[:, 5] - A[:, 77])
+    for shape in (operator.dimsd, (2, 4, 12)):
+        with pytest.raises(ValueError, match=r"^y has .*; pass y.ravel\(\)"):
+            icrfast.icr(operator, np.ones(shape))
 
 
 def test_an_operator_that_computes_in_float32_recovers_the_signal():
@@ -135,6 +139,28 @@ def test_only_one_thread_at_a_time_is_inside_an_operator():
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(solve, range(2)))
     assert len(threads) > 1
+
+
+@pytest.mark.parametrize("stalls_at", [1, 5], ids=["first-product", "norms"])
+def test_an_operator_that_stalls_holds_up_no_other(stalls_at):
+    A, y, _ = problem(40, 90, 3)
+    inside, released = threading.Event(), threading.Event()
+
+    class Stalling(Counted):
+        def _product(self, A, x):
+            if self.n_products + 1 == stalls_at:
+                inside.set()
+                assert released.wait(20)
+            return super()._product(A, x)
+
+    stalling, spares = Stalling(A), [bare(A) for _ in range(8)]
+    other = next(one for one in spares if (id(one) - id(stalling)) % _N_LOCKS)
+    with ThreadPoolExecutor(1) as pool:
+        stalled = pool.submit(icrfast.posterior, stalling, y)
+        assert inside.wait(20)
+        mean = icrfast.posterior(other, y).mean
+        released.set()
+    assert_allclose(stalled.result().mean, mean)
 
 
 @pytest.mark.parametrize("shape", [(30, 5000), (5000, 30)])
@@ -250,13 +276,12 @@ def test_a_missing_adjoint_is_named_and_the_objective_needs_none(operator):
     ("spoil", "error", "message"),
     [
         (lambda v: v * np.nan, ValueError, "A.{} contains NaN"),
-        (lambda v: v + 0j, TypeError, "A.{} is complex"),
         (lambda v: v[1:], ValueError, r"A.{} has shape \(.9,\), but must have"),
         (lambda v: None, TypeError, "A.{} must be numeric"),
         (lambda v: 1.05 * v, ValueError, "not the adjoint"),
         (lambda v: v[::-1], ValueError, "not the adjoint"),
     ],
-    ids=["nan", "complex", "short", "none", "scaled", "reversed"],
+    ids=["nan", "short", "none", "scaled", "reversed"],
 )
 @pytest.mark.parametrize("method", ["matvec", "rmatvec"])
 def test_a_bad_product_is_named(method, spoil, error, message):

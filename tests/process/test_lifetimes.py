@@ -110,18 +110,18 @@ time.sleep(0.3)
 
 
 class Gated:
-    """An operator whose products wait in the process that made it, once the gate is armed."""
+    """An operator whose adjoint waits in the process that made it, once the gate is armed."""
 
     inside, opened, pid = threading.Event(), threading.Event(), None
 
     def __init__(self, A):
-        self.A, self.shape, self.rmatvec = A, A.shape, A.T.dot
+        self.A, self.shape, self.matvec = A, A.shape, A.dot
 
-    def matvec(self, x):
+    def rmatvec(self, r):
         if os.getpid() == Gated.pid:
             Gated.inside.set()
             Gated.opened.wait(30)
-        return self.A @ x
+        return r @ self.A
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs fork")

@@ -37,13 +37,13 @@ def test_a_child_forked_in_the_middle_of_another_threads_solve_can_solve():
     expected = icrfast.icr(A, Y, n_threads=2, **GIVEN).x
     parent, inside, forked = os.getpid(), threading.Event(), threading.Event()
 
-    def matvec(x):
+    def rmatvec(r):
         if os.getpid() == parent:
             inside.set()
             forked.wait()
-        return A @ x
+        return r @ A
 
-    operator = SimpleNamespace(shape=A.shape, matvec=matvec, rmatvec=A.T.dot)
+    operator = SimpleNamespace(shape=A.shape, matvec=A.dot, rmatvec=rmatvec)
 
     def solve():
         assert_array_equal(icrfast.icr(A, Y, n_threads=2, **GIVEN).x, expected)

@@ -1,6 +1,7 @@
 """Which coefficients are zero or not together: groups of columns, joint signals, complex parts."""
 
 import numbers
+import sys
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import Bounds, is_bounded
+from icrfast._matrices import Matrix
 
 Labels = NDArray[np.intp]
 
@@ -59,18 +61,16 @@ class Layout(NamedTuple):
         return np.unique(places // self.n_joint) if self.n_joint else places.copy()
 
 
-def check_layout(
-    p: int, is_complex: bool, y: Any, groups: object, joint: object, bounds: Bounds
-) -> Layout:
-    """Checks `groups` and `joint`. p and `is_complex` describe A, and the rest is already checked.
+def check_layout(matrix: Matrix, y: Any, groups: object, joint: object, bounds: Bounds) -> Layout:
+    """Checks `groups` and `joint`. The rest is already checked.
 
     Complex numbers have no order, so any finite bound asks for a real x.
     """
-    complex_part = complex_argument(is_complex, y)
-    splits_rows = complex_part is not None and is_bounded(bounds)
+    complex_part = complex_argument(matrix.is_complex, y)
+    splits_rows = complex_part is not None and (matrix.needs_real_x or is_bounded(bounds))
     return Layout(
-        p,
-        None if groups is None else _check_groups(groups, p),
+        matrix.p,
+        None if groups is None else _check_groups(groups, matrix.p),
         y.shape[1] if checks.flag("joint", joint) and y.ndim == 2 else None,
         None if splits_rows else complex_part,
         splits_rows,
@@ -92,8 +92,9 @@ def _check_groups(groups: Any, p: int) -> Labels:
             )
         return np.arange(p) // size
     checks.refuse_masked("groups", groups)
-    # NumPy would turn a NaN among strings into the label "nan".
-    labels = groups if isinstance(groups, np.ndarray) else np.array(groups, object)
+    # NumPy would turn a NaN among strings into the label "nan". In a StringDType, NaN != NaN fails.
+    is_plain = isinstance(groups, np.ndarray) and groups.dtype.kind != "T"
+    labels = groups if is_plain else np.array(groups, object)
     if labels.shape != (p,):
         raise ValueError(
             f"groups has shape {labels.shape} but A has {p} columns; "
@@ -104,7 +105,7 @@ def _check_groups(groups: Any, p: int) -> Labels:
         if labels.dtype == object:
             is_missing |= [label is None for label in labels]
         if not is_missing.any():
-            return np.unique(labels, return_inverse=True)[1].astype(np.intp)
+            return np.unique(_sort_keys(groups, labels), return_inverse=True)[1].astype(np.intp)
     except (TypeError, ValueError) as error:
         raise TypeError(
             f"groups must hold labels that can be sorted, and none missing: {error}"
@@ -112,3 +113,13 @@ def _check_groups(groups: Any, p: int) -> Labels:
     j = int(is_missing.argmax())
     shown = "None" if labels[j] is None else "NaN"
     raise ValueError(f"groups[{j}] is {shown}, but every column needs a label")
+
+
+def _sort_keys(groups: Any, labels: NDArray[Any]) -> NDArray[Any]:
+    """The labels, or the ranks of ordered categories, whose order NumPy does not see."""
+    dtype, polars = getattr(groups, "dtype", None), sys.modules.get("polars")
+    if isinstance(dtype, getattr(polars, "Enum", ())):
+        return np.asarray(groups.to_physical())
+    if getattr(dtype, "ordered", False):
+        return np.asarray(sys.modules["pandas"].Categorical(groups).codes)
+    return labels

@@ -26,9 +26,7 @@ class Matrix(ABC):
     """A checked q x p matrix. The core's first pass checks that its entries are finite."""
 
     def __init__(self, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> None:
-        self.is_complex = checks.float_dtype("A", np.dtype(dtype)).kind == "c"
-        # The dtype of products with A, whatever A is stored in.
-        self.dtype = np.dtype(np.complex128 if self.is_complex else np.float64)
+        self._has_complex_dtype = checks.float_dtype("A", np.dtype(dtype)).kind == "c"
         if len(shape) != 2:
             raise ValueError(f"A has shape {shape}, but must have 2 dimensions: (q, p)")
         if 0 in shape:
@@ -40,9 +38,33 @@ class Matrix(ABC):
         # for a fixed random r, so that it can be handed on, and serves only the same operator.
         self.surveys: Surveys = {}
 
+    @property
+    def is_complex(self) -> bool:
+        """Whether A x is complex for a real x."""
+        return self._has_complex_dtype
+
+    @property
+    def needs_real_x(self) -> bool:
+        """Whether A is linear over the real numbers only, as an operator may be."""
+        return False
+
+    @property
+    def has_complex_columns(self) -> bool:
+        """Whether the core sees each column as two: a_j and i a_j."""
+        return self.is_complex and not self.needs_real_x
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The dtype of products with A, whatever A is stored in."""
+        return np.dtype(np.complex128 if self.is_complex else np.float64)
+
     @abstractmethod
     def design(self) -> "core.Design":
-        """The core's view of the matrix, in which a complex one has twice the rows and columns."""
+        """The core's view of the matrix, in which each complex row or column is two real ones."""
+
+    def storage(self) -> object:
+        """A value that changes when A is stored anew, so that an earlier `design()` is void."""
+        return None
 
     @abstractmethod
     def multiply(self, X: Values) -> Values:
@@ -56,7 +78,7 @@ class Implicit(Matrix):
     """A matrix that the core reads by calling these methods, always from the caller's thread.
 
     Hold on to it while its `design()` is in use, since that does not keep it alive.
-    For a complex A, Aᵀ here means Aᴴ.
+    For a complex A, Aᵀ here means Aᴴ, or its real part if A needs a real x.
     """
 
     # The most columns that `fetch` or `correlate` is given. The core can stop only between calls.
@@ -68,7 +90,7 @@ class Implicit(Matrix):
         if not self.is_complex:
             return core.implicit(self, self.q, self.p)
         pairs = vars(self).setdefault("_pairs", Pairs(self))
-        return core.implicit(pairs, 2 * self.q, 2 * self.p)
+        return core.implicit(pairs, 2 * self.q, pairs.width * self.p)
 
     @abstractmethod
     def survey(self, y: Values) -> tuple[Values, Array]:

@@ -4,6 +4,7 @@ import hashlib
 import os
 import sys
 import threading
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,7 @@ from icrfast._arguments import checks
 from icrfast._arguments.checks import Array, PerColumn, Values
 from icrfast._matrices.base import BLOCK_ENTRIES, Implicit, Origin, column_norms, slices
 from icrfast._matrices.probed import estimated_norms
+from icrfast._results.lazy import lazy
 
 # Norms that were computed in float32 agree with ours to about this.
 NORM_TOLERANCE = 1e-4
@@ -39,16 +41,42 @@ def is_operator(A: object) -> bool:
 
 
 class Operator(Implicit):
+    """A complex dtype promises that A is linear over the complex numbers, unless PyLops's `clinear`
+    is false. For any other operator, only a product tells whether A x is complex. If it is, or
+    `clinear` is false, x is real, and the adjoint is that for the inner product Re(uᴴv).
+    """
+
     has_dear_columns = True
 
     def __init__(self, A: Any) -> None:
         super().__init__(tuple(A.shape), np.dtype(getattr(A, "dtype", None)))
         self._operator = A
+        self._is_clinear = bool(getattr(A, "clinear", True))
+        self._first_image: Values | None = None  # A x for the dot test's x, until that test runs
         self._known_norms: Array | None = None
         self._slack: Array | None = None  # The error allowed in each norm. None skips the check.
         self._takes_blocks = {name: _has_own(A, f"{name}mat") for name in ("mat", "rmat")}
         takes_blocks = self._takes_blocks["mat"]
         self.columns_per_call = max(1, BLOCK_ENTRIES // max(self.q, self.p)) if takes_blocks else 1
+
+    @property
+    def is_complex(self) -> bool:
+        return self.has_complex_columns or self._gives_complex
+
+    @property
+    def needs_real_x(self) -> bool:
+        return not self.has_complex_columns and (not self._is_clinear or self._gives_complex)
+
+    @property
+    def has_complex_columns(self) -> bool:
+        return self._has_complex_dtype and self._is_clinear
+
+    @lazy
+    def _gives_complex(self) -> bool:
+        with self._lock():
+            image = self._call("matvec", self._random_pair(False)[0][:, 0], (self.q,))
+            self._first_image = image[:, None].astype(np.promote_types(image.dtype, np.float64))
+            return _is_complex_beyond_rounding(image)
 
     def suggest_norms(self, norms: PerColumn, origin: Origin) -> None:
         self._known_norms = known = np.full(self.p, norms)
@@ -106,41 +134,66 @@ class Operator(Implicit):
 
         Returns its random r, and Aᵀr.
         """
-        rng = np.random.default_rng(0)
-        x, r = rng.standard_normal((self.p, 1)), rng.standard_normal((self.q, 1))
-        if self.is_complex:
-            x, r = (v * np.exp(2j * np.pi * rng.random(v.shape)) for v in (x, r))
-        # Scaled to unit norm, so that no product exceeds a row's or a column's norm.
-        x, r = x / np.linalg.norm(x), r / np.linalg.norm(r)
+        x, r = self._random_pair(self.is_complex)
         remedy = "A has no adjoint, but the solvers need products with Aᵀ; define A.rmatvec"
         if not callable(getattr(self._operator, "rmatvec", None)):
             raise TypeError(remedy)
-        image = self.multiply(x)
+        first_image, self._first_image = self._first_image, None
+        image = self.multiply(x) if first_image is None else first_image
         try:
-            echo = self.correlate(r)
+            with self._lock():
+                echo = self._call("rmatvec", r[:, 0], (self.p,))[:, None].copy()
         except NotImplementedError as error:
             if not _is_raised_by_scipy(error):
                 raise
             raise TypeError(remedy) from error
-        forward, backward = np.vdot(r, image).item(), np.vdot(echo, x).item()
+        loses_imaginary_x = not self.has_complex_columns and _is_complex_beyond_rounding(echo)
+        forward: complex = np.vdot(r, image).item()
+        if self.has_complex_columns:
+            echo = echo.astype(np.complex128)
+        else:
+            forward, echo = forward.real, echo.real.astype(np.float64)
+        backward = np.vdot(echo, x).item()
         typical = column_norms(image)[0] / self.q**0.5 + column_norms(echo)[0] / self.p**0.5
         if abs(forward - backward) > _ADJOINT_TOLERANCE * typical:
             raise ValueError(
                 f"A.rmatvec is not the adjoint of A.matvec: for random x and r, r·(A x) is "
                 f"{forward:.6g} but (Aᵀr)·x is {backward:.6g}; check its scale and its order"
-                + (", that it conjugates, and that x may be complex" if self.is_complex else "")
+                + ", and that it conjugates" * self.is_complex
+                + "; if x must be real, give A a real dtype" * self.has_complex_columns
             )
+        if loses_imaginary_x:
+            cause = "A.dtype is real" if self._is_clinear else "A.clinear is false"
+            message = (
+                f"the result of A.rmatvec is complex, but x is taken as real, since {cause}; "
+                "return its real part if that is meant, or else make A complex-linear, with a "
+                "complex dtype"
+            )
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
         return r, echo
 
+    def _random_pair(self, is_r_complex: bool) -> tuple[Values, Values]:
+        """The dot test's x and r, of norm 1 so that no product exceeds a row's or column's norm."""
+        rng = np.random.default_rng(0)
+        x, r = rng.standard_normal((self.p, 1)), rng.standard_normal((self.q, 1))
+        if self.has_complex_columns:
+            x = x * np.exp(2j * np.pi * rng.random(x.shape))
+        if is_r_complex:
+            r = r * np.exp(2j * np.pi * rng.random(r.shape))
+        return x / np.linalg.norm(x), r / np.linalg.norm(r)
+
     def _measure_norms(self) -> Array:
-        """From A's columns or from its rows, whichever are fewer: min(q, p) products."""
-        norms = np.zeros(self.p)
-        for part in slices(min(self.q, self.p), max(self.q, self.p)):
-            chosen = np.arange(part.start, part.stop)
-            if self.p <= self.q:
-                norms[part] = column_norms(self.fetch(chosen))
-            else:
-                rows = self.correlate(_unit_vectors(self.q, chosen)).T
+        """From A's columns or from its rows, whichever take fewer products."""
+        # If x is real, a row's real and imaginary parts take a product each.
+        parts = (1, 1j) if self.is_complex and self.needs_real_x else (1,)
+        by_columns, norms = self.p <= len(parts) * self.q, np.zeros(self.p)
+        for block in slices(self.p if by_columns else self.q, max(self.q, self.p)):
+            chosen = np.arange(block.start, block.stop)
+            if by_columns:
+                norms[block] = column_norms(self.fetch(chosen))
+                continue
+            for part in parts:
+                rows = self.correlate(_unit_vectors(self.q, chosen, part)).T
                 norms = np.hypot(norms, column_norms(rows))
         return norms
 
@@ -158,31 +211,38 @@ class Operator(Implicit):
         return faint & (rounding * self.q**0.5 > _ROUNDING_SHARE * norms)
 
     def _apply(self, direction: str, X: Values) -> Values:
-        """A X or AᵀX. The operator may overwrite its input, and reuse its output's memory."""
-        out = np.empty(
-            (self.q if direction == "mat" else self.p, X.shape[1]), self.dtype, order="F"
-        )
-        with _locks.setdefault(id(self._operator) % _N_LOCKS, threading.RLock()):
-            if self._takes_blocks[direction] and X.shape[1] > 1:
-                self._call(f"{direction}mat", X, out)
-            else:
-                for x, column in zip(X.T, out.T, strict=True):
-                    self._call(f"{direction}vec", x, column)
+        """A X or AᵀX."""
+        is_forward = direction == "mat"
+        is_complex = self.is_complex if is_forward else self.has_complex_columns
+        shape = self.q if is_forward else self.p, X.shape[1]
+        out = np.empty(shape, np.complex128 if is_complex else np.float64, order="F")
+        by_blocks = self._takes_blocks[direction] and X.shape[1] > 1
+        method = direction + ("mat" if by_blocks else "vec")
+        with self._lock():
+            for x, product in [(X, out)] if by_blocks else zip(X.T, out.T, strict=True):
+                found = self._call(method, x, product.shape)
+                product[...] = found if is_complex else found.real
         return out
 
-    def _call(self, method: str, x: Values, out: Values) -> None:
+    def _lock(self) -> "threading.RLock":
+        return _locks.setdefault(id(self._operator) % _N_LOCKS, threading.RLock())
+
+    def _call(self, method: str, x: Values, shape: tuple[int, ...]) -> Values:
+        """One checked product. The operator may overwrite its input, and reuse its output's memory,
+        so hold the lock until the result is copied.
+        """
         name = f"the result of A.{method}"
-        found = checks.float_array(name, getattr(self._operator, method)(x.astype(self.dtype, "C")))
-        if found.dtype.kind == "c" and not self.is_complex:
-            raise TypeError(f"{name} is complex, but A.dtype is not; give A a complex dtype")
-        if found.shape != out.shape and not (out.ndim == 1 and found.size == out.size):
+        is_complex = self.is_complex if method.startswith("r") else self.has_complex_columns
+        x = x.astype(np.complex128, "C") if is_complex else x.real.astype(np.float64, "C")
+        found = checks.float_array(name, getattr(self._operator, method)(x))
+        if found.shape != shape and (found.size,) != shape:
             raise ValueError(
-                f"{name} has shape {found.shape}, but must have {out.shape}, "
+                f"{name} has shape {found.shape}, but must have {shape}, "
                 f"since A has shape {self.q, self.p}"
             )
         if not np.isfinite(found).all():
             raise ValueError(f"{name} contains NaN or infinity; every entry of A must be finite")
-        out[...] = found.reshape(out.shape)
+        return found.reshape(shape)
 
 
 def wrong_norm(column: int, claimed: float, norm: float) -> ValueError:
@@ -192,10 +252,17 @@ def wrong_norm(column: int, claimed: float, norm: float) -> ValueError:
     )
 
 
-def _unit_vectors(n: int, chosen: NDArray[np.intp]) -> Array:
-    vectors = np.zeros((n, len(chosen)), order="F")
-    vectors[chosen, np.arange(len(chosen))] = 1
+def _unit_vectors(n: int, chosen: NDArray[np.intp], entry: complex = 1) -> Values:
+    vectors = np.zeros((n, len(chosen)), np.result_type(entry, np.float64), order="F")
+    vectors[chosen, np.arange(len(chosen))] = entry
     return vectors
+
+
+def _is_complex_beyond_rounding(v: Values) -> bool:
+    """A real filter that ends in an inverse FFT leaves an imaginary part of a few eps."""
+    if v.dtype.kind != "c":
+        return False
+    return bool(np.abs(v.imag).max() > np.finfo(v.dtype).eps ** 0.75 * np.abs(v.real).max())
 
 
 def _has_own(A: Any, product: str) -> bool:

@@ -10,33 +10,42 @@ from icrfast._arguments.checks import Array
 
 
 class Pairs:
-    """Its column 2j is a_j, and its column 2j + 1 is i a_j. It does not keep the matrix alive."""
+    """Its column 2j is a_j, and its column 2j + 1 is i a_j. If x must be real, column j is a_j.
+
+    It does not keep the matrix alive.
+    """
 
     def __init__(self, matrix: Any) -> None:
         self._matrix = weakref.proxy(matrix)
-        self.columns_per_call = 2 * matrix.columns_per_call
+        self.width = 1 + matrix.has_complex_columns
+        self.columns_per_call = self.width * matrix.columns_per_call
         self.has_dear_columns = matrix.has_dear_columns
 
     def survey(self, y: Array) -> tuple[Array, Array]:
         correlations, norms = self._matrix.survey(_complex(y))
-        return _pairs(correlations), np.repeat(norms, 2)
+        return self._real_x(correlations), np.repeat(norms, self.width)
 
     def survey_roughly(self, y: Array) -> tuple[Array, Array]:
         correlations, norms = self._matrix.survey_roughly(_complex(y))
-        return _pairs(correlations), np.repeat(norms, 2)
+        return self._real_x(correlations), np.repeat(norms, self.width)
 
     def correlate(self, R: Array) -> Array:
-        return _pairs(self._matrix.correlate(_complex(R)))
+        return self._real_x(self._matrix.correlate(_complex(R)))
 
     def multiply(self, X: Array) -> Array:
-        return _pairs(self._matrix.multiply(_complex(X)))
+        return _pairs(self._matrix.multiply(_complex(X) if self.width == 2 else X))
 
     def fetch(self, chosen: NDArray[np.intp]) -> Array:
-        distinct, places = np.unique(chosen // 2, return_inverse=True)
-        return _pairs(self._matrix.fetch(distinct)[:, places] * np.where(chosen % 2, 1j, 1))
+        distinct, places = np.unique(chosen // self.width, return_inverse=True)
+        return _pairs(
+            self._matrix.fetch(distinct)[:, places] * np.where(chosen % self.width, 1j, 1)
+        )
 
     def gram(self, scales: Array) -> None:
         return None
+
+    def _real_x(self, values: NDArray[Any]) -> Array:
+        return _pairs(values) if self.width == 2 else values
 
 
 def _complex(pairs: Array) -> NDArray[np.complex128]:

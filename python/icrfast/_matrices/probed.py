@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Array, Values
 from icrfast._matrices.base import Implicit, column_norms
 
 # A probe is Aᵀr for a standard normal r, and a_jᵀr has the mean square ‖a_j‖². The first probes
@@ -34,5 +34,8 @@ def estimated_norms(A: Implicit) -> Array:
 def _probe(A: Implicit, n: int, rng: "np.random.Generator") -> Array:
     norms = np.zeros(A.p)
     for _ in range(n):
-        norms = np.hypot(norms, np.abs(A.correlate(rng.standard_normal((A.q, 1)))[:, 0]))
+        r: Values = rng.standard_normal((A.q, 1))
+        if A.is_complex and A.needs_real_x:  # A real r would miss the columns' imaginary parts.
+            r = r + 1j * rng.standard_normal((A.q, 1))
+        norms = np.hypot(norms, np.abs(A.correlate(r)[:, 0]))
     return norms / n**0.5

@@ -92,6 +92,12 @@ class Sparse(Matrix):
         values, indices, starts = arrays
         return core.sparse(values, indices, starts, self.q, self.p, A.format == "csc")
 
+    def storage(self) -> object:
+        # Even A.sum() merges duplicates in place, and may then move some of the arrays. A design
+        # keeps alive those that it reads, so no other array can have taken their addresses.
+        A = self._compressed
+        return A.nnz, [x.__array_interface__["data"] for x in (A.data, A.indices, A.indptr)]
+
     def multiply(self, X: Values) -> Values:
         return np.asarray(self._compressed @ X)
 

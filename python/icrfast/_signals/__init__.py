@@ -23,7 +23,7 @@ def check_signals(
     """y and the layout of x. A Dask array of separate signals stays one, and is checked later."""
     if not (is_dask_array(y) and y.ndim == 2) or checks.flag("joint", joint):
         y = checks.signals(y, matrix.q)
-    return y, check_layout(matrix.p, matrix.is_complex, y, groups, joint, bounds)
+    return y, check_layout(matrix, y, groups, joint, bounds)
 
 
 def solve_signals(

@@ -15,7 +15,7 @@ from icrfast._arguments.settings import check_settings
 from icrfast._arguments.warm_start import check_warm_start
 from icrfast._dictionary import matrix_of
 from icrfast._elastic_net import check_subproblem, vetted_x
-from icrfast._encoding import decode_record, encode_penalties, encode_x, per_real_column
+from icrfast._encoding import decode_record, encode, encode_penalties, encode_x, per_real_column
 from icrfast._process.host import Call
 from icrfast._result import Result, vetted
 from icrfast._results.posterior import Posterior
@@ -69,7 +69,7 @@ def icr(
     matrix = matrix_of(A)
     signals = checks.signals(y, matrix.q)
     limits = check_bounds(matrix.p, nonneg, bounds)
-    layout = check_layout(matrix.p, matrix.is_complex, signals, groups, joint, limits)
+    layout = check_layout(matrix, signals, groups, joint, limits)
     given = check_penalties(layout, limits, kappa, sigma, lam, rho)
     warm = check_warm_start(layout, signals, warm_start)
     settings = check_settings(layout, init, refine, solver, tol, max_iter, time_limit, callback)
@@ -116,12 +116,13 @@ def weighted_elastic_net(
     """`icrfast.weighted_elastic_net` in pure NumPy, with the same arguments and errors."""
     matrix = matrix_of(A)
     p, signals = matrix.p, checks.signals(y, matrix.q)
-    l1, l2, bounds = check_subproblem(matrix, signals, weights, lam, nonneg, solver)
+    l1, l2, bounds, layout = check_subproblem(matrix, signals, weights, lam, nonneg, solver)
 
     answers, all_accurate = [], True
     with np.errstate(all="ignore"):
         unit_A, norms = unit_columns(matrix)
-        for signal in signals.reshape(matrix.q, -1).T:
+        unit_A = real_form(layout, unit_A)
+        for signal in encode(layout, signals.reshape(matrix.q, -1)).T:
             problem, y_unit = unit_problem(unit_A, norms, signal[:, None], np.arange(p), l2, bounds)
             t = np.where(norms > 0, l1 / norms / 2 / y_unit, np.inf)
             if ((t == 0) | (t == np.inf)).all():  # A plain fit needs no Gram matrix.

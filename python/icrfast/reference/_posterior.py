@@ -60,7 +60,7 @@ def posterior(
     matrix = matrix_of(A)
     p, signals = matrix.p, checks.signals(y, matrix.q)
     limits = check_bounds(p, nonneg, bounds)
-    layout = check_layout(p, matrix.is_complex, signals, groups, joint, limits)
+    layout = check_layout(matrix, signals, groups, joint, limits)
     given = check_penalties(layout, limits, kappa, sigma, lam, None)
     if given.kappa is None or given.sigma is None or given.lam is None:
         raise ValueError("kappa, sigma and lam must all be given; icrfast.posterior can learn them")
