@@ -59,9 +59,9 @@ void Batch::open(const Operand& A, double n_rough_passes, Access access) {
 }
 
 Signal Batch::signal(Index i) const {
-  const Index q = dictionary_->q(), n = structure_.n_signals();
+  const Index q = dictionary_->q(), p = dictionary_->p(), n = structure_.n_signals();
   if (n == 1) return Signal(signals_.column(i));
-  runtime_.require_memory(4.0 * double(dictionary_->p()) * double(n), dictionary_->p());
+  runtime_.require_memory(4.0 * double(p) * double(n), p, kTooManySignals);
   Vector y(q * n);
   for (Index t = 0; t < n; ++t) y.segment(t * q, q) = signals_.column(i * n + t);
   return Signal(y);

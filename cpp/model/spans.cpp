@@ -18,7 +18,7 @@ Spans::Spans(const Structure& structure, const Dictionary& dictionary, Runtime& 
   starts_.push_back(0);
   for (Index g = 0; g < n_units; ++g)
     starts_.push_back(starts_[g] + structure.width(g) * structure.width(g));
-  runtime.require_memory(2.0 * double(starts_.back()), p);
+  runtime.require_memory(2.0 * double(starts_.back()), p, "the groups are too wide: split them");
   entries_.resize(starts_.back());
 
   Index n_columns = (dictionary.has_quick_columns() ? kCachedRequest : kDearRequest) / q + 1;

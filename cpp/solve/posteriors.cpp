@@ -18,7 +18,7 @@ std::vector<Posterior> posteriors(const Operand& A, const Signals& signals, cons
     Batch batch(A, {count(chosen) * n, column}, runtime, 0, given.blocks.get(), reading);
     const Index p = batch.dictionary().p();
     // Three vectors for each signal, here and in NumPy, and an engine's workspace.
-    runtime.require_memory(double(p) * double(6 * signals.n + 24), p);
+    runtime.require_memory(double(p) * double(6 * signals.n + 24), p, kTooManySignals);
     const Model model(given, batch.structure(), batch.dictionary(), runtime);
     // The paper's ρ depends on the units, so the start leaves a given λ out.
     const Model unit_free = model.without_lam();

@@ -197,6 +197,12 @@ def test_a_working_set_that_no_machine_could_hold_is_refused_before_it_grows():
         icrfast.weighted_elastic_net(A, y, 0.0, 1.0)
 
 
+@pytest.mark.parametrize("joint", [False, True])
+def test_a_refusal_of_too_many_signals_says_so(joint):
+    with pytest.raises(MemoryError, match="pass fewer signals at a time"):
+        icrfast.posterior(hankel(2, 1_000_000), np.ones((2, 1_000_000)), joint=joint)
+
+
 @linux
 @pytest.mark.slow
 def test_a_working_set_that_outgrows_the_processs_cap_is_refused_with_its_size():
