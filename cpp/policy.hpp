@@ -17,6 +17,8 @@ inline constexpr double kSignificant = 1.15, kBeyondChance = 2;
 inline constexpr double kEasyShare = 1.0 / 3;
 // The gradient's tails are fat at this many standard errors over those of noise.
 inline constexpr double kTailErrors = 4;
+// The first step of message passing explains more than this of any crowd that it could recover.
+inline constexpr double kLeastFirstStep = 0.05;
 // Units that fit the noise lower the estimate of σ², which keeps them in. So the first round of
 // estimation multiplies ρ by this, and σ² is approached from above.
 inline constexpr double kCaution = 1.2;
@@ -31,17 +33,18 @@ inline constexpr Index kFewUnits = 4;
 inline constexpr double kWorthOfHolding = 1;
 // `search` takes new estimates only if they lower the score by this, a Bayes factor of 150.
 inline constexpr double kDecisiveScore = 10;
-// A smaller relative fall in f or in the score may be rounding, which must not decide what wins.
-inline constexpr double kLeastProgress = 1e-10;
+
+inline bool is_wide(const Regression& regression) { return regression.p() >= 3 * regression.q(); }
 
 inline bool is_large(const Regression& regression, Index rank) {
   return double(rank) >= kEasyShare * regression.n_observations();
 }
 
-// Whether AMP has proposed more new columns than noise would bring. Noise brings about one for 50
-// rows, unless A is too narrow for AMP to tell it from a dense signal.
-inline bool is_crowd(const Regression& regression, Index n_new) {
-  return regression.p() >= 3 * regression.q() && n_new > 2 + regression.q() / 30;
+// Whether AMP has explained much of a residual, by more new columns than noise would bring. Noise
+// brings about one for 50 rows, unless A is too narrow for AMP to tell it from a dense signal.
+inline bool is_crowd(const Regression& regression, Index n_new, double unexplained) {
+  return is_wide(regression) && n_new > 2 + regression.q() / 30 &&
+         unexplained < 1 - 3 * kLeastFirstStep;
 }
 
 // THE COST MODEL
@@ -78,9 +81,10 @@ inline bool prefers_all_columns(const Regression& regression) {
 }
 
 // Whether to pass messages on a residual that shows nothing. Unless A is wide that takes a hundred
-// iterations, and proposes as many columns.
+// iterations, and proposes as many columns. A tall A whose columns ICR has all seen needs none.
 inline bool affords_a_look(const Regression& regression) {
-  return !regression.dictionary().has_dear_columns() || regression.p() >= 3 * regression.q() ||
+  if (regression.p() < regression.q() && prefers_all_columns(regression)) return false;
+  return !regression.dictionary().has_dear_columns() || is_wide(regression) ||
          double(regression.q()) * double(regression.p()) <= kCheapEntries;
 }
 

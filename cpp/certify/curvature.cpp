@@ -87,9 +87,7 @@ bool renew_curvature(Regression& regression, const Prior& prior, Node& node) {
     s[i] = is_undecided[i] * (1 - kReturnedShare) * (curvature_of(node, prior, live[i]) - kept[i]);
   }
   if (!has_room_for(s)) return false;
-  Matrix H = Matrix::Identity(m, m);
-  factor.forward_rows(H, runtime);
-  factor.backward_rows(H, runtime);
+  Matrix H = factor.inverse(runtime);
   const Array relative = relative_weights(prior, node, live);
   for (const double weight : sweeps_for(node)) {
     share_out(H, s, (weight * relative).max(kFixedInWeight), runtime);

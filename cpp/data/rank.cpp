@@ -36,8 +36,7 @@ bool discount_zero_rows(Regression& regression) {
 bool count_dimensions(Regression& regression, const Coefficients& x) {
   const Index q = regression.q(), p = regression.p();
   // A few spare columns, spread over all of A, make up for any that are dependent by chance.
-  Indices columns = all_indices(std::min(p, q + kMostTrends));
-  for (Index& j : columns) j = j * p / count(columns);
+  Indices columns = evenly_spaced(std::min(p, q + kMostTrends), p);
   // Under this shift, a dependent column has a pivot that is clearly negative.
   const double shift = 10 * kDependent;
   Matrix gram = regression.gram(columns, columns, false);

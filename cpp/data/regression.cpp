@@ -37,7 +37,7 @@ Regression Regression::fork() const {
 
 Regression Regression::remainder(const Coefficients& x) {
   Signal rest(residual(x));
-  Gradient b = n() == 1 ? approximate_correlations(rest.unit) : Gradient{correlate(rest.unit)};
+  Gradient b = approximate_correlations(rest.unit);
   rest.norm *= y_unit();
   Regression other(dictionary_, structure_, std::move(rest), std::move(b), columns_, runtime_,
                    queue_);
@@ -136,24 +136,21 @@ Vector Regression::gradient(const Coefficients& x) {
 }
 
 Gradient Regression::approximate_correlations(ConstVectorRef r) const {
+  if (queue_ || !structure_.is_scalar()) return {correlate(r)};
   runtime_.count_step();
-  if (!queue_) return dictionary_.approximate_correlations(r, runtime_);
-  Gradient g{Vector(p())};
-  queue_->correlate(r, g.value);
-  return g;
+  return dictionary_.approximate_correlations(r, runtime_);
 }
 
 Gradient Regression::approximate_gradient(const Coefficients& x) {
   if (x.size() == 0) return b_;
-  const bool is_exact = !structure_.is_scalar() || gram_.has_all(x.index);
-  return is_exact ? Gradient{gradient(x)} : approximate_correlations(residual(x));
+  return gram_.has_all(x.index) ? Gradient{gradient(x)} : approximate_correlations(residual(x));
 }
 
 bool Regression::are_worth_a_pass(const Indices& chosen) const {
   return count(chosen) * kGatherCost > p();
 }
 
-void Regression::recheck(Gradient& g, const Coefficients& x, const Indices& chosen) {
+void Regression::sharpen(Gradient& g, const Coefficients& x, const Indices& chosen) {
   if (are_worth_a_pass(chosen)) {
     g = {gradient(x)};
   } else if (!chosen.empty()) {

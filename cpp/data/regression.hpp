@@ -98,13 +98,8 @@ class Regression {
   // Aᵀr, and the gradient at x, from the rounded copy if there is one. They serve to rank columns.
   Gradient approximate_correlations(ConstVectorRef r) const;
   Gradient approximate_gradient(const Coefficients& x);
-  // Makes g, the gradient at x, exact for each j with matters(j). Returns whether there was any.
-  template <class Matters>
-  bool sharpen(Gradient& g, const Coefficients& x, const Matters& matters) {
-    const Indices borderline = indices_where(p(), matters);
-    recheck(g, x, borderline);
-    return !borderline.empty();
-  }
+  // Makes g, the gradient at x, exact for these columns.
+  void sharpen(Gradient& g, const Coefficients& x, const Indices& chosen);
 
   // out = A[:, left]ᵀ A[:, right].
   void gram(const Indices& left, const Indices& right, MatrixRef out);
@@ -118,7 +113,6 @@ class Regression {
   // Computes and keeps these whole columns of the Gram matrix. A gradient on them takes no pass.
   void load_gram_columns(const Indices& chosen);
   std::vector<const double*> gram_columns(const Indices& chosen);
-  bool has_gram_column(Index j) const { return gram_[j] != nullptr; }
 
   const std::shared_ptr<const Matrix>& whole_gram() const { return gram_.whole(); }
   bool has_whole_gram() const { return whole_gram() != nullptr; }
@@ -131,7 +125,6 @@ class Regression {
 
  private:
   bool are_worth_a_pass(const Indices& chosen) const;
-  void recheck(Gradient& g, const Coefficients& x, const Indices& chosen);
 
   const Dictionary& dictionary_;
   const Structure& structure_;

@@ -1,8 +1,8 @@
 #include "infer/posterior.hpp"
 
+#include "data/likeness.hpp"
 #include "infer/chains/sampling.hpp"
 #include "infer/cut_normal.hpp"
-#include "infer/passing/copies.hpp"
 #include "infer/passing/passing.hpp"
 
 namespace icrfast {

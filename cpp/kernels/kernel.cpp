@@ -6,11 +6,12 @@
 
 namespace icrfast {
 
-// Forces up to four random units out or in, lets the rest adjust, and then refines freely.
+// Forces some random units out or in, most often few, lets the rest adjust, and then refines
+// freely.
 Fit Kernel::kick(const Prior& prior, const Fit& here, Random& random) {
   const Indices& members = here.support();
   Vector rho = take(prior.rho, all_indices(regression_.n_units()));
-  for (Index n = random.below(4); n >= 0; --n) {
+  for (auto n = Index(random.between(1, 6 + double(count(members)))); n > 0; --n) {
     const bool drops = random.below(2) && !members.empty();
     const Index unit = drops ? members[random.below(count(members))] : random.below(rho.size());
     if (prior.is_undecided(unit)) rho[unit] = place_if_present(members, unit) < 0 ? 0 : kInfinity;

@@ -49,7 +49,7 @@ class Kernel {
   // could.
   virtual bool finish(const Prior&, Fit&) { return true; }
   // A random attempt to get from one local minimum of f to a lower one nearby.
-  virtual Fit kick(const Prior& prior, const Fit& here, Random& random);
+  Fit kick(const Prior& prior, const Fit& here, Random& random);
   // The subproblem on these units. A feasible guess at its first answer only saves time. The prior
   // and the norm must outlive it.
   virtual std::unique_ptr<Net> subproblem(const Prior& prior, const Norm& norm, Indices candidates,

@@ -20,6 +20,7 @@ Norm::Norm(const Regression& regression, bool is_unit_free) : structure_(regress
         weights_[structure_.column(unit, i)] = std::min(longest / own[i], kWidestWeight);
     }
   }
+  if (weights_.isOnes(kLeastProgress)) weights_.resize(0);
 }
 
 Vector Norm::operator()(const Indices& units, const Vector& values) const {
@@ -48,6 +49,11 @@ void Norm::shrink(Index unit, VectorRef c, double t, Constraint constraint) cons
     return;
   }
   if (pull(unit, c, constraint) <= t) return void(c.setZero());
+  if (weights_.size() == 0 && !constraint.has_ends()) {
+    for (Index i = 0; i < c.size(); ++i) c[i] = constraint[column(unit, i)].allowed(c[i]);
+    c *= 1 - t / c.norm();
+    return;
+  }
   const Array w = Array::NullaryExpr(c.size(), [&](Index i) { return weight(column(unit, i)); });
   Array lower(c.size()), upper(c.size());
   for (Index i = 0; i < c.size(); ++i) {

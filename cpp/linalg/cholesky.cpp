@@ -251,6 +251,12 @@ void Cholesky::solve(VectorRef v) const {
   v = work_.head(size_);
 }
 
+Matrix Cholesky::solve_all(ConstMatrixRef B, Runtime& runtime) const {
+  Matrix rows = B.transpose();
+  forward_rows(rows, runtime), backward_rows(rows, runtime);
+  return rows.transpose();
+}
+
 void Cholesky::forward_rows(MatrixRef V, Runtime& runtime) const {
   const Matrix upper = lower_.topLeftCorner(size_, size_).transpose();
   for_strips(V, runtime, [&](MatrixRef strip) {

@@ -32,6 +32,12 @@ class Cholesky {
   void forward_rows(MatrixRef V, Runtime& runtime) const;
   void backward_rows(MatrixRef V, Runtime& runtime) const;
 
+  // Q⁻¹B, and Q⁻¹.
+  Matrix solve_all(ConstMatrixRef B, Runtime& runtime) const;
+  Matrix inverse(Runtime& runtime) const {
+    return solve_all(Matrix::Identity(size_, size_), runtime);
+  }
+
   double log_determinant() const { return -2 * inverse_diagonal_.head(size_).array().log().sum(); }
   // The least L_jj², which is the pivot of column j against the columns before it.
   double least_pivot() const {

@@ -87,4 +87,14 @@ inline Matrix product(ConstMatrixRef A, ConstMatrixRef B) {
   return out;
 }
 
+// Takes the part in the span of an orthonormal basis out of every column of V, and returns Vᵀ
+// basis. It does so twice, since once leaves an error that grows with the condition number.
+inline Matrix project_out(ConstMatrixRef basis, MatrixRef V) {
+  const Matrix part = cross(basis, V);
+  add_product(basis, part, -1, V);
+  const Matrix rest = cross(basis, V);
+  add_product(basis, rest, -1, V);
+  return (part + rest).transpose();
+}
+
 }  // namespace icrfast

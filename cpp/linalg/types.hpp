@@ -49,6 +49,13 @@ inline Indices all_indices(Index n) {
   return indices;
 }
 
+// n of 0 ... p - 1, spread evenly.
+inline Indices evenly_spaced(Index n, Index p) {
+  Indices indices = all_indices(n);
+  for (Index& j : indices) j = (2 * j + 1) * p / (2 * n);
+  return indices;
+}
+
 // Those of 0 ... n - 1 for which keep(i) holds.
 template <class Predicate>
 Indices indices_where(Index n, const Predicate& keep) {

@@ -8,6 +8,9 @@
 
 namespace icrfast {
 
+// A smaller relative fall in f or in the score may be rounding, which must not decide what wins.
+inline constexpr double kLeastProgress = 1e-10;
+
 // ρ_u = 0 makes a unit free, and ρ_u = ∞ excludes it.
 struct Prior {
   PerColumn lam, rho;

@@ -3,22 +3,26 @@
 namespace icrfast {
 
 Scales::Scales(const Vector& energies, const Runs& runs) : typical_energy(energies.sum()) {
-  const auto mean_square = [&](Index i) { return energies[i] / double(runs.width(i)); };
   const Index k = energies.size();
-  const Indices order = top_indices(k, k, mean_square);
-  if (count(order) < 3) return;
+  if (k < 3) return;
+  std::vector<std::pair<double, double>> units(k);  // each one's mean square, and its width
+  for (Index i = 0; i < k; ++i) units[i] = {energies[i] / double(runs.width(i)), runs.width(i)};
+  std::sort(units.begin(), units.end());
 
   // Summed from the smallest up, since a difference would lose the small ones to rounding.
-  std::vector<double> rest(order.size() + 1, 0.0);
-  for (Index h = count(order) - 1; h >= 0; --h) rest[h] = rest[h + 1] + energies[order[h]];
-  const double variance = rest[0] / double(runs.total()), price = 2 * std::log(double(k)) + 4;
-  double n_left = double(runs.total()), of_large = 0;
-  for (Index h = 1; 2 * h < count(order); ++h) {
-    const auto m = double(runs.width(order[h - 1]));
-    n_left -= m;
-    of_large -= m * std::log(mean_square(order[h - 1]) / variance) + price;
-    const double share = rest[h] / n_left / variance, total = of_large - n_left * std::log(share);
-    if (total > gain && share > 0) gain = total, typical_share = share;
+  const double variance = typical_energy / double(runs.total()),
+               price = 2 * std::log(double(k)) + 4;
+  double rest = 0, n_left = 0;
+  for (Index i = 0; i < k; ++i) {
+    const auto [e, m] = units[i];
+    // The least of the large units must at least pay for itself.
+    if (2 * i > k && rest > 0 && m * e * n_left > price * rest) {
+      double total = -n_left * std::log(rest / n_left / variance);
+      for (Index l = i; l < k; ++l)
+        total -= units[l].second * std::log(units[l].first / variance) + price;
+      if (total > gain) gain = total, typical_share = rest / n_left / variance;
+    }
+    rest += m * e, n_left += m;
   }
   typical_energy *= typical_share;
 }

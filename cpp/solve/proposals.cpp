@@ -65,7 +65,8 @@ Incumbent Proposals::screen() {
     fit = kernel_.screen(prior);
   }
   Incumbent screened{{{}, prior, std::move(fit)}, {}, Residual::kNoise, false};
-  if (!is_exhausted(screened)) {
+  // On a small A, refinement follows whatever the tests would say, unless nothing is estimated.
+  if ((model_.is_complete() || !is_cheap(regression_)) && !is_exhausted(screened)) {
     screened.significance = assess(kernel_, prior, screened.fit);
     if (model_.is_complete() && screened.significance.holds()) {
       screened.residual = test_residual(kernel_, prior, screened.fit, screened.significance);
@@ -98,7 +99,7 @@ void Proposals::pass_messages(Proposer& proposer) {
   const bool was_significant = is_significant();
   const bool is_untested = was_significant && best->residual == Residual::kUntested;
   if (is_untested && !affords_a_look(regression_)) return;
-  if (const char* form = proposer.prepare()) stages_.add(form);
+  if (proposer.prepare()) stages_.add("projection");
   const Index n_sure = was_significant ? count(best->significance.sure) : -1;
   const auto has_advanced = [&] {
     return may_stop(*best) || (is_significant() && count(best->significance.sure) > n_sure);
@@ -116,12 +117,13 @@ void Proposals::pass_messages(Proposer& proposer) {
 
   if (is_untested) {
     bool sees_crowd = false;
-    for (const Engine engine : proposer.engines()) {
+    for (const auto& [engine, trial] : proposer.runs()) {
       const std::optional<Proposal> seen = run(engine, Trial::learnt(Shape::kBell));
       if (!seen) continue;
-      const Index n_new = count(without(seen->support, best->fit.support()));
+      const Index n_new =
+          count(regression_.structure().columns(without(seen->support, best->fit.support())));
       if (n_new > 0 && is_promising(seen->support)) propose(seen->support);
-      sees_crowd = engine == Engine::kAmp && is_crowd(regression_, n_new);
+      sees_crowd = is_crowd(regression_, n_new, seen->unexplained);
       break;
     }
     if (has_advanced() || !sees_crowd) return;
@@ -129,7 +131,7 @@ void Proposals::pass_messages(Proposer& proposer) {
   for (const auto& [engine, trial] : proposer.runs()) {
     const std::optional<Proposal> proposal = run(engine, trial);
     if (!proposal) continue;
-    propose(proposal->support);
+    if (!is_untested || is_promising(proposal->support)) propose(proposal->support);
     // On few rows or alike columns, AMP can take its own error for noise.
     const bool is_final =
         proposal->is_final && !is_cheap(regression_) && !regression_.is_coherent();

@@ -23,10 +23,7 @@ struct Tails {
 
 // Of the gradient outside the support, with each signal at its own scale. Under a tall A that scale
 // is at most the noise's, since a hidden signal there raises all entries alike.
-Tails tails_of(Kernel& kernel, const Fit& fit) {
-  const Regression& regression = kernel.regression();
-  Vector g = kernel.gradient(fit);
-  g(regression.places_of(fit.support())).setZero();
+Tails tails_of(const Regression& regression, const Vector& g, const Fit& fit) {
   const Index p = regression.p();
   const auto n_outside = double(g.size() - fit.x.size()), n = double(regression.n());
   const double most =
@@ -44,6 +41,17 @@ Tails tails_of(Kernel& kernel, const Fit& fit) {
           (sum - capped) / n_outside};
 }
 
+// The share of the RSS that the first step of message passing explains, less what it would fit of
+// noise. If x̂ is the posterior mean from g = Aᵀr, that is gᵀx̂ - τ Σ ∂x̂_j/∂g_j, where the last term
+// is the summed posterior variance. By Stein's lemma it averages 0 on noise, under any prior.
+double first_step(const Regression& regression, const Model& model, Vector g, const Fit& fit) {
+  g /= std::sqrt(fit.rss);
+  Marginals x = Belief(regression, model, Trial::learnt(Shape::kBell))
+                    .observe(g, 1 / (regression.n_observations() * double(regression.n())));
+  x.variance(regression.places_of(fit.support())).setZero();
+  return g.dot(x.mean.matrix()) - x.variance.sum();
+}
+
 }  // namespace
 
 bool is_exhausted(const Kernel& kernel, const Prior& prior, const Fit& fit) {
@@ -54,7 +62,7 @@ bool is_exhausted(const Kernel& kernel, const Prior& prior, const Fit& fit) {
 
 // If k equal non-zeros held the whole residual, each would stand √(q / k) deviations out, and the
 // excess would be about q² / (k p), over the square of the variance 1 + q / p. The most that can be
-// recovered give the least, and for blocks that is twice as many.
+// recovered give the least.
 Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit,
                        const Significance& found) {
   const Regression& regression = kernel.regression();
@@ -64,13 +72,16 @@ Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit,
       fit.rss <= kLeastGramRss) {
     return Residual::kNoise;
   }
-  const double k = most_recoverable(q, p, model.given().bounds, Shape::kFlat) *
-                   (regression.structure().is_scalar() ? 1 : 2);
+  const double k = recoverable_units(regression, model.given().bounds, Shape::kFlat) * double(p) /
+                   double(regression.n_units());
   const double aspect = double(q) / double(p);
   const double hidden = aspect * double(q) / k / (aspect < 1 ? square(1 + aspect) : 1);
   // Alike columns have pivots of all sizes, which give even noise fat tails.
+  const bool is_testable = !regression.is_coherent();
+  Vector g = is_testable ? kernel.gradient(fit) : Vector();
+  if (is_testable) g(regression.places_of(fit.support())).setZero();
   const auto [excess, error, of_outliers] =
-      regression.is_coherent() ? Tails{0, kInfinity} : tails_of(kernel, fit);
+      is_testable ? tails_of(regression, g, fit) : Tails{0, kInfinity};
   // A few outliers are worth a look, but make no crowd.
   const double bar = std::max(kTailErrors * error, std::min(hidden, 1.0) / 2);
   if (excess > bar) return excess - of_outliers > bar ? Residual::kCrowded : Residual::kSuspect;
@@ -88,11 +99,14 @@ Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit,
     return Residual::kSuspect;
   if (expected > 0 && missing <= std::max(2 * std::sqrt(expected), kEasyShare * expected))
     return Residual::kNoise;
-  // Members that are not sure may be the tip of one, so they count in the tails, at the level of
-  // chance.
+  // Members that are not sure may be the tip of a crowd, the more so the greater their share. Their
+  // fit has taken them out of g, so they are counted at the level of chance.
   const auto n_weak = double(count(fit.support()) - count(found.sure));
-  const double tip = n_weak * square(2 * std::log(double(p))) / double(p);
-  return excess + tip + kTailErrors * error < hidden ? Residual::kNoise : Residual::kUntested;
+  const double tip =
+      square(n_weak) / double(count(fit.support()) + 1) * 2 * std::log(p) / double(q);
+  return is_testable && first_step(regression, model, std::move(g), fit) + tip < kLeastFirstStep
+             ? Residual::kNoise
+             : Residual::kUntested;
 }
 
 }  // namespace icrfast

@@ -68,8 +68,10 @@ class Route {
   void iterate(const Watcher& watcher) {
     stages_.add("icr");
     const Prior prior = this->prior();
-    icr_loop(kernel_, prior, start(prior), settings_.loop, best_ ? best_->fit.x : Coefficients(),
-             watcher, loop_);
+    LoopSettings settings = settings_.loop;
+    settings.is_check = best_ && settings_.refine && settings_.init == Init::kAuto;
+    icr_loop(kernel_, prior, start(prior), settings, best_ ? best_->fit.x : Coefficients(), watcher,
+             loop_);
     if (loop_.has_stalled) stages_.add("stalled");
   }
 

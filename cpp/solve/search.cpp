@@ -72,10 +72,11 @@ class Search {
   // The route's runs, two at a time if there are lanes for that, until one leaves no doubt. Near
   // the limit of recovery only a guess helps, so AMP does not learn.
   void pass_messages() {
+    lanes_[0].proposer.prepare();
     auto runs = lanes_[0].proposer.runs();
     if (runs[0].first == Engine::kAmp) runs[0].second.learns = false;
-    if (count(runs) % 2 == 1) runs.erase(runs.begin());
-    const Index n = std::min<Index>(count(lanes_), 2);
+    if (count(runs) > 2) runs.erase(runs.begin());
+    const Index n = std::min(count(lanes_), std::min<Index>(count(runs), 2));
     for (Index first = 0; first == 0 || (first < count(runs) && is_in_doubt()); first += n) {
       on_lanes(n, name_of(runs[first].first), [&](Index i, Lane& lane) {
         auto [engine, trial] = runs[first + i];

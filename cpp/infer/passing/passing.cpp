@@ -1,10 +1,10 @@
 #include "infer/passing/passing.hpp"
 
-#include "infer/passing/copies.hpp"
+#include "data/likeness.hpp"
 #include "infer/passing/learning.hpp"
 #include "infer/passing/rows.hpp"
 #include "infer/passing/spectrum.hpp"
-#include "infer/propose/ep.hpp"
+#include "infer/propose/engines.hpp"
 
 namespace icrfast {
 namespace {
@@ -40,10 +40,6 @@ constexpr double kRunawayNoise = 4, kFewRows = 10;
 constexpr double kSparseWidth = 2, kCompressibleWidth = 2.8;
 // Units with a higher inclusion are checked for copies.
 constexpr double kSuspectInclusion = 0.1;
-// Shifts of unequal log-odds that bring Σ κ to its target.
-constexpr int kOddsShifts = 5;
-// The variance of a flat slab's magnitudes, over their square.
-constexpr double kFlatSpread = 0.02;
 
 // The variance in y that the non-zeros leave: noise, and a background of many tiny coefficients.
 struct Floor {
@@ -54,26 +50,6 @@ struct Floor {
 // ‖y - A x‖²
 double misfit(const Regression& regression, const Vector& x) {
   return (regression.y() - regression.multiply(x)).squaredNorm();
-}
-
-// About the most non-zero units that passing can recover. Of the rows that a lone non-zero needs,
-// one finds its value and the rest find its place, which the coefficients of a block do together.
-double recoverable_units(const Regression& regression, const Bounds& bounds, Shape shape) {
-  const Index q = regression.q(), p = regression.p();
-  const double rank = double(std::min(q, p)), width = double(p) / double(regression.n_units());
-  const double rows_for_place = rank / most_recoverable(q, p, bounds, shape) - 1;
-  return rank / width / (1 + rows_for_place / std::sqrt(width * double(regression.n())));
-}
-
-// The offsets from logit(size / n) under which `size` of the n units are expected.
-Array calibrated(Array log_odds, double size) {
-  const auto logit = [n = double(log_odds.size())](double k) {
-    return std::log((k + 1) / (n - k + 1));
-  };
-  for (int n = 0; n < kOddsShifts; ++n) {
-    log_odds += logit(size) - logit(log_odds.unaryExpr(&logistic).sum());
-  }
-  return log_odds - logit(size);
 }
 
 class Passing {
@@ -309,24 +285,16 @@ Summary pass_messages(Regression& regression, const Hierarchy& hierarchy, Random
 }
 
 Proposal ep(Regression& regression, const Model& model, const Trial& trial, Random& random) {
-  const Index q = regression.q(), n_units = regression.n_units();
-  const Array log_odds = model.log_odds();
-  double size = recoverable_units(regression, model.given().bounds, trial.shape);
-  // A κ that tells the units apart lets more be recovered.
-  if (log_odds.size() > 0) size = std::max(size, model.expected_size());
-  size = std::min(size * trial.size_factor, double(n_units) / 2);
-  const Array offsets = log_odds.size() > 0 ? calibrated(log_odds, size) : Array::Zero(n_units);
-  const Hierarchy hierarchy(regression, model, offsets);
+  const Belief belief(regression, model, trial);
+  const double size = belief.size(), log_odds = std::log(size / (regression.n_units() - size));
+  const Hierarchy hierarchy(regression, model, belief.log_odds() - log_odds);
   if (regression.energy() == 0 || (hierarchy.odds_offsets() == -kInfinity).all()) return {};
 
   std::optional<Slab> shape;
-  if (!trial.learns) {
-    shape = trial.shape == Shape::kFlat ? Slab{{{0.5, 1, kFlatSpread}, {0.5, -1, kFlatSpread}}}
-                                        : Slab{{{1, 0, 1}}};
-  }
+  if (!trial.learns) shape = slab_of(trial.shape, false);
   const Summary summary =
       Passing(regression, hierarchy, size, shape, random).run(kAtRest, kIterationsToRest);
-  return {summary.x.likely_support(regression.structure().units_in(q)),
+  return {summary.x.likely_support(regression.structure().units_in(regression.q())),
           summary.verdict == Verdict::kDiverged};
 }
 

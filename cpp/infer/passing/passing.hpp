@@ -1,5 +1,5 @@
 // The posterior by expectation propagation: with the cavities of Rows if it can, and else of
-// Spectrum. A shorter run of it proposes supports for icr (propose/ep.hpp).
+// Spectrum. A shorter run of it proposes supports for icr (propose/engines.hpp).
 #pragma once
 
 #include "infer/hierarchy.hpp"

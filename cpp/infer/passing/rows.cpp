@@ -1,7 +1,8 @@
 #include "infer/passing/rows.hpp"
 
+#include <Eigen/Eigenvalues>
+
 #include "infer/hierarchy.hpp"
-#include "kernels/block/eigen.hpp"
 #include "linalg/kernels.hpp"
 #include "policy.hpp"
 
@@ -67,7 +68,8 @@ Array Rows::decorrelate(const Array& slab_scales, double noise) {
     const Vector roots = take(slab_scales, own).cwiseSqrt();
     const Matrix seen = take_rows(whitened, own).transpose() * roots.asDiagonal();
     runtime_.poll_after(double(seen.size() * seen.cols()));
-    const Matrix turn = roots.asDiagonal() * blocks::Eigensystem(cross(seen, seen)).vectors;
+    const Eigen::SelfAdjointEigenSolver<Matrix> eigen(cross(seen, seen));
+    const Matrix turn = roots.asDiagonal() * eigen.eigenvectors();
     const Matrix turned = cross(turn, take_rows(rows_, own));
     scales(own) = turned.rowwise().squaredNorm().cwiseMax(kDependent * roots.squaredNorm());
     const Vector inverses = take(scales, own).array().rsqrt();

@@ -1,4 +1,4 @@
-#include "infer/propose/amp.hpp"
+#include "infer/propose/engines.hpp"
 
 namespace icrfast {
 namespace {
@@ -44,9 +44,7 @@ Vector residual_of(Regression& regression, const Vector& x, bool is_sparse) {
     if (count(support) <= 4 * regression.q())
       return regression.residual({support, take(x, support)});
   }
-  Vector fitted(regression.q());
-  regression.multiply(x, fitted);
-  return regression.y() - fitted;
+  return regression.y() - regression.multiply(x);
 }
 
 }  // namespace
@@ -58,12 +56,15 @@ Vector residual_of(Regression& regression, const Vector& x, bool is_sparse) {
 // The last term of z is Onsager's. It cancels the echo of r's own error, which leaves that
 // Gaussian. σ needs no estimate of its own, since τ is measured and includes it.
 Proposal amp(Regression& regression, const Model& model, const Trial& trial, Random& random) {
-  const Index q = regression.q(), p = regression.p();
-  const double entries = double(q) * double(p);
-  const bool is_sparse =
-      p > kVeryWide * q && !regression.is_narrow() && !regression.has_dear_columns();
-  Belief belief(model, q, p, trial, 1);
-  AmpState now{is_sparse ? Vector::Zero(p) : Vector(belief.at_rest().mean), Vector::Zero(q)};
+  const Index q = regression.y().size(), p = regression.p() * regression.n();
+  const Index most = regression.structure().units_in(regression.q());
+  const double entries = double(regression.q()) * double(p);
+  const bool is_sparse = p > kVeryWide * q && regression.structure().is_scalar() &&
+                         !regression.is_narrow() && !regression.has_dear_columns();
+  Belief belief(regression, model, trial);
+  AmpState now{Vector::Zero(p), Vector::Zero(q)};
+  // So vague a cavity leaves the prior's mean.
+  if (!is_sparse) now.mean = belief.observe(now.mean, 1 / kShakyPivot).mean;
   AmpState safe = now;  // where ‖z‖² was least
   Indices support;      // as it was there
   double step = kAmpStep, least = kInfinity, last = kInfinity, earlier = kInfinity;
@@ -76,11 +77,10 @@ Proposal amp(Regression& regression, const Model& model, const Trial& trial, Ran
       now = safe;
       continue;
     }
-    Marginals x = belief.observe(now.mean + regression.approximate_correlations(z).value,
-                                 Array::Constant(p, tau));
+    Marginals x = belief.observe(now.mean + regression.approximate_correlations(z).value, tau);
     if (trial.learns) belief.learn(x);
     if (is_sparse) x.sparsify(kInclusionFloor);
-    if (unexplained <= least) least = unexplained, safe = now, support = x.likely_support(q);
+    if (unexplained <= least) least = unexplained, safe = now, support = x.likely_support(most);
 
     const bool has_converged =
         n > 1 && (x.mean.matrix() - now.mean).squaredNorm() < kAmpTolerance * unexplained;
@@ -93,7 +93,7 @@ Proposal amp(Regression& regression, const Model& model, const Trial& trial, Ran
     const bool has_found = unexplained < kFoundShare && now.onsager < kFoundOnsager;
     if (unexplained < kExplained ||
         (has_found && (has_converged || (is_slow && entries > kLargeEntries)))) {
-      return {x.likely_support(q), false, now.onsager < kFinalOnsager};
+      return {x.likely_support(most), false, now.onsager < kFinalOnsager, least};
     }
     const bool has_stalled = n % kStallIterations == 0 &&
                              unexplained > kStallShare * std::exchange(earlier, unexplained);
@@ -102,7 +102,7 @@ Proposal amp(Regression& regression, const Model& model, const Trial& trial, Ran
     if ((has_converged || has_stalled) && !may_guess) break;
     if (has_stalled) belief.guess(x, random);
   }
-  return {std::move(support)};
+  return {std::move(support), false, false, least};
 }
 
 }  // namespace icrfast

@@ -9,44 +9,60 @@ constexpr double kGuessedColumns = 6;
 constexpr double kGuessedLogOdds = 4;
 // It picks among the likeliest kGuessedPool k columns, where k non-zeros are expected.
 constexpr double kGuessedPool = 4;
-// Shifts of the log-odds that bring Σ κ_j to its target. One is enough if all κ_j are equal.
+// Shifts of the log-odds that bring Σ κ_u to its target, if the κ_u differ.
 constexpr int kCalibrationSteps = 5;
 // The fewest non-zeros, and zeros, that are ever expected.
 constexpr double kLeastSize = 0.1;
 
 }  // namespace
 
-double most_recoverable(Index q, Index p, const Bounds& bounds, Shape shape) {
-  const double width = std::max(double(p) / double(q), 1.0);
-  const double k =
-      double(std::min(q, p)) / (1 + (bounds.is_nonneg() ? 0.6 : 0.9) * std::log(width));
-  return std::min(shape == Shape::kFlat ? 0.7 * k : k, double(p) / 2);
+// For single columns, a rough fit to where it fails on Gaussian matrices. Of the rows that such a
+// non-zero needs, one finds its value and the rest its place, which a block's values find together.
+double recoverable_units(const Regression& regression, const Bounds& bounds, Shape shape) {
+  const auto p = double(regression.p()), rank = std::min(double(regression.q()), p);
+  const double rows = 1 + (bounds.is_nonneg() ? 0.6 : 0.9) * std::log(p / rank);
+  const double for_place = std::max(shape == Shape::kFlat ? rows / 0.7 : rows, 2 * rank / p) - 1;
+  const double width = p / double(regression.n_units());
+  return rank / width / (1 + for_place / std::sqrt(width * double(regression.n())));
 }
 
-Belief::Belief(const Model& model, Index q, Index p, const Trial& trial, double energy)
-    : log_odds_(model.log_odds()), boosts_(Array::Zero(p)) {
-  const bool is_positive = model.given().bounds.is_nonneg();
-  // Each slab has a mean square of about 1. The three bumps trace half of a normal.
-  if (trial.shape == Shape::kFlat && is_positive) {
-    slab_.bumps = {{1, 1, 0.02}};
-  } else if (trial.shape == Shape::kFlat) {
-    slab_.bumps = {{0.5, 1, 0.02}, {0.5, -1, 0.02}};
-  } else if (is_positive) {
-    slab_.bumps = {{0.4, 0.3, 0.03}, {0.4, 0.9, 0.1}, {0.2, 1.7, 0.3}};
-  } else {
-    slab_.bumps = {{1, 0, 1}};
+// The three bumps trace half of a normal.
+Slab slab_of(Shape shape, bool is_positive) {
+  if (shape == Shape::kFlat) {
+    return is_positive ? Slab{{{1, 1, 0.02}}} : Slab{{{0.5, 1, 0.02}, {0.5, -1, 0.02}}};
   }
+  return is_positive ? Slab{{{0.4, 0.3, 0.03}, {0.4, 0.9, 0.1}, {0.2, 1.7, 0.3}}}
+                     : Slab{{{1, 0, 1}}};
+}
 
-  double k = most_recoverable(q, p, model.given().bounds, trial.shape);
-  if (log_odds_.size() == 0) {
-    log_odds_.setZero(p);
-  } else {  // A κ that tells the columns apart lets more be recovered.
-    k = std::max(k, model.expected_size());
+// The values of a block come from one bump, so they are taken to have any sign.
+Belief::Belief(const Regression& regression, const Model& model, const Trial& trial)
+    : log_odds_(model.log_odds()), boosts_(Array::Zero(regression.n_units())) {
+  const Structure& structure = regression.structure();
+  slab_ = slab_of(trial.shape, model.given().bounds.is_nonneg() && structure.is_scalar());
+  if (!structure.is_scalar()) {
+    const Indices all = all_indices(structure.n_units());
+    places_ = regression.places_of(all), runs_ = structure.value_runs(all);
   }
-  for (int n = 0; n < kCalibrationSteps; ++n) {
-    size_ = inclusion().sum();
-    expect(k * trial.size_factor, energy);
+  const auto n = double(structure.n_units());
+  double k = recoverable_units(regression, model.given().bounds, trial.shape);
+  const bool are_alike = log_odds_.size() == 0;
+  // A κ that tells the units apart lets more be recovered.
+  if (!are_alike) k = std::max(k, model.expected_size());
+  size_ = k = std::min(k * trial.size_factor, n / 2);
+  if (are_alike) log_odds_ = boosts_ + std::log(k / (n - k));
+  for (int step = 0; step < (are_alike ? 1 : kCalibrationSteps); ++step) {
+    if (!are_alike) size_ = (1 / (1 + (-log_odds_).exp())).sum();
+    expect(k, 1);
   }
+}
+
+Marginals Belief::observe(ConstArrayRef r, double tau) const {
+  const Array taus = Array::Constant(r.size(), tau);
+  if (places_.empty()) return slab_.observe(r, taus, log_odds_ + boosts_);
+  Marginals x = slab_.observe(take(r, places_).array(), taus, log_odds_, {}, runs_);
+  x.mean(places_) = Array(x.mean), x.variance(places_) = Array(x.variance);
+  return x;
 }
 
 void Belief::expect(double k, double energy) {
@@ -57,22 +73,13 @@ void Belief::expect(double k, double energy) {
 
   double mean_square = 0;
   for (const auto& [weight, m, v] : slab_.bumps) mean_square += weight * (m * m + v);
-  const double factor = std::max(energy, kLeastRss) / k / mean_square;
+  const double n_values = places_.empty() ? k : k * double(runs_.total()) / p;
+  const double factor = std::max(energy, kLeastRss) / n_values / mean_square;
   for (auto& bump : slab_.bumps) bump.mean *= std::sqrt(factor), bump.variance *= factor;
 }
 
 void Belief::learn(const Marginals& x) {
   expect(x.inclusion.sum(), (x.mean.square() + x.variance).sum());
-}
-
-Array Belief::inclusion() const { return 1 / (1 + (-log_odds_).exp()); }
-
-Marginals Belief::at_rest() const {
-  double first = 0, second = 0;
-  for (const auto& [weight, m, v] : slab_.bumps)
-    first += weight * m, second += weight * (m * m + v);
-  const Array kappa = inclusion();
-  return {kappa * first, kappa * second - (kappa * first).square(), kappa};
 }
 
 // The draws go by rank, so that the order of the columns does not matter.

@@ -27,21 +27,22 @@ struct Trial {
   }
 };
 
-// About the most non-zeros that message passing can recover: a rough fit to where it fails on
-// Gaussian matrices. It does best to expect that many, since sparser signals are found anyway.
-double most_recoverable(Index q, Index p, const Bounds& bounds, Shape shape);
+// About the most non-zero units that message passing can recover. It does best to expect that many,
+// since sparser signals are found anyway.
+double recoverable_units(const Regression& regression, const Bounds& bounds, Shape shape);
+
+// A slab with a mean square of about 1.
+Slab slab_of(Shape shape, bool is_positive);
 
 class Belief {
  public:
-  // It expects ‖x‖² = energy.
-  Belief(const Model& model, Index q, Index p, const Trial& trial, double energy);
+  // It expects ‖x‖² = 1.
+  Belief(const Regression& regression, const Model& model, const Trial& trial);
 
-  // Before any data.
-  Marginals at_rest() const;
-  // Given r_j = x_j + N(0, tau_j).
-  Marginals observe(const Array& r, const Array& tau) const {
-    return slab_.observe(r, tau, log_odds_ + boosts_);
-  }
+  double size() const { return size_; }
+  const Array& log_odds() const { return log_odds_; }
+  // Given r_j = x_j + N(0, tau). r and the moments hold one signal after another.
+  Marginals observe(ConstArrayRef r, double tau) const;
 
   // One step of EM.
   void learn(const Marginals& x);
@@ -50,13 +51,14 @@ class Belief {
   void guess(const Marginals& x, Random& random);
 
  private:
-  Array inclusion() const;
   void expect(double k, double energy);
 
   Slab slab_;
-  Array log_odds_;  // log(κ_j / (1 - κ_j))
+  Indices places_;  // For blocks: of each value of each unit, in r.
+  Runs runs_;
+  Array log_odds_;  // log(κ_u / (1 - κ_u))
   Array boosts_;    // what the guess adds to that
-  double size_;     // Σ κ_j
+  double size_;     // Σ κ_u
 };
 
 }  // namespace icrfast

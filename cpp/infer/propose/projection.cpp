@@ -2,7 +2,7 @@
 
 #include <Eigen/Eigenvalues>
 
-#include "linalg/kernels.hpp"
+#include "design/dense_columns.hpp"
 #include "linalg/pivots.hpp"
 
 namespace icrfast {
@@ -19,53 +19,43 @@ constexpr double kStillStrong = 3;
 // A column, or a y, that has less than this share of its energy left lay in the strong directions.
 constexpr double kLeastRemainder = 1e-10;
 
-// Columns share directions if a sample of kSampledColumns has a mean squared cosine above 2 / q +
-// kSharedSquare. Chance gives 1 / q.
-constexpr Index kSampledColumns = 16;
-constexpr double kSharedSquare = 1e-3;
-
-Indices evenly_spaced(Index n, Index p) {
-  Indices columns = all_indices(n);
-  for (Index& j : columns) j = (2 * j + 1) * p / (2 * n);
-  return columns;
-}
-
-// leftᵀ right
-Matrix inner_products(ConstMatrixRef left, ConstMatrixRef right) {
-  Matrix out(left.cols(), right.cols());
-  dots(columns_of(left), columns_of(right), left.rows(), out);
-  return out;
-}
-
-// V -= basis weights
-void take_away(ConstMatrixRef basis, ConstMatrixRef weights, MatrixRef V) {
-  accumulate(columns_of(basis), weights, -1, V);
-}
-
-// (I - U Uᵀ) A, for the unit A of a source, where C = AᵀU.
-class Projected final : public MappedRows {
+// (I - U Uᵀ) A, for the unit A of a source that outlives this, where C = AᵀU.
+class Projected final : public DenseSource<double> {
  public:
   Projected(Regression& source, Matrix U, Matrix C)
-      : MappedRows(source), U_(std::move(U)), C_(std::move(C)) {}
-
-  void map(MatrixRef V) const override { take_away(U_, inner_products(U_, V), V); }
-  void map_transposed(MatrixRef V) const override { map(V); }
-
-  void gram(const Indices& left, const Indices& right, MatrixRef out) const override {
-    source().gram(left, right, out);
-    take_away(Matrix(C_(left, Eigen::all)), Matrix(C_(right, Eigen::all).transpose()), out);
+      : DenseSource(source.q(), source.p()), source_(source), U_(std::move(U)), C_(std::move(C)) {
+    set_n_observations(source.n_observations());
   }
 
   // y is the source's, projected and rescaled, so this takes no pass.
   void survey(ConstVectorRef y, VectorRef correlations, VectorRef norms, Runtime&) const override {
-    correlations = source().b();
-    take_away(C_, inner_products(U_, source().y()), correlations);
-    correlations /= y.dot(source().y());
-    norms = source().dictionary().norms().cwiseSign() - C_.rowwise().squaredNorm();
+    correlations = source_.b();
+    add_product(C_, cross(U_, source_.y()), -1, correlations);
+    correlations /= y.dot(source_.y());
+    norms = source_.dictionary().norms().cwiseSign() - C_.rowwise().squaredNorm();
     norms = (norms.array() > kLeastRemainder).select(norms.cwiseMax(0).cwiseSqrt(), 0);
+  }
+  void correlate(ConstMatrixRef R, MatrixRef out, Runtime&) const override {
+    source_.correlate(projected(R), out);
+  }
+  void multiply(ConstMatrixRef X, MatrixRef out, Runtime&) const override {
+    source_.multiply(X, out);
+    out = projected(out);
+  }
+  void fetch(const Indices& chosen, double* out, Index stride, Runtime&) const override {
+    Matrix::Map(out, stride, count(chosen)).topRows(q()) =
+        projected(source_.columns().dense(chosen));
+  }
+  // Those of a sparse A become dense.
+  bool has_dear_columns() const override { return !source_.dictionary().has_quick_columns(); }
+
+  Matrix projected(Matrix V) const {
+    add_product(U_, cross(U_, V), -1, V);
+    return V;
   }
 
  private:
+  Regression& source_;
   const Matrix U_, C_;
 };
 
@@ -74,24 +64,13 @@ Matrix orthonormalised(Matrix V) {
   Index n = 0;
   for (Index j = 0; j < V.cols(); ++j) {
     Vector v = V.col(j);
-    for (int round = 0; round < 2 && n > 0; ++round) {
-      take_away(V.leftCols(n), inner_products(V.leftCols(n), v), v);
-    }
+    project_out(V.leftCols(n), v);
     if (v.squaredNorm() > kDependent * V.col(j).squaredNorm()) V.col(n++) = v.normalized();
   }
   return V.leftCols(n);
 }
 
 }  // namespace
-
-bool has_shared_directions(Regression& regression) {
-  const Index n = std::min(kSampledColumns, regression.p());
-  const Indices sample = evenly_spaced(n, regression.p());
-  Matrix cosines(n, n);
-  regression.gram(sample, sample, cosines);
-  cosines.diagonal().setZero();
-  return cosines.squaredNorm() > double(n * (n - 1)) * (2 / double(regression.q()) + kSharedSquare);
-}
 
 // One step of block power iteration, from y and a few columns. A direction that is strong enough
 // to matter grows so much faster than the rest that one step finds it.
@@ -108,18 +87,13 @@ Projection project(Regression& regression) {
   C.resize(p, U.cols());
   regression.correlate(U, C);
 
-  const Eigen::SelfAdjointEigenSolver<Matrix> ritz(inner_products(C, C));
+  const Eigen::SelfAdjointEigenSolver<Matrix> ritz(cross(C, C));
   const double edge = square(1 + std::sqrt(double(p) / double(q)));
   const Index n_strong = (ritz.eigenvalues().array() > kStrong * edge).count();
   if (n_strong == 0) return {};
-  const auto rotated = [&](const Matrix& V) {
-    Matrix out = Matrix::Zero(V.rows(), n_strong);
-    accumulate(columns_of(V), ritz.eigenvectors().rightCols(n_strong), 1, out);
-    return out;
-  };
-  const auto design = std::make_shared<Projected>(regression, rotated(U), rotated(C));
-  Vector y = regression.y();
-  design->map(y);
+  const Matrix turn = ritz.eigenvectors().rightCols(n_strong);
+  const auto design = std::make_shared<Projected>(regression, product(U, turn), product(C, turn));
+  const Vector y = design->projected(regression.y());
   if (y.squaredNorm() < kLeastRemainder) return {};
   return {std::make_unique<Derived>(design, y, regression),
           U.cols() == n && ritz.eigenvalues()[0] > kStillStrong * edge};

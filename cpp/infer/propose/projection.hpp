@@ -16,9 +16,6 @@ struct Projection {
   bool leaves_strong_directions = false;
 };
 
-// Whether columns from all over A are alike, and not just neighbours. It reads only a few columns.
-bool has_shared_directions(Regression& regression);
-
 // Finds the strong directions and projects them out, in three passes over A.
 Projection project(Regression& regression);
 

@@ -1,10 +1,8 @@
 #include "infer/propose/proposer.hpp"
 
+#include "data/likeness.hpp"
 #include "design/dense.hpp"
 #include "infer/passing/rows.hpp"
-#include "infer/propose/amp.hpp"
-#include "infer/propose/ep.hpp"
-#include "infer/propose/whitening.hpp"
 #include "policy.hpp"
 
 namespace icrfast {
@@ -32,22 +30,15 @@ Proposer::Proposer(Regression& regression, const Model& model, const Coefficient
 
 bool Proposer::is_small() const { return affords_exact_cavities(*regression_); }
 
-// AMP has no form for blocks, and without it nothing needs a projection.
-std::vector<Engine> Proposer::engines() const {
-  if (!regression_->structure().is_scalar()) return {Engine::kEp};
-  return is_small() ? std::vector{Engine::kAmp, Engine::kEp} : std::vector{Engine::kAmp};
-}
-
+// AMP fails where the projection leaves strong directions. EP does not, even on a large A.
 std::vector<std::pair<Engine, Trial>> Proposer::runs() const {
   const Trial learnt = Trial::learnt(Shape::kBell);
   const Trial bell = Trial::guessed(Shape::kBell), flat = Trial::guessed(Shape::kFlat);
-  if (!regression_->structure().is_scalar()) return {{Engine::kEp, bell}, {Engine::kEp, learnt}};
-  if (!is_small()) return {{Engine::kAmp, learnt}, {Engine::kAmp, flat}};
-  return {{Engine::kAmp, learnt},
-          {Engine::kAmp, bell},
-          {Engine::kAmp, flat},
-          {Engine::kEp, bell},
-          {Engine::kEp, flat}};
+  const Engine amp = Engine::kAmp, ep = Engine::kEp;
+  if (!regression_->structure().is_scalar()) return {{amp, learnt}, {ep, bell}, {ep, learnt}};
+  if (is_small()) return {{amp, learnt}, {amp, bell}, {amp, flat}, {ep, bell}, {ep, flat}};
+  if (projection_ && projection_->leaves_strong_directions) return {{ep, learnt}};
+  return {{amp, learnt}, {amp, flat}};
 }
 
 Regression* Proposer::projected() {
@@ -74,24 +65,18 @@ bool Proposer::is_coherent() const {
   return (is_projected ? projection_->derived->regression() : *regression_).is_coherent();
 }
 
-const char* Proposer::prepare() {
+bool Proposer::prepare() {
   // On a large A, looking for strong directions costs several iterations. So skip it unless the
   // columns show some sign of being alike.
-  if (!regression_->structure().is_scalar() || regression_->goes_by_products()) return nullptr;
-  if (!projection_ && !is_small() && !regression_->is_coherent() &&
-      !has_shared_directions(*regression_)) {
-    return nullptr;
-  }
-  if (!projected()) return nullptr;
-  if (projection_->leaves_strong_directions && !whitened_) whitened_ = whiten(nearest());
-  return whitened_ ? "whitening" : "projection";
+  if (!regression_->structure().is_scalar() || regression_->goes_by_products()) return false;
+  return (projection_ || is_small() || regression_->is_coherent() ||
+          has_shared_directions(*regression_)) &&
+         projected();
 }
 
 Proposal Proposer::run(Engine engine, const Trial& trial, Random& random) {
   if (regression_->energy() == 0) return {held_, false, true};
-  Derived* derived = whitened_     ? whitened_.get()
-                     : projection_ ? projection_->derived.get()
-                                   : nullptr;
+  Derived* derived = projection_ ? projection_->derived.get() : nullptr;
   Proposal proposal = engine == Engine::kEp
                           ? ep(nearest(), model_, trial, random)
                           : amp(derived ? derived->regression() : nearest(), model_, trial, random);

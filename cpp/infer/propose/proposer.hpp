@@ -1,9 +1,8 @@
 // Message passing as a source of supports, with the forms of A that its runs share.
 #pragma once
 
-#include "infer/propose/belief.hpp"
+#include "infer/propose/engines.hpp"
 #include "infer/propose/projection.hpp"
-#include "infer/propose/proposal.hpp"
 
 namespace icrfast {
 
@@ -26,12 +25,10 @@ class Proposer {
   // Whether the columns are alike, even without those directions.
   bool is_coherent() const;
 
-  // The engines that suit A and are affordable, and their runs, from cheap to dear.
-  std::vector<Engine> engines() const;
+  // Projects A for AMP if it needs that, and returns whether it did. Call it before the next two.
+  bool prepare();
+  // The runs that suit A and are affordable, from cheap to dear.
   std::vector<std::pair<Engine, Trial>> runs() const;
-  // Projects or whitens A for AMP if it needs that, and returns which, or null. Call it before
-  // run().
-  const char* prepare();
   Proposal run(Engine engine, const Trial& trial, Random& random);
 
  private:
@@ -47,7 +44,6 @@ class Proposer {
   Matrix rows_;  // Aᵀ, if it is small
   std::unique_ptr<Derived> copy_;
   std::optional<Projection> projection_;
-  std::unique_ptr<Derived> whitened_;
 };
 
 }  // namespace icrfast

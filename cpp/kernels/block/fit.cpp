@@ -13,14 +13,6 @@ namespace {
 constexpr double kFitShift = 1e-10;
 constexpr int kFitCorrections = 8;
 
-Matrix solve(const Cholesky& factor, Matrix B, Runtime& runtime) {
-  for (Index t = 0; t < B.cols(); ++t) {
-    runtime.poll_after(square(double(B.rows())));
-    factor.solve(B.col(t));
-  }
-  return B;
-}
-
 }  // namespace
 
 Fit fit_support(Regression& regression, const Prior& prior, Indices support,
@@ -49,14 +41,14 @@ Fit fit_support(Regression& regression, const Prior& prior, Indices support,
     const bool is_sound =
         count(independent) == count(columns) && factor.least_pivot() > kSmallPivot;
     if (!is_sound) factor.factor_shifted(Q, kFitShift, runtime);
-    X = solve(factor, B, runtime);
+    X = factor.solve_all(B, runtime);
     for (int n = 0; !is_sound && n < kFitCorrections; ++n) {
       const Vector r = regression.residual({support, Structure::values_of(X)});
       Matrix gradient = -(X.array().colwise() * lam.array());
       for (Index t = 0, q = regression.q(); t < X.cols(); ++t) {
         gradient.col(t) += regression.columns().correlate(columns, r.segment(t * q, q));
       }
-      X += solve(factor, gradient, runtime);
+      X += factor.solve_all(gradient, runtime);
     }
   }
   const Coefficients x = structure.nonzeros(support, Structure::values_of(X));

@@ -153,12 +153,6 @@ bool BlockKernel::step_within_bounds(const Prior& prior, Fit& fit) {
 Fit BlockKernel::refine(const Prior& prior, const Indices& support, Moves moves) {
   const bool binds = prior.constraint.binds();
   Fit fit = this->fit(prior, united(support, free_units(prior, regression_.n_units())));
-  if (!pools_all() && !binds) {  // Drops need no pass, and a pool is better chosen after them.
-    Pool own(regression_, fit.support());
-    Walk pruning = walk_on(own, prior, fit);
-    pruning.add_and_drop();
-    improve(prior, fit, pruning.tableau().support());
-  }
   do {
     latest_ = fit.x;
     renew_pool(prior, fit);

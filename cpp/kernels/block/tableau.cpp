@@ -1,6 +1,5 @@
 #include "kernels/block/tableau.hpp"
 
-#include "linalg/cholesky.hpp"
 #include "linalg/kernels.hpp"
 
 namespace icrfast::blocks {
@@ -27,52 +26,8 @@ Tableau::Tableau(Pool& pool, Vector lam, const Indices& members)
   for (Index slot = 0; slot < pool.size(); ++slot)
     runs.of(D_, slot).diagonal() += runs.of(lam_, slot);
   pool.load(members);
-  if (members.empty() || enter_at_once(members)) return;
+  reserve(count(runs.entries(members)) + 8);
   for (const Index slot : members) enter(slot);
-}
-
-// Enters all members by matrix products. Returns false, with none entered, if a pivot is too small.
-bool Tableau::enter_at_once(const Indices& members) {
-  Runtime& runtime = pool_->regression().runtime();
-  const Indices all = S_ = pool_->runs().entries(members);
-  reserve(rank() + 8);
-  Indices independent = all_indices(rank());
-  Matrix Q(rank(), rank());
-  for (Index i = 0; i < rank(); ++i) Q.col(i) = take(pool_->gram(S_[i]), S_);
-  Q.diagonal() += take(lam_, S_);
-  Cholesky factor;
-  factor.factor(Q, independent, runtime);
-  S_.clear();
-  if (independent.empty() || factor.least_pivot() <= kShakyPivot) return false;
-
-  S_ = take(all, independent);
-  const Index k = rank();
-  auto T = T_.leftCols(k);
-  for (Index i = 0; i < k; ++i) {
-    place_[S_[i]] = i;
-    T.col(i) = pool_->gram(S_[i]);
-    T(S_[i], i) += lam_[S_[i]];
-  }
-  for (const Index j : all) {
-    if (place_[j] < 0) idle_.push_back(j);
-  }
-  for (const Index slot : members) is_member_[slot] = true;
-
-  // With Q_SS = L Lᵀ, T is first Q_·S L⁻ᵀ, and Z is L⁻¹B_S.
-  factor.forward_rows(T, runtime);
-  Matrix Z = take_rows(G_, S_).transpose();
-  factor.forward_rows(Z, runtime);
-  loss_ -= Z.squaredNorm();
-  add_product(T, Z.transpose(), -1, G_);
-  for (Index i = 0; i < k; ++i) add_to_blocks(T.col(i).data(), -1);
-  factor.backward_rows(T, runtime);
-  factor.backward_rows(Z, runtime);
-  X_.topRows(k) = Z.transpose();
-  auto V = V_.topLeftCorner(k, k);
-  V.setIdentity();
-  factor.forward_rows(V, runtime);
-  factor.backward_rows(V, runtime);
-  return true;
 }
 
 void Tableau::reserve(Index capacity) {

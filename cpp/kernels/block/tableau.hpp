@@ -52,7 +52,6 @@ class Tableau {
   void toggle(Index slot) { has(slot) ? leave(slot) : enter(slot); }
 
  private:
-  bool enter_at_once(const Indices& members);
   void enter_column(Index j);
   void leave_column(Index j);
   void reserve(Index capacity);

@@ -9,8 +9,6 @@ namespace {
 constexpr double kPassesPerGram = 16;
 // The fewest columns worth adding in a round, without and with the whole Gram matrix.
 constexpr Index kLeastGrowth = 32, kLeastGramGrowth = 8;
-// Coordinate descent crawls on alike columns. Under this support size, ActiveSet alone is quicker.
-constexpr Index kFewToSolve = 8;
 // Columns whose gradient is past this share of their threshold fill any places left over. They are
 // likely to be the next round's violators, so this saves passes.
 constexpr double kNearMiss = 0.75;
@@ -129,8 +127,7 @@ bool ElasticNet::optimise(const Vector& t) {
       wanted.insert(wanted.end(), entering.begin(), entering.end());
       renew(wanted);
     }
-    exact =
-        skips_descent(k) || are_few(n_violators, k, regression_.q()) || round >= kMostRoughRounds;
+    exact = are_few(n_violators, k, regression_.q()) || round >= kMostRoughRounds;
     improve(t, exact);
   }
   const double visible = set_.visible_violation();
@@ -160,9 +157,10 @@ Vector ElasticNet::urges(const Vector& t, bool exactly) {
     Vector bars = Vector::Constant(regression_.p(), kInfinity);
     bars(candidates_) = t;
     bars(x.index).setConstant(kInfinity);
-    regression_.sharpen(rough, x, [&](Index j) {
+    const auto is_unsure = [&](Index j) {
       return set_.constraint.pull(j, rough.value[j]) + rough.max_error > bars[j];
-    });
+    };
+    regression_.sharpen(rough, x, indices_where(regression_.p(), is_unsure));
   }
   Vector g = std::move(rough.value);
   if (count(candidates_) < g.size()) g = take(g, candidates_);
@@ -192,10 +190,6 @@ void ElasticNet::renew(const Indices& wanted) {
   admm_.forget();
 }
 
-bool ElasticNet::skips_descent(Index k) const {
-  return solver_ == Solver::kAuto && k < kFewToSolve && regression_.is_coherent();
-}
-
 void ElasticNet::improve(const Vector& t, bool exactly) {
   set_.t = take(t, places_);
   if (set_.size() == 0) return;
@@ -207,7 +201,7 @@ void ElasticNet::improve(const Vector& t, bool exactly) {
   // ActiveSet's factor is only a few updates away.
   const bool needs_factor = solver_ == Solver::kAuto && exactly && hard;
   const bool has_factor = nearly_fits(active_set_.size(), k);
-  const bool is_ready = exactly && (k == active_set_.size() || skips_descent(active_set_.size()));
+  const bool is_ready = exactly && k == active_set_.size();
   if (solver_ == Solver::kAdmm || (needs_factor && !has_factor)) {
     admm_.iterate(set_, exactly ? kThoroughAdmmIterations : kRoughAdmmIterations, regression_);
   } else if (!is_ready) {

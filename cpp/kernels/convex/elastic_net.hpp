@@ -39,7 +39,6 @@ class ElasticNet final : public Net {
   bool optimise(const Vector& t);
   Vector urges(const Vector& t, bool exactly);
   void renew(const Indices& wanted);
-  bool skips_descent(Index k) const;
   void improve(const Vector& t, bool exactly);
 
   Regression& regression_;

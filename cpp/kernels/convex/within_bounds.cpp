@@ -57,6 +57,13 @@ bool step_boldly(const Matrix& Q, const Ranges& ranges, const double* b, double*
 
 void solve_within(Constraint constraint, const Indices& columns, const Matrix& Q, const Matrix& B,
                   Matrix& X, Runtime& runtime) {
+  if (!constraint.binds()) {  // A step on the others, if some columns are dependent.
+    Cholesky factor;
+    Indices rows = all_indices(Q.rows());
+    factor.factor(Q, rows, runtime);
+    X(rows, Eigen::all) += factor.solve_all(take_rows(B - product(Q, X), rows), runtime);
+    return;
+  }
   const Ranges ranges = constraint.ranges(columns);
   runtime.for_blocks(X.cols(), 256, 10.0 * double(Q.size() * X.cols()), [&](Index first, Index n) {
     WorkingSet set(constraint);

@@ -22,8 +22,8 @@ constexpr double kMovingShare = 0.125;
 
 class IterativeNet final : public Net {
  public:
-  IterativeNet(const Prior& prior, const Norm& norm, Iterate start, double tolerance)
-      : prior_(prior), norm_(norm), at_(std::move(start)), tolerance_(tolerance) {}
+  IterativeNet(const Prior& prior, const Norm& norm, Iterate start, double share, double tolerance)
+      : prior_(prior), norm_(norm), at_(std::move(start)), share_(share), tolerance_(tolerance) {}
 
   const Indices& candidates() const override { return at_.x().index; }
   void restrict_to(const Indices& places) override {
@@ -31,7 +31,7 @@ class IterativeNet final : public Net {
   }
   Vector solve(Vector t) override {
     // A first subproblem may be too flat to solve. After a second, more products would not help.
-    const Accuracy accuracy{kWorkingFit.share, kFinalFit.most_steps};
+    const Accuracy accuracy{share_, kFinalFit.most_steps};
     if (n_stalls_ < 2) n_stalls_ += !at_.shrink(prior_, norm_, t, accuracy, square(tolerance_));
     return at_.x().value;
   }
@@ -42,7 +42,7 @@ class IterativeNet final : public Net {
   const Prior& prior_;
   const Norm& norm_;
   Iterate at_;
-  const double tolerance_;
+  const double share_, tolerance_;
   int n_stalls_ = 0;
 };
 
@@ -144,9 +144,9 @@ Vector ProductKernel::surpluses(const Prior& prior, double pivot) const {
   return surplus;
 }
 
-// The fits are rough while rounds gain more than those leave, and only a final refinement goes on.
-// After a round fails to lower f, the pivot is taken as 1, which never overrates an add. Each later
-// failure divides the number of moves by four.
+// A round is made if its moves promise ten times what a fit leaves to gain. So the fits are rough
+// while that lasts, and only a final refinement goes on. After a round fails to lower f, the pivot
+// is taken as 1, which never overrates an add. Each later failure quarters the number of moves.
 Fit ProductKernel::refine(const Prior& prior, const Indices& support, Moves moves) {
   const Structure& structure = regression_.structure();
   Accuracy accuracy = kRoughFit;
@@ -158,26 +158,22 @@ Fit ProductKernel::refine(const Prior& prior, const Indices& support, Moves move
     const double objective = at_.fit(prior).objective;
     const double room = kMovingShare * random_pivot(rank()) * double(regression_.q());
     const double pivot = is_cautious ? 1 : measured_pivot();
+    const Vector surplus = surpluses(prior, pivot);
     const Indices moved = sorted_unique(
-        top_indices(structure.n_units(), std::min(most, structure.units_in(Index(room) + 1)),
-                    surpluses(prior, pivot)));
-    double gain = 0;
-    if (!moved.empty()) {
+        top_indices(surplus.size(), std::min(most, structure.units_in(Index(room) + 1)), surplus));
+    const bool is_rough = accuracy.share > kWorkingFit.share;
+    if (take(surplus, moved).sum() >
+        (is_rough ? accuracy.share * at_.rss() / 2 : 10 * accuracy.share * objective)) {
       const Iterate before = at_;
       toggle(prior, moved, pivot);
       at_.refit(prior, accuracy);
-      gain = objective - at_.fit(prior).objective;
-      if (!(gain > 0)) at_ = before;
+      if (at_.fit(prior).objective < objective) continue;
+      at_ = before;
+      if (!is_rough && std::exchange(is_cautious, true)) most = count(moved) / 4;
+      if (!is_rough) continue;
     }
-    if (gain > 10 * accuracy.share * objective) continue;
-    if (accuracy.share > kWorkingFit.share) {
-      if (moves == Moves::kSingles) break;
-      at_.refit(prior, accuracy = kWorkingFit);
-    } else if (gain > 0 || moved.empty()) {
-      break;
-    } else if (std::exchange(is_cautious, true)) {
-      most = count(moved) / 4;
-    }
+    if (!is_rough || moves == Moves::kSingles) break;
+    at_.refit(prior, accuracy = kWorkingFit);
   }
   return current(prior);
 }
@@ -214,7 +210,8 @@ std::unique_ptr<Net> ProductKernel::subproblem(const Prior& prior, const Norm& n
   const double tolerance = settings.tol ? std::max(*settings.tol / unit / 10, least) : kInfinity;
   Iterate start = at_;
   start.move_to(candidates, guess);
-  return std::make_unique<IterativeNet>(prior, norm, std::move(start), tolerance);
+  const double share = (settings.is_check ? kRoughFit : kWorkingFit).share;
+  return std::make_unique<IterativeNet>(prior, norm, std::move(start), share, tolerance);
 }
 
 Vector ProductKernel::worths(const Prior&, const Fit& fit) {

@@ -82,17 +82,6 @@ Matrix gram_of_support(Regression& regression, const Indices& support) {
   return Q;
 }
 
-// Twice, since once leaves an error that grows with the condition number.
-Matrix project_out(ConstMatrixRef basis, MatrixRef V) {
-  Matrix total = Matrix::Zero(basis.cols(), V.cols()), part = total;
-  for (int round = 0; round < 2; ++round) {
-    dots(columns_of(basis), columns_of(V), V.rows(), part);
-    accumulate(columns_of(basis), part, -1, V);
-    total += part;
-  }
-  return total.transpose();
-}
-
 // Gram-Schmidt. Its coefficients are the rows of L.
 FactoredFit fit_by_basis(Regression& regression, const Prior& prior, const Indices& support) {
   const Index q = regression.q(), k = count(support);

@@ -40,7 +40,4 @@ FactoredFit fit_by_basis(Regression& regression, const Prior& prior, const Indic
 // A_SᵀA_S, for a support that rises. It first checks that there is memory to factor it too.
 Matrix gram_of_support(Regression& regression, const Indices& support);
 
-// Takes the part in the span of `basis` out of every column of V, and returns Vᵀ basis.
-Matrix project_out(ConstMatrixRef basis, MatrixRef V);
-
 }  // namespace icrfast

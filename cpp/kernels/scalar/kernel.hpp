@@ -14,7 +14,6 @@ class ScalarKernel final : public Kernel {
   Fit refine(const Prior& prior, const Indices& support, Moves moves) override {
     return refiner_.refine(prior, support, moves, &latest_);
   }
-  Fit kick(const Prior& prior, const Fit& here, Random& random) override;
   std::unique_ptr<Net> subproblem(const Prior& prior, const Norm&, Indices candidates,
                                   const Coefficients& guess, const LoopSettings& settings) override;
   Vector worths(const Prior& prior, const Fit& fit) override;

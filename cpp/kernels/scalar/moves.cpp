@@ -3,18 +3,11 @@
 #include "kernels/confirm.hpp"
 #include "model/scales.hpp"
 
-#include <tuple>
-#include <unordered_map>
-
 namespace icrfast {
 namespace {
 
-// To beat rounding, a move must gain this share of f and of the terms that cancel in its price.
-constexpr double kLeastGain = 1e-10;
 // The square of the rounding error in a gradient, with a margin.
 constexpr double kRoundingGain = 1e-28;
-// Gram columns computed together. That is hardly slower than one, which is bound by memory.
-constexpr Index kPrefetched = 6;
 
 // Between rows of the tableau.
 struct Step : Move {
@@ -24,7 +17,7 @@ struct Step : Move {
 // The price of a drop, raised by its rounding error.
 double safe_drop_price(const Tableau& tableau, Index row) {
   const double price = tableau.price_to_drop(row);
-  return price + kLeastGain * (price + tableau.rho[row]);
+  return price + kLeastProgress * (price + tableau.rho[row]);
 }
 
 // Reprices a move under the sign constraints, on a tableau of the members alone. x walks from its
@@ -69,7 +62,7 @@ class Walker {
         least_pivot_(least_pivot(method)),
         tableau_(tableau),
         inverse_energy_((1 + take(prior.lam, pool).array()).inverse()),
-        tolerance_(kLeastGain * fit.objective + kRoundingGain),
+        tolerance_(kLeastProgress * fit.objective + kRoundingGain),
         rival_bar_(kRivalPrice * regression.noise(fit.rss, fit.x.size())) {}
 
   // Swaps cost k times as much to price as adds and drops, so they wait until those run out.
@@ -122,7 +115,11 @@ class Walker {
 
   void make(const Step& move) {
     if (move.leaving != kNone) tableau_.leave(tableau_.slot_of(move.leaving));
-    if (move.entering != kNone) tableau_.enter(move.entering, gram_column(move.entering));
+    if (move.entering != kNone) {
+      Vector gram(count(pool_));
+      regression_.gram(pool_, {pool_[move.entering]}, gram);
+      tableau_.enter(move.entering, std::move(gram));
+    }
     for (const Index row : move.squeezed) tableau_.leave(tableau_.slot_of(row));
   }
 
@@ -172,55 +169,13 @@ class Walker {
     for (auto next = moves_.begin(); next != moves_.end(); ++next) {
       if (next == moves_.begin()) std::iter_swap(next, std::min_element(next, moves_.end()));
       if (next == moves_.begin() + 1) std::sort(next, moves_.end());
-      if (constraint_.binds() && !stays_feasible(*next)) {
+      if (constraint_.binds()) {
         regression_.runtime().poll();
         enforce(constraint_, pool_, tableau_, *next);
       }
       if (next->price < -tolerance_) return *next;
     }
     return std::nullopt;
-  }
-
-  // Whether the move's refit has no forbidden sign, in O(k).
-  bool stays_feasible(const Move& move) const {
-    const Tableau& t = tableau_;
-    const Index i = move.leaving, j = move.entering, out = i == kNone ? kNone : t.slot_of(i);
-    // The multiples of row i and row j of T that the two sweeps take from x.
-    double of_i = i == kNone ? 0 : t.value[i] / t.diagonal[i], of_j = 0;
-    if (j != kNone) {
-      const double u = i == kNone ? 0 : t.T(j, out), share = i == kNone ? 0 : u / t.diagonal[i];
-      of_j = (t.value[j] - u * of_i) / (t.diagonal[j] - u * share);
-      of_i -= share * of_j;
-    }
-    for (Index slot = 0; slot < t.k(); ++slot) {
-      const double x = t.value[t.members[slot]] - (i == kNone ? 0 : of_i * t.T(i, slot)) -
-                       (j == kNone ? 0 : of_j * t.T(j, slot));
-      if (slot != out && !(constraint_[pool_[t.members[slot]]].slack(x) > 0)) return false;
-    }
-    return true;
-  }
-
-  // The products of a column with the pool. The next best entrants are likely to be wanted soon.
-  Vector gram_column(Index row) {
-    const auto is_known = [&](Index j) {
-      return gram_columns_.count(j) || regression_.has_gram_column(pool_[j]);
-    };
-    if (auto kept = gram_columns_.extract(row)) return std::move(kept.mapped());
-    Indices rows{row};
-    if (!is_known(row)) {
-      const auto gain = [&](Index i) { return moves_[i].entering == kNone ? 0 : -moves_[i].price; };
-      for (const Index i : top_indices(count(moves_), 4 * kPrefetched, gain)) {
-        const Index j = moves_[i].entering;
-        if (count(rows) < kPrefetched && !is_known(j) && !std::count(rows.begin(), rows.end(), j))
-          rows.push_back(j);
-      }
-    }
-    Matrix products(count(pool_), count(rows));
-    regression_.gram(pool_, take(pool_, rows), products);
-    for (Index i = 1; i < count(rows); ++i) {
-      if (!is_known(rows[i])) gram_columns_[rows[i]] = products.col(i);
-    }
-    return products.col(0);
   }
 
   Regression& regression_;
@@ -234,7 +189,6 @@ class Walker {
   Vector entry_fee_;  // ρ_j, or infinity for a member
   Array surplus_, inside_;
   std::vector<Step> moves_;
-  std::unordered_map<Index, Vector> gram_columns_;
 };
 
 }  // namespace

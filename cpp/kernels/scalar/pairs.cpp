@@ -1,15 +1,16 @@
 #include "kernels/scalar/pairs.hpp"
 
+#include "data/likeness.hpp"
 #include "kernels/scalar/refine.hpp"
 #include "kernels/scalar/tableau.hpp"
 #include "linalg/kernels.hpp"
+#include "policy.hpp"
 
 namespace icrfast {
 namespace {
 
-// A has alike columns if two of the kSteepest with the largest gradients have a cosine over this.
+// Pairs are tried if there are near copies among so many columns with the largest gradients.
 constexpr Index kSteepest = 12;
-constexpr double kAlikeCosine = 0.7;
 // A column with a large offset, such as years, has a cosine over kOffsetCosine with a constant.
 // What such columns explain together hardly shows in their gradients. Finding them takes a pass.
 // For a wide A, an operator or a whole Gram matrix, it is taken only if RSS > kUnexplainedShare.
@@ -18,9 +19,7 @@ constexpr Index kMostOffsetColumns = 32;
 // The pool's Gram matrix may take kPairWork multiply-adds, or kPairWorkPerEntry for each entry of A
 // if that is more. The pool's size is also capped, and lower where each column costs a pass.
 constexpr double kPairWork = 2e8, kPairWorkPerEntry = 25;
-constexpr Index kLargestPairPool = 1024, kDearPairPool = 64;
-// If q > p, Gram entries are costly, so a pool is reused until it lacks this share of those wanted.
-constexpr double kStalePool = 0.25;
+constexpr Index kLargestPairPool = 1024;
 // Member i leaves together with each of the kPartners members l of highest coupling
 // |H_il| / √(H_ii H_ll), if that exceeds kLeastCoupling.
 constexpr Index kPartners = 2;
@@ -29,13 +28,10 @@ constexpr double kLeastCoupling = 0.2;
 // the share of an outsider's pivot, once those members have left, that their leaving added.
 constexpr Index kFewestStandIns = 16, kMostStandIns = 48;
 constexpr double kLeastLikeness = 0.1;
-// Two columns are added together only above this cosine. kPairTile columns are priced at a time.
-constexpr double kPairCosine = 0.4;
+// Only alike columns are added together, and so many are priced at a time.
 constexpr Index kPairTile = 12;
 // Prices ignore the members' constraint, so this many of the cheapest moves are tried by a fit.
 constexpr Index kPairTrials = 8;
-// A gain under this share of f may be rounding.
-constexpr double kLeastPairGain = 1e-9;
 
 // The stand-ins for a pool of m: few enough that their pairs are a small part of the pool's.
 Index n_stand_ins(Index m) { return std::clamp(m / 8, kFewestStandIns, kMostStandIns); }
@@ -96,7 +92,7 @@ PairMove cheapest_addition(const Tableau& tableau, const Entrants& entrants, con
     products.leftCols(n) = gram(tableau.members, Eigen::seqN(left, n));
     accumulate(columns_of(tableau.T.block(top, 0, tile.rows(), k)), products.leftCols(n), -1, tile);
     for (Index j = left; j < left + n; ++j) {
-      const auto is_alike = [&](Index l) { return std::abs(gram(l, j)) > kPairCosine; };
+      const auto is_alike = [&](Index l) { return std::abs(gram(l, j)) > kAlikeCosine; };
       try_adding_with(entrants, j, top, tile.col(j - left).head(j - top), is_alike, best);
     }
   }
@@ -167,15 +163,15 @@ std::vector<Indices> replaceable_slots(const Tableau& tableau) {
 
 }  // namespace
 
-bool PairMoves::has_alike_columns(const Vector& gradient) {
-  if (has_alike_columns_) return *has_alike_columns_;
-  if (regression_.dictionary().largest_cosine() <= kAlikeCosine) return false;
+bool PairMoves::has_near_copies(const Vector& gradient) {
+  if (has_near_copies_) return *has_near_copies_;
+  if (regression_.dictionary().largest_cosine() <= kCopyCosine) return false;
   const Indices steepest =
       top_indices(gradient.size(), kSteepest, [&](Index j) { return std::abs(gradient[j]); });
   Matrix cosines(count(steepest), count(steepest));
   regression_.gram(steepest, steepest, cosines);
   cosines.diagonal().setZero();
-  return *(has_alike_columns_ = (cosines.array().abs() > kAlikeCosine).any());
+  return *(has_near_copies_ = (cosines.array().abs() > kCopyCosine).any());
 }
 
 bool PairMoves::has_offset_columns(double rss) {
@@ -198,8 +194,7 @@ Indices PairMoves::choose_pool(const Prior& prior, const Indices& support,
   const Index p = regression_.p(), k = count(support);
   const double work = std::max(kPairWork / double(regression_.q()), kPairWorkPerEntry * double(p));
   const bool is_dear = regression_.has_dear_columns();
-  const Index size =
-      std::min(Index(std::sqrt(2 * work)), is_dear ? kDearPairPool : kLargestPairPool);
+  const Index size = std::min(Index(std::sqrt(2 * work)), is_dear ? kFewColumns : kLargestPairPool);
   if (p <= size || (regression_.has_whole_gram() && regression_.is_narrow())) return all_indices(p);
 
   Indices pool = united(most_promising(gradient, prior, size / 8), support);
@@ -221,6 +216,7 @@ Indices PairMoves::choose_pool(const Prior& prior, const Indices& support,
 }
 
 void PairMoves::load_gram(Indices pool) {
+  if (pool == pool_) return;
   const Index m = count(pool);
   regression_.runtime().require_memory(3 * square(double(m)), m);
   if (m == regression_.p()) regression_.expect_many_solves();
@@ -228,45 +224,30 @@ void PairMoves::load_gram(Indices pool) {
     gram_ = regression_.whole_gram();
   } else {
     const auto gram = std::make_shared<Matrix>(m, m);
-    if (pool_.empty()) {
-      regression_.extend_gram(pool, 0, *gram);
-    } else {
-      GramBlock(pool_, pool_, *gram_)
-          .read(pool, pool, *gram, [&](const Indices& i, const Indices& j, MatrixRef out) {
-            regression_.gram(i, j, out);
-          });
-    }
+    regression_.extend_gram(pool, 0, *gram);
     gram_ = gram;
   }
   pool_ = std::move(pool);
   first_alike_.assign(m, 0);
   for (Index j = 0; j < m; ++j) {
     Index& i = first_alike_[j];
-    while (i < j && !(std::abs((*gram_)(i, j)) > kPairCosine)) ++i;
+    while (i < j && !(std::abs((*gram_)(i, j)) > kAlikeCosine)) ++i;
   }
-}
-
-void PairMoves::renew_pool(const Prior& prior, const Indices& support, const Vector& gradient) {
-  if (count(pool_) == regression_.p()) return;
-  Indices wanted = choose_pool(prior, support, gradient);
-  const double stale = regression_.q() > regression_.p() ? kStalePool * double(count(pool_)) : 0;
-  if (count(without(wanted, pool_)) > stale || !without(support, pool_).empty())
-    load_gram(std::move(wanted));
 }
 
 std::optional<FactoredFit> PairMoves::improve(const Prior& prior, const FactoredFit& fit,
                                               const Vector& gradient) {
   const Indices& support = fit.support();
   if (count(support) == regression_.p()) return std::nullopt;
-  if (!has_offset_columns(fit.rss) && !has_alike_columns(gradient)) return std::nullopt;
-  renew_pool(prior, support, gradient);
+  if (!has_offset_columns(fit.rss) && !has_near_copies(gradient)) return std::nullopt;
+  if (count(pool_) < regression_.p()) load_gram(choose_pool(prior, support, gradient));
   const Tableau tableau(regression_, prior, pool_, fit, Method::kGram);
   Runtime& runtime = regression_.runtime();
 
   const Entrants outsiders{tableau.entry_fees(), tableau.value, tableau.diagonal, prior.constraint,
                            pool_};
 
-  const double bar = -kLeastPairGain * fit.objective;
+  const double bar = -kLeastProgress * fit.objective;
   std::vector<PairMove> moves;
   if (fit.rss + fit.ridge > 2 * outsiders.rho.minCoeff()) {
     moves.push_back(cheapest_addition(tableau, outsiders, *gram_, first_alike_, bar, runtime));

@@ -19,14 +19,13 @@ class PairMoves {
                                      const Vector& gradient);
 
  private:
-  bool has_alike_columns(const Vector& gradient);
+  bool has_near_copies(const Vector& gradient);
   bool has_offset_columns(double rss);
   Indices choose_pool(const Prior& prior, const Indices& support, const Vector& gradient) const;
-  void renew_pool(const Prior& prior, const Indices& support, const Vector& gradient);
   void load_gram(Indices pool);
 
   Regression& regression_;
-  std::optional<bool> has_alike_columns_;
+  std::optional<bool> has_near_copies_;
   std::optional<Indices> offset_columns_;
   Indices pool_;
   std::shared_ptr<const Matrix> gram_;  // of that pool

@@ -1,16 +1,13 @@
 #include "kernels/scalar/refine.hpp"
 
 #include "kernels/scalar/moves.hpp"
+#include "policy.hpp"
 
 namespace icrfast {
 namespace {
 
 // The fewest and the most outsiders in a pool. The most is k if that is larger.
 constexpr Index kSmallestPool = 128, kLargestPool = 512;
-// The pool where each column costs a pass.
-constexpr Index kDearPoolSize = 64;
-// Among incoherent columns, one with g² under this share of ρ is far from any move that gains.
-constexpr double kNearGain = 0.5;
 // Every column is priced while that takes no more multiply-adds than this: a few milliseconds.
 constexpr double kWorkToPriceAll = 1e8;
 
@@ -28,38 +25,46 @@ Indices most_promising(const Vector& gradient, const Prior& prior, Index n) {
   });
 }
 
-Indices Refiner::choose_pool(const Prior& prior, const Indices& support) const {
+// The columns outside the pool that might gain, if the probe has this error. Unlike columns have
+// pivots near 1 - k / q, and this allows for twice that loss.
+Indices Refiner::promising_outsiders(const Prior& prior, Index k, double error) const {
+  const Gradient& g = probe_.gradient_or(regression_.rough_b());
+  const double pivot = std::max(1 - 2 * double(k) / double(regression_.q()), 0.5);
+  return without(indices_where(regression_.p(),
+                               [&](Index j) {
+                                 return square(prior.constraint.pull(j, g.value[j]) + error) >
+                                        pivot * prior.rho[j];
+                               }),
+                 pool_);
+}
+
+void Refiner::renew_pool(const Prior& prior, const Indices& support) {
   const Index p = regression_.p(), k = count(support);
   const bool is_dear = regression_.has_dear_columns();
   if (regression_.is_narrow() ||
       (!is_dear && double(p) * regression_.q() * (k + 8) <= kWorkToPriceAll)) {
-    return all_indices(p);
+    pool_ = all_indices(p);
+    return;
+  }
+  // Among unlike columns only those that nearly gain matter. While the pool holds them it stays,
+  // and so does its tableau.
+  Index size = is_dear ? kFewColumns : std::max(kLargestPool, k);
+  if (!is_dear && !regression_.is_coherent()) {
+    const Index n_new = probe_.support == support ? count(promising_outsiders(prior, k, 0)) : -1;
+    if (n_new == 0 && count(pool_) > k && without(support, pool_).empty()) return;
+    size = std::min(size, std::max(kSmallestPool, 2 * n_new));
   }
   const Vector& gradient = probe_.gradient_or(regression_.rough_b()).value;
-  if (is_dear) return united(most_promising(gradient, prior, kDearPoolSize), support);
-  Indices best = most_promising(gradient, prior, std::max(kLargestPool, k));
-  if (!regression_.is_coherent()) {
-    // Keep the columns that nearly gain. If the pass was at another support, keep only the fewest.
-    const auto is_near = [&](Index j) {
-      return probe_.support == support && square(gradient[j]) > kNearGain * prior.rho[j];
-    };
-    const Index n_near = std::count_if(best.begin(), best.end(), is_near);
-    best.resize(std::min(count(best), std::max(n_near, kSmallestPool)));
-  }
-  return united(std::move(best), support);
+  pool_ = united(most_promising(gradient, prior, size), support);
 }
 
-// Makes the probe exact for each column outside the pool that might gain, given the rounded copy's
-// error. Returns whether there was any.
-bool Refiner::sharpen_probe(const Prior& prior, const Fit& fit, const Indices& pool) {
+// Makes the probe exact where that matters, and returns whether it did anywhere.
+bool Refiner::sharpen_probe(const Prior& prior, const Fit& fit) {
   if (probe_.gradient_or(regression_.rough_b()).max_error == 0) return false;
-  Gradient& g = probe_.gradient = probe_.gradient_or(regression_.rough_b());
-  // Unlike columns have pivots near 1 - k / q. This allows for twice that loss.
-  const double pivot = std::max(1 - 2 * double(fit.x.size()) / double(regression_.q()), 0.5);
-  return regression_.sharpen(g, fit.x, [&](Index j) {
-    return square(prior.constraint.pull(j, g.value[j]) + g.max_error) > pivot * prior.rho[j] &&
-           !std::binary_search(pool.begin(), pool.end(), j);
-  });
+  probe_.gradient = probe_.gradient_or(regression_.rough_b());
+  const Indices unsure = promising_outsiders(prior, fit.x.size(), probe_.gradient.max_error);
+  regression_.sharpen(probe_.gradient, fit.x, unsure);
+  return !unsure.empty();
 }
 
 Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves, Coefficients* latest) {
@@ -67,8 +72,8 @@ Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves, Coe
   FactoredFit best = fit_support(regression_, prior, support);
   for (bool is_sharp = false;;) {
     if (latest) *latest = best.x;
-    const Indices pool = choose_pool(prior, best.x.index);
-    const Descent descent = descend(regression_, prior, pool, best, method, carried_);
+    renew_pool(prior, best.x.index);
+    const Descent descent = descend(regression_, prior, pool_, best, method, carried_);
 
     // Prices can be off, so only a fresh fit decides. That f falls is also why this loop ends.
     bool misled = false;
@@ -82,18 +87,18 @@ Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves, Coe
       } else if (has_met_ends) {
         misled = false;
         const double before = best.objective;
-        while (auto stepped = step_cautiously(regression_, prior, pool, best))
+        while (auto stepped = step_cautiously(regression_, prior, pool_, best))
           best = std::move(*stepped);
         if (best.objective < before) continue;
       }
     }
-    const bool is_pooled = count(pool) < regression_.p();
+    const bool is_pooled = count(pool_) < regression_.p();
     if (is_pooled && probe_.support != best.support()) {
       probe_ = {best.support(), regression_.approximate_gradient(best.x)};
       is_sharp = false;
       continue;
     }
-    if (is_pooled && !std::exchange(is_sharp, true) && sharpen_probe(prior, best, pool)) continue;
+    if (is_pooled && !std::exchange(is_sharp, true) && sharpen_probe(prior, best)) continue;
     if (method == Method::kGram) {
       if (misled || descent.needs_basis || best.factor.least_pivot() < kShakyPivot) {
         method = Method::kBasis;

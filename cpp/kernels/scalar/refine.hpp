@@ -38,13 +38,15 @@ class Refiner {
   bool has_stalled() const { return has_stalled_; }
 
  private:
-  Indices choose_pool(const Prior& prior, const Indices& support) const;
-  bool sharpen_probe(const Prior& prior, const Fit& fit, const Indices& pool);
+  Indices promising_outsiders(const Prior& prior, Index k, double error) const;
+  void renew_pool(const Prior& prior, const Indices& support);
+  bool sharpen_probe(const Prior& prior, const Fit& fit);
 
   Regression& regression_;
   CarriedTableau carried_;
   PairMoves pairs_;
   Probe probe_;
+  Indices pool_;
   bool has_stalled_ = false;
 };
 

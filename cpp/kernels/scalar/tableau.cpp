@@ -41,9 +41,7 @@ Tableau::Tableau(Regression& regression, const Prior& prior, const Indices& pool
 void Tableau::fill_by_inverse(Regression& regression, const FactoredFit& fit) {
   Runtime& runtime = regression.runtime();
   const std::vector<const double*> gram = regression.gram_columns(fit.x.index);
-  Matrix H = Matrix::Identity(k(), k());
-  fit.factor.forward_rows(H, runtime);
-  fit.factor.backward_rows(H, runtime);
+  const Matrix H = fit.factor.inverse(runtime);
   value = regression.gradient(fit.x);
   diagonal.array() += 1;
   runtime.for_blocks(
