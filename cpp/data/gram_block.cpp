@@ -21,13 +21,13 @@ struct Overlap {
 }  // namespace
 
 void GramBlock::read(const Indices& left, const Indices& right, MatrixRef out,
-                     const Compute& compute) const {
+                     Columns& source) const {
   const Overlap columns(right, columns_);
-  if (columns.known.empty()) return compute(left, right, out);
+  if (columns.known.empty()) return source.gram(left, right, out);
   const Overlap rows(left, rows_);
 
   Matrix fresh(count(rows.missing), count(columns.known));
-  if (fresh.size() > 0) compute(take(left, rows.missing), take(right, columns.known), fresh);
+  if (fresh.size() > 0) source.gram(take(left, rows.missing), take(right, columns.known), fresh);
   for (Index j = 0; j < count(columns.known); ++j) {
     double* to = out.col(columns.known[j]).data();
     const double* from = values_.col(columns.sources[j]).data();
@@ -36,7 +36,7 @@ void GramBlock::read(const Indices& left, const Indices& right, MatrixRef out,
   }
 
   fresh.resize(count(left), count(columns.missing));
-  if (fresh.size() > 0) compute(left, take(right, columns.missing), fresh);
+  if (fresh.size() > 0) source.gram(left, take(right, columns.missing), fresh);
   for (Index j = 0; j < fresh.cols(); ++j) out.col(columns.missing[j]) = fresh.col(j);
 }
 

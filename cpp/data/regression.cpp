@@ -175,11 +175,7 @@ void Regression::gram(const Indices& left, const Indices& right, MatrixRef out) 
   if (out.size() == 0) return;
   const bool is_whole = count(left) == p() && std::is_sorted(left.begin(), left.end());
   if (is_whole && count(right) < p()) load_gram_columns(right);
-  if (!gram_.has_all(right)) {
-    return kept_.read(left, right, out, [&](const Indices& i, const Indices& j, MatrixRef block) {
-      columns_->gram(i, j, block);
-    });
-  }
+  if (!gram_.has_all(right)) return kept_.read(left, right, out, *columns_);
   for (Index j = 0; j < count(right); ++j) {
     const double* from = gram_[right[j]];
     double* to = out.col(j).data();

@@ -61,8 +61,6 @@ class Kernel {
   virtual Staircase staircase(const Fit& fit, const Indices& places);
   // Aᵀr at a fit, perhaps only roughly. The next refinement picks its candidates by it.
   virtual Vector gradient(const Fit& fit) = 0;
-  // False if the support is so large and so nearly dependent that refining it would take very long.
-  virtual bool can_refine(const Indices&) { return true; }
   // Whether some refinement has ended at a move that rounding kept it from making.
   virtual bool has_stalled() const { return false; }
 

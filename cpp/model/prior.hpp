@@ -26,6 +26,11 @@ struct Prior {
     const auto own = std::make_shared<const Vector>(std::move(values));
     return {lam, PerColumn::of(*own), constraint, own};
   }
+  // These units, without the excluded ones.
+  Indices allowed(const Indices& units) const {
+    return take(units,
+                indices_where(count(units), [&](Index i) { return rho[units[i]] < kInfinity; }));
+  }
   bool is_undecided(Index unit) const { return rho[unit] > 0 && rho[unit] < kInfinity; }
 };
 

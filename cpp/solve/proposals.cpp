@@ -110,7 +110,7 @@ void Proposals::pass_messages(Proposer& proposer) {
     if (engine == unsuited) return std::nullopt;
     stages_.add(name_of(engine));
     Proposal proposal = proposer.run(engine, trial, random);
-    if (!proposal.has_diverged && kernel_.can_refine(proposal.support)) return proposal;
+    if (!proposal.has_diverged) return proposal;
     unsuited = engine;
     return std::nullopt;
   };

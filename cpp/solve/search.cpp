@@ -83,7 +83,7 @@ class Search {
         trial.size_factor = lane.random.between(1 / kSizeSpread, kSizeSpread);
         lane.proposer.prepare();
         const Proposal proposal = lane.proposer.run(engine, trial, lane.random);
-        if (proposal.has_diverged || !lane.kernel->can_refine(proposal.support)) return;
+        if (proposal.has_diverged) return;
         lane.best = lane.kernel->refine(best_.prior, proposal.support);
         estimate_anew(lane, proposal.support);
       });

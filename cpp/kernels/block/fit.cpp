@@ -1,9 +1,9 @@
-#include "kernels/block/fit.hpp"
-
+// The best x on a support of blocks. Without bounds, it is the shortest such x if dependent columns
+// leave a choice. Under bounds, it starts from the latest x.
+#include "kernels/block/kernel.hpp"
 #include "kernels/convex/within_bounds.hpp"
-#include "linalg/kernels.hpp"
-
 #include "linalg/cholesky.hpp"
+#include "linalg/kernels.hpp"
 
 namespace icrfast::blocks {
 namespace {
@@ -15,18 +15,16 @@ constexpr int kFitCorrections = 8;
 
 }  // namespace
 
-Fit fit_support(Regression& regression, const Prior& prior, Indices support,
-                const Coefficients& near) {
-  const Structure& structure = regression.structure();
-  Runtime& runtime = regression.runtime();
-  const auto is_excluded = [&](Index unit) { return prior.rho[unit] == kInfinity; };
-  support.erase(std::remove_if(support.begin(), support.end(), is_excluded), support.end());
-  if (support.empty()) return evaluate(regression, prior, {});
+Fit BlockKernel::fit(const Prior& prior, const Indices& units) {
+  const Structure& structure = regression_.structure();
+  Runtime& runtime = regression_.runtime();
+  const Indices support = prior.allowed(units);
+  if (support.empty()) return evaluate(regression_, prior, {});
 
   const Indices columns = structure.columns(support);
   const Vector lam = take(prior.lam, columns);
-  const Matrix B = take_rows(regression.B(), columns);
-  Matrix Q = regression.gram(columns, columns, true), X;
+  const Matrix B = take_rows(regression_.B(), columns);
+  Matrix Q = regression_.gram(columns, columns, true), X;
   Q.diagonal() += lam;
   Cholesky factor;
   Indices independent = all_indices(count(columns));
@@ -35,7 +33,7 @@ Fit fit_support(Regression& regression, const Prior& prior, Indices support,
       factor.log_determinant() - take(lam, independent).array().max(1e-50).log().sum();
 
   if (prior.constraint.binds()) {
-    X = structure.rows_of(structure.spread(prior.constraint.nearest(structure, near), support));
+    X = structure.rows_of(structure.spread(prior.constraint.nearest(structure, latest_), support));
     solve_within(prior.constraint, columns, Q, B, X, runtime);
   } else {
     const bool is_sound =
@@ -43,24 +41,24 @@ Fit fit_support(Regression& regression, const Prior& prior, Indices support,
     if (!is_sound) factor.factor_shifted(Q, kFitShift, runtime);
     X = factor.solve_all(B, runtime);
     for (int n = 0; !is_sound && n < kFitCorrections; ++n) {
-      const Vector r = regression.residual({support, Structure::values_of(X)});
+      const Vector r = regression_.residual({support, Structure::values_of(X)});
       Matrix gradient = -(X.array().colwise() * lam.array());
-      for (Index t = 0, q = regression.q(); t < X.cols(); ++t) {
-        gradient.col(t) += regression.columns().correlate(columns, r.segment(t * q, q));
+      for (Index t = 0, q = regression_.q(); t < X.cols(); ++t) {
+        gradient.col(t) += regression_.columns().correlate(columns, r.segment(t * q, q));
       }
       X += factor.solve_all(gradient, runtime);
     }
   }
   const Coefficients x = structure.nonzeros(support, Structure::values_of(X));
-  if (x.index != support) return blocks::fit_support(regression, prior, x.index, x);
+  if (x.index != support) return fit(prior, x.index);
   // With many signals the residual is the dearest part, and needed only near an exact fit.
-  const double rss = regression.energy() + (X.array() * (product(Q, X) - 2 * B).array()).sum() -
+  const double rss = regression_.energy() + (X.array() * (product(Q, X) - 2 * B).array()).sum() -
                      lam.dot(X.rowwise().squaredNorm());
   const bool has_digits =
-      rss > kSmallPivot * (1 + X.squaredNorm()) && !regression.dictionary().has_dear_columns();
-  Fit fit = evaluate(structure, prior, x, has_digits ? rss : regression.rss(x));
-  fit.log_det = log_det, fit.rank = count(independent);
-  return fit;
+      rss > kSmallPivot * (1 + X.squaredNorm()) && !regression_.dictionary().has_dear_columns();
+  Fit best = evaluate(structure, prior, x, has_digits ? rss : regression_.rss(x));
+  best.log_det = log_det, best.rank = count(independent);
+  return best;
 }
 
 }  // namespace icrfast::blocks

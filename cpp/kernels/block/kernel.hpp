@@ -2,7 +2,6 @@
 // units, which it keeps from call to call. That is all of them, unless A is large.
 #pragma once
 
-#include "kernels/block/fit.hpp"
 #include "kernels/block/net.hpp"
 #include "kernels/block/walk.hpp"
 #include "kernels/kernel.hpp"
@@ -14,9 +13,7 @@ class BlockKernel final : public Kernel {
   using Kernel::Kernel;
 
   Fit screen(const Prior& prior) override;
-  Fit fit(const Prior& prior, const Indices& support) override {
-    return blocks::fit_support(regression_, prior, support, latest_);
-  }
+  Fit fit(const Prior& prior, const Indices& support) override;
   Fit refine(const Prior& prior, const Indices& support, Moves moves) override;
   std::unique_ptr<Net> subproblem(const Prior& prior, const Norm& norm, Indices candidates,
                                   const Coefficients& guess, const LoopSettings&) override {

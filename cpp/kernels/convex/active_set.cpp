@@ -3,9 +3,6 @@
 namespace icrfast {
 namespace {
 
-// The first steps drop every coefficient that crosses zero. That is quickest near the optimum, but
-// it can cycle, so later steps stop at the first crossing and never raise the objective.
-constexpr int kBoldSteps = 8;
 // Rounds that may pass without lowering the objective. Only rounding or an exact tie causes one.
 constexpr int kMostStalls = 6;
 // In admit(), a slope under this share of its terms counts as 0, as between copies of one column.
@@ -28,16 +25,14 @@ void ActiveSet::finish(WorkingSet& set, Runtime& runtime) {
     if (set.range(i).is_at_end(set.x[i])) signs_[i] = 0;
   }
   double lowest = kInfinity;
-  for (Index step = 0, n_stalls = 0;; ++step) {
+  for (Index n_stalls = 0;;) {
     runtime.poll_after(square(double(set.size())));
     update_factor(set, runtime);
-    if (!step_toward(set, optimum(set), step < kBoldSteps)) continue;
+    if (!step_toward(set, optimum(set))) continue;
 
     set.refresh_gradient();
-    if (step >= kBoldSteps) {
-      if (!(set.objective() < lowest) && ++n_stalls > kMostStalls) return;
-      lowest = std::min(lowest, set.objective());
-    }
+    if (!(set.objective() < lowest) && ++n_stalls > kMostStalls) return;
+    lowest = std::min(lowest, set.objective());
     const double tolerance = set.tolerance();
     const auto enter = [&](Index i) { signs_[i] = sign(set.x[i] != 0 ? set.x[i] : set.g[i]); };
     const bool one_by_one = count(members_) < kFewMembers;
@@ -71,14 +66,14 @@ Vector ActiveSet::optimum(const WorkingSet& set) const {
 }
 
 // Returns whether x reached the target. If not, some coefficients have stopped at a limit.
-bool ActiveSet::step_toward(WorkingSet& set, const Vector& target, bool boldly) {
+bool ActiveSet::step_toward(WorkingSet& set, const Vector& target) {
   // The share of the step at which this member reaches a limit, or infinity if it does not.
   const auto crossing = [&](Index place) {
     const Index i = members_[place];
     const Interval limits = room(set, i);
     if (limits.lower < target[place] && target[place] < limits.upper) return kInfinity;
     const double gap = set.x[i] - limits.nearest(target[place]);
-    return boldly || gap == 0 ? 0 : gap / (set.x[i] - target[place]);
+    return gap == 0 ? 0 : gap / (set.x[i] - target[place]);
   };
   double first = kInfinity;
   for (Index place = 0; place < count(members_); ++place) first = std::min(first, crossing(place));
@@ -87,7 +82,7 @@ bool ActiveSet::step_toward(WorkingSet& set, const Vector& target, bool boldly) 
     if (first < kInfinity && crossing(place) == first) {
       set.x[i] = room(set, i).nearest(target[place]);
       signs_[i] = 0;
-    } else if (first == kInfinity || boldly) {
+    } else if (first == kInfinity) {
       set.x[i] = target[place];
     } else {
       set.x[i] += first * (target[place] - set.x[i]);

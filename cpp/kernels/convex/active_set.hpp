@@ -24,7 +24,7 @@ class ActiveSet {
  private:
   Interval room(const WorkingSet& set, Index i) const;
   Vector optimum(const WorkingSet& set) const;
-  bool step_toward(WorkingSet& set, const Vector& target, bool boldly);
+  bool step_toward(WorkingSet& set, const Vector& target);
   void update_factor(WorkingSet& set, Runtime& runtime);
   void admit(WorkingSet& set, Index j);
   void remove(Index place);

@@ -71,9 +71,7 @@ Fit ProductKernel::current(const Prior& prior) const {
 }
 
 void ProductKernel::fit_on(const Prior& prior, const Indices& support, Accuracy accuracy) {
-  const auto is_allowed = [&](Index i) { return prior.rho[support[i]] < kInfinity; };
-  at_.move_to(take(support, indices_where(count(support), is_allowed)),
-              prior.constraint.nearest(regression_.structure(), at_.x()));
+  at_.move_to(prior.allowed(support), prior.constraint.nearest(regression_.structure(), at_.x()));
   at_.refit(prior, accuracy);
 }
 

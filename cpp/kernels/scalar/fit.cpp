@@ -112,8 +112,7 @@ FactoredFit fit_by_basis(Regression& regression, const Prior& prior, const Indic
 
 FactoredFit fit_support(Regression& regression, const Prior& prior, Indices support, Method method,
                         const Coefficients& near) {
-  const auto is_excluded = [&](Index j) { return prior.rho[j] == kInfinity; };
-  support.erase(std::remove_if(support.begin(), support.end(), is_excluded), support.end());
+  support = prior.allowed(support);
   for (bool first_try = true;; first_try = false) {
     FactoredFit fit =
         (method == Method::kGram ? fit_by_gram : fit_by_basis)(regression, prior, support);

@@ -1,17 +1,8 @@
 #include "kernels/scalar/kernel.hpp"
 
 #include "kernels/convex/elastic_net.hpp"
-#include "kernels/scalar/screen.hpp"
 
 namespace icrfast {
-
-Fit ScalarKernel::screen(const Prior& prior) {
-  latest_ = {};
-  Screen found = icrfast::screen(regression_, prior, model_, latest_);
-  refiner_.remember(std::move(found.probe));
-  return evaluate(regression_.structure(), prior, nonzeros(latest_.index, latest_.value),
-                  found.rss);
-}
 
 // By an orthonormal basis, if a Gram matrix takes the columns for nearly dependent.
 Fit ScalarKernel::fit(const Prior& prior, const Indices& support) {
@@ -47,13 +38,6 @@ Vector ScalarKernel::gradient(const Fit& fit) {
   if (probe.support != fit.support())
     refiner_.remember({fit.support(), regression_.approximate_gradient(fit.x)});
   return probe.gradient_or(regression_.rough_b()).value;
-}
-
-// A support of up to 128 columns is soon refined, even by a basis.
-bool ScalarKernel::can_refine(const Indices& support) {
-  if (count(support) <= 128) return true;
-  return fit_support(regression_, Prior::least_squares(), support).factor.least_pivot() >
-         kSmallPivot;
 }
 
 }  // namespace icrfast

@@ -18,7 +18,6 @@ class ScalarKernel final : public Kernel {
                                   const Coefficients& guess, const LoopSettings& settings) override;
   Vector worths(const Prior& prior, const Fit& fit) override;
   Vector gradient(const Fit& fit) override;
-  bool can_refine(const Indices& support) override;
   bool has_stalled() const override { return refiner_.has_stalled(); }
 
  private:

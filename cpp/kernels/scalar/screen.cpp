@@ -1,9 +1,9 @@
-#include "kernels/scalar/screen.hpp"
+// The screen on single columns. Each pass picks a pool, and the stages run on the pool alone, so
+// one pass serves many stages.
+#include "kernels/screen.hpp"
 
+#include "kernels/scalar/kernel.hpp"
 #include "policy.hpp"
-
-#include "kernels/scalar/prices.hpp"
-#include "linalg/cholesky.hpp"
 
 namespace icrfast {
 namespace {
@@ -82,23 +82,21 @@ class ForwardFit {
 
 }  // namespace
 
-Screen screen(Regression& regression, const Prior& prior, const Model& model, Coefficients& x) {
-  const Index p = regression.p();
-  const ScreenRules rules(regression, prior, model);
-  if (!rules.apply()) return {regression.energy(), {}};
-
-  ForwardFit fit(regression, prior, x);
+Fit ScalarKernel::screen(const Prior& prior) {
+  const Index p = regression_.p();
+  const ScreenRules rules(regression_, prior, model_);
+  ForwardFit fit(regression_, prior, latest_ = {});
   Probe probe;
-  while (true) {
-    regression.runtime().poll();
+  while (rules.apply()) {
+    regression_.runtime().poll();
     const double rss_before = fit.rss();
-    const Vector& gradient = probe.gradient_or(regression.rough_b()).value;
+    const Vector& gradient = probe.gradient_or(regression_.rough_b()).value;
     const Index n_kept =
         std::max(std::clamp(p / kColumnsPerKept, kLeastKept, kMostKept), 2 * fit.x().size());
-    const Indices pool = regression.is_narrow()
+    const Indices pool = regression_.is_narrow()
                              ? all_indices(p)
                              : united(most_promising(gradient, prior, n_kept), fit.x().index);
-    if (fit.reads_columns(pool)) regression.columns().expect(pool);
+    if (fit.reads_columns(pool)) regression_.columns().expect(pool);
     const Vector rho = take(prior.rho, pool);
     for (Vector g = take(gradient, pool); rules.has_room(fit.rss(), fit.x().size());
          g = fit.gradient(pool)) {
@@ -110,9 +108,11 @@ Screen screen(Regression& regression, const Prior& prior, const Model& model, Co
       if (tried.empty() || !fit.admit(take(pool, tried), bar)) break;
     }
     if (count(pool) == p || !rules.goes_on(rss_before, fit.rss(), fit.x().size())) break;
-    probe = {sorted_unique(fit.x().index), regression.approximate_gradient(fit.x())};
+    probe = {sorted_unique(fit.x().index), regression_.approximate_gradient(fit.x())};
   }
-  return {fit.rss(), std::move(probe)};
+  refiner_.remember(std::move(probe));
+  return evaluate(regression_.structure(), prior, nonzeros(latest_.index, latest_.value),
+                  fit.rss());
 }
 
 }  // namespace icrfast

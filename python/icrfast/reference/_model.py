@@ -121,8 +121,8 @@ class Model:
             return Estimate()
         X = fit(unridged, S)
         (p, n), rank, k = X.shape, self.rank(X), int(unridged.support(X).sum())
-        if rank > 0.9 * self.q and p >= self.q:
-            return self._likeliest_ridge(S)
+        if rank >= self.q:  # Nothing is left to measure σ by, so noise and signal share Y equally.
+            return self._capped(0.5 / self.q / n, 0.5 / rank / n, k)
         noise = self.noise(X)
         if not k:  # The columns that κ expects, or those of one block, would share all of Y.
             share = max(1 / len(S), 0 if given.kappa is None else float(np.mean(given.kappa)))
@@ -134,21 +134,11 @@ class Model:
         if not of_x > 4 * of_fit > 0:
             return wide
         # Large coefficients that cancel may only be fitting noise, so ‖A X‖² may size the slab.
-        return min(wide, self._capped(noise, of_fit, k), key=lambda one: self._try(one, S)[0])
+        return min(wide, self._capped(noise, of_fit, k), key=lambda one: self._score_on(S, one))
 
-    def _likeliest_ridge(self, S: Support) -> Estimate:
-        """At the best λ of 1, 1/2, 1/4 ..., for when least squares leaves too little to measure."""
-        lam, best = 1.0, self._try(Estimate(), S)
-        while (halved := self._try(Estimate(lam=lam / 2), S))[0] < best[0] - 0.01:
-            lam, best = lam / 2, halved
-        noise = max(best[1], LEAST_RSS) / self.q / self.unridged.Y.shape[1]
-        return self._capped(noise, noise / lam, int(S.sum()))
-
-    def _try(self, estimate: Estimate, S: Support) -> tuple[float, float]:
-        """The score and the loss of the fit on S."""
+    def _score_on(self, S: Support, estimate: Estimate) -> float:
         problem = self.problem(estimate)
-        X = fit(problem, S)
-        return self.score(problem, X), problem.loss(X)
+        return self.score(problem, fit(problem, S))
 
     def _capped(self, noise: float, variance: float, k: int, ratio: float = 1) -> Estimate:
         """A slab narrower than the noise could not be told from the spike, so λ is at most 1.
