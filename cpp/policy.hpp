@@ -40,11 +40,10 @@ inline bool is_large(const Regression& regression, Index rank) {
   return double(rank) >= kEasyShare * regression.n_observations();
 }
 
-// Whether AMP has explained much of a residual, by more new columns than noise would bring. Noise
-// brings about one for 50 rows, unless A is too narrow for AMP to tell it from a dense signal.
+// Whether AMP has explained much of a residual, by more new columns than the one for 50 rows that
+// noise would bring. Unless A is wide it may also have taken the noise for a dense signal.
 inline bool is_crowd(const Regression& regression, Index n_new, double unexplained) {
-  return is_wide(regression) && n_new > 2 + regression.q() / 30 &&
-         unexplained < 1 - 3 * kLeastFirstStep;
+  return n_new > 2 + regression.q() / 30 && unexplained < 1 - 3 * kLeastFirstStep;
 }
 
 // THE COST MODEL

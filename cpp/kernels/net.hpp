@@ -19,9 +19,8 @@ struct LoopSettings {
   // cannot change them, or else in the caller's units.
   bool unit_free = true;
   Index max_iter = 500;
-  // Whether the loop starts at a refined answer and is refined again, so that only its support
-  // counts.
-  bool is_check = false;
+  // Whether only the support counts, since the loop runs between two refinements.
+  bool is_rough = false;
 };
 
 // What the ICR loop asks of a solver of its subproblems.

@@ -124,7 +124,8 @@ void Proposals::pass_messages(Proposer& proposer) {
           count(regression_.structure().columns(without(seen->support, best->fit.support())));
       if (n_new > 0 && is_promising(seen->support)) propose(seen->support);
       sees_crowd = is_crowd(regression_, n_new, seen->unexplained);
-      break;
+      if (!sees_crowd || is_wide(regression_) || has_advanced()) break;
+      sees_crowd = false, unsuited = engine;  // EP can tell, if it is affordable.
     }
     if (has_advanced() || !sees_crowd) return;
   }

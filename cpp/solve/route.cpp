@@ -69,7 +69,7 @@ class Route {
     stages_.add("icr");
     const Prior prior = this->prior();
     LoopSettings settings = settings_.loop;
-    settings.is_check = best_ && settings_.refine && settings_.init == Init::kAuto;
+    settings.is_rough = best_ && settings_.refine && settings_.init == Init::kAuto;
     icr_loop(kernel_, prior, start(prior), settings, best_ ? best_->fit.x : Coefficients(), watcher,
              loop_);
     if (loop_.has_stalled) stages_.add("stalled");

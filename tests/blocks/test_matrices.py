@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import icrfast
+from benchmarks import matrices
 from icrfast import reference
 from structured import case
 
@@ -146,3 +147,13 @@ def test_each_signal_of_a_batch_gets_the_answer_that_it_gets_alone(mix, n_groups
             assert_allclose(batch.x[:, i], alone.x, atol=1e-10)
             assert_allclose(batch.rho[:, i], alone.rho)
             assert_array_equal(batch.support[i], alone.support)
+
+
+@pytest.mark.parametrize("blocks", [{"groups": 5}, {"joint": True}], ids=["groups", "joint"])
+def test_a_tall_sparse_matrix_needs_no_more_stages_for_blocks_than_for_columns(blocks):
+    rng = np.random.default_rng(0)
+    A = matrices.sparse(rng, 100_000, 10_000, 10)
+    Y = A[:, :10] @ rng.uniform(0.5, 1, (10, 3)) + 0.02 * rng.standard_normal((100_000, 3))
+    result = icrfast.icr(A, Y if "joint" in blocks else Y[:, 0], time_limit=60, **blocks)
+    assert list(result.support) == list(range(10))
+    assert result.route == icrfast.icr(A, Y[:, 0]).route

@@ -112,3 +112,20 @@ def test_nor_does_it_lose_groups_that_are_too_many_to_be_significant(mode):
         one = one_large(1e4, seed=seed, width=2, k=25)
         arguments = one.calls["bare"] | ({"kappa": None} if mode == "blind" else {})
         assert icrfast.icr(one.A, one.y, **arguments).gamma[one.x0 != 0].all(), f"seed {seed}"
+
+
+@pytest.mark.parametrize(("width", "k"), [(1, 30), (2, 24)], ids=["scalars", "groups"])
+def test_a_crowd_is_found_under_many_large_coefficients(width, k):
+    for seed in range(8):
+        one = one_large(1, seed=seed, k=k, width=width)
+        large = np.flatnonzero(one.x0)[: 8 * width]
+        y = one.y + 50 * one.A[:, large] @ one.x0[large]
+        assert icrfast.icr(one.A, y, **one.calls["blind"]).gamma[one.x0 != 0].all(), seed
+
+
+@every_block
+def test_an_easy_signal_seldom_takes_more_stages_blind_than_bare(blocks):
+    draws = [one_large(1, seed=seed, **BLOCKS[blocks] | {"k": 8}) for seed in range(20)]
+    routes = [icrfast.icr(one.A, one.y, **one.calls["blind"]).route for one in draws]
+    bare = [icrfast.icr(one.A, one.y, **one.calls["bare"]).route for one in draws]
+    assert sum(map(tuple.__eq__, routes, bare)) >= 14

@@ -30,14 +30,16 @@ Proposer::Proposer(Regression& regression, const Model& model, const Coefficient
 
 bool Proposer::is_small() const { return affords_exact_cavities(*regression_); }
 
-// AMP fails where the projection leaves strong directions. EP does not, even on a large A.
+// AMP fails where the projection leaves strong directions. EP does not, but on a large A it takes
+// hundreds of passes, which pay only if A is too wide for refinement to do as well.
 std::vector<std::pair<Engine, Trial>> Proposer::runs() const {
   const Trial learnt = Trial::learnt(Shape::kBell);
   const Trial bell = Trial::guessed(Shape::kBell), flat = Trial::guessed(Shape::kFlat);
   const Engine amp = Engine::kAmp, ep = Engine::kEp;
   if (!regression_->structure().is_scalar()) return {{amp, learnt}, {ep, bell}, {ep, learnt}};
   if (is_small()) return {{amp, learnt}, {amp, bell}, {amp, flat}, {ep, bell}, {ep, flat}};
-  if (projection_ && projection_->leaves_strong_directions) return {{ep, learnt}};
+  const bool is_ill = projection_ && projection_->leaves_strong_directions;
+  if (is_ill && regression_->p() >= 2 * regression_->q()) return {{ep, learnt}};
   return {{amp, learnt}, {amp, flat}};
 }
 

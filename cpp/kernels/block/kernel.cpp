@@ -40,12 +40,12 @@ bool BlockKernel::pools_all() const {
          double(regression_.p()) * double(regression_.q()) <= kPooledSize;
 }
 
-// Takes a pass, unless the residual has hardly changed since the last. Returns whether it did.
-bool BlockKernel::renew_gradient(const Coefficients& x) {
+// Takes a pass, unless under this share of the residual has changed since the last. Returns whether
+// it did.
+bool BlockKernel::renew_gradient(const Coefficients& x, double share) {
   Vector r = regression_.residual(x);
-  if (gradient_.size() > 0 && (r - residual_).squaredNorm() <= kStaleShare * r.squaredNorm()) {
+  if (gradient_.size() > 0 && (r - residual_).squaredNorm() <= share * r.squaredNorm())
     return false;
-  }
   gradient_ = x.size() > 0 ? regression_.correlate(r) : regression_.b();
   residual_ = std::move(r);
   return true;
@@ -59,7 +59,7 @@ void BlockKernel::renew_pool(const Prior& prior, const Fit& fit) {
     if (!pool_) pool_.emplace(regression_, all_indices(n_units));
     return;
   }
-  const bool is_new = renew_gradient(fit.x), is_dear = regression_.has_dear_columns();
+  const bool is_new = renew_gradient(fit.x, kStaleShare), is_dear = regression_.has_dear_columns();
   const bool has_neighbours = fit.rank <= 2 * kFewColumns && !is_dear;
   const Indices& support = fit.support();
   if (pool_ && !is_new && (has_neighbours ? support == centre_ : pool_->holds(support))) return;

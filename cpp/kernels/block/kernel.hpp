@@ -25,7 +25,7 @@ class BlockKernel final : public Kernel {
 
  private:
   bool pools_all() const;
-  bool renew_gradient(const Coefficients& x);
+  bool renew_gradient(const Coefficients& x, double share = kSmallPivot);
   void renew_pool(const Prior& prior, const Fit& fit);
   Walk walk_on(Pool& pool, const Prior& prior, const Fit& fit) const;
   bool improve(const Prior& prior, Fit& fit, const Indices& support);

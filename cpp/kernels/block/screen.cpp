@@ -6,8 +6,8 @@
 namespace icrfast::blocks {
 namespace {
 
-// The best kFewCandidates are always tried, and up to q / 8 columns that gain kNearBar of their
-// bar.
+// The best kFewCandidates are always tried, and others that gain kNearBar of their bar: up to q / 8
+// columns, and on a tall A no more than kNarrow / 4 or twice the support.
 constexpr Index kFewCandidates = 8;
 constexpr double kNearBar = 0.7;
 
@@ -34,8 +34,6 @@ Indices select(Regression& regression, const ScreenRules& rules, const Fit& fit,
 Fit BlockKernel::screen(const Prior& prior) {
   const ScreenRules rules(regression_, prior, model_);
   const Indices all = all_indices(regression_.n_units());
-  const Index most =
-      std::max(kFewCandidates, regression_.structure().units_in(1 + regression_.q() / 8));
   Fit fit = least_squares(free_units(prior, count(all)));
   for (double before = kInfinity; rules.apply() && rules.goes_on(before, fit.rss, fit.rank);) {
     before = fit.rss;
@@ -46,7 +44,9 @@ Fit BlockKernel::screen(const Prior& prior) {
                                         regression_.runtime());
     gains.array() /= rules.bars(all, fit.rss, fit.rank, n_signals).array();
     for (const Index unit : fit.support()) gains[unit] = 0;
-    Indices candidates = top_indices(count(all), most, gains);
+    const Index most = std::min(1 + regression_.q() / 8, std::max(kNarrow / 4, 2 * fit.rank));
+    Indices candidates = top_indices(
+        count(all), std::max(kFewCandidates, regression_.structure().units_in(most)), gains);
     while (count(candidates) > kFewCandidates && gains[candidates.back()] < kNearBar) {
       candidates.pop_back();
     }

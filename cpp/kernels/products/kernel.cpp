@@ -142,9 +142,9 @@ Vector ProductKernel::surpluses(const Prior& prior, double pivot) const {
   return surplus;
 }
 
-// A round is made if its moves promise ten times what a fit leaves to gain. So the fits are rough
-// while that lasts, and only a final refinement goes on. After a round fails to lower f, the pivot
-// is taken as 1, which never overrates an add. Each later failure quarters the number of moves.
+// The fits are rough while the moves promise more than those leave to gain, and only a final
+// refinement goes on, until the moves are near ties. After a round fails to lower f, the pivot is
+// taken as 1, which never overrates an add. Each later failure quarters the number of moves.
 Fit ProductKernel::refine(const Prior& prior, const Indices& support, Moves moves) {
   const Structure& structure = regression_.structure();
   Accuracy accuracy = kRoughFit;
@@ -160,15 +160,20 @@ Fit ProductKernel::refine(const Prior& prior, const Indices& support, Moves move
     const Indices moved = sorted_unique(
         top_indices(surplus.size(), std::min(most, structure.units_in(Index(room) + 1)), surplus));
     const bool is_rough = accuracy.share > kWorkingFit.share;
-    if (take(surplus, moved).sum() >
-        (is_rough ? accuracy.share * at_.rss() / 2 : 10 * accuracy.share * objective)) {
+    const double slack =
+        is_rough ? accuracy.share * at_.rss() / 2 : 10 * accuracy.share * objective;
+    const double tie = std::min(slack, kRivalPrice * regression_.noise(at_.rss(), rank()));
+    if (is_rough ? take(surplus, moved).sum() > slack : most > 0 && surplus.maxCoeff() > tie) {
       const Iterate before = at_;
       toggle(prior, moved, pivot);
       at_.refit(prior, accuracy);
-      if (at_.fit(prior).objective < objective) continue;
-      at_ = before;
-      if (!is_rough && std::exchange(is_cautious, true)) most = count(moved) / 4;
-      if (!is_rough) continue;
+      const double gain = objective - at_.fit(prior).objective;
+      if (gain > slack) continue;
+      if (!(gain > 0)) at_ = before;
+      if (!(gain > 0) && !is_rough) {
+        if (std::exchange(is_cautious, true)) most = count(moved) / 4;
+        continue;
+      }
     }
     if (!is_rough || moves == Moves::kSingles) break;
     at_.refit(prior, accuracy = kWorkingFit);
@@ -208,7 +213,7 @@ std::unique_ptr<Net> ProductKernel::subproblem(const Prior& prior, const Norm& n
   const double tolerance = settings.tol ? std::max(*settings.tol / unit / 10, least) : kInfinity;
   Iterate start = at_;
   start.move_to(candidates, guess);
-  const double share = (settings.is_check ? kRoughFit : kWorkingFit).share;
+  const double share = (settings.is_rough ? kRoughFit : kWorkingFit).share;
   return std::make_unique<IterativeNet>(prior, norm, std::move(start), share, tolerance);
 }
 
