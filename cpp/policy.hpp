@@ -23,7 +23,7 @@ inline constexpr double kLeastFirstStep = 0.05;
 // estimation multiplies ρ by this, and σ² is approached from above.
 inline constexpr double kCaution = 1.2;
 // Signal that was missed passes for noise, and keeps itself out. So the convex fallback multiplies
-// σ² and λ by this.
+// σ² and λ by this, and a proposal that lowers σ² as far is taken for more than noise.
 inline constexpr double kLoweredNoise = 0.25;
 // Annealing halves the prices from this many times ρ. Refinement alone mends up to kFewUnits.
 inline constexpr double kHighestPriceFactor = 16;
