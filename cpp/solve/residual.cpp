@@ -97,6 +97,8 @@ Residual test_residual(Kernel& kernel, const Prior& prior, const Fit& fit,
   const double expected = model.expected_size(), missing = expected - double(found.size);
   if (missing > 2 * std::sqrt(expected) && missing > (1 - kEasyShare) * expected)
     return Residual::kSuspect;
+  // Beside a large support, columns that are missing have little left to show.
+  if (is_large(regression, fit.rank)) return Residual::kUntested;
   if (expected > 0 && missing <= std::max(2 * std::sqrt(expected), kEasyShare * expected))
     return Residual::kNoise;
   // Members that are not sure may be the tip of a crowd, the more so the greater their share. Their

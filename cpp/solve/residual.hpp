@@ -9,7 +9,7 @@ namespace icrfast {
 // In rising order of suspicion.
 enum class Residual {
   kNoise,     // Nothing that could be recovered is hidden in it.
-  kUntested,  // A step of message passing gains on it, or the columns are too alike to tell.
+  kUntested,  // A step of message passing gains on it, or cannot tell.
   kSuspect,   // The support is far smaller than a given κ expects, or looks like part of a crowd.
   kCrowded,   // It holds many weak non-zeros: Aᵀr has fatter tails than noise would give it.
 };
