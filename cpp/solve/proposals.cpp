@@ -77,10 +77,11 @@ Incumbent Proposals::screen() {
 
 void Proposals::look_further(Incumbent from) {
   while (!(best && may_stop(*best))) {
-    // On alike columns a sure unit may only stand in for others, so all of y comes first. What
-    // they leave is then another problem only if they are few.
+    // On alike columns or in a large support, a sure unit may only stand in for others, so all of y
+    // comes first. What they leave is then another problem only if they are few.
     const Indices& sure = from.significance.sure;
-    const bool is_whole = sure.empty() || (regression_.is_coherent() && !from.significance.holds());
+    const bool may_mislead = regression_.is_coherent() || is_large(regression_, from.fit.rank);
+    const bool is_whole = sure.empty() || (may_mislead && !from.significance.holds());
     if (is_whole) pass_messages(proposer_);
     const bool are_few = !sure.empty() && 2 * count(sure) <= count(from.fit.support());
     if (!is_whole || (are_few && !is_significant())) {
