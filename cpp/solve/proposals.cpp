@@ -76,6 +76,13 @@ Incumbent Proposals::screen() {
 }
 
 void Proposals::look_further(Incumbent from) {
+  // Without its strong directions, A may be incoherent enough to test the residual by.
+  const bool is_untested = best && best->residual == Residual::kUntested;
+  if (Regression* projected = is_untested && !is_coherent() ? proposer_.for_screen() : nullptr) {
+    const std::unique_ptr<Kernel> kernel = make_kernel(*projected, model_);
+    const Fit fit = kernel->least_squares(best->fit.support());
+    if (test_residual(*kernel, best->prior, fit, best->significance) == Residual::kNoise) return;
+  }
   while (!(best && may_stop(*best))) {
     // On alike columns or in a large support, a sure unit may only stand in for others, so all of y
     // comes first. What they leave is then another problem only if they are few.
