@@ -276,3 +276,11 @@ def test_coherent_arrivals_are_told_apart_blind():
         found = problems.ANGLES[icrfast.icr(A, Y, joint=True).support]
         n_found += len(found) == 3 and np.abs(found - angles).max() <= 1
     assert n_found >= 18
+
+
+@pytest.mark.slow
+def test_a_large_support_is_not_taken_for_the_whole_signal():
+    for seed in range(12):
+        one = problems.blocks(64, 256, 30, seed=seed, dtype=complex)
+        result = icrfast.icr(one.A, one.y, **one.calls["bare"])
+        assert result.doubtful or np.linalg.norm(result.x - one.x0) < 0.1 * np.linalg.norm(one.x0)
