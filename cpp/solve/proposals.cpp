@@ -81,7 +81,8 @@ void Proposals::look_further(Incumbent from) {
   if (Regression* projected = is_untested && !is_coherent() ? proposer_.for_screen() : nullptr) {
     const std::unique_ptr<Kernel> kernel = make_kernel(*projected, model_);
     const Fit fit = kernel->least_squares(best->fit.support());
-    if (test_residual(*kernel, best->prior, fit, best->significance) == Residual::kNoise) return;
+    if (test_residual(*kernel, best->prior, fit, best->significance) == Residual::kNoise)
+      best->residual = Residual::kNoise;
   }
   while (!(best && may_stop(*best))) {
     // On alike columns or in a large support, a sure unit may only stand in for others, so all of y
