@@ -31,7 +31,7 @@ inline constexpr Index kFewUnits = 4;
 // A support that refinement leaves unchanged is preferred unless it scores this much worse, since
 // its estimates then depend on it alone.
 inline constexpr double kWorthOfHolding = 1;
-// `search` takes new estimates only if they lower the score by this, a Bayes factor of 150.
+// A tilt, ridge, or new estimates in `search` must lower the score by this, a Bayes factor of 150.
 inline constexpr double kDecisiveScore = 10;
 
 inline bool is_wide(const Regression& regression) { return regression.p() >= 3 * regression.q(); }
@@ -46,6 +46,13 @@ inline bool is_crowd(const Regression& regression, Index n_new, double unexplain
   return n_new > 2 + regression.q() / 30 && unexplained < 1 - 3 * kLeastFirstStep;
 }
 
+// Whether y lies along A's strong directions by more than chance, as it does if many alike columns
+// each have a weak effect. The coherence is otherwise 1 at most.
+inline bool has_strong_directions(const Regression& regression) {
+  return regression.coherence() >
+         1 + kTailErrors * std::sqrt(2 / double(std::min(regression.q(), regression.p())));
+}
+
 // THE COST MODEL
 
 // With so few columns or products, anything may be done with each.
@@ -58,8 +65,12 @@ inline constexpr Index kFewOperatorRows = 1024;
 // The products worth spending on exact norms if products alone would do poorly: in icr, on alike
 // columns, and in posterior, after message passing has failed.
 inline constexpr Index kNormsForAlike = 16384, kNormsForSampling = 4096;
+// Passing takes about this many products, so exact norms that cost no more come first.
+inline constexpr Index kNormsForPosterior = 192;
 // The passes that a failed screen is worth in multiply-adds, to count the rank.
 inline constexpr double kPassesForRank = 100;
+// Eigenvalues of this order take some milliseconds, in which Ctrl-C must wait.
+inline constexpr Index kWidestEigenproblem = 256;
 // Estimation and refinement take at most this many turns.
 inline constexpr int kMostTurns = 8;
 // A round of `search` spends this many multiply-adds on kicks, and makes at most kMostKicks.
@@ -104,8 +115,17 @@ inline bool hints_at_low_rank(const Regression& regression) {
 
 inline bool affords_rank(const Regression& regression) {
   const auto order = double(std::min(regression.q(), regression.p()));
-  return is_cheap(regression) || (!regression.dictionary().has_dear_columns() &&
-                                  square(order) <= kPassesForRank * double(regression.p()));
+  return is_cheap(regression) ||
+         (!regression.dictionary().has_dear_columns() && !regression.goes_by_products() &&
+          square(order) <= kPassesForRank * double(regression.p()));
+}
+
+// Whether the spectrum of A takes only milliseconds.
+inline bool affords_eigenvalues(const Regression& regression) {
+  const auto order = double(std::min(regression.q(), regression.p()));
+  return !regression.goes_by_products() && !regression.has_dear_columns() &&
+         order <= kWidestEigenproblem &&
+         order * double(regression.q()) * double(regression.p()) <= 1e3 * kCheapEntries;
 }
 
 // The products that measure the norms of a Design or a Dictionary, from its rows or its columns.

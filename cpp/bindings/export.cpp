@@ -86,9 +86,12 @@ py::dict export_records(const std::vector<Record>& records) {
       "stop"_a = gather<std::int8_t>(records, [](const Record& s) { return std::int8_t(s.stop); }),
       "sigma"_a = gather<double>(records, mem_fn(&Record::sigma)),
       "relative_lam"_a = gather<double>(records, mem_fn(&Record::relative_lam)),
+      "power"_a = gather<double>(records, [](const Record& s) { return s.tilt.power; }),
+      "base_norm"_a = gather<double>(records, [](const Record& s) { return s.tilt.reference; }),
       "kappa"_a = gather<double>(records, mem_fn(&Record::kappa)),
       "rho_offset"_a = gather<double>(records, mem_fn(&Record::rho_offset)),
-      "doubtful"_a = gather<bool>(records, mem_fn(&Record::is_doubtful)),
+      "doubt"_a =
+          gather<std::int8_t>(records, [](const Record& s) { return std::int8_t(s.doubt); }),
       "route"_a = names(records, mem_fn(&Record::route)),
       "start"_a = names(records, mem_fn(&Record::start)));
 }
@@ -106,6 +109,7 @@ py::dict export_posteriors(const std::vector<Posterior>& posteriors) {
                   "sigma"_a = gather<double>(posteriors, mem_fn(&Posterior::sigma)),
                   "kappa"_a = gather<double>(posteriors, mem_fn(&Posterior::kappa)),
                   "verdict"_a = gather<std::int8_t>(posteriors, verdict),
+                  "doubtful"_a = gather<bool>(posteriors, mem_fn(&Posterior::is_doubtful)),
                   "method"_a = names(posteriors, method),
                   "sets"_a = nested(posteriors, &Posterior::sets),
                   "draws"_a = nested(posteriors, &Posterior::draws));

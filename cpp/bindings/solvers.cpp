@@ -107,15 +107,18 @@ py::tuple search_all(const Operand& A, const py::array& y, const Given& given,
 py::dict posterior_of_all(const Operand& A, const py::array& y, const Given& given,
                           const Eigen::Matrix<Index, 2, Eigen::Dynamic>& edges,
                           const std::string& method, const py::object& warm_start,
-                          std::uint64_t seed, Index n_draws, PythonHost& host) {
+                          std::uint64_t seed, Index n_draws, std::optional<double> time_limit,
+                          PythonHost& host) {
+  const Budget budget(time_limit);
+  const auto deadline = [&](Index n) { return budget.next_of(n); };
   const Signals signals = signals_of(y);
   const WarmStarts warm(warm_start);
   const Graph graph{{edges.row(0).begin(), edges.row(0).end()},
                     {edges.row(1).begin(), edges.row(1).end()}};
   std::vector<Posterior> found;
   host.run([&](Runtime& runtime) {
-    found = posteriors(A, signals, given, {graph, approach_named(method), seed, n_draws}, warm,
-                       runtime);
+    found = posteriors(A, signals, given, {graph, approach_named(method), seed, n_draws, deadline},
+                       warm, runtime);
   });
   return export_posteriors(found);
 }

@@ -2,6 +2,7 @@
 
 #include "certify/envelope.hpp"
 #include "kernels/scalar/fit.hpp"
+#include "linalg/kernels.hpp"
 
 namespace icrfast {
 namespace {

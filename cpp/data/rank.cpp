@@ -10,11 +10,34 @@ namespace {
 // The most dimensions that centring and detrending take away. A tall A of full rank cannot show
 // that they are gone, so it is assumed if y is centred and at most this many are missing.
 constexpr Index kMostTrends = 3;
+// Conjugate gradients take at most this many steps, and the random vectors that count the lost
+// dimensions have about this many entries in all.
+constexpr int kMostRankSteps = 60;
+constexpr Index kRankEntries = 1 << 14;
 
 // A z, for a random z. It has a part in every dimension of A.
 Vector random_image(const Regression& regression) {
   Random random(0, 0);
   return regression.multiply(Vector::NullaryExpr(regression.p(), [&] { return random.normal(); }));
+}
+
+// The energy of V outside the span of A, by conjugate gradients, or 0 once it is under `least`.
+// Nothing if it does not settle.
+std::optional<double> energy_outside(const Regression& regression, Vector V, double least) {
+  Vector direction = regression.correlate(V);
+  const double first = direction.squaredNorm() / V.squaredNorm();
+  double before = direction.squaredNorm();
+  for (int n = 1; n <= kMostRankSteps && before > 0; ++n) {
+    regression.runtime().poll();
+    const Vector image = regression.multiply(direction);
+    V -= before / image.squaredNorm() * image;
+    if (V.squaredNorm() < least) return 0;
+    const Vector gradient = regression.correlate(V);
+    const double now = gradient.squaredNorm(), slope = now / V.squaredNorm() / first;
+    if (slope < kShakyPivot) return V.squaredNorm();
+    direction = gradient + now / std::exchange(before, now) * direction;
+  }
+  return std::nullopt;
 }
 
 // Rows that count as several observations each have no dimensions to lose.
@@ -58,6 +81,25 @@ bool count_dimensions(Regression& regression, const Coefficients& x) {
   const Vector r = regression.residual(x);
   return lies_within(random_image(regression)) &&
          lies_within(r.reshaped(q, regression.n()).rowwise().sum()) && lower_to(regression, rank);
+}
+
+// A random vector has 1 of its energy in each lost dimension. Centring is the usual loss of just
+// one, and the first probe has all of its own there.
+bool estimate_dimensions(Regression& regression, const Coefficients& x) {
+  const Index q = regression.q();
+  if (regression.p() < q || regression.n_observations() != double(q)) return false;
+  Random random(0, 0);
+  const auto signs = [&](Index n) -> Vector {
+    return Vector::NullaryExpr(q * n, [&] { return random.below(2) ? 1.0 : -1.0; });
+  };
+  if (energy_outside(regression, signs(1).array() + 1 / std::sqrt(double(q)), 0.05).value_or(0) ==
+      0)
+    return false;
+  const Vector r = regression.residual(x);
+  if (energy_outside(regression, r, kShakyPivot * r.squaredNorm() + kLeastRss) != 0.0) return false;
+  const Index n = std::min<Index>(kRankEntries / q + 1, 16);
+  const auto lost = energy_outside(regression, signs(n), 0);
+  return lost && lower_to(regression, q - std::max<Index>(std::lround(*lost / double(n)), 1));
 }
 
 }  // namespace icrfast

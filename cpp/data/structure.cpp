@@ -15,6 +15,13 @@ Structure::Structure(Indices labels, Index n_signals, bool is_orthonormal)
   }
 }
 
+Array Structure::sums(Array of_columns) const {
+  if (is_scalar()) return of_columns;
+  Array sums = Array::Zero(n_units());
+  for (Index j = 0; j < of_columns.size(); ++j) sums[labels_[j]] += of_columns[j];
+  return sums;
+}
+
 Runs Structure::scaled_runs(const Indices& units, Index factor) const {
   if (is_scalar()) return Runs(count(units));
   Indices widths = units;

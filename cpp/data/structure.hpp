@@ -77,6 +77,9 @@ class Structure {
   Indices order() const { return is_scalar() ? all_indices(n_units()) : order_; }
   const Runs& runs() const { return runs_; }
 
+  // The sum over each unit's columns.
+  Array sums(Array of_columns) const;
+
   // Where each unit lies among the values of an x.
   Runs value_runs(const Indices& units) const { return scaled_runs(units, n_signals_); }
   // x's values with a row for each column, and back.

@@ -37,6 +37,7 @@ Dictionary::Dictionary(std::shared_ptr<const Design> design, ConstVectorRef y, V
   }
   runtime.poll();
   scales_ = norms_.unaryExpr([](double norm) { return norm > 0 ? 1 / norm : 0.0; });
+  least_norm_ = 1 / scales_.maxCoeff(), greatest_norm_ = norms_.maxCoeff();
   correlations.array() *= scales_.array();
   if (rounded_) rounding_error_ = rounded_->worst_error(norms_);
   if (rounding_error_ == kInfinity) rounded_ = nullptr;

@@ -42,6 +42,9 @@ class Dictionary {
   bool has_quick_columns() const { return design_->has_quick_columns(); }
   const Vector& norms() const { return norms_; }    // ‖a_j‖
   const Vector& scales() const { return scales_; }  // 1 / ‖a_j‖, or 0 for a zero column
+  // Among the columns that are not zero.
+  double least_norm() const { return least_norm_; }
+  double greatest_norm() const { return greatest_norm_; }
 
   // One pass: out = (unit A)ᵀ R.
   void correlate(ConstMatrixRef R, MatrixRef out, Runtime& runtime) const;
@@ -70,6 +73,7 @@ class Dictionary {
   std::shared_ptr<const Design> design_;
   Access access_;
   Vector norms_, scales_;
+  double least_norm_, greatest_norm_;
   std::shared_ptr<const Matrix> gram_;
   double largest_cosine_ = 1;
   mutable std::shared_ptr<const Rounded> rounded_;

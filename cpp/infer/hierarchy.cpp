@@ -64,13 +64,19 @@ Hierarchy::Hierarchy(const Regression& regression, const Model& model, Array off
   n_live_units_ = std::max(is_usable.sum(), 1.0);
 }
 
-Hierarchy::Hierarchy(const Regression& regression, const Model& model, const Graph& graph)
+Hierarchy::Hierarchy(const Regression& regression, const Model& model, const Graph& graph,
+                     const Tilt& tilt)
     : Hierarchy(regression, model, given_log_odds(model.given().kappa, regression.n_units())) {
   const Given& given = model.given();
   graph_ = between_units(graph, structure_);
   has_lam_ = model.has_lam();
   if (has_lam_)
     scales_ = (liveness_ / model.lam().array().max(1 / kWidestGiven)).max(1 / kWidestGiven);
+  if (tilt.power > 0) {
+    tilt_ = tilt;
+    scales_ *= tilt.scales(regression);
+    mean_scale_ = scales_.sum() / std::max(liveness_.sum(), 1.0);
+  }
   if (given.kappa.size() > 0) given_size_ = model.expected_size();
   if (given.sigma) {
     const double least = std::max(kLeastNoiseShare * regression.energy() / n_, 1 / kWidestGiven);
@@ -120,7 +126,9 @@ double Hierarchy::log_prior(const Hyper& hyper) const {
       given_size_ ? -square(t / kOddsSpread) / 2 : t - 2 * softplus(t) - std::log(size + 1);
   sum -=
       (square((hyper[kTrust] - 1) / kTrustSpread) + square(hyper[kCoupling] / kCouplingSpread)) / 2;
-  return has_lam() ? sum : sum + log_prior_of_slab(hyper, std::max(size, 1.0) * unit_size_ / n_);
+  return has_lam()
+             ? sum
+             : sum + log_prior_of_slab(hyper, std::max(size * mean_scale_, 1.0) * unit_size_ / n_);
 }
 
 double Hierarchy::log_support(const Hyper& hyper, Index k) const {

@@ -34,7 +34,7 @@ inline double logistic(double t) { return 1 / (1 + std::exp(-t)); }
 class Hierarchy {
  public:
   // The graph is on columns. Two units are neighbours if any of their columns are.
-  Hierarchy(const Regression& regression, const Model& model, const Graph& graph);
+  Hierarchy(const Regression& regression, const Model& model, const Graph& graph, const Tilt& tilt);
   // One that learns σ, κ and the slab even if they were given. A unit's log-odds are t + its
   // offset.
   Hierarchy(const Regression& regression, const Model& model, Array offsets);
@@ -45,6 +45,7 @@ class Hierarchy {
   const Bounds& bounds() const { return bounds_; }
   Constraint constraint() const { return constraint_; }
   const Graph& graph() const { return graph_; }  // on units
+  const Tilt& tilt() const { return tilt_; }
   bool has_lam() const { return has_lam_; }
   bool learns(Parameter parameter) const;
   double n_observations() const { return n_; }     // in all the signals
@@ -68,7 +69,8 @@ class Hierarchy {
   double log_support(const Hyper& hyper, Index k) const;
 
   // Column j's slab has the variance variance(hyper, z) slab_scales()[j]. A slab scale is 1 / λ_j
-  // if λ is given, and else 1. A column that is not live gets a negligible one, in place of bounds.
+  // if λ is given, and else the s_j of the tilt. A column that is not live gets a negligible one,
+  // in place of bounds.
   double variance(const Hyper& hyper, double z) const {
     return std::exp(has_lam_ ? hyper[kLogNoise] : hyper[kScale] + std::exp(hyper[kLogWidth]) * z);
   }
@@ -84,6 +86,8 @@ class Hierarchy {
   Graph graph_;
   double n_, unit_size_, n_live_units_;
   bool has_lam_ = false;
+  Tilt tilt_;
+  double mean_scale_ = 1;                           // of the live columns, under a tilt
   std::optional<double> given_noise_, given_size_;  // σ², and Σ κ
   Array offsets_, scales_, liveness_;
 };

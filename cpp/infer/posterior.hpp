@@ -1,11 +1,9 @@
-// The whole of `posterior` for one problem: choose an engine, and turn to the other if it fails.
+// The whole of `posterior` for one problem: from the model to the caller's units.
 #pragma once
 
-#include "infer/summary.hpp"
+#include "infer/choice.hpp"
 
 namespace icrfast {
-
-enum class Approach { kAuto, kSampling, kPassing };
 
 // In the caller's units. The moments and the draws are of the p x n array in C order, and the
 // inclusions and the sets are of units.
@@ -13,15 +11,15 @@ struct Posterior {
   Vector mean, std, inclusion;
   double sigma, kappa;  // σ as given or learnt; κ means nothing if it was given
   Verdict verdict;
-  bool is_sampled;
+  bool is_sampled, is_doubtful;
   std::vector<NestedSets> sets;
   std::vector<Coefficients> draws;
 };
 
 // If it samples, it keeps n_draws of x. Only passing takes a graph with edges. find_start gives
-// icr's answer. It is called at most once, and never under Approach::kPassing.
+// icr's answer. It is called at most once.
 Posterior posterior(Regression& regression, const Model& model, const Graph& graph,
                     Approach approach, std::uint64_t seed, Index n_draws,
-                    const std::function<Fit()>& find_start);
+                    const std::function<Origin()>& find_start);
 
 }  // namespace icrfast

@@ -18,8 +18,8 @@ namespace icrfast {
 enum class Moves { kSingles, kAll };
 
 // A unit is a *rival* if swapping it in raises f by under kRivalPrice σ², which is odds of about 7
-// to 1, and the member that it replaces has over kRivalledShare of the typical energy (scales.hpp).
-inline constexpr double kRivalPrice = 4, kRivalledShare = 0.01;
+// to 1, and the member that it replaces has over the rivalled_energy() of scales.hpp.
+inline constexpr double kRivalPrice = 4;
 // An RSS that comes from the Gram matrix alone has no digits under this.
 inline constexpr double kLeastGramRss = 1e-14;
 

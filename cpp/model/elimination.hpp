@@ -26,6 +26,8 @@ struct Worth {
 // A workspace for the system [D, R], of m rows and m + n columns.
 class Elimination {
  public:
+  explicit Elimination(Runtime& runtime) : runtime_(&runtime) {}
+
   void reset(Index m, Index n) {
     m_ = m, length_ = m + n;
     if (count(entries_) < m * length_) entries_.resize(m * length_);
@@ -41,6 +43,7 @@ class Elimination {
       const double* row = &D(k, 0);
       if (!(row[k] > least)) continue;
       visit(k, row[k]);
+      runtime_->poll_after(double((m_ - k) * (length_ - k)));
       const double inverse = 1 / row[k];
       for (Index j = m_; j < length_; ++j) gain += row[j] * inverse * row[j];
       for (Index i = k + 1; i < m_; ++i) {
@@ -60,6 +63,7 @@ class Elimination {
   }
 
  private:
+  Runtime* runtime_;
   std::vector<double> entries_;
   Index m_ = 0, length_ = 0;
 };

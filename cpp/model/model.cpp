@@ -36,20 +36,21 @@ Vector unit_lam(const Vector& lam, const Dictionary& dictionary) {
 
 Model::Model(Given given, const Structure& structure, const Dictionary& dictionary,
              Runtime& runtime)
-    : Model(given, structure, dictionary,
+    : Model(given, structure, dictionary, runtime,
             std::make_shared<Spans>(spans_for(given, structure, dictionary, runtime))) {}
 
 Model Model::without_lam() const {
   Given given = given_;
   given.lam.resize(0);
-  return {std::move(given), structure_, dictionary_, spans_};
+  return {std::move(given), structure_, dictionary_, runtime_, spans_};
 }
 
 Model::Model(Given given, const Structure& structure, const Dictionary& dictionary,
-             std::shared_ptr<const Spans> spans)
+             Runtime& runtime, std::shared_ptr<const Spans> spans)
     : given_(std::move(given)),
       structure_(structure),
       dictionary_(dictionary),
+      runtime_(runtime),
       spans_(std::move(spans)),
       n_undecided_(structure.n_units()) {
   if (has_lam()) lam_ = unit_lam(given_.lam, dictionary);
@@ -91,7 +92,7 @@ void Model::add_to_rho(const Vector& part) {
 
 // n slab_u, with x integrated out.
 Vector Model::slabs(const PerColumn& lam) const {
-  Elimination work;
+  Elimination work(runtime_);
   const Matrix none;
   return Vector::NullaryExpr(structure_.n_units(), [&](Index unit) {
     return double(structure_.n_signals()) * spans_->worth(unit, lam, none, work).log_det();
@@ -120,10 +121,16 @@ Prior Model::prior(const Regression& regression, const Estimate& estimate) const
       is_complete() ? std::clamp(given_.sigma.value_or(1) / regression.y_unit(), 1e-300, 1e300)
                     : std::sqrt(estimate.noise);
   const std::shared_ptr<const Vector> terms = rho_terms(estimate);
-  return {has_lam() ? PerColumn::of(lam_) : PerColumn::constant(estimate.lam),
-          {rho_offset(estimate), terms ? *terms : given_terms_, unit},
-          constraint(regression),
-          terms};
+  Prior prior{has_lam() ? PerColumn::of(lam_) : PerColumn::constant(estimate.lam),
+              {rho_offset(estimate), terms ? *terms : given_terms_, unit},
+              constraint(regression),
+              nullptr,
+              terms};
+  if (estimate.tilt.power > 0) {
+    prior.lam_terms = std::make_shared<Vector>(estimate.lam / estimate.tilt.scales(regression));
+    prior.lam = PerColumn::of(*prior.lam_terms);
+  }
+  return prior;
 }
 
 // λ is σ² over the slab's variance. A slab narrower than the noise could not be told from the
@@ -147,13 +154,13 @@ Estimate Model::estimate(const Regression& regression, double noise, Index k,
 // The misfit is (RSS + Σ λ x²) / σ², or n q log(RSS + Σ λ x²) with σ integrated out. A given κ only
 // ranks the units, and every support size is equally likely. If κ also set the size, then on a
 // weak signal each unit that fits noise would lower σ, and so admit the next.
-double Model::score(const Regression& regression, const Fit& fit) const {
+double Model::score(const Regression& regression, const Fit& fit, const Estimate& estimate) const {
   if (is_complete()) return fit.objective;
   const double loss = std::max(fit.loss(), kLeastRss), n = double(regression.n());
   double score =
-      n * fit.log_det + (given_.sigma ? loss / estimate(regression, 0, 0, 0).noise
+      n * fit.log_det + (given_.sigma ? loss / this->estimate(regression, 0, 0, 0).noise
                                       : n * regression.n_observations() * std::log(loss));
-  if (!has_lam()) score -= Scales(structure_, fit.x).gain;
+  if (!has_lam()) score -= Scales(structure_, estimate.tilt.levelled(regression, fit.x)).gain;
   Index k = 0;
   for (const Index unit : fit.support()) {
     if (has_kappa()) {
@@ -163,7 +170,8 @@ double Model::score(const Regression& regression, const Fit& fit) const {
     }
     ++k;
   }
-  return score + 2 * log_choose(n_undecided_, k);
+  const double share = estimate.tilt.visible_share(regression, estimate.lam);
+  return score + 2 * log_choose(k + Index(share * double(n_undecided_ - k)), k);
 }
 
 Vector Model::log_odds() const {

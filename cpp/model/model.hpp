@@ -5,13 +5,15 @@
 //     slab_u = Σ_j log(2πσ² / λ_j)        if σ and λ are both given, which is the paper's formula,
 //     slab_u = log det(I + Λ⁻¹A_uᵀA_u)    otherwise, which integrates x_u out and has no units.
 //
-// An estimated λ enters slab_u at the scale of the typical non-zero (scales.hpp).
+// An estimated λ enters slab_u at the scale of the typical non-zero (scales.hpp). It enters
+// the fit as λ_j = λ / s_j (tilt.hpp).
 #pragma once
 
 #include <optional>
 
 #include "model/prior.hpp"
 #include "model/spans.hpp"
+#include "model/tilt.hpp"
 
 namespace icrfast {
 
@@ -38,6 +40,7 @@ struct Estimate {
   double lam = 0;
   double kappa = 0;
   double typical_share = 1;  // as in Scales
+  Tilt tilt{};
 };
 
 // Immutable, and shared by all the signals of a batch. It must outlive every Prior that it makes.
@@ -70,7 +73,8 @@ class Model {
   Estimate estimate(const Regression& regression, double noise, Index k, double variance) const;
 
   // f if the model is complete, and else -2 log p(y, support) up to a constant. Lower is better.
-  double score(const Regression& regression, const Fit& fit) const;
+  // The fit must be under the prior of this estimate.
+  double score(const Regression& regression, const Fit& fit, const Estimate& estimate) const;
 
   // log(κ_u / (1 - κ_u)) up to a constant, for each unit, or nothing if all are alike.
   Vector log_odds() const;
@@ -78,7 +82,7 @@ class Model {
   double expected_size() const { return expected_size_; }
 
  private:
-  Model(Given given, const Structure& structure, const Dictionary& dictionary,
+  Model(Given given, const Structure& structure, const Dictionary& dictionary, Runtime& runtime,
         std::shared_ptr<const Spans> spans);
   bool has_kappa() const { return given_.kappa.size() > 0; }
   void add_to_rho(const Vector& part);
@@ -87,6 +91,7 @@ class Model {
   Given given_;
   const Structure& structure_;
   const Dictionary& dictionary_;
+  Runtime& runtime_;
   std::shared_ptr<const Spans> spans_;
   Vector lam_;
   double given_offset_ = 0;

@@ -15,16 +15,19 @@ inline constexpr double kLeastProgress = 1e-10;
 struct Prior {
   PerColumn lam, rho;
   Constraint constraint;
-  std::shared_ptr<const Vector> terms{};  // what rho refers to, unless that outlives this
+  // What lam and rho refer to, unless that outlives this.
+  std::shared_ptr<const Vector> lam_terms{}, rho_terms{};
 
   static Prior least_squares(Constraint constraint = Constraint::none()) {
     return {PerColumn::constant(0), PerColumn::constant(0), constraint};
   }
-  Prior with_rho_times(double factor) const { return {lam, rho.times(factor), constraint, terms}; }
-  Prior with_lam(PerColumn other) const { return {other, rho, constraint, terms}; }
+  Prior with_rho_times(double factor) const {
+    return {lam, rho.times(factor), constraint, lam_terms, rho_terms};
+  }
+  Prior without_ridge() const { return {PerColumn::constant(0), rho, constraint, {}, rho_terms}; }
   Prior with_rho(Vector values) const {
     const auto own = std::make_shared<const Vector>(std::move(values));
-    return {lam, PerColumn::of(*own), constraint, own};
+    return {lam, PerColumn::of(*own), constraint, lam_terms, own};
   }
   // These units, without the excluded ones.
   Indices allowed(const Indices& units) const {

@@ -30,6 +30,11 @@ Scales::Scales(const Vector& energies, const Runs& runs) : typical_energy(energi
 Scales::Scales(const Structure& structure, const Coefficients& x)
     : Scales(unit_energies(structure, x), structure.value_runs(x.index)) {}
 
+double rivalled_energy(const Vector& energies, const Runs& runs) {
+  if (energies.size() == 0) return 0;
+  return std::min(Scales(energies, runs).typical_energy / 100, energies.maxCoeff() / 2);
+}
+
 Vector unit_energies(const Structure& structure, const Coefficients& x) {
   if (structure.is_scalar()) return x.value.cwiseAbs2();
   const Runs runs = structure.value_runs(x.index);

@@ -23,6 +23,10 @@ struct Scales {
   double typical_energy;     // M_0 v_h: what ‖x‖² would be if the large units were like the rest
 };
 
+// The Σ x² over which it matters whether a unit is the right one: a hundredth of the typical
+// energy, or half of the largest unit's if there are so many that that is less.
+double rivalled_energy(const Vector& energies, const Runs& runs);
+
 // Σ x² of each unit.
 Vector unit_energies(const Structure& structure, const Coefficients& x);
 

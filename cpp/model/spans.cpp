@@ -71,7 +71,7 @@ Vector Spans::gains(const Prior& prior, ConstVectorRef gradient, Runtime& runtim
   }
   Vector gains(structure_.n_units());
   runtime.for_blocks(gains.size(), 2048, 20.0 * double(G.size()), [&](Index first, Index n) {
-    Elimination work;
+    Elimination work(runtime);
     for (Index u = first; u < first + n; ++u) gains[u] = worth(u, prior.lam, G, work).gain;
   });
   return gains;

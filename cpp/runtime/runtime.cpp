@@ -104,6 +104,11 @@ bool Runtime::within(Deadline deadline, const std::function<void()>& work) {
   }
 }
 
+void Runtime::until(Deadline deadline, const std::function<void()>& work) {
+  const ScopedLimit scope({this, deadline.value_or(deadline_of(this))});
+  work();
+}
+
 void Runtime::on_caller(const std::function<void()>& run) {
   if (std::this_thread::get_id() == owner_) return run();
   Errand errand{run};

@@ -99,6 +99,8 @@ class Runtime {
   // Does the work, but abandons it at the deadline, or at the enclosing one if it has none. Returns
   // whether it was finished. The deadline binds only this thread and the tasks that it spreads.
   bool within(Deadline deadline, const std::function<void()>& work);
+  // Sets a deadline for work that catches it by within(), wherever it polls.
+  void until(Deadline deadline, const std::function<void()>& work);
 
   void count_signal() { n_signals_.fetch_add(1, std::memory_order_relaxed); }
   void count_step() { n_steps_.fetch_add(1, std::memory_order_relaxed); }

@@ -10,79 +10,110 @@ namespace {
 constexpr double kSaturated = 0.9;
 // Coefficients cancel if ‖x‖² is this many times ‖A x‖². Orthogonal columns make the two equal.
 constexpr double kCancelling = 4;
+// A ridge that multiplies the RSS by this has taken away what the fit depends on.
+constexpr double kRuinous = 100;
+// κ stays under a half, unless x fades away: the quartiles of its units' energies are over
+// kFadingRatio apart. Then it stops at kMostKappa, short of where every ρ would be 0.
+constexpr double kFadingRatio = 12, kMostKappa = 0.8;
+
+bool fades(const Structure& structure, const Coefficients& x) {
+  Vector energies = unit_energies(structure, x);
+  std::sort(energies.begin(), energies.end());
+  const Index k = energies.size();
+  return k >= 4 && energies[k - 1 - k / 4] > kFadingRatio * energies[k / 4];
+}
 
 // Tries λ = 1, 1/2, 1/4 ... until the score falls by under 0.01.
-Estimate estimate_saturated(Kernel& kernel, const Indices& support) {
+Estimate estimate_saturated(Kernel& kernel, const Indices& support, const Tilt& tilt) {
   const Regression& regression = kernel.regression();
   const Model& model = kernel.model();
   Estimate best;
   double least = kInfinity;
   for (double lam = 1;; lam /= 2) {
-    const Fit fit = kernel.fit(model.prior(regression, {1, lam, 0.5}), support);
-    const double score = model.score(regression, fit), noise = regression.noise(fit.loss(), 0);
+    const Estimate trial{1, lam, 0.5, 1, tilt};
+    const Fit fit = kernel.fit(model.prior(regression, trial), support);
+    const double score = model.score(regression, fit, trial),
+                 noise = regression.noise(fit.loss(), 0);
     if (lam < 1 && !(score < least - 0.01)) return best;
     least = score, best = model.estimate(regression, noise, count(support), noise / lam);
+    best.tilt = tilt;
   }
 }
 
 // Nearly dependent columns fit noise with large coefficients that cancel, so ‖x‖² can overstate the
 // slab's variance. If it is far over ‖A x‖², the slab is also sized by that, and the score decides.
-Estimate estimate_on(Kernel& kernel, const Indices& support) {
+// So it is under a tilt, where one faint column can overstate it.
+Estimate estimate_on(Kernel& kernel, const Indices& support, double power, bool is_first) {
   const Regression& regression = kernel.regression();
   const Model& model = kernel.model();
   const Constraint constraint = model.constraint(regression);
   Fit fit = kernel.least_squares(support);
   const double q = regression.n_observations();
   if (double(fit.rank) > kSaturated * q && double(regression.p()) >= q) {
-    return estimate_saturated(kernel, support);
+    return estimate_saturated(kernel, support, Tilt::around(regression, fit.x, power));
   }
   if (constraint.is_exceeded_by(regression.structure(), fit.x)) {
     fit = kernel.fit(Prior::least_squares(constraint), support);
   }
-  const Estimate wide = estimate_from(regression, model, fit);
+  const Estimate wide = estimate_from(regression, model, fit, power);
   const double explained = 1 - fit.rss;
-  if (!(explained > 0 && fit.x.value.squaredNorm() > kCancelling * explained)) return wide;
-  const Estimate narrow = model.estimate(regression, wide.noise, count(fit.support()),
-                                         explained / double(fit.rank * regression.n()));
-  const auto score = [&](const Estimate& estimate) {
-    return model.score(regression, kernel.fit(model.prior(regression, estimate), support));
+  if (!(explained > 0 && (power > 0 || fit.x.value.squaredNorm() > kCancelling * explained)))
+    return wide;
+  Estimate narrow = model.estimate(regression, wide.noise, count(fit.support()),
+                                   explained / double(fit.rank * regression.n()));
+  narrow.tilt = Tilt::around(regression, fit.x, power), narrow.kappa = wide.kappa;
+  const auto fit_at = [&](const Estimate& estimate) {
+    return kernel.fit(model.prior(regression, estimate), support);
   };
-  return score(narrow) < score(wide) ? narrow : wide;
+  const Fit shrunk = fit_at(narrow);
+  // A first turn under a tilt sheds the faint members, unless the fit depends on them.
+  if (power > 0 && is_first && shrunk.rss < kRuinous * fit.rss) return narrow;
+  const bool is_better =
+      model.score(regression, shrunk, narrow) < model.score(regression, fit_at(wide), wide);
+  return is_better ? narrow : wide;
 }
 
 }  // namespace
 
-Estimate estimate_from(const Regression& regression, const Model& model, const Fit& fit) {
+Estimate estimate_from(const Regression& regression, const Model& model, const Fit& fit,
+                       double power) {
   const auto n_values = double(std::max<Index>(fit.rank, 1) * regression.n());
   Estimate estimate = model.estimate(regression, regression.noise(fit.rss, fit.rank),
                                      count(fit.support()), fit.x.value.squaredNorm() / n_values);
+  const double share = double(count(fit.support())) / double(regression.n_units());
+  if (share > estimate.kappa && fades(regression.structure(), fit.x))
+    estimate.kappa = std::min(share, kMostKappa);
+  estimate.tilt = Tilt::fitted(regression, fit.x, power);
   estimate.typical_share = Scales(regression.structure(), fit.x).typical_share;
   return estimate;
 }
 
-Answer alternate(Kernel& kernel, Indices support) {
+Answer alternate(Kernel& kernel, Indices support, double power) {
   const Regression& regression = kernel.regression();
   const Model& model = kernel.model();
   const auto refined = [&](const Estimate& estimate) -> Answer {
     const Prior prior = model.prior(regression, estimate);
     Fit fit = kernel.refine(prior, support);
-    const double score = model.score(regression, fit);
+    const double score = model.score(regression, fit, estimate);
     return {estimate, prior, std::move(fit), score};
   };
   if (model.is_complete()) return refined({});
 
-  // The first round has no ridge, unless λ is given. A λ estimated before some large, cancelling
-  // coefficients are found would keep them out for ever.
-  Prior cautious = model.prior(regression, estimate_on(kernel, support));
+  // The first round has no ridge, unless λ is given or tilted. A λ estimated before some large,
+  // cancelling coefficients are found would keep them out for ever.
+  // Units that only fit the noise would pass for a fading x.
+  Estimate first = estimate_on(kernel, support, power, true);
+  first.kappa = std::min(first.kappa, 0.5);
+  Prior cautious = model.prior(regression, first);
   if (!model.has_level()) cautious = cautious.with_rho_times(kCaution);
-  if (!model.has_lam()) cautious = cautious.with_lam(PerColumn::constant(0));
+  if (!model.has_lam() && power == 0) cautious = cautious.without_ridge();
   const bool moves_all = regression.structure().is_scalar() && !regression.goes_by_products() &&
                          (regression.is_narrow() || 2 * count(support) <= kFewColumns);
   support = kernel.refine(cautious, support, moves_all ? Moves::kAll : Moves::kSingles).support();
 
   std::optional<Answer> best;
   for (int turn = 0; turn < kMostTurns; ++turn) {
-    Answer next = refined(estimate_on(kernel, support));
+    Answer next = refined(estimate_on(kernel, support, power, false));
     const bool holds = next.fit.support() == support;
     if (best && !(next.score < best->score + (holds ? kWorthOfHolding : 0))) break;
     const bool is_last = holds || !affords_another_turn(regression, support, next.fit.support());

@@ -14,10 +14,11 @@ struct Answer {
 };
 
 // σ² = RSS / (q - rank), λ = σ² / mean x² and κ = k / p, as if this were least squares.
-Estimate estimate_from(const Regression& regression, const Model& model, const Fit& fit);
+Estimate estimate_from(const Regression& regression, const Model& model, const Fit& fit,
+                       double power = 0);
 
 // Estimates and refines in turn, until the support stops changing or the score stops falling. The
-// fit is refined under the prior that is returned with it.
-Answer alternate(Kernel& kernel, Indices support);
+// fit is refined under the prior that is returned with it. `power` is that of the Tilt.
+Answer alternate(Kernel& kernel, Indices support, double power);
 
 }  // namespace icrfast

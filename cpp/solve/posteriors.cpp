@@ -4,9 +4,17 @@
 #include "solve/route.hpp"
 
 namespace icrfast {
+namespace {
 
-// The sampler needs an operator's exact norms. Unless they cost only a few products, passing runs
-// first on estimates, and only the signals for which it fails are solved again.
+void count_observations(Regression& regression) {
+  discount_zero_rows(regression);
+  affords_rank(regression) ? count_dimensions(regression, {}) : estimate_dimensions(regression, {});
+}
+
+}  // namespace
+
+// The sampler needs an operator's exact norms. Unless they cost about what passing does, passing
+// runs first on estimates, and only the signals for which it fails are solved again.
 std::vector<Posterior> posteriors(const Operand& A, const Signals& signals, const Given& given,
                                   const PosteriorSettings& settings,
                                   const std::function<Coefficients(Index)>& warm,
@@ -22,28 +30,39 @@ std::vector<Posterior> posteriors(const Operand& A, const Signals& signals, cons
     const Model model(given, batch.structure(), batch.dictionary(), runtime);
     // The paper's ρ depends on the units, so the start leaves a given λ out.
     const Model unit_free = model.without_lam();
+    std::atomic<Index> n_left{count(chosen)};
     batch.for_each(false, [&](Index i, Regression& regression) {
-      if (!model.has_level()) {
-        discount_zero_rows(regression);
-        if (affords_rank(regression)) count_dimensions(regression, {});
-      }
+      const Deadline deadline = settings.deadline((n_left-- - 1) / runtime.n_threads() + 1);
       const auto find_start = [&] {
         Regression own = regression;
         const Coefficients x = model.constraint(own).from_caller(own.structure(), warm(chosen[i]));
-        return recover(*make_kernel(own, unit_free), {}, x).answer.fit;
+        Settings route;
+        route.deadline = deadline, route.is_final = false;
+        Origin origin;
+        runtime.until(Clock::time_point::max(), [&] {
+          const Answer answer = recover(*make_kernel(own, unit_free), route, x).answer;
+          origin = {answer.fit, answer.estimate};
+        });
+        return origin;
       };
-      found[chosen[i]] = posterior(regression, model, settings.graph, approach, settings.seed,
-                                   settings.n_draws, find_start);
+      runtime.within(deadline, [&] {
+        if (!model.has_level()) count_observations(regression);
+      });
+      runtime.until(deadline, [&] {
+        found[chosen[i]] = posterior(regression, model, settings.graph, approach, settings.seed,
+                                     settings.n_draws, find_start);
+      });
     });
   };
 
   const Index price = std::visit([](auto& M) { return price_of_norms(*M); }, A);
   Indices chosen = all_indices(count(found));
-  if (settings.approach != Approach::kSampling && price > kFewColumns) {
+  if (settings.approach != Approach::kSampling && price > kNormsForPosterior) {
     solve(chosen, Reading::kProducts, Approach::kPassing);
     if (settings.approach == Approach::kPassing || price > kNormsForSampling) return found;
-    chosen = indices_where(count(found),
-                           [&](Index i) { return found[i].verdict != Verdict::kConverged; });
+    chosen = indices_where(count(found), [&](Index i) {
+      return found[i].verdict != Verdict::kConverged && found[i].verdict != Verdict::kDeadline;
+    });
   }
   if (!chosen.empty()) solve(chosen, Reading::kColumns, settings.approach);
   return found;

@@ -11,6 +11,8 @@ struct PosteriorSettings {
   Approach approach;
   std::uint64_t seed;
   Index n_draws;
+  // The deadline of the next of so many tasks that run in turn.
+  std::function<Deadline(Index)> deadline;
 };
 
 // warm(i) is signal i's warm start: flattened, and in the caller's units.

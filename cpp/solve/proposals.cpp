@@ -2,6 +2,7 @@
 
 #include "data/rank.hpp"
 #include "kernels/screen.hpp"
+#include "model/ridge.hpp"
 #include "solve/loop.hpp"
 
 namespace icrfast {
@@ -30,7 +31,8 @@ Incumbent judge(Kernel& kernel, Answer answer) {
 bool Proposals::needs_all_columns() const {
   if (double(regression_.p()) >= regression_.n_observations() || !is_cheap(regression_))
     return false;
-  return regression_.p() <= kFewColumns || (!regression_.is_coherent() && !may_stop(*best));
+  return regression_.p() <= kFewColumns || uses_many_columns() ||
+         (!regression_.is_coherent() && !may_stop(*best));
 }
 
 // THE STAGES THAT PROPOSE
@@ -195,6 +197,47 @@ void Proposals::anneal() {
   }
 }
 
+// The slab stays free of units unless the score is decisively against that.
+void Proposals::try_tilts() {
+  if (model_.has_lam() || !hints_at_tilt(regression_, best->fit.x, best->estimate.lam)) return;
+  const Incumbent untilted = *best;
+  Answer leader = untilted;
+  for (const double power : kPowers) {
+    Answer next = alternate(kernel_, leader.fit.support(), power);
+    if (next.score < leader.score - kWorthOfHolding) leader = std::move(next);
+    if (leader.estimate.tilt.power == 0) return;
+  }
+  if (!(leader.score < untilted.score - kDecisiveScore)) return;
+  stages_.add("own-units");
+  power_ = leader.estimate.tilt.power;
+  best = judge(kernel_, std::move(leader));
+}
+
+bool Proposals::may_be_dense() const {
+  if (!is_significant()) return affords_eigenvalues(regression_);
+  if (is_cheap(regression_)) return !best->is_clear() || uses_many_columns();
+  return !best->is_clear() && regression_.is_coherent() && best->significance.value < kBeyondChance;
+}
+
+// Where ridge wins, the few units that were picked stand for many, and luck has inflated them. So λ
+// and κ go halfway toward the ridge's, in their logs.
+void Proposals::consult_ridge() {
+  if (!admits_ridge(model_, regression_) || !may_be_dense()) return;
+  const Ridge ridge = fit_ridge(regression_, model_, power_);
+  const double lead = best->score - ridge.score;
+  if (!is_significant() && lead > 0 && best->fit.x.size() > 0) {
+    stages_.add("hedge");
+    Estimate estimate = best->estimate;
+    const double lam = ridge.lam / ridge.tilt.scale(estimate.tilt.reference);
+    estimate.lam = std::clamp(std::sqrt(estimate.lam * lam), std::min(estimate.lam, 1.0), 1.0);
+    estimate.kappa = std::min(std::sqrt(estimate.kappa), std::max(estimate.kappa, 0.5));
+    const Prior prior = model_.prior(regression_, estimate);
+    Fit fit = kernel_.refine(prior, best->fit.support());
+    best = {{estimate, prior, std::move(fit), best->score}, best->significance};
+  }
+  best->ridge_lead = lead;
+}
+
 // THE SCORE DECIDES
 
 void Proposals::propose(const Indices& support, const char* stage) {
@@ -213,7 +256,7 @@ void Proposals::propose(const Indices& support, const char* stage) {
 // Returns whether the support won.
 bool Proposals::offer(const Indices& support) {
   if (best && best->is_refined && support == best->fit.support()) return false;
-  Answer answer = alternate(kernel_, support);
+  Answer answer = alternate(kernel_, support, power_);
   const double margin = kLeastProgress * std::abs(answer.score);
   if (best && !(answer.score + margin < best->score)) return false;
   Incumbent next = judge(kernel_, std::move(answer));
@@ -222,7 +265,7 @@ bool Proposals::offer(const Indices& support) {
     // Units that fit the noise lower σ, and so keep each other in. So try the sure ones alone.
     if (const Significance& found = next.significance;
         found.size > 0 && count(found.sure) == found.size) {
-      Incumbent sparser = judge(kernel_, alternate(kernel_, found.sure));
+      Incumbent sparser = judge(kernel_, alternate(kernel_, found.sure, power_));
       if (is_padding_of(regression_, sparser, next)) next = std::move(sparser);
     }
   }
@@ -237,11 +280,15 @@ bool Proposals::offer(const Indices& support) {
 
 // The rank is counted once, when an answer is first unclear or large, or A hints at it.
 bool Proposals::has_lost_dimensions(const Incumbent& answer) {
-  if (has_counted_ || model_.has_level() || regression_.goes_by_products()) return false;
+  if (has_counted_ || model_.has_level()) return false;
   const bool is_large = icrfast::is_large(regression_, answer.fit.rank);
-  const bool is_exact = answer.fit.rss < kShakyPivot;
-  const bool is_suspect = is_large || !answer.is_clear() || hints_at_low_rank(regression_);
-  has_counted_ = affords_rank(regression_) ? is_suspect : is_large && is_exact;
+  if (!affords_rank(regression_)) {
+    const Index k = count(answer.fit.support()), n_weak = k - count(answer.significance.sure);
+    has_counted_ = is_large || !answer.significance.holds() || 2 * n_weak > k ||
+                   (n_weak > 0 && has_strong_directions(regression_) && !regression_.is_coherent());
+    return has_counted_ && estimate_dimensions(regression_, {});
+  }
+  has_counted_ = is_large || !answer.is_clear() || hints_at_low_rank(regression_);
   return has_counted_ && count_dimensions(regression_, answer.fit.x);
 }
 

@@ -28,6 +28,7 @@ struct Incumbent : Answer {
   Significance significance;
   Residual residual = Residual::kNoise;  // tested only if the support is significant
   bool is_refined = true;                // If not, the fit is the screen's x and its RSS.
+  double ridge_lead = -kInfinity;        // how much lower ridge's score is, if it was asked
 
   // Whether the support is significant, and its residual gives no cause to look further.
   bool is_clear() const { return significance.holds() && residual == Residual::kNoise; }
@@ -47,9 +48,11 @@ class Proposals {
   void propose(const Indices& support, const char* stage = nullptr);
   // Passes messages on what the sure units leave, for as long as that finds more of them.
   void look_further(Incumbent from);
+  // Lets the slab follow the norms of the columns, if the incumbent speaks for that.
+  void try_tilts();
+  // Asks ridge, and hedges if that explains y better than a weak support.
+  void consult_ridge();
 
-  // "May I stop looking?" is another question than is_doubtful(): a low ρ can leave nothing to find
-  // in a doubtful answer, and an untested residual is worth a look but is no cause for doubt.
   bool may_stop(const Incumbent& answer) const { return answer.is_clear() || is_exhausted(answer); }
   bool is_exhausted(const Answer& answer) const {
     return icrfast::is_exhausted(kernel_, answer.prior, answer.fit);
@@ -66,6 +69,11 @@ class Proposals {
   void lower_noise();
   void anneal();
   bool offer(const Indices& support);
+  // On alike columns, so large a support can stand in for a dense x well enough to look clear.
+  bool uses_many_columns() const {
+    return best->fit.rank > std::max(regression_.p() / 4, kFewColumns / 4);
+  }
+  bool may_be_dense() const;
   bool has_lost_dimensions(const Incumbent& answer);
 
   Kernel& kernel_;
@@ -74,6 +82,7 @@ class Proposals {
   Stages& stages_;
   Proposer proposer_{regression_, model_};  // for all of y
   bool has_counted_ = false;
+  double power_ = 0;
 };
 
 }  // namespace icrfast

@@ -48,13 +48,14 @@ Record report(const Regression& regression, const Model& model, const Recovery& 
   record.objective = regression.to_caller(answer.fit.objective);
   record.sigma = std::sqrt(answer.estimate.noise) * regression.y_unit() * regression.energy();
   record.relative_lam = answer.estimate.lam;
+  record.tilt = answer.estimate.tilt;
   record.kappa = answer.estimate.kappa;
   if (regression.structure().is_scalar()) {
     record.rho_offset = model.rho_offset(answer.estimate);
   } else {
     record.prices = prices_of(model, answer.estimate);
   }
-  record.is_doubtful = is_doubtful(regression, recovery);
+  record.doubt = recovery.doubt;
   record.route = recovery.stages.names();
   record.start = recovery.start;
   return record;

@@ -12,11 +12,12 @@ struct Record {
   Vector ratio;     // xⁿ / μⁿ, where mu is not zero. For a block it is of their norms.
   std::vector<Iteration> history;
   Stop stop = Stop::kConverged;
-  // The estimates, if the model needed any. λ_j is relative_lam ‖a_j‖².
+  // The estimates, if the model needed any. λ_j is relative_lam ‖a_j‖² / s_j.
   double sigma = 0, relative_lam = 0, kappa = 0;
+  Tilt tilt;
   double rho_offset = 0;  // as in Model
   Vector prices;  // For blocks: the clipped sum of that and the terms, or one if all are equal.
-  bool is_doubtful = false;
+  Doubt doubt = Doubt::kNone;
   std::string route, start;
 };
 

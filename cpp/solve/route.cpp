@@ -10,19 +10,23 @@ class Route {
   Route(Kernel& kernel, const Settings& settings) : kernel_(kernel), settings_(settings) {}
 
   Recovery run(const Coefficients& warm, const Watcher& watcher) {
+    Doubt doubt = Doubt::kUnfinished;
     const bool is_finished = regression_.runtime().within(settings_.deadline, [&] {
       // Under given penalties the loop needs no incumbent if it has a μ⁰, or can take all columns.
       const bool loop_leads = model_.is_complete() &&
                               (settings_.init != Init::kAuto || prefers_all_columns(regression_));
       if (!loop_leads) find_incumbent(warm);
+      if (!model_.is_complete()) proposals_.try_tilts();
+      if (!model_.is_complete() && settings_.is_final) proposals_.consult_ridge();
       iterate(watcher);
       const bool refines = settings_.refine && loop_.stop != Stop::kCallback;
       refines ? polish() : take_iterate();
       if (refines && loop_leads) proposals_.look_further(*best_);
       if (refines) finish();
+      if (settings_.is_final) doubt = find_doubt(kernel_, *best_);
     });
     if (!is_finished) take_latest(warm);
-    return {std::move(*best_), std::move(loop_), std::move(stages_)};
+    return {std::move(*best_), std::move(loop_), std::move(stages_), doubt};
   }
 
  private:
@@ -81,12 +85,13 @@ class Route {
 
   // Replaces the incumbent's fit, under the same penalties.
   void take(Fit fit) {
-    if (best_ && best_->significance.holds()) {
+    if (best_ && (best_->significance.holds() || best_->ridge_lead > 0)) {
       best_->fit = std::move(fit), best_->is_refined = true;
       return;
     }
-    const double score = model_.score(regression_, fit);
-    best_ = judge(kernel_, {best_ ? best_->estimate : Estimate(), prior(), std::move(fit), score});
+    const Estimate estimate = best_ ? best_->estimate : Estimate();
+    const double score = model_.score(regression_, fit, estimate);
+    best_ = judge(kernel_, {estimate, prior(), std::move(fit), score});
   }
 
   void take_iterate() {
@@ -151,13 +156,6 @@ class Route {
 };
 
 }  // namespace
-
-bool is_doubtful(const Regression& regression, const Recovery& recovery) {
-  const Incumbent& answer = recovery.answer;
-  return !answer.significance.holds() || answer.fit.has_rival ||
-         answer.residual == Residual::kCrowded ||
-         regression.dictionary().access() == Access::kPoorProducts;
-}
 
 Recovery recover(Kernel& kernel, const Settings& settings, const Coefficients& warm,
                  const Watcher& watcher) {

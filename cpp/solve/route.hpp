@@ -2,8 +2,8 @@
 // winner's residual is tested. policy.hpp has all that steers it.
 #pragma once
 
+#include "solve/doubt.hpp"
 #include "solve/loop.hpp"
-#include "solve/proposals.hpp"
 
 namespace icrfast {
 
@@ -15,6 +15,7 @@ struct Settings {
   bool refine = true;
   LoopSettings loop;
   Deadline deadline;
+  bool is_final = true;  // A mere start needs no second opinion, and no reason for doubt.
 };
 
 // All that a call found for one signal, in unit scale.
@@ -22,11 +23,9 @@ struct Recovery {
   Incumbent answer;
   Loop loop;
   Stages stages;
+  Doubt doubt;
   const char* start = "icr";  // the name of the start that the answer came from
 };
-
-// Whether other supports may explain y as well.
-bool is_doubtful(const Regression& regression, const Recovery& recovery);
 
 // `warm` is a feasible x that may be near the answer, or is empty.
 Recovery recover(Kernel& kernel, const Settings& settings, const Coefficients& warm = {},

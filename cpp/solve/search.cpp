@@ -111,7 +111,8 @@ class Search {
   // The estimates from a failed answer can hide a good one, by making it look too dense or too
   // exact.
   void estimate_anew(Lane& lane, const Indices& support) const {
-    if (!model_.is_complete()) lane.estimated = alternate(*lane.kernel, support);
+    if (!model_.is_complete())
+      lane.estimated = alternate(*lane.kernel, support, best_.estimate.tilt.power);
   }
 
   // Runs task(i, lane i) on the first n lanes, and takes what they find, even if time runs out.
@@ -131,7 +132,7 @@ class Search {
     Answer answer = best_;
     for (const Lane& lane : lanes_) {
       if (!beats(lane.best, answer.fit)) continue;
-      answer.fit = lane.best, answer.score = model_.score(regression_, lane.best);
+      answer.fit = lane.best, answer.score = model_.score(regression_, lane.best, answer.estimate);
     }
     for (const Lane& lane : lanes_) {
       const std::optional<Answer>& other = lane.estimated;
@@ -173,11 +174,13 @@ Recovery search(Regression& regression, const Model& model, const Effort& effort
   const std::unique_ptr<Kernel> kernel = make_kernel(regression, model);
   Recovery recovery = recover(*kernel, settings, warm);
   if (regression.energy() == 0) return recovery;
+  const Indices first = recovery.answer.fit.support();
   regression.runtime().within(effort.deadline, [&] {
     Search search(*kernel, recovery, effort);
     search.run_fixed();
     if (effort.deadline) search.run_on();
   });
+  if (recovery.answer.fit.support() != first) recovery.doubt = find_doubt(*kernel, recovery.answer);
   return recovery;
 }
 

@@ -63,11 +63,15 @@ Significance assess(Kernel& kernel, const Prior& prior, const Fit& fit) {
     return 2 * log_choose(n_undecided - (first - n_free), last - first);
   };
 
+  // Each unit after a huge one takes a dimension from its surprise, so the rest are judged anew.
   Index size = n_free;
-  double most = 0;
-  for (Index last = n_free + 1; last <= count(units); ++last) {
-    const double surplus = worth(n_free, last) - cost(n_free, last);
-    if (surplus > most) most = surplus, size = last;
+  for (Index first = -1; first < size;) {
+    first = size;
+    double most = first > n_free ? kLuck : 0;
+    for (Index last = first + 1; last <= count(units); ++last) {
+      const double surplus = worth(first, last) - cost(first, last);
+      if (surplus > most) most = surplus, size = last;
+    }
   }
   Index n_sure = size;
   while (n_sure > n_free &&

@@ -15,7 +15,7 @@ from icrfast._path import Path, icr_path
 from icrfast._posterior import posterior
 from icrfast._result import ConvergenceWarning, Result
 from icrfast._results.certificate import Certificate
-from icrfast._results.posterior import Posterior
+from icrfast._results.posterior import Posterior, RoughWarning
 from icrfast._search import search
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "Path",
     "Posterior",
     "Result",
+    "RoughWarning",
     "__version__",
     "certify",
     "icr",

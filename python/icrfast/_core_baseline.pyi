@@ -105,6 +105,7 @@ def posterior(
     warm_start: Columns | None,
     seed: int,
     n_draws: int,
+    time_limit: float | None,
     host: Host,
     /,
 ) -> Summary: ...

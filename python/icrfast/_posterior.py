@@ -11,6 +11,7 @@ from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.connectivity import NO_EDGES, check_connectivity
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
+from icrfast._arguments.settings import check_time_limit
 from icrfast._arguments.warm_start import check_warm_start, surveys_of, warm_start_of
 from icrfast._dictionary import matrix_of
 from icrfast._encoding import core_given, decode_summary, encode, encode_edges
@@ -40,6 +41,7 @@ def posterior(
     method: Literal["auto", "sampling", "passing"] = "auto",
     warm_start: Result | Posterior | ArrayLike | None = None,
     seed: int = 0,
+    time_limit: float | None = None,
     n_threads: int | None = None,
     progress: bool = False,
 ) -> Posterior:
@@ -64,11 +66,15 @@ def posterior(
     method : "auto", "sampling" or "passing"
         Sampling is exact in the long run, and suits few rows or alike columns. Message passing
         takes some dozens of products with A, and suits large problems and operators. "auto"
-        chooses, and turns to the other if its choice does not converge.
+        chooses for each signal. If its choice does not converge it runs the other too, and keeps
+        the answer that would predict better. Where ridge regression beats that, passing gives
+        ridge's answer.
     warm_start : Result, Posterior or array of x's shape, optional
         As for `icr`. Of a Posterior, it takes the mean where `inclusion` is over 0.5.
     seed : int
-        The answer depends only on the other arguments and on this.
+        Without `time_limit`, the answer depends only on the other arguments and on this.
+    time_limit : float, optional
+        As for `icr`.
 
     Returns
     -------
@@ -77,7 +83,9 @@ def posterior(
     Warns
     -----
     ConvergenceWarning
-        If the chains disagree, or passing does not converge or does not suit A.
+        If the mean may be far off, because the engines failed or ran out of time.
+    RoughWarning
+        If only `std` and `inclusion` are in doubt.
 
     Examples
     --------
@@ -106,6 +114,7 @@ def posterior(
         given,
         method,
         checks.seed(seed),
+        check_time_limit(time_limit),
         n_threads,
         progress,
         edges=edges,
@@ -123,6 +132,7 @@ def summarise(
     given: Penalties,
     method: str,
     seed: int,
+    time_limit: float | None,
     n_threads: object,
     progress: object = False,
     n_draws: int = 0,
@@ -130,7 +140,7 @@ def summarise(
     warm: Columns | None = None,
 ) -> tuple[Summary, bool]:
     """The summary of all of y, and whether y is a batch. `matrix` is ``matrix_of(A)``."""
-    solve = functools.partial(_solve, layout, given, edges, method, warm, seed, n_draws)
+    solve = functools.partial(_solve, layout, given, edges, method, warm, seed, n_draws, time_limit)
     summary, _, is_batch = solve_signals(solve, A, matrix, y, layout, n_threads, progress)
     return summary, is_batch
 
@@ -143,13 +153,13 @@ def _solve(
     warm: Columns | None,
     seed: int,
     n_draws: int,
+    time_limit: float | None,
     A: "core.Design | core.Dictionary",
     block: Block,
     host: "core.Host",
 ) -> tuple[Summary, tuple[()]]:
     Y, prior = encode(layout, block.Y), core_given(layout, given)
     edges = encode_edges(layout, edges)
-    summary = core.posterior(
-        A, Y, prior, edges, method, warm_start_of(block, warm), seed, n_draws, host
-    )
+    start, seconds = warm_start_of(block, warm), block.share_of(time_limit)
+    summary = core.posterior(A, Y, prior, edges, method, start, seed, n_draws, seconds, host)
     return decode_summary(layout, summary), ()

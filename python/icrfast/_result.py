@@ -13,7 +13,16 @@ from icrfast._arguments.penalties import Penalties
 from icrfast._matrices.base import Surveys
 from icrfast._results.lazy import lazy
 from icrfast._results.migration import FORMAT, migrated
-from icrfast._results.record import Columns, Columnwise, Record, Stop, require_in_range, to_dense
+from icrfast._results.record import (
+    DOUBTS,
+    Columns,
+    Columnwise,
+    Record,
+    Stop,
+    require_in_range,
+    slab_scales,
+    to_dense,
+)
 
 _ALL_FREE = (
     "kappa, sigma and lam make every rho zero or negative, so nothing favours a sparse x. "
@@ -37,9 +46,9 @@ class Result:
     """The answer of `icr` or `search`, which are the only way to make one.
 
     For a batch of n signals, vectors gain a last axis of length n, numbers become arrays of n, and
-    `support`, `history` and `route` become lists of n. `kappa`, `lam` and `rho` keep their shape
-    unless they depend on an estimate. Joint signals are not a batch: only x, `gamma`, `mu` and
-    `ratio` gain that axis. Each field is built when it is first read.
+    `support`, `history`, `doubt` and `route` become lists of n. `kappa`, `lam` and `rho` keep their
+    shape unless they depend on an estimate. Joint signals are not a batch: only x, `gamma`, `mu`
+    and `ratio` gain that axis. Each field is built when it is first read.
 
     Attributes
     ----------
@@ -67,8 +76,10 @@ class Result:
     start : str
         The start that x came from: "icr", or after `search` also "amp", "ep" or "kick".
     doubtful : bool
-        Whether other supports may explain y as well, as when the signal is too dense or too weak
-        to recover, or its columns have near copies.
+        Whether x may be far from the truth, as when the signal is too dense or too weak to
+        recover, or its columns have near copies.
+    doubt : str or None
+        Why it is doubtful, in a phrase. The guide explains each, with what to do about it.
     route : tuple of str
         The stages that ran, in order. They are for reading, and may change between releases.
     """
@@ -138,7 +149,12 @@ class Result:
 
     @lazy
     def doubtful(self) -> Any:
-        return self._numbers(self._record["doubtful"].copy())
+        return self._numbers(self._record["doubt"] != 0)
+
+    @lazy
+    def doubt(self) -> Any:
+        phrases = [DOUBTS[place] for place in self._record["doubt"]]
+        return phrases if self._is_batch else phrases[0]
 
     @lazy
     def route(self) -> Any:
@@ -161,8 +177,10 @@ class Result:
     def lam(self) -> Any:
         if self._given.lam is not None:
             return self._given.lam
+        norms, record = self._norms[:, None], self._record
+        scales = slab_scales(norms, record["power"], record["base_norm"])
         with np.errstate(over="ignore"):
-            lam = np.outer(self._norms, self._record["relative_lam"]) * self._norms[:, None]
+            lam = norms * (record["relative_lam"] / scales) * norms
         return lam if self._is_batch else lam[:, 0]
 
     @lazy
@@ -218,7 +236,7 @@ class Result:
                 f"Result({n} signals, {n_nonzero / n:.1f} of {p} non-zero on average, "
                 f"{np.sum(self.converged)} converged{doubt})"
             )
-        doubt = ", doubtful=True" if n_doubtful else ""
+        doubt = f", doubtful=True, doubt={self.doubt!r}" if n_doubtful else ""
         sigma = "" if self.sigma is None else f"sigma={self.sigma:.3g}, "
         return (
             f"Result({n_nonzero} of {p} non-zero, objective={self.objective:.6g}, {sigma}"
@@ -269,10 +287,14 @@ def vetted(
     return Result(record, shared, given, layout, is_batch, surveys or {})
 
 
-def warn_of(outcomes: NDArray[np.int8], messages: Mapping[Any, str]) -> None:
-    """A ConvergenceWarning for each outcome that some signal has, aimed at the user's line."""
+def warn_of(
+    outcomes: NDArray[np.int8],
+    messages: Mapping[Any, str],
+    category: type[Warning] = ConvergenceWarning,
+) -> None:
+    """A warning for each outcome that some signal has, aimed at the user's line."""
     codes = outcomes.tobytes()
     for outcome, message in messages.items():
         if n := codes.count(outcome):
             which = f" for {n} of {len(codes)} signals" if len(codes) > 1 else ""
-            warnings.warn(message.format(which), ConvergenceWarning, stacklevel=4)
+            warnings.warn(message.format(which), category, stacklevel=4)

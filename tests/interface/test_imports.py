@@ -20,6 +20,7 @@ PUBLIC = {
         "Path",
         "Posterior",
         "Result",
+        "RoughWarning",
         "__version__",
         "certify",
         "icr",

@@ -89,3 +89,11 @@ def test_a_row_that_is_measured_twice_is_two_observations(call):
     found = call(np.vstack([A, A]), np.r_[y, again])
     assert found.sigma == pytest.approx(NOISE, rel=0.2)
     assert_allclose(np.asarray(found), x0, atol=3 * NOISE)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", [np.asarray, Stored])
+def test_the_rank_of_a_large_matrix_is_estimated_by_products(form):
+    A, y, x0 = problem(400, 2400, 10)
+    E = residualised(400)
+    assert_agree(icrfast.posterior(form(E @ A), E @ y), icrfast.posterior(A, y), x0)

@@ -158,7 +158,7 @@ def test_a_near_copy_of_a_true_column_casts_doubt_and_one_of_another_does_not(mo
 
 def test_doubt_shows_in_the_repr_and_gives_no_warning():
     A, y, _ = problem(40, 400, 35)
-    assert repr(icr(A, y)).endswith("converged=True, doubtful=True)")
+    assert repr(icr(A, y)).endswith("converged=True, doubtful=True, doubt='too weak or too dense')")
     assert repr(icr(A, np.column_stack([y, A[:, 0]]))).endswith("2 converged, 1 doubtful)")
 
 

@@ -15,6 +15,9 @@ constexpr double kCandidateWork = 500, kConditionalWork = 100, kStepWork = 5e4;
 // The slice sampler's first bracket, and the most steps that it takes to grow or shrink.
 constexpr double kSliceWidth = 1;
 constexpr int kMostSliceSteps = 64;
+// No true draw raises the RSS by this factor. Rounding can, with more non-zeros than rows and
+// hardly any noise, and the sweep is then undone.
+constexpr double kWildGrowth = 1e4;
 
 // One step of Neal's slice sampler, which leaves the density invariant.
 template <class LogDensity>
@@ -50,7 +53,8 @@ Chain::Chain(const Pool& pool, const Hierarchy& hierarchy, Coefficients x, const
       x_(std::move(x)),
       z_(Vector::Zero(pool.size())),
       hyper_(hyper),
-      offsets_(take(hierarchy.odds_offsets(), pool.units())) {
+      offsets_(take(hierarchy.odds_offsets(), pool.units())),
+      rss_(std::max(pool.rss(x_), kLeastNoiseShare)) {
   const Indices columns = take(pool.columns(), pool.structure().order());
   const Index n = pool.structure().n_signals();
   roots_.resize(count(columns) * n);
@@ -61,11 +65,20 @@ Chain::Chain(const Pool& pool, const Hierarchy& hierarchy, Coefficients x, const
   conditional_work_ = double(roots_.size()) * (kConditionalWork + pool.entry_work());
 }
 
-void Chain::join(const Chain& other) { x_ = other.x_, z_ = other.z_, hyper_ = other.hyper_; }
+void Chain::join(const Chain& other) {
+  x_ = other.x_, z_ = other.z_, hyper_ = other.hyper_, rss_ = other.rss_;
+}
 
 void Chain::step(const Focus& focus, double heat) {
-  move_coefficients(focus, std::max(std::exp(hyper_[kLogNoise]), heat));
-  rss_ = std::max(pool_.rss(x_), kLeastNoiseShare);
+  const double noise = std::max(std::exp(hyper_[kLogNoise]), heat);
+  Coefficients before = x_;
+  move_coefficients(focus, noise);
+  const double rss = pool_.rss(x_);
+  if (std::abs(rss) < kWildGrowth * (rss_ + hierarchy_.n_observations() * noise)) {
+    rss_ = std::max(rss, kLeastNoiseShare);
+  } else {
+    x_ = std::move(before);
+  }
   measure_units();
   if (!hierarchy_.has_lam()) move_scales();
   move_parameters();

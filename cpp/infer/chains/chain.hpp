@@ -38,6 +38,7 @@ class Chain {
 
   const Coefficients& x() const { return x_; }
   const Hyper& hyper() const { return hyper_; }
+  double rss() const { return rss_; }
   // About -2 log p(y, support).
   double score() const;
   // About the multiply-adds of its steps so far, and of one call of conditionals().
@@ -71,7 +72,7 @@ class Chain {
   // Of each coefficient: the root of its slab scale, and its bounds.
   Array roots_;
   Ranges ranges_;
-  double rss_ = 0, work_ = 0, conditional_work_, n_sweeps_ = 0;
+  double rss_, work_ = 0, conditional_work_, n_sweeps_ = 0;
 };
 
 }  // namespace icrfast

@@ -28,8 +28,14 @@ constexpr double kAmpleWork = 5e8;
 // kLeastWorkByUnits / max(pool size, kFewestCounted) of work.
 constexpr double kLeastWorkByUnits = 3e9;
 constexpr Index kFewestCounted = 10;
-// Give up on chains that disagree after kMostWork. A round takes at most kLongestRound of that.
-constexpr double kMostWork = 1e10, kLongestRound = 0.3;
+// Give up on chains that disagree after kWorkByEntry for each entry of the pool, within these
+// limits. A round takes at most kLongestRound of that.
+constexpr double kWorkByEntry = 5e5, kMostWorkIfTiny = 6e8, kMostWork = 1e10, kLongestRound = 0.3;
+// Once Σ inclusion (1 - inclusion) exceeds kManyUnsure, no patience would pin each unit down, and
+// a good mean gets only this share of that work.
+constexpr double kManyUnsure = 40, kShareIfUnsure = 0.1;
+// Above this error of the mean, the chains are in different modes.
+constexpr double kDoubtfulMean = 0.15;
 // The sweeps of the first round, and how many times as long each round is as the last.
 constexpr double kFirstSweeps = 64, kRoundGrowth = 1.5;
 // Narrow sweeps are the cheapest, but stick if the non-zeros are almost as many as the rows. So
@@ -42,18 +48,24 @@ constexpr Index kKeptDraws = 1024;
 struct Runner {
   explicit Runner(Chain chain) : chain(std::move(chain)) {}
 
-  void forget() { tally = {}, draws = {}, scores = {}, hyper_sum.setZero(), stride = 1; }
+  void forget() {
+    tally = {}, draws = {}, scores = {}, losses = {}, hyper_sum.setZero(), rss_sum = 0, stride = 1;
+  }
 
   void record() {
-    if (tally.size() % stride == 0) draws.push_back(chain.x()), scores.push_back(chain.score());
+    const Marginals conditionals = chain.conditionals();
+    if (tally.size() % stride == 0) {
+      draws.push_back(chain.x()), scores.push_back(chain.score()), losses.push_back(chain.rss());
+    }
     if (count(draws) == kKeptDraws) {
       for (Index i = 1; i < kKeptDraws / 2; ++i) {
-        draws[i] = std::move(draws[2 * i]), scores[i] = scores[2 * i];
+        draws[i] = std::move(draws[2 * i]), scores[i] = scores[2 * i], losses[i] = losses[2 * i];
       }
-      draws.resize(kKeptDraws / 2), scores.resize(kKeptDraws / 2), stride *= 2;
+      draws.resize(kKeptDraws / 2), scores.resize(kKeptDraws / 2), losses.resize(kKeptDraws / 2);
+      stride *= 2;
     }
-    tally.add(chain.conditionals());
-    hyper_sum += chain.hyper();
+    tally.add(conditionals);
+    hyper_sum += chain.hyper(), rss_sum += chain.rss();
   }
 
   double mean_score() const { return Array::Map(scores.data(), count(scores)).mean(); }
@@ -64,8 +76,9 @@ struct Runner {
   Chain chain;
   Tally tally;
   std::vector<Coefficients> draws;
-  std::vector<double> scores;
+  std::vector<double> scores, losses;
   Hyper hyper_sum = Hyper::Zero();
+  double rss_sum = 0;
   Index stride = 1;
 };
 
@@ -78,6 +91,8 @@ class Ensemble {
         runtime_(runtime),
         focus_(indicator(start), kFirstBreadth) {
     const double n = hierarchy.n_observations();
+    most_work_ =
+        std::clamp(kWorkByEntry * n * double(count(pool.columns())), kMostWorkIfTiny, kMostWork);
     for (Index i = 0; i < kChains; ++i) {
       const Coefficients x = feasible(starts_at_zero(i) ? Coefficients() : start);
       const Hyper hyper =
@@ -112,7 +127,7 @@ class Ensemble {
         const bool is_enough =
             work * double(std::max(pool_.size(), kFewestCounted)) >= kLeastWorkByUnits;
         if (is_enough && excess <= std::cbrt(work / kAmpleWork)) return Verdict::kConverged;
-      } else if (work >= kMostWork) {
+      } else if (work >= (errors.mean < kDoubtfulMean ? patience() : most_work_)) {
         return Verdict::kChainsDisagree;
       } else {
         focus_.breadth = std::min(focus_.breadth * kRoundGrowth, kMostBreadth);
@@ -121,14 +136,20 @@ class Ensemble {
     }
   }
 
-  Summary summary(Verdict verdict) {
-    Hyper hyper = Hyper::Zero();
-    std::vector<Coefficients> draws;
+  // Nothing, if the deadline came before any round was over.
+  std::optional<Summary> summary(Verdict verdict) {
+    const auto is_fresh = [](const Runner& runner) { return runner.tally.size() == 0; };
+    if (std::any_of(runners_.begin(), runners_.end(), is_fresh)) return last_;
+    Summary summary{average(), Hyper::Zero(), verdict, true, !(measure().mean <= kDoubtfulMean)};
+    summary.is_doubtful &= verdict != Verdict::kConverged;
+    summary.spread = -pool_.rss({all_indices(pool_.size()), summary.x.mean});
     for (Runner& runner : runners_) {
-      hyper += runner.hyper_sum / double(kChains * runner.tally.size());
-      std::move(runner.draws.begin(), runner.draws.end(), std::back_inserter(draws));
+      const auto n = double(kChains * runner.tally.size());
+      summary.hyper += runner.hyper_sum / n, summary.spread += runner.rss_sum / n;
+      std::move(runner.draws.begin(), runner.draws.end(), std::back_inserter(summary.draws));
+      summary.losses.insert(summary.losses.end(), runner.losses.begin(), runner.losses.end());
     }
-    return {average(), hyper, verdict, true, {}, std::move(draws)};
+    return summary;
   }
 
  private:
@@ -159,28 +180,38 @@ class Ensemble {
     return structure.nonzeros(all, values);
   }
 
-  // Every chain takes the same number of steps. Records are spaced to take about half of the time.
+  double patience() const {
+    return std::max(most_work_ * (n_unsure_ > kManyUnsure ? kShareIfUnsure : 1), kMostWorkIfTiny);
+  }
+
+  // Every chain takes the same number of steps, unless they turn out far dearer than the last.
+  // Records are spaced to take about half of the time.
   template <class Heat>
   void advance(double sweeps, const Heat& heat) {
     const auto n_steps = Index(std::min(sweeps / sweeps_per_step_,
-                                        kLongestRound * kMostWork / step_work_ + kWarmingSweeps));
+                                        kLongestRound * patience() / step_work_ + kWarmingSweeps));
     const double work = per_chain(&Chain::work), n_sweeps = per_chain(&Chain::n_sweeps);
     const double record_work = per_chain(&Chain::conditional_work);
     const auto gap = Index(std::clamp(record_work / step_work_, 1.0, double(n_steps) / 4));
     runtime_.parallel_for(kChains, kInfinity, [&](Index i) {
-      for (Index n = 1; n <= n_steps; ++n) {
+      Runner& runner = runners_[i];
+      const double limit = runner.chain.work() + kLongestRound * patience();
+      for (Index n = 1; n <= n_steps && (n <= gap || runner.chain.work() < limit); ++n) {
         runtime_.poll();
-        runners_[i].chain.step(focus_, heat(i, double(n) / double(n_steps)));
-        if (n % gap == 0) runners_[i].record();
+        runner.chain.step(focus_, heat(i, double(n) / double(n_steps)));
+        if (n % gap == 0) runner.record();
         if (i == 0) runtime_.count_step();
       }
     });
     step_work_ = (per_chain(&Chain::work) - work) / double(n_steps);
     sweeps_per_step_ = (per_chain(&Chain::n_sweeps) - n_sweeps) / double(n_steps);
-    focus_ = Focus(average().inclusion, focus_.breadth);
+    const Array inclusion = average().inclusion;
+    focus_ = Focus(inclusion, focus_.breadth);
+    n_unsure_ = (inclusion * (1 - inclusion)).sum();
   }
 
   void forget() {
+    last_ = summary(Verdict::kDeadline);
     for (Runner& runner : runners_) runner.forget();
   }
 
@@ -229,7 +260,9 @@ class Ensemble {
   Runtime& runtime_;
   Focus focus_;
   std::vector<Runner> runners_;
-  double step_work_ = 1, sweeps_per_step_ = 1;  // in the last round
+  double most_work_;
+  std::optional<Summary> last_;  // of the rounds before the chains last began afresh
+  double step_work_ = 1, sweeps_per_step_ = 1, n_unsure_ = 0;  // in the last round
 };
 
 }  // namespace
@@ -237,8 +270,11 @@ class Ensemble {
 Summary run_chains(const Pool& pool, const Hierarchy& hierarchy, const Coefficients& start,
                    std::uint64_t seed, Runtime& runtime) {
   Ensemble ensemble(pool, hierarchy, start, seed, runtime);
-  ensemble.warm_up();
-  return ensemble.summary(ensemble.sample());
+  Verdict verdict = Verdict::kDeadline;
+  runtime.within(std::nullopt, [&] { ensemble.warm_up(), verdict = ensemble.sample(); });
+  std::optional<Summary> summary = ensemble.summary(verdict);
+  if (!summary) throw DeadlinePassed();
+  return std::move(*summary);
 }
 
 }  // namespace icrfast

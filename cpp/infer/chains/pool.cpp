@@ -7,7 +7,8 @@ namespace {
 
 // The entries of an A that may be copied whole: 64 MB.
 constexpr double kPooledEntries = 8e6;
-// A Gram matrix up to this width is soon made, and mostly stays in the cache.
+// A Gram matrix up to this width is soon made, and mostly stays in the cache. Beside
+// long columns, so is any that fits.
 constexpr Index kQuickGram = 2048;
 // Reading one entry of a Gram matrix takes about as long as this many multiply-adds.
 constexpr double kLookupWork = 12;
@@ -44,7 +45,7 @@ Pool::Pool(Regression& regression, Indices units)
   const Index width = count(columns_);
   const Dictionary& A = regression.dictionary();
   const bool is_whole = width == A.p(), is_small = is_copyable(A.q(), width);
-  if (is_small && width > kQuickGram) {
+  if (is_small && width > (A.q() < kQuickGram / 8 ? kQuickGram : kWidestGram)) {
     dense_ = regression.columns().dense(columns_);
     return;
   }

@@ -15,14 +15,6 @@ constexpr Index kPoolSize = 2000, kResidualsPerPass = 16;
 constexpr double kMissedInclusion = 0.05;
 constexpr int kMostPools = 3;
 
-// A sum over each unit's columns.
-Array sum_by_unit(const Structure& structure, Array values) {
-  if (structure.is_scalar()) return values;
-  Array sums = Array::Zero(structure.n_units());
-  for (Index j = 0; j < values.size(); ++j) sums[structure.unit_of(j)] += values[j];
-  return sums;
-}
-
 // Calls visit(i, Aᵀ residual(i)) for i = 0 ... n - 1. Each group's part is scaled so that its sum
 // of squares is what the group would gain, as if its columns were orthonormal.
 template <class Residual, class Visit>
@@ -32,7 +24,7 @@ void for_gradients(Regression& regression, const Spans& spans, Index n, const Re
   const Index p = regression.p(), size = p * regression.n();
   const Index per_pass = std::max<Index>(kResidualsPerPass / regression.n(), 1);
   regression.runtime().require_memory(double(size * (per_pass + 1)), p, kTooManySignals);
-  Elimination work;
+  Elimination work(regression.runtime());
   for (Index first = 0; first < n; first += per_pass) {
     Matrix residuals(regression.y().size(), std::min(per_pass, n - first));
     for (Index i = 0; i < residuals.cols(); ++i) residuals.col(i) = residual(first + i);
@@ -61,8 +53,7 @@ Indices choose_pool(Regression& regression, const Hierarchy& hierarchy, const Sp
   const Array narrowing =
       (1 + hierarchy.slab_scales() * hierarchy.variance(hyper, 0) / noise).log();
   // What must be paid to add each unit, and to remove each of the start's.
-  const Array fees =
-      double(regression.n()) * sum_by_unit(structure, narrowing) / 2 - hyper[kLogOdds];
+  const Array fees = double(regression.n()) * structure.sums(narrowing) / 2 - hyper[kLogOdds];
   Array losses(k), log_odds = Array::Constant(n_units, -kInfinity);
   const Vector residual = regression.residual(start.x);
   const auto without_unit = [&](Index i) -> Vector {
@@ -72,7 +63,7 @@ Indices choose_pool(Regression& regression, const Hierarchy& hierarchy, const Sp
     return residual + fitted;
   };
   for_gradients(regression, spans, k + 1, without_unit, [&](Index i, const Matrix& G) {
-    const Array gains = sum_by_unit(structure, G.rowwise().squaredNorm()) / (2 * noise) + offsets;
+    const Array gains = structure.sums(G.rowwise().squaredNorm()) / (2 * noise) + offsets;
     if (i == k) log_odds = log_odds.max(gains - fees);
     if (i < k && std::isfinite(losses[i])) log_odds = log_odds.max(gains - losses[i]);
   });
@@ -105,7 +96,9 @@ Summary sample_pool(const Pool& pool, const Hierarchy& hierarchy, Coefficients s
                     std::uint64_t seed, Runtime& runtime) {
   for (Index& g : start.index) g = place_of(pool.units(), g);
   Summary summary = run_chains(pool, hierarchy, start, seed, runtime);
-  summary.sets = find_sets(pool, summary, runtime);
+  const bool has_sets = runtime.within(
+      std::nullopt, [&] { summary.sets = find_sets(pool, hierarchy, summary, runtime); });
+  if (!has_sets) summary.verdict = Verdict::kDeadline;
   for (auto* lists : {&summary.sets, &summary.draws}) {
     for (Coefficients& list : *lists) list.index = take(pool.units(), list.index);
   }
@@ -123,7 +116,13 @@ Summary sample(Regression& regression, const Hierarchy& hierarchy, const Spans& 
   for (int n = 1;; ++n) {
     const Pool pool(regression, units);
     Summary summary = sample_pool(pool, hierarchy, start.x, seed, regression.runtime());
-    Marginals all = is_whole ? summary.x : judge_all(regression, hierarchy, spans, summary);
+    const Array zeros = Array::Zero(regression.p() * regression.n());
+    Marginals all{zeros, zeros, Array::Zero(n_units)};
+    const auto judge = [&] { all = judge_all(regression, hierarchy, spans, summary); };
+    if (!is_whole && summary.verdict != Verdict::kDeadline &&
+        !regression.runtime().within(std::nullopt, judge)) {
+      summary.verdict = Verdict::kDeadline;
+    }
     all.inclusion(units) = 0;
     const bool has_missed = all.inclusion.maxCoeff() > kMissedInclusion;
     if (has_missed && n < kMostPools) {
@@ -131,7 +130,7 @@ Summary sample(Regression& regression, const Hierarchy& hierarchy, const Spans& 
       units = united(units, top_indices(n_units, n_more, all.inclusion));
       continue;
     }
-    if (has_missed) summary.verdict = Verdict::kChainsDisagree;
+    if (has_missed) summary.verdict = Verdict::kChainsDisagree, summary.is_doubtful = true;
     all.inclusion(units) = summary.x.inclusion;
     const Indices places = regression.places_of(units);
     all.mean(places) = summary.x.mean, all.variance(places) = summary.x.variance;

@@ -1,18 +1,24 @@
 #include "infer/chains/sets.hpp"
 
+#include "infer/cut_normal.hpp"
+
 namespace icrfast {
 namespace {
 
 // The least |cosine| between two units of a set: the "purity" of SuSiE (Wang et al.).
 constexpr double kLeastPurity = 0.5;
-// A stand-in is this many times as frequent in the draws that the set misses as in the others.
+// A stand-in has this many times the odds of being in when the set is empty as when it is not.
 constexpr double kStandInRatio = 2;
-// A set starts from a unit with an inclusion over kLeastFirstInclusion, and is kept if it has a
-// non-zero in kLeastCoverage of the draws.
-constexpr double kLeastFirstInclusion = 0.005, kLeastCoverage = 0.1;
-
-// For each unit, the draws that have it.
-using Appearances = std::vector<Indices>;
+// A set starts from a unit with an inclusion over kLeastFirstInclusion. Among hundreds of copies
+// none may have that much, so the non-zeros of kSeedingDraws draws start sets too.
+constexpr double kLeastFirstInclusion = 0.005;
+constexpr Index kSeedingDraws = 8;
+// A set is kept if its probability reaches the first of these, and grows until it is the second.
+constexpr double kLeastCoverage = 0.1, kFullCoverage = 0.9999;
+// Units that hold this many non-zeros on average are almost never all zero, so a set needs no more.
+constexpr double kMostNonzerosNear = 8;
+// The multiply-adds for all sets together, unless that leaves a set fewer draws than this.
+constexpr double kWorkOnSets = 2e7, kLeastDraws = 100;
 
 // The cosine of two groups is ‖G_gh‖ / √(‖G_gg‖ ‖G_hh‖), in terms of the Gram matrix.
 Vector unit_cosines(const Pool& pool, const Indices& some, Index h) {
@@ -29,53 +35,218 @@ Vector unit_cosines(const Pool& pool, const Indices& some, Index h) {
   });
 }
 
-// Adds the stand-in that covers the most draws that are still missed, for as long as there is one.
-NestedSets grow(Index first, Indices candidates, const Pool& pool, const Appearances& appearances,
-                Index n_draws) {
-  std::vector<char> is_covered(n_draws, false);
-  Indices members;
-  std::vector<double> coverage;
-  double n_covered = 0;
-  for (Index next = first; next >= 0;) {
-    for (const Index draw : appearances[next]) n_covered += !std::exchange(is_covered[draw], true);
-    members.push_back(next), coverage.push_back(n_covered / double(n_draws));
-    const Vector cosines = unit_cosines(pool, candidates, next);
-    candidates = take(candidates, indices_where(cosines.size(), [&](Index i) {
-                        return std::abs(cosines[i]) >= kLeastPurity;
-                      }));
-    double most = 0;
-    next = -1;
-    for (const Index j : candidates) {
-      double n_new = 0;
-      for (const Index draw : appearances[j]) n_new += !is_covered[draw];
-      const double n_shared = double(count(appearances[j])) - n_new;
-      const bool stands_in =
-          n_new * n_covered > kStandInRatio * n_shared * (double(n_draws) - n_covered);
-      if (stands_in && n_new > most) most = n_new, next = j;
+// The places of those units that are alike enough to h.
+Indices alike_places(const Pool& pool, const Indices& some, Index h) {
+  const Vector cosines = unit_cosines(pool, some, h);
+  return indices_where(cosines.size(),
+                       [&](Index i) { return std::abs(cosines[i]) >= kLeastPurity; });
+}
+
+// The units that are most alike to h, in rising order.
+Indices neighbours(const Pool& pool, const Indices& some, Index h, const Array& inclusion) {
+  const Indices alike = take(some, alike_places(pool, some, h));
+  const Vector cosines = unit_cosines(pool, alike, h).cwiseAbs();
+  Indices near{h};
+  double size = 0;
+  for (const Index i : top_indices(count(alike), count(alike), cosines)) {
+    if ((size += inclusion[alike[i]]) > kMostNonzerosNear) break;
+    near.push_back(alike[i]);
+  }
+  return sorted_unique(std::move(near));
+}
+
+// One non-zero of a draw. All places are among the units of its Neighbourhood.
+struct Slot {
+  Array chances;   // of lying at each place, given the rest of the draw
+  Indices others;  // the places of the draw's other non-zeros
+};
+
+// The units that are alike to one, and the probability of any set of them.
+class Neighbourhood {
+ public:
+  Neighbourhood(const Pool& pool, const Hierarchy& hierarchy, const Summary& summary, Indices units,
+                const Indices& draws, double work, Runtime& runtime)
+      : pool_(pool),
+        hierarchy_(hierarchy),
+        hyper_(summary.hyper),
+        units_(std::move(units)),
+        columns_(pool.structure().columns(units_)),
+        coverage_(double(count(draws)) / double(count(summary.draws))),
+        work_(runtime) {
+    for (const Index g : units_) {
+      const Indices own = pool.structure().columns({g});
+      Matrix& gram = grams_.emplace_back(count(own), count(own));
+      for (Index i = 0; i < count(own); ++i) gram.col(i) = pool.gram(own, own[i]);
+    }
+    const double each = double(count(columns_)) * (50 + double(summary.draws[draws[0]].size()));
+    n_draws_ = std::min(count(draws), Index(std::max(work / each, kLeastDraws)));
+    for (const Index i : evenly_spaced(n_draws_, count(draws))) {
+      runtime.poll();
+      add_slots(summary.draws[draws[i]], summary.losses[draws[i]]);
     }
   }
-  return {std::move(members), Vector::Map(coverage.data(), count(coverage))};
-}
+
+  // Adds the likeliest unit to be in while the set is empty, for as long as there is one. With a
+  // list of `spare` units, it takes only those, and only if they stand in for the set.
+  NestedSets grow(Index first, const Indices* spare) const {
+    Array inclusions = Array::Zero(count(units_));
+    for (const Slot& slot : slots_) inclusions += slot.chances * coverage_ / double(n_draws_);
+    Array gains = inclusions, misses = Array::Ones(count(slots_));
+    Indices places = indices_where(
+        count(units_), [&](Index i) { return !spare || place_if_present(*spare, units_[i]) >= 0; });
+    Indices members;
+    std::vector<double> coverages;
+    for (Index next = place_of(units_, first); next >= 0;) {
+      double missed = 0;
+      for (Index s = 0; s < count(slots_); ++s) {
+        const auto& [chances, others] = slots_[s];
+        if (misses[s] < 0) continue;  // Another non-zero of its draw is in the set.
+        if (place_if_present(others, next) >= 0) {
+          misses[s] = -1, gains -= chances * coverage_ / double(n_draws_);
+        } else {
+          misses[s] = std::max(misses[s] - chances[next], 0.0);
+          missed += misses[s] / double(count(others) + 1);
+        }
+      }
+      const double covered = coverage_ * (1 - missed / double(n_draws_));
+      members.push_back(units_[next]), coverages.push_back(covered);
+      places = without(places, {next});
+      places = take(places, alike_places(pool_, take(units_, places), units_[next]));
+      next = -1;
+      for (const Index i : places) {
+        const bool stands_in =
+            gains[i] * covered > kStandInRatio * (inclusions[i] - gains[i]) * (1 - covered);
+        if ((stands_in || !spare) && gains[i] > (next < 0 ? 0 : gains[next])) next = i;
+      }
+      if (covered >= kFullCoverage * coverage_) break;
+    }
+    return {std::move(members), Vector::Map(coverages.data(), count(coverages))};
+  }
+
+ private:
+  void add_slots(const Coefficients& x, double rss) {
+    const Structure& structure = pool_.structure();
+    const Indices inside = indices_where(
+        count(x.index), [&](Index i) { return place_if_present(units_, x.index[i]) >= 0; });
+    Indices places = take(x.index, inside);
+    for (Index& g : places) g = place_of(units_, g);
+    const Matrix G = pool_.gradient(columns_, x);
+    for (Index s = 0; s < count(inside); ++s) {
+      // What the gradient and the RSS would be without this non-zero.
+      const Coefficients unit = structure.at(x, {inside[s]});
+      const Indices own = structure.columns(unit.index);
+      const Matrix values = structure.rows_of(unit.value);
+      Matrix freed = G;
+      for (Index i = 0; i < count(own); ++i) freed += pool_.gram(columns_, own[i]) * values.row(i);
+      const Index row = std::find(columns_.begin(), columns_.end(), own[0]) - columns_.begin();
+      const double rise = (G + freed).middleRows(row, count(own)).cwiseProduct(values).sum();
+      Slot slot{log_weights(freed, rss + rise, variance_of(unit)), without(places, {places[s]})};
+      slot.chances(slot.others) = -kInfinity;
+      slot.chances = (slot.chances - slot.chances.maxCoeff()).max(-kWidestExponent).exp();
+      slot.chances /= slot.chances.sum();
+      slots_.push_back(std::move(slot));
+    }
+  }
+
+  // Of one unit's slab, at a slab scale of 1. A learnt one is taken to be what its values suggest.
+  double variance_of(const Coefficients& unit) const {
+    if (hierarchy_.has_lam()) return hierarchy_.variance(hyper_, 0);
+    const Index j = pool_.columns()[pool_.structure().column(unit.index[0], 0)];
+    return unit.value.squaredNorm() / double(unit.size()) / hierarchy_.slab_scales()[j];
+  }
+
+  // Of each unit being the one more non-zero, with its values and a learnt σ integrated out.
+  Array log_weights(const Matrix& G, double rss, double variance) {
+    const Structure& structure = pool_.structure();
+    const double noise = std::exp(hyper_[kLogNoise]);
+    Array logs(count(units_));
+    for (Index c = 0, row = 0; c < logs.size(); row += grams_[c++].rows()) {
+      const Index m = grams_[c].rows(), n = structure.n_signals();
+      const auto column = [&](Index i) { return pool_.columns()[columns_[row + i]]; };
+      const auto lam = [&](Index i) {
+        return noise / variance / hierarchy_.slab_scales()[column(i)];
+      };
+      double log_cut = 0;  // Exact for one column. A group's are cut as if they were orthogonal.
+      work_.reset(m, n);
+      for (Index i = 0; i < m; ++i) {
+        for (Index l = i; l < m; ++l) work_.D(i, l) = grams_[c](i, l) + (l == i ? lam(i) : 0);
+        for (Index t = 0; t < n; ++t) {
+          const double g = work_.R(i, t) = G(row + i, t), s = 1 + lam(i);
+          if (!hierarchy_.constraint().binds()) continue;
+          const Interval range = hierarchy_.range(column(i));
+          log_cut +=
+              CutNormal(g / s, noise / s, range).log_mass() - log_slab_mass(noise / lam(i), range);
+        }
+      }
+      const Worth worth = work_.worth(lam);
+      const double misfit =
+          hierarchy_.learns(kLogNoise)
+              ? hierarchy_.n_observations() * std::log(std::max(rss - worth.gain, kLeastNoiseShare))
+              : -worth.gain / noise;
+      logs[c] = hierarchy_.odds_offsets()[pool_.units()[units_[c]]] + log_cut -
+                (misfit + double(n) * worth.log_det()) / 2;
+    }
+    return logs;
+  }
+
+  const Pool& pool_;
+  const Hierarchy& hierarchy_;
+  const Hyper hyper_;
+  const Indices units_, columns_;
+  const double coverage_;  // of all the units together
+  std::vector<Matrix> grams_;
+  Elimination work_;
+  Index n_draws_;
+  std::vector<Slot> slots_;
+};
+
+double coverage_of(const NestedSets& set) { return set.value[set.size() - 1]; }
 
 }  // namespace
 
-std::vector<NestedSets> find_sets(const Pool& pool, const Summary& summary, Runtime& runtime) {
+std::vector<NestedSets> find_sets(const Pool& pool, const Hierarchy& hierarchy,
+                                  const Summary& summary, Runtime& runtime) {
   const Index n_draws = count(summary.draws), p = pool.size();
-  Appearances appearances(p);
+  const Array& inclusion = summary.x.inclusion;
+  std::vector<Indices> appearances(p);
   for (Index draw = 0; draw < n_draws; ++draw) {
-    for (const Index j : summary.draws[draw].index) appearances[j].push_back(draw);
+    for (const Index g : summary.draws[draw].index) appearances[g].push_back(draw);
   }
-  Indices unused = indices_where(p, [&](Index j) { return !appearances[j].empty(); });
-  std::vector<NestedSets> sets;
-  const auto margin = [&](Index j) { return summary.x.inclusion[j] - kLeastFirstInclusion; };
-  for (const Index first : top_indices(p, p, margin)) {
-    if (!std::binary_search(unused.begin(), unused.end(), first)) continue;
+  const Indices open = indices_where(p, [&](Index g) {
+    return inclusion[g] < kFullCoverage && std::isfinite(hierarchy.odds_offsets()[pool.units()[g]]);
+  });
+  Array ranks = (inclusion > kLeastFirstInclusion).select(1 + inclusion, 0);
+  for (const Index draw : evenly_spaced(std::min(kSeedingDraws, n_draws), n_draws)) {
+    ranks(summary.draws[draw].index) = 1 + inclusion(summary.draws[draw].index);
+  }
+  const Indices seeds = top_indices(p, p, ranks);
+
+  std::vector<NestedSets> sets, blocks;
+  Indices spare = open, untried = open;
+  for (const Index first : seeds) {
+    if (place_if_present(untried, first) < 0) continue;
     runtime.poll();
-    NestedSets set = grow(first, unused, pool, appearances, n_draws);
-    if (set.size() == 1 || set.value[set.size() - 1] < kLeastCoverage) set.index = {first};
-    for (const Index j : set.index) unused.erase(unused.begin() + place_of(unused, j));
-    if (count(set.index) > 1) sets.push_back(std::move(set));
+    Indices units = neighbours(pool, open, first, inclusion), draws;
+    if (count(units) < 2) continue;
+    for (const Index g : units)
+      draws.insert(draws.end(), appearances[g].begin(), appearances[g].end());
+    draws = sorted_unique(std::move(draws));
+    if (double(count(draws)) <= kLeastCoverage * double(n_draws)) continue;
+    const Neighbourhood near(pool, hierarchy, summary, std::move(units), draws,
+                             kWorkOnSets / std::min(double(count(seeds)), inclusion.sum() + 1),
+                             runtime);
+    NestedSets set = near.grow(first, &spare), block = near.grow(first, nullptr);
+    const bool is_kept = set.size() > 1 && coverage_of(set) >= kLeastCoverage;
+    const Indices taken = is_kept ? sorted_unique(set.index) : Indices{first};
+    // A block that no one non-zero accounts for would be found again from each of its units.
+    const bool is_diffuse = 2 * coverage_of(set) < coverage_of(block);
+    spare = without(spare, taken);
+    untried = without(without(untried, taken), is_diffuse ? sorted_unique(block.index) : Indices());
+    if (coverage_of(block) > coverage_of(set) && coverage_of(block) >= kLeastCoverage)
+      blocks.push_back(std::move(block));
+    if (is_kept) sets.push_back(std::move(set));
   }
+  std::move(blocks.begin(), blocks.end(), std::back_inserter(sets));
   return sets;
 }
 

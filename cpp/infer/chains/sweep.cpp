@@ -138,9 +138,10 @@ class Sweep {
   void exchange_scales(Index row, Index other) {
     if (candidates_.z.size() == 0) return;
     Vector& lam = candidates_.lam;
-    tableau_.diagonal[row] += lam[other] - lam[row];
-    tableau_.diagonal[other] += lam[row] - lam[other];
-    std::swap(lam[row], lam[other]);
+    const double ratio = candidates_.slab_scales[row] / candidates_.slab_scales[other];
+    const double of_row = lam[other] / ratio, of_other = lam[row] * ratio;
+    tableau_.diagonal[row] += of_row - std::exchange(lam[row], of_row);
+    tableau_.diagonal[other] += of_other - std::exchange(lam[other], of_other);
     std::swap(candidates_.z[row], candidates_.z[other]);
   }
 
@@ -149,8 +150,8 @@ class Sweep {
     Array g = tableau_.gradients_without(slot), s = tableau_.pivots_without(slot);
     Array lam = candidates_.lam;
     if (candidates_.z.size() > 0) {
-      s = s - lam + candidates_.lam[row];
-      lam.setConstant(candidates_.lam[row]);
+      lam = lam[row] * candidates_.slab_scales[row] / candidates_.slab_scales.array();
+      s += lam - candidates_.lam.array();
     }
     std::tie(g[row], s[row]) = terms(row);
     for (Index j = 0; j < count(candidates_.ranges); ++j) g[j] = range(j).pull(g[j]);

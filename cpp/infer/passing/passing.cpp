@@ -5,6 +5,7 @@
 #include "infer/passing/rows.hpp"
 #include "infer/passing/spectrum.hpp"
 #include "infer/propose/engines.hpp"
+#include "policy.hpp"
 
 namespace icrfast {
 namespace {
@@ -87,12 +88,12 @@ class Passing {
       bump.mean *= std::sqrt(variance), bump.variance *= variance;
   }
 
-  Summary run(double tolerance, int max_iter) {
+  Verdict run(double tolerance, int max_iter) {
     // Cavities this vague leave the prior as it is.
     const Array vague = hierarchy_.slab_scales() * hierarchy_.variance(hyper_, 0) / kShakyPivot;
-    Cavities cavities{Array::Zero(p_ * n_), vague.replicate(n_, 1), 0, 0};
-    Marginals x = marginals(hyper_, cavities);
-    Sites sites{x.mean, matched(x, cavities).variance};
+    cavities_ = {Array::Zero(p_ * n_), vague.replicate(n_, 1), 0, 0};
+    x_ = marginals(hyper_, cavities_);
+    Sites sites{x_.mean, matched(x_, cavities_).variance};
     Array last_move = Array::Zero(p_ * n_);
     double step = spectrum_ ? kSharedStep : kExactStep;
     bool may_reconsider = spectrum_ && !fixed_slab_;
@@ -104,33 +105,50 @@ class Passing {
       const Hyper learnt =
           fixed_slab_ ? hyper_ : learn_prior(hierarchy_, hyper_, seen, neighbours_.n_neighbours());
       Marginals next = marginals(learnt, seen);
-      const Array move = next.mean - x.mean;
+      const Array move = next.mean - x_.mean;
       const double spread = next.variance.sum();
       const double change =
-          std::max(move.square().sum() / spread, square(std::log(spread / x.variance.sum())));
-      if (!std::isfinite(change) || has_run_away()) return summary(x, cavities, Verdict::kDiverged);
-      x = std::move(next), cavities = std::move(seen), hyper_ = learnt;
+          std::max(move.square().sum() / spread, square(std::log(spread / x_.variance.sum())));
+      if (!std::isfinite(change) || has_run_away()) return Verdict::kDiverged;
+      x_ = std::move(next), cavities_ = std::move(seen), hyper_ = learnt;
+      is_at_rest_ = n > 0 && change < kAtRest * square(step), has_moved_ = true;
       if (n > 0 && !is_waiting && change < tolerance * square(step)) {
-        if (std::exchange(may_reconsider, false) && reconsider(cavities, x, sites)) continue;
+        if (std::exchange(may_reconsider, false) && reconsider(sites)) continue;
         const bool is_sound = !spectrum_ || spectrum_->is_resolved();
-        return summary(x, cavities, is_sound ? Verdict::kConverged : Verdict::kUnsettled);
+        return is_sound ? Verdict::kConverged : Verdict::kUnsettled;
       }
       if (spectrum_ && spectrum_->n_products() > kProductsPerIteration * max_iter) break;
       if (fixed_slab_) {
-        sites.move(matched(x, cavities), cavities, step, kWidestFixedSite);
+        sites.move(matched(x_, cavities_), cavities_, step, kWidestFixedSite);
         continue;
       }
       if ((move * last_move).sum() < -kTurnBack * last_move.square().sum()) {
         step = std::max(step * kStepFall, kLeastPassingStep);
       }
       last_move = move;
-      sites.move(matched(x, cavities), cavities, step, kWidestPassingSite);
-      is_waiting &= n < 2 * kIterationsToRest && (n == 0 || change > kAtRest * square(step));
+      sites.move(matched(x_, cavities_), cavities_, step, kWidestPassingSite);
+      is_waiting &= n < 2 * kIterationsToRest && !is_at_rest_;
       const double rise = is_patient() ? kBoundedNoiseRise : kMostNoiseChange;
-      learn_floor(x, cavities, step, is_waiting ? 1 : rise);
-      neighbours_.update(x.inclusion, hyper_[kCoupling], step);
+      learn_floor(x_, cavities_, step, is_waiting ? 1 : rise);
+      neighbours_.update(x_.inclusion, hyper_[kCoupling], step);
     }
-    return summary(x, cavities, Verdict::kUnsettled);
+    return Verdict::kUnsettled;
+  }
+
+  bool has_moved() const { return has_moved_; }
+
+  // Adds the background to each x_j: the share background / τ_j of r_j - mean_j. The slope of a
+  // mean in its cavity, variance / τ, is the degrees of freedom that it takes.
+  Summary summary(Verdict verdict) const {
+    Marginals x = x_;
+    const Array share = hierarchy_.liveness().replicate(n_, 1) * floor_.background / cavities_.tau;
+    Array jumps = (1 - share) * x.mean * (1 / inclusions(x) - 1).sqrt();
+    x.mean += share * (cavities_.r - x.mean);
+    x.variance = (1 - share) * ((1 - share) * x.variance + share * cavities_.tau);
+    const double spread = floor_.noise * (x.variance / cavities_.tau).sum();
+    if (rows_) rows_->restore(x, std::move(jumps));
+    return {std::move(x), hyper_, verdict, false, verdict == Verdict::kDiverged || !is_at_rest_,
+            spread};
   }
 
  private:
@@ -173,14 +191,14 @@ class Passing {
 
   // Many small non-zeros can stand in for noise, and iterations leave that state very slowly. This
   // jumps to a sparser prior with more noise, if that is clearly more probable.
-  bool reconsider(Cavities& cavities, Marginals& x, Sites& sites) {
+  bool reconsider(Sites& sites) {
     const auto sparser =
-        find_sparser_prior(hierarchy_, hyper_, cavities, neighbours_.n_neighbours());
+        find_sparser_prior(hierarchy_, hyper_, cavities_, neighbours_.n_neighbours());
     if (!sparser) return false;
-    cavities.tau += cavities.tau_slope * (std::exp((*sparser)[kLogNoise]) - floor_.noise);
+    cavities_.tau += cavities_.tau_slope * (std::exp((*sparser)[kLogNoise]) - floor_.noise);
     hyper_ = *sparser;
-    x = marginals(hyper_, cavities);
-    sites.move(matched(x, cavities), cavities, 1, kWidestPassingSite);
+    x_ = marginals(hyper_, cavities_);
+    sites.move(matched(x_, cavities_), cavities_, 1, kWidestPassingSite);
     if (hierarchy_.learns(kLogNoise)) {
       const double left =
           misfit(regression_, sites.mean) - double(p_ * n_) * (sites.d[0] + floor_.background);
@@ -231,16 +249,6 @@ class Passing {
     if (!hierarchy_.learns(kLogNoise)) floor_.background *= compressible;
   }
 
-  // Adds the background to each x_j: the share background / τ_j of r_j - mean_j.
-  Summary summary(Marginals x, const Cavities& cavities, Verdict verdict) const {
-    const Array share = hierarchy_.liveness().replicate(n_, 1) * floor_.background / cavities.tau;
-    Array jumps = (1 - share) * x.mean * (1 / inclusions(x) - 1).sqrt();
-    x.mean += share * (cavities.r - x.mean);
-    x.variance = (1 - share) * ((1 - share) * x.variance + share * cavities.tau);
-    if (rows_) rows_->restore(x, std::move(jumps));
-    return {std::move(x), hyper_, verdict};
-  }
-
   Regression& regression_;
   Hierarchy hierarchy_;  // in the basis of the sites
   const Index q_, p_, n_;
@@ -250,29 +258,22 @@ class Passing {
   std::optional<Spectrum> spectrum_;
   Hyper hyper_;
   Floor floor_;
+  Cavities cavities_;
+  Marginals x_;
+  bool has_moved_ = false, is_at_rest_ = false;
 };
 
-}  // namespace
-
-// Bounds hold only in A's own basis.
-bool decorrelates_groups(const Regression& regression, const Hierarchy& hierarchy) {
-  return !regression.structure().is_orthonormal() && !hierarchy.constraint().binds() &&
-         Rows::are_affordable(regression);
-}
-
-Summary pass_messages(Regression& regression, const Hierarchy& hierarchy, Random& random) {
+// A fixed point may still fit y too poorly for a given σ, or have been misled by near copies.
+void check(Regression& regression, const Hierarchy& hierarchy, Summary& summary) {
   const Index q = regression.q(), p = regression.p();
-  const double size = recoverable_units(regression, hierarchy.bounds(), Shape::kBell);
-  Summary summary = Passing(regression, hierarchy, size, {}, random)
-                        .run(kConvergedChange, kMostPassingIterations);
   const Marginals& x = summary.x;
   const double expected_rss =
       (hierarchy.n_observations() + kFewRows) * std::exp(summary.hyper[kLogNoise]);
   if (summary.verdict == Verdict::kConverged && !hierarchy.learns(kLogNoise) && q < p &&
       misfit(regression, x.mean) > kRunawayNoise * expected_rss) {
-    summary.verdict = Verdict::kDiverged;
+    summary.verdict = Verdict::kDiverged, summary.is_doubtful = true;
+    return;
   }
-  if (summary.verdict == Verdict::kDiverged) return summary;
   Array importance = Matrix::Map(x.mean.data(), p, regression.n()).rowwise().norm();
   for (Index j = 0; j < p; ++j) {
     const Index g = regression.structure().unit_of(j);
@@ -281,6 +282,31 @@ Summary pass_messages(Regression& regression, const Hierarchy& hierarchy, Random
   if (has_near_copies(regression, importance, q, decorrelates_groups(regression, hierarchy))) {
     summary.verdict = Verdict::kAlikeColumns;
   }
+}
+
+}  // namespace
+
+// Bounds hold only in A's own basis.
+bool decorrelates_groups(const Regression& regression, const Hierarchy& hierarchy) {
+  const Structure& structure = regression.structure();
+  if (structure.is_orthonormal() || hierarchy.constraint().binds()) return false;
+  const auto is_too_wide = [&](Index g) { return structure.width(g) > kWidestEigenproblem; };
+  return Rows::are_affordable(regression) &&
+         indices_where(structure.n_units(), is_too_wide).empty();
+}
+
+Summary pass_messages(Regression& regression, const Hierarchy& hierarchy, Random& random) {
+  const double size = recoverable_units(regression, hierarchy.bounds(), Shape::kBell);
+  Passing passing(regression, hierarchy, size, {}, random);
+  Verdict verdict = Verdict::kDeadline;
+  Runtime& runtime = regression.runtime();
+  runtime.within(std::nullopt,
+                 [&] { verdict = passing.run(kConvergedChange, kMostPassingIterations); });
+  if (verdict == Verdict::kDeadline && !passing.has_moved()) throw DeadlinePassed();
+  Summary summary = passing.summary(verdict);
+  if (verdict != Verdict::kDiverged &&
+      !runtime.within(std::nullopt, [&] { check(regression, hierarchy, summary); }))
+    summary.verdict = Verdict::kDeadline;
   return summary;
 }
 
@@ -292,8 +318,8 @@ Proposal ep(Regression& regression, const Model& model, const Trial& trial, Rand
 
   std::optional<Slab> shape;
   if (!trial.learns) shape = slab_of(trial.shape, false);
-  const Summary summary =
-      Passing(regression, hierarchy, size, shape, random).run(kAtRest, kIterationsToRest);
+  Passing passing(regression, hierarchy, size, shape, random);
+  const Summary summary = passing.summary(passing.run(kAtRest, kIterationsToRest));
   return {summary.x.likely_support(regression.structure().units_in(regression.q())),
           summary.verdict == Verdict::kDiverged};
 }

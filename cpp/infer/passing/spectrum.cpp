@@ -1,6 +1,6 @@
 #include "infer/passing/spectrum.hpp"
 
-#include <Eigen/Eigenvalues>
+#include "linalg/pivots.hpp"
 
 namespace icrfast {
 namespace {
@@ -8,8 +8,6 @@ namespace {
 // The rule grows until one more node changes τ by under kRuleTolerance of it, or to kMostNodes.
 constexpr double kRuleTolerance = 2e-3;
 constexpr Index kMostNodes = 100;
-// A Lanczos remainder of this relative size may be float32 rounding, so the rule counts as exact.
-constexpr double kLanczosEnd = 1e-5;
 // The error that conjugate gradients leave in a cavity may have this share of the variance τ.
 constexpr double kSolveTolerance = 0.02;
 // The measured τ is at least this share of the predicted one, in case the sites fit well by luck.
@@ -24,10 +22,17 @@ Spectrum::Spectrum(const Regression& regression, Random& random)
       n_live_(is_live_.sum()),
       is_wide_(double(y_.size()) <= n_live_),
       order_(std::min(double(y_.size()), n_live_)),
-      ahead_(is_wide_ ? Vector::Ones(y_.size()) : Vector(is_live_)),
-      behind_(Vector::Zero(ahead_.size())) {
-  for (double& entry : ahead_) entry *= (random.below(2) ? 1 : -1) / std::sqrt(order_);
+      lost_(is_wide_ ? std::max(1 - regression.n_observations() / double(regression.q()), 0.0) : 0),
+      lanczos_(probe(random)) {
   extend();
+}
+
+// σ is very sensitive to the weight at θ = 0. So where that is known, the probe is A z, which has
+// no part there, and θ times its due elsewhere.
+Vector Spectrum::probe(Random& random) {
+  Vector z = is_wide_ && lost_ == 0 ? Vector::Ones(y_.size()) : Vector(is_live_);
+  for (double& entry : z) entry *= random.below(2) ? 1 : -1;
+  return (lost_ > 0 ? product(z, false) : z).normalized();
 }
 
 Vector Spectrum::product(const Vector& v, bool is_transposed) {
@@ -37,19 +42,14 @@ Vector Spectrum::product(const Vector& v, bool is_transposed) {
 }
 
 void Spectrum::extend() {
-  Vector next = inward(outward(ahead_));
-  if (!beside_.empty()) next -= beside_.back() * behind_;
-  diagonal_.push_back(next.dot(ahead_));
-  next -= diagonal_.back() * ahead_;
-  beside_.push_back(next.norm());
-  is_complete_ = !(beside_.back() > kLanczosEnd * diagonal_[0]);
-  behind_ = std::exchange(ahead_, next.normalized());
-
-  const Index n = count(diagonal_);
-  Eigen::SelfAdjointEigenSolver<Matrix> ritz;
-  ritz.computeFromTridiagonal(Vector::Map(diagonal_.data(), n), Vector::Map(beside_.data(), n - 1));
-  coarser_ = std::exchange(
-      rule_, {ritz.eigenvalues().cwiseMax(0), ritz.eigenvectors().row(0).cwiseAbs2().transpose()});
+  lanczos_.extend(inward(outward(lanczos_.ahead())));
+  coarser_ = std::exchange(rule_, lanczos_.rule());
+  if (lost_ == 0) return;
+  const Index n = lanczos_.size();
+  const Array weights = rule_.weights / rule_.nodes.max(kShakyPivot * rule_.nodes.maxCoeff());
+  rule_ = {Array::Zero(n + 1), Array::Constant(n + 1, lost_)};
+  rule_.nodes.head(n) = lanczos_.rule().nodes;
+  rule_.weights.head(n) = (1 - lost_) * weights / weights.sum();
 }
 
 // `inverse` is C⁻¹ at the nodes.
@@ -86,10 +86,11 @@ Array Spectrum::rehearse(double d, double noise) {
 Cavities Spectrum::cavities(const Sites& sites, double noise) {
   const double d = sites.d[0], q = double(y_.size());
   const auto is_fine = [&] {
-    return is_complete_ || (count(diagonal_) > 1 &&
-                            tau(rule_, d, noise) < (1 + kRuleTolerance) * tau(coarser_, d, noise));
+    return lanczos_.is_complete() ||
+           (lanczos_.size() > 1 &&
+            tau(rule_, d, noise) < (1 + kRuleTolerance) * tau(coarser_, d, noise));
   };
-  while (!(is_resolved_ = is_fine()) && count(diagonal_) < kMostNodes) extend();
+  while (!(is_resolved_ = is_fine()) && lanczos_.size() < kMostNodes) extend();
 
   const Array C = d * rule_.nodes + noise, inverse = rehearse(d, noise);
 
@@ -117,11 +118,12 @@ Cavities Spectrum::cavities(const Sites& sites, double noise) {
     variance *= std::max(steps.square().sum() / n_live_ / (d + variance), kLeastMeasured);
 
   // ‖w‖² is compared with its expectation under the same few steps, or σ would come out too low.
-  const Array gains = is_wide_ ? inverse : Array((1 - d * rule_.nodes * inverse) / noise);
+  Array gains = is_wide_ ? inverse : Array((1 - d * rule_.nodes * inverse) / noise);
+  if (lost_ > 0) gains.tail(1) = 1 / noise;  // The lost dimensions need no steps.
   const double expected =
       order_ * (rule_.weights * gains.square() * C).sum() + (q - order_) / noise;
   const double curvature =
-      order_ * (rule_.weights * gains.square()).sum() + (q - order_) / square(noise);
+      order_ * (rule_.weights * gains.square()).sum() + (q - order_ - lost_ * q) / square(noise);
   const double s = mean_s(rule_, 1 / C), tau_slope = mean_s(rule_, 1 / C.square()) / square(s);
   const double whole_curvature =
       order_ * (rule_.weights / C.square()).sum() + (q - order_) / square(noise);

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "infer/passing/sites.hpp"
+#include "linalg/lanczos.hpp"
 #include "linalg/random.hpp"
 
 namespace icrfast {
@@ -25,14 +26,11 @@ class Spectrum {
   Index n_products() const { return n_products_; }
 
  private:
-  struct Rule {
-    Array nodes, weights;
-  };
-
   // With B = Aᵀ if A is wide and else A, so that BᵀB is the smaller of A Aᵀ and AᵀA: B v and Bᵀv.
   Vector outward(const Vector& v) { return product(v, is_wide_); }
   Vector inward(const Vector& v) { return product(v, !is_wide_); }
   Vector product(const Vector& v, bool is_transposed);
+  Vector probe(Random& random);
   void extend();
   double mean_s(const Rule& rule, const Array& inverse) const;
   double tau(const Rule& rule, double d, double noise) const;
@@ -44,13 +42,13 @@ class Spectrum {
   const double n_live_;
   const bool is_wide_;
   const double order_;  // of BᵀB
-  // Lanczos's last two vectors, and its tridiagonal matrix.
-  Vector ahead_, behind_;
-  std::vector<double> diagonal_, beside_;
-  Rule rule_, coarser_;
-  bool is_complete_ = false, is_resolved_ = true;
-  Index n_steps_ = 1;  // of conjugate gradients. It never falls, or passing could cycle.
+  // The share of the rows that are no observations (rank.hpp), if A is wide.
+  const double lost_;
   Index n_products_ = 0;
+  Lanczos lanczos_;
+  Rule rule_, coarser_;
+  bool is_resolved_ = true;
+  Index n_steps_ = 1;  // of conjugate gradients. It never falls, or passing could cycle.
 };
 
 }  // namespace icrfast

@@ -67,7 +67,7 @@ class Tableau {
   Matrix D_;  // laid out as the pool's diagonal blocks, and current on and above each diagonal
   double loss_;
   Ranges ranges_;  // of the pool's columns, once it is held
-  mutable Elimination work_;
+  mutable Elimination work_{pool().regression().runtime()};
 };
 
 }  // namespace icrfast::blocks

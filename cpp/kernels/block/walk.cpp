@@ -28,7 +28,7 @@ double Walk::rivalled_energy() const {
   const Vector energies =
       Vector::NullaryExpr(count(members), [&](Index i) { return tableau_.energy(members[i]); });
   const Structure& structure = tableau_.pool().regression().structure();
-  return kRivalledShare * Scales(energies, structure.value_runs(tableau_.support())).typical_energy;
+  return icrfast::rivalled_energy(energies, structure.value_runs(tableau_.support()));
 }
 
 bool Walk::add_and_drop() {

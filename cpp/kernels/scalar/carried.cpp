@@ -23,7 +23,7 @@ Tableau& CarriedTableau::at(const Prior& prior, const Indices& pool, const Facto
   tableau_ = {};
   tableau_ = {regression_, prior, pool, fit, method};
   if (is_sound) pool_ = pool;
-  lam_ = prior.lam;
+  lam_ = prior.lam, lam_terms_ = prior.lam_terms;
   first_objective_ = fit.objective;
   // Sweeps go through the Gram matrix, so a tableau made from a basis is good for one move.
   most_sweeps_ = method == Method::kGram ? kMostSweeps + 2 * fit.x.size() : 1;

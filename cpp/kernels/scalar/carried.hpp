@@ -22,7 +22,8 @@ class CarriedTableau {
   Tableau tableau_;
   Indices pool_;  // Empty if the tableau cannot be carried on.
   PerColumn lam_ = PerColumn::constant(0);
-  double first_objective_ = 0;  // when it was built
+  std::shared_ptr<const Vector> lam_terms_;  // kept, so that no other λ can get their address
+  double first_objective_ = 0;               // when it was built
   Index most_sweeps_ = 0;
 };
 

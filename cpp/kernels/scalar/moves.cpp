@@ -96,8 +96,8 @@ class Walker {
                  c = std::sqrt(std::max(inside_.maxCoeff(), 0.0));
     const double least_fee = entry_fee_.minCoeff();
 
-    const Scales scales(take(tableau_.value, tableau_.members).cwiseAbs2(), Runs(tableau_.k()));
-    const double large = kRivalledShare * scales.typical_energy;
+    const double large =
+        rivalled_energy(take(tableau_.value, tableau_.members).cwiseAbs2(), Runs(tableau_.k()));
     for (Index slot = 0; slot < tableau_.k(); ++slot) {
       const Index row = tableau_.members[slot];
       if (tableau_.rho[row] == 0) continue;

@@ -7,15 +7,23 @@ import numpy as np
 from icrfast._arguments.bounds import NONNEG, UNBOUNDED
 from icrfast._arguments.penalties import odds, paper_slab
 
-FORMAT = 3
+FORMAT = 4
 
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
     if state["format"] > FORMAT:
         raise ValueError("this Result was stored by a later icrfast; upgrade to open it")
-    for migrate in (_from_format_1, _from_format_2)[state["format"] - 1 :]:
+    for migrate in (_from_format_1, _from_format_2, _from_format_3)[state["format"] - 1 :]:
         state = migrate(state)
     return state
+
+
+def _from_format_3(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 3 has doubt with no reason, and a slab that never follows the norms."""
+    record = dict(state["record"])
+    record["doubt"] = -record.pop("doubtful").astype(np.int8)
+    n = len(record["doubt"])
+    return state | {"format": 4, "record": record | {"power": np.zeros(n), "base_norm": np.ones(n)}}
 
 
 def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:

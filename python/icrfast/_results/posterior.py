@@ -10,18 +10,29 @@ from icrfast._arguments import checks
 from icrfast._arguments.checks import Array, PerColumn
 from icrfast._arguments.layout import Layout
 from icrfast._matrices.base import Surveys
-from icrfast._result import warn_of
+from icrfast._result import ConvergenceWarning, warn_of
 from icrfast._results.lazy import lazy
 from icrfast._results.record import OUT_OF_RANGE, Indices
 from icrfast._results.summary import Summary, Verdict
 
-_FORMAT = 1
-_DOUBTS = {
-    Verdict.CHAINS_DISAGREE: "the sampler's chains disagree{}, so the probabilities are rough",
-    Verdict.UNSETTLED: "message passing did not settle{}, so the posterior is rough",
-    Verdict.DIVERGED: "message passing diverged{}, so the posterior is not to be used",
-    Verdict.ALIKE_COLUMNS: "A has columns too alike for message passing{}, so it may be too sure",
+_FORMAT = 2
+_SURE = 0.9  # an inclusion
+_CAUSES = {
+    Verdict.CHAINS_DISAGREE: "the sampler's chains disagree{}",
+    Verdict.UNSETTLED: "message passing did not settle{}",
+    Verdict.DIVERGED: "message passing diverged{}",
+    Verdict.ALIKE_COLUMNS: "A has columns too alike for message passing{}",
+    Verdict.DENSE: "ridge regression predicts better than any sparse x{}",
+    Verdict.DEADLINE: "posterior reached time_limit before converging{}",
 }
+_ROUGH = {key: f"{cause}, so std and inclusion are rough" for key, cause in _CAUSES.items()}
+_BAD = {key: f"{cause}, and the mean may be far off" for key, cause in _CAUSES.items()}
+
+
+class RoughWarning(ConvergenceWarning):
+    """A posterior's `std` and `inclusion` are rough, though its mean can be used."""
+
+    __module__ = "icrfast"
 
 
 class Posterior:
@@ -45,7 +56,11 @@ class Posterior:
     method : "sampling" or "passing"
         The engine that gave this answer. `icrfast.reference.posterior` reports "enumeration".
     converged : bool
-        False if that engine cannot vouch for it. A `ConvergenceWarning` then says why.
+        False if that engine cannot vouch for `std` and `inclusion`. A warning then says why.
+    doubtful : bool
+        Whether the mean may be far off. If the engine failed, that makes its warning a plain
+        `ConvergenceWarning` and not a `RoughWarning`. If it converged there is no warning: one
+        column that may be in or out has more variance than all the sure ones together.
     """
 
     __module__ = "icrfast"
@@ -89,12 +104,21 @@ class Posterior:
     def converged(self) -> Any:
         return self._numbers(self._summary["verdict"] == Verdict.CONVERGED)
 
+    @lazy
+    def doubtful(self) -> Any:
+        std = self._rows(self._summary["std"])
+        is_sure = self._rows(self._summary["inclusion"]) > _SURE
+        of_sure = np.hypot.reduce(np.where(is_sure, std, 0), axis=1)
+        hinges = np.where(is_sure, 0, std).max(axis=1) > of_sure
+        has_converged = self._summary["verdict"] == Verdict.CONVERGED
+        return self._numbers(self._summary["doubtful"] | has_converged & hinges)
+
     def credible_sets(self, level: float = 0.95) -> list[Any]:
         """Small sets of alike columns, each holding a non-zero with probability `level` or more.
 
         The sets are disjoint, and any two columns of one have a cosine of 0.5 or more. A column
         that is sure by itself is a set of one, and passing finds no others. With `groups`, a set is
-        the columns of one group or of several alike ones.
+        the columns of one group or of several alike ones. A set may hold more than one non-zero.
 
         Returns
         -------
@@ -113,11 +137,12 @@ class Posterior:
         labels = self._layout.labels if self._layout.has_blocks else None
         if labels is not None:
             is_sure = is_sure[np.unique(labels, return_index=True)[1]]
-        sets = list(np.flatnonzero(is_sure)[:, None])
+        sets, is_taken = list(np.flatnonzero(is_sure)[:, None]), is_sure
         for first, end in pairwise(starts):
             members = index[first : first + 1 + np.searchsorted(coverage[first:end], level)]
-            if coverage[end - 1] >= level and not is_sure[members].any():
+            if coverage[end - 1] >= level and not is_taken[members].any():
                 sets.append(np.sort(members))
+                is_taken[members] = True
         if labels is not None:
             sets = [np.flatnonzero(np.isin(labels, groups)) for groups in sets]
         return sorted(sets, key=lambda members: members[0])
@@ -142,11 +167,14 @@ class Posterior:
     def __repr__(self) -> str:
         n, p = (inclusion := self._inclusion_by_column()).shape
         size = f"about {inclusion.sum() / n:.1f} of {p} non-zero"
+        n_doubtful = np.sum(self.doubtful)
         if self._is_batch:
-            return f"Posterior({n} signals, {size} on average, {np.sum(self.converged)} converged)"
+            counts = f"{np.sum(self.converged)} converged"
+            doubt = f", {n_doubtful} doubtful" if n_doubtful else ""
+            return f"Posterior({n} signals, {size} on average, {counts}{doubt})"
         return (
             f"Posterior({size}, sigma={self.sigma:.3g}, method={self.method!r}, "
-            f"converged={self.converged})"
+            f"converged={self.converged}{', doubtful=True' if n_doubtful else ''})"
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -163,6 +191,8 @@ class Posterior:
         if state["format"] > _FORMAT:
             raise ValueError("this Posterior was stored by a later icrfast; upgrade to open it")
         self._summary, self._kappa = state["summary"], state["kappa"]
+        if state["format"] == 1:  # It has no `doubtful`, and called only a divergence bad.
+            self._summary["doubtful"] = self._summary["verdict"] == Verdict.DIVERGED
         self._layout, self._is_batch = Layout(**state["layout"]), state["is_batch"]
         self._surveys = {}
 
@@ -171,4 +201,5 @@ def vet(summary: Summary) -> None:
     """Raise if x is out of range, and warn of each signal that did not converge."""
     if not (np.isfinite(summary["mean"]).all() and np.isfinite(summary["std"]).all()):
         raise ValueError(OUT_OF_RANGE)
-    warn_of(summary["verdict"], _DOUBTS)
+    warn_of(summary["verdict"] * summary["doubtful"], _BAD)
+    warn_of(summary["verdict"] * ~summary["doubtful"], _ROUGH, RoughWarning)

@@ -29,6 +29,30 @@ class Stop(IntEnum):
     DEADLINE = 4
 
 
+# The reasons for doubt, in the order of the core's Doubt. The last is for releases that kept none.
+DOUBTS = (
+    None,
+    "unfinished",
+    "alike columns in an operator",
+    "noise grows with the signal",
+    "not sparse",
+    "too weak or too dense",
+    "signal left in the residual",
+    "near copies",
+    "a tangled support",
+    "a marginal column",
+    "no reason was stored",
+)
+# A slab follows the norms of the columns only up to this factor, as in the core.
+WIDEST_TILT = 1e30
+
+
+def slab_scales(norms: Array, power: float | Array, reference: float | Array) -> Array:
+    """How the variance of x_j ‖a_j‖ follows ‖a_j‖. It does not, at the power 0."""
+    with np.errstate(over="ignore"):
+        return np.clip((norms / reference) ** (2 * power), 1 / WIDEST_TILT, WIDEST_TILT)
+
+
 class _OfBlocks(TypedDict, total=False):
     # With blocks, this replaces rho_offset and rho_terms. Each signal has one price, or one for
     # each group. If nothing was estimated, all signals share the first one's.
@@ -43,13 +67,16 @@ class Record(_OfBlocks):
     history: tuple[Indices, Array, Array, Indices]  # starts, objective, step, support size
     objective: Array
     stop: NDArray[np.int8]
-    # The estimates, which mean nothing if rho was known. lam is relative_lam times ‖a_j‖².
+    # The estimates, which mean nothing if rho was known.
     sigma: Array
+    # lam_j is relative_lam ‖a_j‖² / slab_scales(‖a_j‖, power, base_norm).
     relative_lam: Array
+    power: Array
+    base_norm: Array
     kappa: Array
     # rho_j is max(0, rho_offset + rho_terms[j]) times sigma², or times 1 if rho was given.
     rho_offset: Array
-    doubtful: NDArray[np.bool_]
+    doubt: NDArray[np.int8]  # a place in DOUBTS
     route: list[str]  # the names of the stages, with spaces between them
     start: list[str]  # the name of the start that won
 

@@ -21,6 +21,8 @@ class Verdict(IntEnum):
     UNSETTLED = 2
     DIVERGED = 3
     ALIKE_COLUMNS = 4
+    DENSE = 5
+    DEADLINE = 6
 
 
 class Summary(TypedDict):
@@ -31,8 +33,10 @@ class Summary(TypedDict):
     sigma: Array
     kappa: Array  # which means nothing if kappa was given
     verdict: NDArray[np.int8]
+    doubtful: NDArray[np.bool_]
     method: list[str]
     # For each signal, its sets of alike columns, or of groups if there are blocks. A value is the
-    # probability that its column or an earlier one of the set is not zero.
+    # probability that its column or an earlier one of the set is not zero. Where two sets overlap,
+    # the earlier one is preferred.
     sets: list[Columns]
     draws: list[Columns]  # of each signal's x, if it was sampled and they were asked for

@@ -19,7 +19,7 @@ from icrfast._encoding import decode_record, encode, encode_penalties, encode_x,
 from icrfast._process.host import Call
 from icrfast._result import Result, vetted
 from icrfast._results.posterior import Posterior
-from icrfast._results.record import Columns, Record, joined
+from icrfast._results.record import DOUBTS, Columns, Record, joined
 from icrfast._results.state import State, state_of
 from icrfast.reference._dense import real_form, real_signals, unit_columns
 from icrfast.reference._elastic_net import are_dependent, elastic_net
@@ -137,7 +137,7 @@ def weighted_elastic_net(
 
 def _report(layout: Layout, model: Model, recovery: Recovery) -> Record:
     """The record of one signal, in the caller's units."""
-    X, estimate, last, history, stop, doubtful = recovery
+    X, estimate, last, history, stop, doubt = recovery
     problem, y_unit = model.problem(estimate), model.y_unit
     f, step, size = np.reshape(history, (-1, 3)).T
     # An entry on a bound gets exactly the value of the caller's bound.
@@ -153,10 +153,12 @@ def _report(layout: Layout, model: Model, recovery: Recovery) -> Record:
         stop=np.array([stop], np.int8),
         sigma=np.array([np.sqrt(estimate.noise) * y_unit * problem.Y.any()]),
         relative_lam=np.array([estimate.lam]),
+        power=np.array([estimate.tilt.power]),
+        base_norm=np.array([estimate.tilt.reference]),
         kappa=np.array([estimate.kappa]),
         rho_offset=np.zeros(1),
         prices=[_as_reported(layout, model, model.prices(estimate))],
-        doubtful=np.array([doubtful]),
+        doubt=np.array([DOUBTS.index(doubt)], np.int8),
         route=["icr"],
         start=["icr"],
     )

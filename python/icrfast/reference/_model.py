@@ -13,9 +13,24 @@ import numpy as np
 
 from icrfast._arguments.checks import Array
 from icrfast._arguments.penalties import Penalties, odds, paper_slab
-from icrfast._results.record import Indices
+from icrfast._results.record import Indices, slab_scales
 from icrfast.reference._problem import LEAST_RSS, WIDEST, Problem, Support, unit_problem
 from icrfast.reference._refine import DEPENDENT, block_grams, factor, fit
+
+
+class Tilt(NamedTuple):
+    """In unit scale, the slab's variance follows s_j = (‖a_j‖ / reference)^(2 power).
+
+    At the power 0 it has no units. At 1 it is the same for every x_j in A's own units, and above
+    that a faint column has a small coefficient too.
+    """
+
+    power: float = 0.0
+    reference: float = 1.0
+
+    def times(self, factor: float) -> "Tilt":
+        """The tilt whose s_j are so many times as large."""
+        return Tilt(self.power, self.reference / factor ** (0.5 / self.power))
 
 
 class Estimate(NamedTuple):
@@ -25,6 +40,7 @@ class Estimate(NamedTuple):
     lam: float = 1.0  # the ridge: σ² over the mean square of all non-zeros
     typical_lam: float = 1.0  # the λ in ρ: σ² over the typical variance
     kappa: float = 0.5
+    tilt: Tilt = Tilt()  # λ_j is lam / s_j
 
 
 def typical_variance(problem: Problem, X: Array) -> tuple[float, float, float]:
@@ -99,8 +115,17 @@ class Model:
         given, sigma = self.given, math.sqrt(estimate.noise)
         if given.is_complete:
             sigma = min(max((given.sigma or 1) / self.y_unit, 1e-300), 1e300)
-        lam = self.lam + (estimate.lam if given.lam is None else 0)
+        lam = self.lam + (estimate.lam / self.scales(estimate.tilt) if given.lam is None else 0)
         return self.unridged._replace(lam=lam, rho=self.prices(estimate) * sigma * sigma)
+
+    def scales(self, tilt: Tilt) -> Array:
+        return slab_scales(self.norms, *tilt)
+
+    def tilt_around(self, X: Array, power: float) -> Tilt:
+        """The tilt under which the rows that X uses have a mean s_j of 1."""
+        used = X.any(axis=1)
+        tilt = Tilt(power, self.norms[used].max())
+        return tilt.times(1 / self.scales(tilt)[used].mean())
 
     def to_caller(self, X: Array) -> Array:
         return np.where(X != 0, X * (self.y_unit / self.norms), 0)
@@ -114,7 +139,7 @@ class Model:
         """σ² = RSS / n (q - rank)"""
         return max(self.unridged.loss(X), LEAST_RSS) / X.shape[1] / max(self.q - self.rank(X), 1)
 
-    def estimate(self, S: Support) -> Estimate:
+    def estimate(self, S: Support, power: float = 0) -> Estimate:
         """σ², λ = σ² / mean x², and κ as the share of blocks in use, from least squares on S."""
         given, unridged = self.given, self.unridged
         if given.is_complete:
@@ -131,14 +156,19 @@ class Model:
             float(np.sum(Z**2)) / rank / n for Z in (X, unridged.Y - unridged.residual(X))
         )
         wide = self._capped(noise, of_x, k, typical_variance(unridged, X)[0])
-        if not of_x > 4 * of_fit > 0:
+        narrow = self._capped(noise, of_fit, k)
+        energies = np.sort(unridged.sums(X**2))[-k:]
+        if energies[k - 1 - k // 4] > 12 * energies[k // 4] and k >= 4:
+            # X fades away, so the blocks that are left out may well be non-zero too.
+            wide, narrow = (one._replace(kappa=min(k / len(S), 0.8)) for one in (wide, narrow))
+        if power:  # The support's mean s_j is 1, or else the one that makes X likeliest.
+            tilt = self.tilt_around(X, power)
+            fitted = tilt.times(np.sum(X**2 / self.scales(tilt)) / np.sum(X**2))
+            wide, narrow = wide._replace(tilt=fitted), narrow._replace(tilt=tilt)
+        elif not of_x > 4 * of_fit > 0:
             return wide
         # Large coefficients that cancel may only be fitting noise, so ‖A X‖² may size the slab.
-        return min(wide, self._capped(noise, of_fit, k), key=lambda one: self._score_on(S, one))
-
-    def _score_on(self, S: Support, estimate: Estimate) -> float:
-        problem = self.problem(estimate)
-        return self.score(problem, fit(problem, S))
+        return min(wide, narrow, key=lambda one: self.score(one, fit(self.problem(one), S)))
 
     def _capped(self, noise: float, variance: float, k: int, ratio: float = 1) -> Estimate:
         """A slab narrower than the noise could not be told from the spike, so λ is at most 1.
@@ -151,8 +181,9 @@ class Model:
             noise, lam, max(lam, min(lam * ratio, 0.03)), min(k / len(self.unridged.rho), 0.5)
         )
 
-    def score(self, problem: Problem, X: Array) -> float:
+    def score(self, estimate: Estimate, X: Array) -> float:
         """f if the model is complete, and else -2 log p(Y, support). Lower is better."""
+        problem, scales = self.problem(estimate), self.scales(estimate.tilt)
         if self.given.is_complete:
             return problem.objective(X)
         S, n, loss = problem.support(X), X.shape[1], max(problem.loss(X), LEAST_RSS)
@@ -160,17 +191,20 @@ class Model:
         used = problem.columns(S)
         pivots = factor(problem, used, 1 / WIDEST)[1].diagonal() ** 2
         log_det = float(np.log(pivots / np.maximum(problem.lam[used, 0], 1 / WIDEST)).sum())
-        gain = typical_variance(problem, X)[2] if self.given.lam is None else 0
-        return misfit + n * log_det - gain + self._support_score(S)
+        gain = typical_variance(problem, X / scales**0.5)[2] if self.given.lam is None else 0
+        # A slab under the noise cannot show in Y, so its column is no candidate for a support.
+        tilted, flat = (np.sum(1 - (1 + s / estimate.lam) ** -0.5) + 1 for s in (scales, scales**0))
+        return misfit + n * log_det - gain + self._support_score(S, min(tilted / flat, 1))
 
-    def _support_score(self, S: Support) -> float:
+    def _support_score(self, S: Support, visible_share: float) -> float:
         """-2 log p(S). All sizes are equally likely, and a given κ only ranks the blocks."""
         kappa = np.full(len(S), 0.5 if self.given.kappa is None else self.given.kappa)
         is_undecided = (kappa > 0) & (kappa < 1)
         if not (chosen := kappa[is_undecided & S]).size:
             return 0.0
         # log C(p, k), to within log k.
-        p, k = int(is_undecided.sum()), len(chosen)
+        k = len(chosen)
+        p = k + int(visible_share * (is_undecided.sum() - k))
         log_choose = k * math.log(p / k) - (p - k) * math.log1p(-k / p) if k < p else 0.0
         mean_odds = odds(float(kappa[is_undecided].mean()))
         return 2 * log_choose + float(np.sum(odds(chosen) - mean_odds))

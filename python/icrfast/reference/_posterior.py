@@ -118,6 +118,7 @@ def _sum(A: Array, Y: Array, labels: Indices, given: Penalties) -> Summary:
         "sigma": np.array([sigma]),
         "kappa": kappa[:1],
         "verdict": np.array([Verdict.CONVERGED], np.int8),
+        "doubtful": np.array([False]),
         "method": ["enumeration"],
         "sets": [nothing],
         "draws": [nothing],

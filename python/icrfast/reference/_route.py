@@ -33,7 +33,7 @@ class Recovery(NamedTuple):
     last: Iterate
     history: list[tuple[float, float, int]]  # f in unit scale, the step in the caller's, and k
     stop: Stop = Stop.MAX_ITER
-    doubtful: bool = False
+    doubt: str | None = None
 
 
 def recover(
@@ -65,7 +65,7 @@ def recover(
         entry = problem.objective(X), step, int(problem.support(X)[problem.labels].sum())
         now = Recovery(X, estimate, last, [*now.history, entry])
         if watch(now):
-            return now._replace(stop=Stop.CALLBACK, doubtful=is_doubtful(model, problem, X))
+            return now._replace(stop=Stop.CALLBACK, doubt=find_doubt(model, problem, X))
         if len(now.history) > 1 and is_close:
             now = now._replace(stop=Stop.CONVERGED)
             break
@@ -78,7 +78,8 @@ def recover(
     if time.monotonic() >= deadline:
         points, now = [*points, incumbent().X], now._replace(stop=Stop.DEADLINE)
     X = min(points, key=problem.objective)
-    return now._replace(X=X, doubtful=now.stop == Stop.DEADLINE or is_doubtful(model, problem, X))
+    doubt = "unfinished" if now.stop == Stop.DEADLINE else find_doubt(model, problem, X)
+    return now._replace(X=X, doubt=doubt)
 
 
 def find_incumbent(model: Model, warm: Indices, deadline: float) -> Answer:
@@ -101,25 +102,42 @@ def find_incumbent(model: Model, warm: Indices, deadline: float) -> Answer:
         if not answer.score < incumbent.score:
             break
         incumbent = answer
-    return incumbent
+    return incumbent if model.given.lam is not None else try_tilts(model, incumbent, deadline)
 
 
-def alternate(model: Model, S: Support, deadline: float) -> Answer:
+def try_tilts(model: Model, untilted: Answer, deadline: float) -> Answer:
+    """The slab stays free of units, unless a column is faint and the score is decisive."""
+    is_live = model.norms > 0
+    if not untilted.X.any() or model.norms.max() <= 3 * model.norms[is_live].min():
+        return untilted
+    if untilted.estimate.lam < 1e-4 * model.scales(model.tilt_around(untilted.X, 1))[is_live].min():
+        return untilted
+    leader = untilted
+    for power in (1, 2, 4):
+        answer = alternate(model, model.unridged.support(leader.X), deadline, power)
+        if answer.score < leader.score - 1:
+            leader = answer
+        if leader is untilted:
+            break
+    return leader if leader.score < untilted.score - 10 else untilted
+
+
+def alternate(model: Model, S: Support, deadline: float, power: float = 0) -> Answer:
     """Estimates and refines in turn, until the support holds or the score stops falling."""
-    if not model.given.is_complete:
+    if not (model.given.is_complete or power):
         # The first turn has no estimated ridge, which would keep out large entries that cancel.
         # Blocks that fit the noise would lower σ and so stay in, so it keeps the significant ones.
         first = model.problem(model.estimate(S))._replace(lam=model.lam)
         S = significant(model, first.support(refine(first, S, deadline)), first.rho == 0)
     best = None
     while True:
-        problem = model.problem(estimate := model.estimate(S))
+        problem = model.problem(estimate := model.estimate(S, power))
         X = refine(problem, S, deadline)
         holds = model.given.is_complete or np.array_equal(problem.support(X), S)
         # In a near tie, prefer the answer whose estimates come from its own support.
         # Wrong supports of over half the rows fit well, so those must gain 1 per observation.
         handicap = model.q * X.shape[1] * (is_large(model, X) and not model.given.is_complete)
-        answer = Answer(X, estimate, model.score(problem, X) + (not holds) + handicap)
+        answer = Answer(X, estimate, model.score(estimate, X) + (not holds) + handicap)
         if best is not None and not answer.score < best.score:
             return best
         if holds:
@@ -153,15 +171,14 @@ def is_large(model: Model, X: Array) -> bool:
     return 2 * model.rank(X) > model.q and len(X) > model.q
 
 
-def is_doubtful(model: Model, problem: Problem, X: Array) -> bool:
-    """Whether other supports may explain Y as well, or one swap costs under 4σ²."""
+def find_doubt(model: Model, problem: Problem, X: Array) -> str | None:
+    """Why other supports may explain Y as well: chance explains this one, or a swap is cheap."""
     is_priced = (problem.rho > 0) & (problem.rho < np.inf)
     chosen = np.flatnonzero(problem.support(X) & is_priced).tolist()
     if not chosen:
-        return bool(is_priced.any()) and problem.loss(X) > LEAST_RSS
+        return "too weak or too dense" if is_priced.any() and problem.loss(X) > LEAST_RSS else None
     prices, noise = Prices(problem, X), model.noise(X)
-    return (
-        is_large(model, X)
-        or not significant(model, prices.S, problem.rho == 0)[chosen].all()
-        or any(prices.drops[h] + prices.adds(h).min() < 4 * noise for h in chosen)
-    )
+    if is_large(model, X) or not significant(model, prices.S, problem.rho == 0)[chosen].all():
+        return "too weak or too dense"
+    has_rival = any(prices.drops[h] + prices.adds(h).min() < 4 * noise for h in chosen)
+    return "near copies" if has_rival else None

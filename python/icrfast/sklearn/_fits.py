@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Array, PerColumn
 from icrfast._arguments.layout import Layout
 from icrfast._result import Result
+from icrfast._results.posterior import Posterior
+from icrfast._results.record import joined
 from icrfast._results.summary import Summary
 
 
@@ -18,6 +20,7 @@ class Fit(NamedTuple):
     coef: Array
     support: NDArray[np.bool_]
     sigma: float | None
+    answer: Any  # the Result or Posterior, which the targets of one call share
     n_iter: int | None = None
     inclusion: Array | None = None
     # A sparse matrix with a draw of the coefficients in each column, or else their variances.
@@ -27,19 +30,32 @@ class Fit(NamedTuple):
 def fits_of_result(result: Result) -> list[Fit]:
     n = result.x.shape[1]
     sigmas, n_iters = (np.broadcast_to(one, n) for one in (result.sigma, result.n_iter))
-    return list(map(Fit, result.x.T, result.gamma.T, sigmas, n_iters))
+    return list(map(Fit, result.x.T, result.gamma.T, sigmas, [result] * n, n_iters))
 
 
-def fits_of_summary(summary: Summary, layout: Layout) -> list[Fit]:
+def fits_of_summary(summary: Summary, kappa: PerColumn | None, layout: Layout) -> list[Fit]:
     n_joint, fits = layout.n_joint or 1, []
+    answer = Posterior({**summary, "draws": []}, kappa, layout, not layout.n_joint)
     for i, (starts, index, value) in enumerate(summary["draws"]):
         draws = sparse.csc_array((value, index, starts), shape=(layout.size, len(starts) - 1))
+        sigma = summary["sigma"][i]
         for target in range(n_joint):
             own = slice(i * layout.size + target, (i + 1) * layout.size, n_joint)
             spread = draws[target::n_joint] if draws.shape[1] else summary["std"][own] ** 2
             mean, inclusion = summary["mean"][own], summary["inclusion"][own]
-            fits.append(Fit(mean, inclusion > 0.5, summary["sigma"][i], None, inclusion, spread))
+            fits.append(Fit(mean, inclusion > 0.5, sigma, answer, None, inclusion, spread))
     return fits
+
+
+def answer_of(fits: list[Fit], is_batch: bool) -> Result | Posterior:
+    """One answer for all targets, from the calls that solved them."""
+    answers = list({id(fit.answer): fit.answer for fit in fits}.values())
+    first = answers[0]
+    if isinstance(first, Result):
+        record, shared = joined([one._record for one in answers]), (first._norms, first._rho_terms)
+        return Result(record, shared, first._given, first._layout, is_batch, {})
+    summary = joined([one._summary for one in answers])
+    return Posterior(summary, first._kappa, first._layout, is_batch)
 
 
 def variance_along(X: Any, centre: Array, spread: Any) -> Array:

@@ -13,6 +13,7 @@ from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.checks import Array
 from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.penalties import check_penalties
+from icrfast._arguments.settings import check_time_limit
 from icrfast._icr import icr
 from icrfast._matrices import Matrix, as_matrix
 from icrfast._posterior import summarise
@@ -20,7 +21,7 @@ from icrfast._results.posterior import vet
 from icrfast._search import search
 from icrfast._signals import check_signals
 from icrfast.sklearn._centring import least_squares_rows
-from icrfast.sklearn._fits import Fit, fits_of_result, fits_of_summary, variance_along
+from icrfast.sklearn._fits import Fit, answer_of, fits_of_result, fits_of_summary, variance_along
 from icrfast.sklearn._observations import n_observations
 from icrfast.sklearn._samples import Samples, distinct_samples
 
@@ -60,7 +61,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         on hard problems. "posterior" averages over all sets, which predicts best on noisy data. It
         takes no `rho`.
     time_limit : float, optional
-        The seconds of each search. By default the effort is fixed.
+        The seconds of each call of "search" or "posterior". By default the effort is fixed.
     random_state : int, RandomState or None
         The seed of "search" and "posterior".
     n_threads : int, optional
@@ -78,6 +79,9 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         The standard deviation of the noise in a sample of weight 1.
     n_iter_ : int, ndarray of shape (n_targets,), or None for "posterior"
         The number of ICR iterations.
+    result_ : icrfast.Result, or icrfast.Posterior for "posterior"
+        The solver's own answer, with `doubtful` and `converged`. A 2-D y gives a batch, unless
+        `joint` is true.
     n_features_in_ : int
     feature_names_in_ : ndarray of str, if X has names
 
@@ -166,6 +170,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.coef_, self.intercept_ = coef[target], intercept.astype(X.dtype)[target]
         self.sigma_, self.n_iter_ = gathered("sigma"), gathered("n_iter")
         self.inclusion_ = gathered("inclusion")
+        self.result_ = answer_of(fits, targets.ndim == 2 and not self.joint)
         self.support_ = self.coef_ != 0 if self.inclusion_ is None else gathered("support")
         if self.inclusion_ is not None:
             # The intercept is a mean of the samples, so it adds 1 / Σ weights of σ² to a variance.
@@ -205,26 +210,29 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         # With more features than distinct rows, any y can be fitted exactly. Counting repeats as
         # evidence would then drive σ to zero, so they affect only the σ that is reported.
         n_counted = weights.sum() if samples.are_counts and A.p <= q else q
-        fits = solve(Y, n_counted)
         if self.sigma is not None or self.rho is not None:
-            return fits
+            return solve(Y, n_counted)
         if samples.are_counts:
+            fits = solve(Y, n_counted)
             for i, fit in enumerate(fits):
                 freedom = max(n_counted - fit_intercept - fit.support.sum(), 1)
                 share = freedom / (freedom + weights.sum() - n_counted)
                 fits[i] = fit._replace(sigma=fit.sigma * np.sqrt(share))
             return fits
-        for part in [slice(None)] if self.joint else [slice(i, i + 1) for i in range(len(fits))]:
+        fits = []
+        for part in [slice(None)] if self.joint else [slice(i, i + 1) for i in range(Y.shape[1])]:
             n: float = q
+            own = solve(Y[:, part], n)
             for _ in range(_MOST_RECOUNTS):
-                pairs = zip(samples.Y.T[part], fits[part], strict=True)
+                pairs = zip(samples.Y.T[part], own, strict=True)
                 counts = [
                     n_observations(samples, y, fit.support, fit_intercept) for y, fit in pairs
                 ]
                 last, n = n, float(np.mean(counts))
                 if abs(n - last) < 0.5:
                     break
-                fits[part] = solve(Y[:, part], n)
+                own = solve(Y[:, part], n)
+            fits += own
         return fits
 
     def _solve(self, A: Matrix, Y: Array) -> list[Fit]:
@@ -240,18 +248,20 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         blocks: dict[str, Any] = {"groups": self.groups, "joint": self.joint}
         if method == "icr":
             return fits_of_result(icr(A, Y, **prior, **blocks, n_threads=self.n_threads))
-        effort: dict[str, Any] = {"seed": self._draw_seed(), "n_threads": self.n_threads}
+        effort: dict[str, Any] = {
+            "seed": self._draw_seed(),
+            "time_limit": check_time_limit(self.time_limit),
+            "n_threads": self.n_threads,
+        }
         if method == "search":
-            return fits_of_result(
-                search(A, Y, **prior, **blocks, **effort, time_limit=self.time_limit)
-            )
+            return fits_of_result(search(A, Y, **prior, **blocks, **effort))
         require_compatible(posterior=True, rho=self.rho is not None)
         limits = check_bounds(A.p, prior["nonneg"], self.bounds)
         _, layout = check_signals(A, Y, **blocks, bounds=limits)
         given = check_penalties(layout, limits, self.kappa, self.sigma, self.lam, None)
         summary, _ = summarise(A, A, Y, layout, given, "auto", **effort, n_draws=_KEPT_DRAWS)
         vet(summary)
-        return fits_of_summary(summary, layout)
+        return fits_of_summary(summary, given.kappa, layout)
 
     def _draw_seed(self) -> int:
         try:

@@ -1,0 +1,198 @@
+#include "infer/choice.hpp"
+
+#include "data/likeness.hpp"
+#include "infer/chains/sampling.hpp"
+#include "infer/passing/passing.hpp"
+#include "model/ridge.hpp"
+#include "policy.hpp"
+
+namespace icrfast {
+namespace {
+
+// Chains mix slowly over more non-zero coefficients than this, where passing does well.
+constexpr double kManyNonzeros = 64;
+// Chains that disagree may have found several modes, and passing may settle in just one. So it
+// agrees with them only if ‖its mean - theirs‖² is under this share of their total variance.
+constexpr double kMostDisagreement = 0.25;
+// The share of the error of prediction that ridge must save, to replace a usable answer.
+constexpr double kLeastRidgeGain = 0.03;
+// Fewer rows than this say too little of that error to overrule an engine that has converged.
+constexpr double kFewestRows = 30;
+
+// Passing is accurate only with many rows, and sampling is quick only while A is small.
+bool is_large_for_sampling(const Regression& regression) {
+  const double q = double(regression.q()), p = double(regression.p());
+  return q >= 256 && q * p > 2e6 && !regression.is_narrow();
+}
+
+bool agrees(const Summary& passed, const Summary& sampled) {
+  return (passed.x.mean - sampled.x.mean).square().sum() <
+         kMostDisagreement * sampled.x.variance.sum();
+}
+
+// With no column to fit, or nothing for one to explain, x is zero.
+std::optional<Summary> trivial_summary(const Regression& regression, const Hierarchy& hierarchy,
+                                       bool is_sampled) {
+  const Array& offsets = hierarchy.odds_offsets();
+  const bool is_silent = regression.energy() == 0 && hierarchy.learns(kLogNoise);
+  if (!is_silent && (offsets > -kInfinity).any()) return std::nullopt;
+  const Array zeros = Array::Zero(regression.p() * regression.n());
+  const Hyper hyper = hierarchy.guess(1 / hierarchy.n_observations(), 0, 0);
+  return {{{zeros, zeros, (offsets == kInfinity).cast<double>()},
+           hyper,
+           Verdict::kConverged,
+           is_sampled}};
+}
+
+// One support, as if it were sure.
+Summary summary_of(const Regression& regression, const Hierarchy& hierarchy, const Fit& fit,
+                   bool is_sampled) {
+  const Array zeros = Array::Zero(regression.p() * regression.n());
+  const Hyper hyper = hierarchy.guess(regression.noise(fit.rss, fit.rank),
+                                      double(count(fit.support())), fit.x.value.squaredNorm());
+  Summary summary{{zeros, zeros, Array::Zero(regression.n_units())},
+                  hyper,
+                  Verdict::kDeadline,
+                  is_sampled,
+                  true};
+  const Indices places = regression.places_of(fit.support());
+  summary.x.mean(places) = fit.x.value;
+  summary.x.variance(places) = std::exp(hyper[kLogNoise]);
+  summary.x.inclusion(fit.support()) = 1;
+  return summary;
+}
+
+// No unit can be told from the others, so each gets even odds. The variances are those of cavities
+// that share one τ, at which the degrees of freedom are the ridge's.
+Summary summary_of(const Regression& regression, const Hierarchy& hierarchy, const Ridge& ridge) {
+  const Array slabs = ridge.tilt.scales(regression) * ridge.noise / ridge.lam;
+  double low = ridge.noise, high = slabs.sum() / ridge.freedom;
+  while (high > 1.01 * low) {
+    const double tau = std::sqrt(low * high);
+    ((slabs / (slabs + tau)).sum() > ridge.freedom ? low : high) = tau;
+  }
+  const Index n_units = regression.n_units();
+  return {
+      {ridge_mean(regression, ridge), (slabs * low / (slabs + low)).replicate(regression.n(), 1),
+       Array::Constant(n_units, 0.5)},
+      hierarchy.guess(ridge.noise, double(n_units) / 2, 1),
+      Verdict::kDense};
+}
+
+// How badly an answer would predict new rows, on the scale of a score. Generalised cross-validation
+// takes that error to be RSS / (1 - freedom / n)². A draw of x has an RSS of about n σ², which is
+// that of the mean plus `spread` = σ² freedom. So the error is (RSS + spread)² / RSS.
+double prediction_score(const Hierarchy& hierarchy, double rss, double spread) {
+  return hierarchy.n_observations() * std::log(square(rss + std::max(spread, 0.0)) / rss);
+}
+
+class Choice {
+ public:
+  Choice(Regression& regression, const Model& model, const Hierarchy& hierarchy, std::uint64_t seed,
+         const std::function<const Origin&()>& origin)
+      : regression_(regression),
+        model_(model),
+        hierarchy_(hierarchy),
+        seed_(seed),
+        origin_(origin) {}
+
+  std::optional<Summary> best;
+
+  void run(Approach approach) {
+    const bool samples =
+        approach == Approach::kAuto ? suits_sampling() : approach == Approach::kSampling;
+    best = run_engine(samples);
+    if (approach == Approach::kAuto && best->verdict != Verdict::kConverged) {
+      regression_.runtime().poll();
+      Summary other = run_engine(!samples);
+      if (other.verdict != Verdict::kDeadline && replaces(other)) best = std::move(other);
+    }
+    if (approach != Approach::kSampling) consult_ridge();
+  }
+
+ private:
+  // The slab of a faint column is under the noise, so it is non-zero as often as any.
+  bool suits_sampling() const {
+    const auto are_few = [&](const Origin& origin) {
+      const auto& [fit, estimate] = origin;
+      return double(fit.x.size()) <=
+             kManyNonzeros * estimate.tilt.visible_share(regression_, estimate.lam);
+    };
+    return (!is_large_for_sampling(regression_) && are_few(origin_())) ||
+           has_near_copies(regression_, regression_.B().rowwise().norm(), kFewProbes,
+                           decorrelates_groups(regression_, hierarchy_));
+  }
+
+  Summary run_engine(bool samples) const {
+    Random random(seed_, 0);
+    return samples ? sample(regression_, hierarchy_, model_.spans(), origin_().fit, seed_)
+                   : pass_messages(regression_, hierarchy_, random);
+  }
+
+  double score_of(const Summary& summary) const {
+    if (summary.verdict == Verdict::kDiverged) return kInfinity;
+    const double rss = (regression_.y() - regression_.multiply(summary.x.mean)).squaredNorm();
+    const double score =
+        prediction_score(hierarchy_, std::max(rss, kLeastNoiseShare), summary.spread);
+    return std::isnan(score) ? kInfinity : score;
+  }
+
+  // The chains are exact in the long run, so passing must predict clearly better, or confirm them.
+  bool replaces(const Summary& other) const {
+    const Summary &sampled = other.is_sampled ? other : *best,
+                  &passed = other.is_sampled ? *best : other;
+    const double lead = score_of(sampled) - score_of(passed);
+    if (sampled.verdict == Verdict::kConverged) return other.is_sampled;
+    const bool is_better =
+        !passed.is_doubtful && lead > (sampled.is_doubtful ? -kDecisiveScore : kDecisiveScore);
+    const bool confirms = passed.verdict == Verdict::kConverged && agrees(passed, sampled);
+    return (is_better || confirms) != other.is_sampled;
+  }
+
+  // Ridge tells no unit from another, so it must gain something that matters.
+  void consult_ridge() {
+    if (!admits_ridge(model_, regression_) || model_.given().kappa.size() > 0 ||
+        !hierarchy_.graph().is_empty())
+      return;
+    const bool has_converged = best->verdict == Verdict::kConverged;
+    // With a row for each column, the chains can reach the dense x by themselves.
+    const double q = regression_.n_observations();
+    if (has_converged && (q < kFewestRows || (best->is_sampled && double(regression_.p()) < q)))
+      return;
+    if (has_converged && !affords_eigenvalues(regression_) && !has_strong_directions(regression_))
+      return;
+    // Under a tilt the spectrum spans more decades than some dozens of products can resolve.
+    if (hierarchy_.tilt().power > 0 && !affords_eigenvalues(regression_) && !best->is_doubtful)
+      return;
+    const Ridge ridge = fit_ridge(regression_, model_, hierarchy_.tilt().power);
+    const double spread = ridge.noise * ridge.freedom * double(regression_.n());
+    const double lead = score_of(*best) - prediction_score(hierarchy_, ridge.rss, spread);
+    const double least = std::max(kDecisiveScore, kLeastRidgeGain * hierarchy_.n_observations());
+    if (lead > (best->is_doubtful ? 0 : least)) best = summary_of(regression_, hierarchy_, ridge);
+  }
+
+  Regression& regression_;
+  const Model& model_;
+  const Hierarchy& hierarchy_;
+  const std::uint64_t seed_;
+  const std::function<const Origin&()>& origin_;
+};
+
+}  // namespace
+
+Summary infer(Regression& regression, const Model& model, const Hierarchy& hierarchy,
+              Approach approach, std::uint64_t seed, const std::function<const Origin&()>& origin) {
+  if (!hierarchy.graph().is_empty()) approach = Approach::kPassing;
+  const bool may_sample = approach != Approach::kPassing;
+  if (auto trivial = trivial_summary(regression, hierarchy, may_sample)) return *trivial;
+  Choice choice(regression, model, hierarchy, seed, origin);
+  if (regression.runtime().within(std::nullopt, [&] { choice.run(approach); }))
+    return std::move(*choice.best);
+  if (!choice.best) {
+    return summary_of(regression, hierarchy, may_sample ? origin().fit : Fit{{}, 1}, may_sample);
+  }
+  choice.best->verdict = Verdict::kDeadline;
+  return std::move(*choice.best);
+}
+
+}  // namespace icrfast
