@@ -10,6 +10,7 @@ from __future__ import annotations
 import argparse
 
 from benchmarks.gauntlet import report, runs
+from benchmarks.gauntlet.problems import VARIANTS
 from benchmarks.harness.markdown import print_section
 
 
@@ -21,6 +22,12 @@ def main(argv: list[str] | None = None) -> None:
         choices=list(runs.CALLS),
         default=["icr", "posterior"],
         help="bare is icr with the true kappa",
+    )
+    parser.add_argument(
+        "--variant",
+        choices=list(VARIANTS),
+        default="plain",
+        help="; ".join(f"{name}: {meaning}" for name, meaning in VARIANTS.items()),
     )
     parser.add_argument("--draws", type=int, default=300)
     parser.add_argument("--seed", type=int, default=0, help="of the first draw; the others follow")
@@ -36,13 +43,16 @@ def main(argv: list[str] | None = None) -> None:
         parser.error("--draws must be 1 or more, and --seed 0 or more")
 
     earlier = runs.load(args.against) if args.against else {}
-    now = runs.run_calls(args.calls, range(args.seed, args.seed + args.draws), earlier.values())
+    if any((run["variant"] != args.variant).any() for run in earlier.values()):
+        parser.error("--against must be a run of the same --variant")
+    seeds = range(args.seed, args.seed + args.draws)
+    now = runs.run_calls(args.calls, seeds, earlier.values(), args.variant)
     if args.save:
         runs.save(args.save, now)
     for call, run in now.items():
         print_section(f"The gauntlet: {call}", report.breakdown(run, earlier.get(call)))
-        if seeds := run["seed"][run["raised"]].tolist():
-            print(f"**It raised on the seeds {seeds}.** Each counts as a flagged x = 0.\n")
+        if raised := run["seed"][run["raised"]].tolist():
+            print(f"**It raised on the seeds {raised}.** Each counts as a flagged x = 0.\n")
         worst = report.worst_silent_losses(run, args.worst, earlier.get(call))
         print_section(f"The worst silent losses: {call}", worst)
 

@@ -1,14 +1,15 @@
-"""The gauntlet's draws. Each is a function of its seed alone."""
+"""The gauntlet's draws. Each is a function of its seed and its variant alone."""
 
 from __future__ import annotations
 
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.sparse.linalg import aslinearoperator
 
 from benchmarks import matrices
 from benchmarks.matrices import Array, Kind
@@ -17,6 +18,17 @@ ROWS = 60, 160
 COLUMNS_PER_ROW = 0.5, 2, 4
 DENSITY = 0.04, 0.18  # k over min(q, p)
 SIGNAL_OVER_NOISE = 2, 1000  # in amplitude
+GROUP_SIZE = 3
+LARGER = 4  # times as many rows and columns
+
+# Each but the first changes one thing about every draw.
+VARIANTS = {
+    "plain": "a real array",
+    "operator": "A is known only by its products",
+    "groups": f"x comes in groups of {GROUP_SIZE}, and the call is told so",
+    "complex": "A, x and the noise are complex",
+    "large": f"A has {LARGER} times as many rows and columns",
+}
 
 System = tuple[Array, Array, Array]  # A, x0, and noise of unit variance
 
@@ -30,10 +42,20 @@ class Draw(NamedTuple):
     matrix: str
     signal: str
     signal_over_noise: float
+    variant: str
 
     @property
     def k(self) -> int:
         return int(np.count_nonzero(self.x0))
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """What a blind call is given."""
+        return {
+            "A": aslinearoperator(self.A) if self.variant == "operator" else self.A,
+            "y": self.y,
+            "groups": GROUP_SIZE if self.variant == "groups" else None,
+        }
 
 
 def _log_uniform(rng: Generator, low: float, high: float) -> float:
@@ -103,21 +125,34 @@ MATRICES: dict[str, tuple[Kind, Callable[[Generator, Array, Array, Array], Syste
 }
 
 
-def draw(seed: int) -> Draw:
+def _coefficients(rng: Generator, signal: str, k: int, p: int, width: int) -> Array:
+    """The entries of a group are about as large as each other."""
+    values, x0 = SIGNALS[signal](rng, max(k // width, 2), p // width), np.zeros(p // width)
+    x0[rng.choice(len(x0), len(values), replace=False)] = values
+    if width == 1:
+        return x0
+    return np.repeat(x0, width) * _signs(rng, p) * rng.uniform(0.5, 1.5, p)
+
+
+def draw(seed: int, variant: str = "plain") -> Draw:
     """The problem with this seed."""
     rng = np.random.default_rng(seed)
     matrix, signal = str(rng.choice(list(MATRICES))), str(rng.choice(list(SIGNALS)))
-    q = int(rng.integers(*ROWS, endpoint=True))
-    p = round(q * rng.choice(COLUMNS_PER_ROW))
-    k = max(round(rng.uniform(*DENSITY) * min(q, p)), 2)
+    width = GROUP_SIZE if variant == "groups" else 1
+    q = int(rng.integers(*ROWS, endpoint=True)) * (LARGER if variant == "large" else 1)
+    p = round(q * rng.choice(COLUMNS_PER_ROW) / width) * width
+    k = round(rng.uniform(*DENSITY) * min(q, p))
     ratio = _log_uniform(rng, *SIGNAL_OVER_NOISE)
 
-    values, x0 = SIGNALS[signal](rng, k, p), np.zeros(p)
-    x0[rng.choice(p, len(values), replace=False)] = values
+    x0 = _coefficients(rng, signal, k, p, width)
     kind, alter = MATRICES[matrix]
-    A, x0, noise = alter(rng, kind(rng, q, p), x0, rng.standard_normal(q))
+    A, noise = kind(rng, q, p), rng.standard_normal(q)
+    if variant == "complex":
+        A, x0 = A + 1j * kind(rng, q, p), x0 * np.exp(2j * np.pi * rng.random(p))
+        noise = (noise + 1j * rng.standard_normal(q)) / math.sqrt(2)
+    A, x0, noise = alter(rng, A, x0, noise)
     amplitude = float(np.linalg.norm(A @ x0)) / math.sqrt(q)
     if matrix == "offset":
         j = np.argmin(np.abs(x0))
         A[:, j], x0[j] = 1, amplitude * _log_uniform(rng, 10, 1000)
-    return Draw(A, A @ x0 + amplitude / ratio * noise, x0, matrix, signal, ratio)
+    return Draw(A, A @ x0 + amplitude / ratio * noise, x0, matrix, signal, ratio, variant)

@@ -42,11 +42,11 @@ def breakdown(run: Run, earlier: Run | None = None) -> str:
 
 
 def worst_silent_losses(run: Run, n: int, earlier: Run | None = None) -> str:
-    """The n worst, of which ``benchmarks.gauntlet.problems.draw(seed)`` gives each again."""
+    """The n worst, of which ``benchmarks.gauntlet.problems.draw`` gives each again."""
     before = {} if earlier is None else dict(zip(earlier["seed"], ratios(earlier), strict=True))
     losses, rows = run[is_silent_loss(run)], []
     for one in losses[np.argsort(-ratios(losses))[:n]]:
-        seed, problem = one["seed"], draw(one["seed"])
+        seed, problem = one["seed"], draw(one["seed"], one["variant"])
         size = "{} x {}, k = {}".format(*problem.A.shape, problem.k)
         ratio = f"{ratios(one):.1f}" + (f" ({before[seed]:.1f})" if seed in before else "")
         figures = f"{problem.signal_over_noise:.0f}", f"{one['error']:.2g}", ratio

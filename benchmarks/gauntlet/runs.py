@@ -25,6 +25,7 @@ GOOD = 1.2  # and one within this many is good.
 OUTCOME = np.dtype(
     [
         ("seed", np.int64),
+        ("variant", "U20"),
         ("matrix", "U20"),
         ("signal", "U20"),
         ("yardstick", float),
@@ -38,7 +39,7 @@ Run = NDArray[Any]
 
 
 def _icr(problem: Draw, kappa: float | None = None) -> tuple[Array, bool]:
-    result = icrfast.icr(problem.A, problem.y, kappa, n_threads=1)
+    result = icrfast.icr(**problem.arguments, kappa=kappa, n_threads=1)
     return result.x, result.doubtful or not result.converged
 
 
@@ -48,8 +49,8 @@ def _bare(problem: Draw) -> tuple[Array, bool]:
 
 
 def _posterior(problem: Draw) -> tuple[Array, bool]:
-    result = icrfast.posterior(problem.A, problem.y, n_threads=1)
-    return result.mean, not result.converged
+    result = icrfast.posterior(**problem.arguments, n_threads=1)
+    return result.mean, result.doubtful or not result.converged
 
 
 # Each gives its estimate, and whether it flagged it.
@@ -100,18 +101,19 @@ def _answer(call: str, problem: Draw) -> tuple[Array, bool, bool]:
 
 
 def run_calls(
-    calls: Sequence[str], seeds: Iterable[int], earlier: Iterable[Run] = ()
+    calls: Sequence[str], seeds: Iterable[int], earlier: Iterable[Run] = (), variant: str = "plain"
 ) -> dict[str, Run]:
     """The run of each call. A yardstick that an ``earlier`` run has is not computed again."""
     known = {one["seed"]: one["yardstick"] for run in earlier for one in run}
     outcomes: dict[str, list[tuple[Any, ...]]] = {call: [] for call in calls}
     for seed in seeds:
-        problem = draw(seed)
+        problem = draw(seed, variant)
         least = known[seed] if seed in known else yardstick(problem.A, problem.y, problem.x0)
         for call, rows in outcomes.items():
             seconds, (x, *flags) = timed(functools.partial(_answer, call, problem))
             error = relative_error(x, problem.x0) if np.isfinite(x).all() else np.inf
-            rows.append((seed, problem.matrix, problem.signal, least, error, *flags, seconds))
+            kinds = variant, problem.matrix, problem.signal
+            rows.append((seed, *kinds, least, error, *flags, seconds))
     return {call: np.array(rows, OUTCOME) for call, rows in outcomes.items()}
 
 

@@ -41,6 +41,9 @@ def nearest_on_segments(knots: Array, x0: Array) -> Array:
 
 def yardstick(A: Array, y: Array, x0: Array) -> float:
     """The least relative error at any point of the three paths, with columns raw or normalised."""
+    if np.iscomplexobj(A):
+        y, x0 = (np.concatenate([v.real, v.imag]) for v in (y, x0))
+        A = np.block([[A.real, -A.imag], [A.imag, A.real]])
     norms, gain = np.linalg.norm(A, axis=0), LENGTH_OF_Y / np.linalg.norm(y)
     scalings = [np.ones_like(norms)] + ([] if np.allclose(norms, 1) else [norms])
     points = []

@@ -24,7 +24,15 @@ def test_few_answers_lose_to_the_yardstick(call, draws, losses, silent_losses, r
     assert round(score.losses * draws) <= losses
     assert round(score.silent_losses * draws) <= silent_losses
     assert score.ratio < ratio
+
+
+# A share of a few dozen draws would be off by 7 points by chance alone.
+@pytest.mark.slow
+@pytest.mark.parametrize(("call", "draws", "ratio"), [("icr", 300, 1.15), ("posterior", 30, 1.2)])
+def test_most_good_answers_are_not_flagged(call, draws, ratio):
+    score = runs.score(runs.run_calls([call], range(draws))[call])
     assert score.flagged_though_good < 0.25
+    assert score.ratio < ratio
 
 
 def test_a_draw_depends_on_its_seed_alone_and_the_draws_cover_every_kind():
@@ -76,3 +84,10 @@ def test_a_call_that_raises_is_named_and_does_not_end_the_run(monkeypatch, capsy
     monkeypatch.setitem(runs.CALLS, "icr", lambda problem: float("no number"))
     main(["--calls", "icr", "--draws", "2", "--seed", "5"])
     assert "raised on the seeds [5, 6]" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("variant", ["operator", "groups", "complex"])
+def test_no_variant_loses_in_silence(variant):
+    run = runs.run_calls(["icr"], range(6), variant=variant)["icr"]
+    assert not run["raised"].any()
+    assert not runs.is_silent_loss(run).any()
