@@ -79,7 +79,7 @@ inline constexpr double kKickWork = 1.2e7, kMostKicks = 64;
 // Whether a refinement takes so little time that every proposal can have one.
 inline bool is_cheap(const Regression& regression) {
   const double entries = double(regression.q()) * double(regression.p());
-  return !regression.goes_by_products() && !regression.has_dear_columns() &&
+  return regression.has_columns_at_hand() &&
          (regression.p() <= kFewColumns || entries * double(regression.n()) <= kCheapEntries);
 }
 
@@ -123,8 +123,7 @@ inline bool affords_rank(const Regression& regression) {
 // Whether the spectrum of A takes only milliseconds.
 inline bool affords_eigenvalues(const Regression& regression) {
   const auto order = double(std::min(regression.q(), regression.p()));
-  return !regression.goes_by_products() && !regression.has_dear_columns() &&
-         order <= kWidestEigenproblem &&
+  return regression.has_columns_at_hand() && order <= kWidestEigenproblem &&
          order * double(regression.q()) * double(regression.p()) <= 1e3 * kCheapEntries;
 }
 

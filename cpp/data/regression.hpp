@@ -49,6 +49,8 @@ class Regression {
   bool has_dear_columns() const { return dictionary_.has_dear_columns() && !is_narrow(); }
   // Whether A is read by products alone. No column may then be fetched.
   bool goes_by_products() const { return dictionary_.access() != Access::kColumns; }
+  // Neither of those.
+  bool has_columns_at_hand() const { return !has_dear_columns() && !goes_by_products(); }
   const Dictionary& dictionary() const { return dictionary_; }
   Columns& columns() { return *columns_; }
   Runtime& runtime() const { return runtime_; }
@@ -77,6 +79,11 @@ class Regression {
   // The σ² that a fit of this rank suggests: its RSS over the observations that it leaves.
   double noise(double rss, Index rank) const {
     return std::max(rss, kLeastRss) / std::max(n_observations() - double(rank), 1.0) / double(n());
+  }
+
+  // The share of a column's energy that lies outside the span of others, if all point at random.
+  double random_pivot(Index rank) const {
+    return std::max(1 - double(rank) / n_observations(), 0.1);
   }
 
   // One pass: out = AᵀR.

@@ -1,9 +1,9 @@
 #include "solve/doubt.hpp"
 
-#include "data/likeness.hpp"
 #include "infer/hierarchy.hpp"
 #include "linalg/cholesky.hpp"
 #include "model/scales.hpp"
+#include "solve/rivals.hpp"
 
 namespace icrfast {
 namespace {
@@ -11,8 +11,6 @@ namespace {
 // Noise is uneven if the rows that the fit uses have this many times the mean variance, and the
 // surprise of that (significance.hpp) is kUnevenSurprise.
 constexpr double kUnevenVariance = 1.5, kUnevenSurprise = 20;
-// The most pairs of units that are read to see if they are copies, and the most that are refitted.
-constexpr Index kMostSuspects = 16, kMostRefits = 2;
 // A unit is marginal if its expected error is this share of what the noise does to the members.
 // Where several gain under kWeakGain σ² for each value, x fades into the noise, and one more or
 // less is to be expected. So all of those but one count kWeakWeight more times.
@@ -36,85 +34,18 @@ bool has_uneven_noise(Regression& regression, const Fit& fit) {
          n_rows * (ratio - 1 - std::log(ratio)) > kUnevenSurprise;
 }
 
-// Each unit's norm, for a vector of p n entries, times a factor.
-Array norms_by_unit(const Regression& regression, const Vector& values, double factor) {
-  if (regression.structure().is_scalar()) return values.array().abs() * factor;
-  const Array squares = values.reshaped(regression.p(), regression.n()).rowwise().squaredNorm();
-  return regression.structure().sums(squares).sqrt() * factor;
-}
-
-// On a large A, refinement prices only units with a large gradient, and a copy of a member has
-// none. But it has the member's Aᵀy, so those two numbers find it with no pass.
-bool has_unpriced_rival(Kernel& kernel, const Answer& answer, const Vector& gradient) {
-  Regression& regression = kernel.regression();
-  const Structure& structure = regression.structure();
-  const Fit& fit = answer.fit;
-  if (regression.is_narrow()) return false;
-  const double noise = regression.noise(fit.rss, fit.rank);
-  const double q = double(regression.q() * regression.n());
-  // Both are in standard deviations of a unit that is unrelated to y.
-  const Array b = norms_by_unit(regression, regression.rough_b().value, std::sqrt(q));
-  const Array g = norms_by_unit(regression, gradient, 1 / std::sqrt(noise));
-  const Vector energies = unit_energies(structure, fit.x);
-  const double least = rivalled_energy(energies, structure.value_runs(fit.support()));
-  Indices notable = indices_where(energies.size(), [&](Index i) {
-    return energies[i] > least && answer.prior.is_undecided(fit.x.index[i]);
-  });
-  if (notable.empty()) return false;
-  const auto b_of = [&](Index i) { return b[fit.x.index[i]]; };
-  std::sort(notable.begin(), notable.end(), [&](Index i, Index l) { return b_of(i) < b_of(l); });
-
-  const auto nearest = [&](Index u) {
-    const auto above = std::partition_point(notable.begin(), notable.end() - 1,
-                                            [&](Index i) { return b_of(i) < b[u]; });
-    const auto below = above - (above > notable.begin());
-    return b_of(*above) - b[u] < b[u] - b_of(*below) ? *above : *below;
-  };
-  // A rival's columns lie within a few σ / |x| of the member's, and rounding adds a little.
-  const auto reach = [&](double energy) { return 6 * kRivalPrice * noise / energy + 1e-3; };
-  const double top = g(take(fit.support(), notable)).maxCoeff() + std::sqrt(reach(least));
-  const double bottom = b_of(notable.front()) - std::sqrt(reach(least));
-  // About how many unrelated units would lie as near as this one.
-  const auto chance = [&](Index u) {
-    const Index i = nearest(u), member = fit.x.index[i];
-    const double gap = square(b[u] - b[member]) + square(g[u] - g[member]);
-    if (gap > reach(energies[i]) || place_if_present(fit.support(), u) >= 0) return kInfinity;
-    const double tail = b[u] - std::sqrt(double(structure.width(u) * regression.n() - 1));
-    return double(b.size()) * gap * std::exp(-square(std::max(tail, 0.0)) / 2);
-  };
-  const bool is_dear = regression.has_dear_columns() || regression.goes_by_products();
-  const double most_chance = is_dear ? 0.01 : 1;
-  const auto closeness = [&](Index u) {
-    return b[u] < bottom || g[u] > top ? 0 : most_chance - chance(u);
-  };
-  Index n_refits = 0;
-  for (const Index u : top_indices(b.size(), kMostSuspects, closeness)) {
-    const Index member = fit.x.index[nearest(u)];
-    if (!is_dear &&
-        regression.gram(structure.columns({u}), structure.columns({member}), false).norm() <
-            kCopyCosine) {
-      continue;
-    }
-    kernel.expect(fit.x);
-    const Fit swapped = kernel.fit(answer.prior, united(without(fit.support(), {member}), {u}));
-    if (swapped.objective < fit.objective + kRivalPrice * noise) return true;
-    if (++n_refits == kMostRefits) break;
-  }
-  return false;
-}
-
 // Many alike members can together stand in for others, though no single swap shows it.
 bool is_tangled(Regression& regression, const Fit& fit) {
   const Index k = fit.x.size();
   if (!regression.structure().is_scalar() || k < kFewestTangled || k > kMostTangled) return false;
-  const bool is_dear = regression.has_dear_columns() || regression.goes_by_products();
-  if (!is_cheap(regression) && (is_dear || !regression.is_coherent())) return false;
+  if (!is_cheap(regression) && !(regression.has_columns_at_hand() && regression.is_coherent()))
+    return false;
   Cholesky factor;
   factor.factor_shifted(regression.gram(fit.support(), fit.support(), false), kShakyPivot,
                         regression.runtime());
   const Array inflation = factor.inverse(regression.runtime()).diagonal();
   const double weakest = (fit.x.value.array().square() / inflation).minCoeff();
-  const double bar = kTangled / std::max(1 - double(k) / regression.n_observations(), 0.1);
+  const double bar = kTangled / regression.random_pivot(k);
   return 2 * (inflation > bar).count() > k &&
          weakest < kFirmGain * regression.noise(fit.rss, fit.rank);
 }
@@ -131,7 +62,7 @@ bool has_marginal_unit(Kernel& kernel, const Answer& answer, const Vector& gradi
   const Tilt& tilt = answer.estimate.tilt;
   const Index k = count(fit.support()), p = regression.n_units();
   if (k == p || fit.rss < kLeastGramRss) return false;
-  const double pivot = std::max(1 - double(fit.rank) / regression.n_observations(), 0.1);
+  const double pivot = regression.random_pivot(fit.rank);
   const double noise = regression.noise(fit.rss, fit.rank);
   const bool is_tilted = tilt.power > 0;
   const auto size = [&](Index u) { return double(structure.width(u) * regression.n()); };
@@ -172,7 +103,8 @@ bool has_marginal_unit(Kernel& kernel, const Answer& answer, const Vector& gradi
 }
 
 // A signal that fades into the noise has no sharp support, so its weaker half is never far from
-// chance. That does no harm if most members are sure, or if the rows are enough for all columns.
+// chance. That does no harm if there are rows to spare for all columns, or if the support is small,
+// near to significant, and has a sure member in every five.
 bool is_fading(const Regression& regression, const Incumbent& answer) {
   const Significance& found = answer.significance;
   if (found.sure.empty()) return false;

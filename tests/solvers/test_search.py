@@ -175,8 +175,11 @@ def test_no_time_at_all_gives_the_answer_of_icr():
 def test_a_batch_uses_its_whole_time_limit_and_keeps_what_it_found(n_threads):
     A, Y, _ = batch(24, 60, 14, 3)
     began = time.monotonic()
-    found = icrfast.search(A, Y, time_limit=0.3, n_threads=n_threads, **PAPER)
-    assert time.monotonic() - began >= 0.29
+    icrfast.search(A, Y, n_threads=1, **PAPER)
+    limit = max(0.3, 3 * (time.monotonic() - began))  # A slow machine needs longer to find as much.
+    began = time.monotonic()
+    found = icrfast.search(A, Y, time_limit=limit, n_threads=n_threads, **PAPER)
+    assert time.monotonic() - began >= limit - 0.01
     assert found.objective.sum() < icrfast.icr(A, Y, **PAPER).objective.sum()
 
 

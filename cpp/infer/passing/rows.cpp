@@ -19,7 +19,7 @@ constexpr Index kCovarianceBlock = 24;
 bool affords_exact_cavities(const Regression& regression) {
   const double entries = double(regression.q()) * double(regression.p());
   return entries <= kCopiedEntries && entries * double(regression.q()) <= kMostEpWork &&
-         !regression.has_dear_columns() && !regression.goes_by_products();
+         regression.has_columns_at_hand();
 }
 
 // An operator pays a product for each column that is copied.

@@ -48,24 +48,21 @@ class IterativeNet final : public Net {
 
 }  // namespace
 
-// The share of a column's energy that lies outside the span of others, if all point at random.
-double ProductKernel::random_pivot(Index rank) const {
-  return std::max(1 - double(rank) / regression_.n_observations(), 0.1);
-}
-
 // The typical pivot s, from the gradient outside the support: E[g_j²] = s σ². It is measured
 // because orthogonal rows make s higher than random_pivot().
 double ProductKernel::measured_pivot() const {
   const double mean_square = (at_.gradient().squaredNorm() - at_.own_gradient().squaredNorm()) /
                              double(std::max<Index>(at_.gradient().size() - at_.x().size(), 1));
-  return std::clamp(mean_square / regression_.noise(at_.rss(), rank()), random_pivot(rank()), 1.0);
+  return std::clamp(mean_square / regression_.noise(at_.rss(), rank()),
+                    regression_.random_pivot(rank()), 1.0);
 }
 
 Fit ProductKernel::current(const Prior& prior) const {
   Fit fit = at_.fit(prior);
   Index i = 0;
   for (const Index j : regression_.structure().columns(fit.support())) {
-    fit.log_det += std::log1p(random_pivot(i++) / std::max(prior.lam[j], 1 / kWidestRatio));
+    fit.log_det +=
+        std::log1p(regression_.random_pivot(i++) / std::max(prior.lam[j], 1 / kWidestRatio));
   }
   return fit;
 }
@@ -114,7 +111,7 @@ Fit ProductKernel::least_squares(const Indices& support) {
     const Interval range = prior.constraint[at_.columns()[i]];
     if (x.value[i] == range.lower || x.value[i] == range.upper) g[i] = 0;
   }
-  const Vector step = g / random_pivot(rank());
+  const Vector step = g / regression_.random_pivot(rank());
   x.value += step;
   const double rss = std::max(at_.rss() - g.dot(step), at_.rss() / 2);
   return evaluate(regression_.structure(), prior, std::move(x), rss);
@@ -154,7 +151,7 @@ Fit ProductKernel::refine(const Prior& prior, const Indices& support, Moves move
   for (int round = 0; round < kMostProductRounds; ++round) {
     latest_ = at_.x();
     const double objective = at_.fit(prior).objective;
-    const double room = kMovingShare * random_pivot(rank()) * double(regression_.q());
+    const double room = kMovingShare * regression_.random_pivot(rank()) * double(regression_.q());
     const double pivot = is_cautious ? 1 : measured_pivot();
     const Vector surplus = surpluses(prior, pivot);
     const Indices moved = sorted_unique(
@@ -232,7 +229,7 @@ Staircase ProductKernel::staircase(const Fit& fit, const Indices& places) {
   double left_out = 0;
   for (Index i = count(places) - 1; i >= 0; --i) {
     left_out += energies[places[i]];
-    stairs.rss[i] = left_out * random_pivot(stairs.rank[i]);
+    stairs.rss[i] = left_out * regression_.random_pivot(stairs.rank[i]);
   }
   const double least = std::clamp(fit.rss, kLeastGramRss, 1.0);
   for (double& step : stairs.rss) step = least + (left_out > 0 ? step / left_out * (1 - least) : 0);

@@ -28,7 +28,6 @@ class ProductKernel final : public Kernel {
   void expect(const Coefficients& x) override { at_.move_to(x.index, x); }
 
  private:
-  double random_pivot(Index rank) const;
   double measured_pivot() const;
   Index rank() const { return at_.x().size() / regression_.n(); }
   void fit_on(const Prior& prior, const Indices& support, Accuracy accuracy);
