@@ -223,6 +223,7 @@ std::vector<NestedSets> find_sets(const Pool& pool, const Hierarchy& hierarchy,
 
   std::vector<NestedSets> sets, blocks;
   Indices spare = open, untried = open;
+  double n_tries = inclusion.sum() + kSeedingDraws;
   for (const Index first : seeds) {
     if (place_if_present(untried, first) < 0) continue;
     runtime.poll();
@@ -232,6 +233,12 @@ std::vector<NestedSets> find_sets(const Pool& pool, const Hierarchy& hierarchy,
       draws.insert(draws.end(), appearances[g].begin(), appearances[g].end());
     draws = sorted_unique(std::move(draws));
     if (double(count(draws)) <= kLeastCoverage * double(n_draws)) continue;
+    // Once the likeliest seeds are spent, a neighbourhood gets one try, if much of it is untried.
+    if (--n_tries < 0) {
+      const double before = take(inclusion, untried).sum();
+      untried = without(untried, units);
+      if (before - take(inclusion, untried).sum() < 0.5) continue;
+    }
     const Neighbourhood near(pool, hierarchy, summary, std::move(units), draws,
                              kWorkOnSets / std::min(double(count(seeds)), inclusion.sum() + 1),
                              runtime);
