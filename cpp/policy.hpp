@@ -53,6 +53,25 @@ inline bool has_strong_directions(const Regression& regression) {
          1 + kTailErrors * std::sqrt(2 / double(std::min(regression.q(), regression.p())));
 }
 
+// On an operator with alike columns of uneven norms, message passing seldom settles, and takes
+// thousands of products to fail. So weights are pooled instead (infer/pooling.hpp).
+inline bool pools_first(const Dictionary& A) {
+  return A.access() == Access::kPoorProducts && A.has_uneven_norms();
+}
+
+// Elsewhere pooling is the last resort.
+inline bool may_pool(const Regression& regression) {
+  return regression.is_local() || regression.has_poor_products();
+}
+
+// Message passing, and the tests by A's spectrum, also need columns that each reach far.
+inline bool passes_messages(const Dictionary& A) {
+  return A.access() != Access::kLocal && !pools_first(A);
+}
+inline bool passes_messages(const Regression& regression) {
+  return passes_messages(regression.dictionary());
+}
+
 // THE COST MODEL
 
 // With so few columns or products, anything may be done with each.
@@ -62,9 +81,6 @@ inline constexpr double kCheapEntries = 3e5;
 // Solving by products alone takes about as many as fetching an answer's columns and measuring the
 // norms of an operator with this many rows and four times as many columns.
 inline constexpr Index kFewOperatorRows = 1024;
-// The products worth spending on exact norms if products alone would do poorly: in icr, on alike
-// columns, and in posterior, after message passing has failed.
-inline constexpr Index kNormsForAlike = 16384, kNormsForSampling = 4096;
 // Passing takes about this many products, so exact norms that cost no more come first.
 inline constexpr Index kNormsForPosterior = 192;
 // The passes that a failed screen is worth in multiply-adds, to count the rank.
@@ -137,6 +153,29 @@ Index price_of_norms(const AnyMatrix& A) {
 template <class AnyMatrix>
 bool is_large_operator(const AnyMatrix& A) {
   return A.has_dear_columns() && A.q() > kFewOperatorRows && A.p() > 4 * kFewOperatorRows;
+}
+
+// From half that width, it pays to ask whether an operator is local, or calls for pooling.
+template <class AnyMatrix>
+bool may_be_instrument(const AnyMatrix& A) {
+  return A.is_operator() && A.q() > kFewOperatorRows && A.p() > 2 * kFewOperatorRows;
+}
+
+// After a look by products. Alike columns are better read, unless each would cost a product.
+inline bool stays_with_products(const Dictionary& A) {
+  if (!A.is_operator()) return A.access() == Access::kProducts;
+  return is_large_operator(A) || pools_first(A);
+}
+
+// A narrower A is no more than a few tiles. One that is much wider than tall has so many columns on
+// each row that no tile would be small.
+inline bool may_be_local(const Dictionary& A) { return A.p() > 2 * kNarrow && A.p() <= 8 * A.q(); }
+
+// Whether an operator's support is so small that its columns, and a few that are alike to each, may
+// be fetched. That keeps well short of measuring them all.
+inline bool affords_window(const Regression& regression, Index rank) {
+  const Index q = regression.q();
+  return 6 * rank <= std::min({4 * kNarrow, std::min(q, regression.p()) / 2, 100'000'000 / q});
 }
 
 // The passes over the rounded copy that the default route takes: two if κ p is under q / 50, and

@@ -64,6 +64,21 @@ py::list nested(const std::vector<Posterior>& posteriors,
   return out;
 }
 
+// Adds what each item's strata learnt, if there are any.
+template <class Item>
+py::dict with_strata(const std::vector<Item>& items, py::dict fields) {
+  using namespace py::literals;
+  if (items.empty() || items[0].strata.kappa.size() == 0) return fields;
+  const auto all = [&](Vector StratumReport::* field) {
+    return join<double>(
+        items, [&](const Item& item) -> const Vector& { return item.strata.*field; }, kItself);
+  };
+  fields["strata"] =
+      py::dict("kappa"_a = all(&StratumReport::kappa), "scale"_a = all(&StratumReport::scale),
+               "lam"_a = all(&StratumReport::lam));
+  return fields;
+}
+
 }  // namespace
 
 py::tuple export_columns(const std::vector<Coefficients>& columns) {
@@ -74,7 +89,7 @@ py::dict export_records(const std::vector<Record>& records) {
   using namespace py::literals;
   using std::mem_fn;
   const auto history = mem_fn(&Record::history);
-  return py::dict(
+  const py::dict fields(
       "x"_a = compress(records, mem_fn(&Record::x)),
       "mu"_a = compress(records, mem_fn(&Record::mu)),
       "ratio"_a = join<double>(records, mem_fn(&Record::ratio), kItself),
@@ -94,25 +109,28 @@ py::dict export_records(const std::vector<Record>& records) {
           gather<std::int8_t>(records, [](const Record& s) { return std::int8_t(s.doubt); }),
       "route"_a = names(records, mem_fn(&Record::route)),
       "start"_a = names(records, mem_fn(&Record::start)));
+  return with_strata(records, fields);
 }
 
 py::dict export_posteriors(const std::vector<Posterior>& posteriors) {
   using namespace py::literals;
   using std::mem_fn;
   const auto method = [](const Posterior& one) -> std::string_view {
+    if (one.verdict == Verdict::kPooled) return "pooling";
     return one.is_sampled ? "sampling" : "passing";
   };
   const auto verdict = [](const Posterior& one) { return std::int8_t(one.verdict); };
-  return py::dict("mean"_a = join<double>(posteriors, mem_fn(&Posterior::mean), kItself),
-                  "std"_a = join<double>(posteriors, mem_fn(&Posterior::std), kItself),
-                  "inclusion"_a = join<double>(posteriors, mem_fn(&Posterior::inclusion), kItself),
-                  "sigma"_a = gather<double>(posteriors, mem_fn(&Posterior::sigma)),
-                  "kappa"_a = gather<double>(posteriors, mem_fn(&Posterior::kappa)),
-                  "verdict"_a = gather<std::int8_t>(posteriors, verdict),
-                  "doubtful"_a = gather<bool>(posteriors, mem_fn(&Posterior::is_doubtful)),
-                  "method"_a = names(posteriors, method),
-                  "sets"_a = nested(posteriors, &Posterior::sets),
-                  "draws"_a = nested(posteriors, &Posterior::draws));
+  const py::dict fields(
+      "mean"_a = join<double>(posteriors, mem_fn(&Posterior::mean), kItself),
+      "std"_a = join<double>(posteriors, mem_fn(&Posterior::std), kItself),
+      "inclusion"_a = join<double>(posteriors, mem_fn(&Posterior::inclusion), kItself),
+      "sigma"_a = gather<double>(posteriors, mem_fn(&Posterior::sigma)),
+      "kappa"_a = gather<double>(posteriors, mem_fn(&Posterior::kappa)),
+      "verdict"_a = gather<std::int8_t>(posteriors, verdict),
+      "doubtful"_a = gather<bool>(posteriors, mem_fn(&Posterior::is_doubtful)),
+      "method"_a = names(posteriors, method), "sets"_a = nested(posteriors, &Posterior::sets),
+      "draws"_a = nested(posteriors, &Posterior::draws));
+  return with_strata(posteriors, fields);
 }
 
 py::tuple Columnwise::exported() {

@@ -12,7 +12,8 @@ class Implicit final : public DenseSource<double> {
       : DenseSource(q, p),
         matrix_(py::handle(matrix)),
         columns_per_call_(matrix.attr("columns_per_call").cast<Index>()),
-        has_dear_columns_(matrix.attr("has_dear_columns").cast<bool>()) {}
+        has_dear_columns_(matrix.attr("has_dear_columns").cast<bool>()),
+        is_operator_(matrix.attr("is_operator").cast<bool>()) {}
 
   void survey(ConstVectorRef y, VectorRef correlations, VectorRef norms,
               Runtime& runtime) const override {
@@ -46,6 +47,7 @@ class Implicit final : public DenseSource<double> {
   }
 
   bool has_dear_columns() const override { return has_dear_columns_; }
+  bool is_operator() const override { return is_operator_; }
 
   bool whole_gram(const Vector& scales, MatrixRef out, Runtime& runtime) const override {
     bool has_gram = false;
@@ -99,7 +101,7 @@ class Implicit final : public DenseSource<double> {
 
   py::weakref matrix_;
   Index columns_per_call_;
-  bool has_dear_columns_;
+  bool has_dear_columns_, is_operator_;
 };
 
 }  // namespace

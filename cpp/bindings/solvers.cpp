@@ -23,9 +23,11 @@ using Labels = Eigen::Matrix<Index, Eigen::Dynamic, 1>;
 // orthogonal.
 Given make_given(std::optional<Vector> kappa, std::optional<double> sigma,
                  std::optional<Vector> lam, std::optional<Vector> rho, const py::tuple& bounds,
-                 const std::optional<std::tuple<Labels, Index, bool>>& blocks) {
+                 const std::optional<std::tuple<Labels, Index, bool>>& blocks,
+                 const std::optional<Labels>& strata) {
   const auto or_empty = [](std::optional<Vector>& v) { return v ? std::move(*v) : Vector(); };
   Given given{or_empty(kappa), or_empty(lam), or_empty(rho), sigma, make_bounds(bounds), nullptr};
+  if (strata) given.strata.assign(strata->begin(), strata->end());
   if (!blocks) return given;
   const auto& [labels, n_signals, is_orthonormal] = *blocks;
   given.blocks =
@@ -58,7 +60,7 @@ py::tuple recover_all(const Operand& A, const py::array& y, const Given& given,
     });
   });
   py::dict exported = export_records(records);
-  if (given.blocks) {
+  if (given.blocks || !given.strata.empty()) {
     py::list prices;
     for (Record& record : records) prices.append(std::move(record.prices));
     exported["prices"] = prices;

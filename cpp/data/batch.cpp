@@ -1,6 +1,8 @@
 #include "data/batch.hpp"
 
 #include "data/likeness.hpp"
+#include "data/tiling.hpp"
+#include "design/copies.hpp"
 #include "policy.hpp"
 
 namespace icrfast {
@@ -21,24 +23,23 @@ Batch::Batch(const Operand& A, Signals signals, Runtime& runtime, double n_rough
       structure_(blocks ? *blocks : Structure(std::visit([](auto& M) { return M->p(); }, A))),
       runtime_(runtime),
       uses_rounded_copy_(n_rough_passes > 0 && !blocks) {
-  const bool tries_products =
-      reading == Reading::kCheapest && std::visit([](auto& M) { return is_large_operator(*M); }, A);
-  const bool by_products = tries_products || reading == Reading::kProducts;
+  const auto is_worth_probing = [&](auto& M) {
+    return may_be_instrument(*M) || (reading == Reading::kCheapest && is_large_operator(*M));
+  };
+  const bool is_probed = reading != Reading::kColumns && std::visit(is_worth_probing, A);
   open(A, uses_rounded_copy_ ? n_rough_passes : 0,
-       by_products ? Access::kProducts : Access::kColumns);
-  if (tries_products && has_alike_columns(*dictionary_, runtime)) {
-    const bool has_norms = std::holds_alternative<std::shared_ptr<Dictionary>>(A);
-    if (has_norms || price_of_norms(*dictionary_) <= kNormsForAlike) {
+       is_probed || reading == Reading::kProducts ? Access::kProducts : Access::kColumns);
+  if (reading != Reading::kColumns && may_be_local(*dictionary_)) look_for_tiles();
+  if (is_probed && dictionary_->access() == Access::kProducts) {
+    if (has_alike_columns(*dictionary_, runtime)) dictionary_->set_access(Access::kPoorProducts);
+    if (reading == Reading::kCheapest && !stays_with_products(*dictionary_))
       open(A, 0, Access::kColumns);
-    } else {
-      dictionary_->set_access(Access::kPoorProducts);
-    }
   }
   if (dictionary_->has_rounded_copy())
     runtime.on_shortage([A = dictionary_] { A->drop_rounded_copy(); });
   const Index p = dictionary_->p();
-  if (size() > 1 && !by_products && !dictionary_->gram() && p <= kWidestGram &&
-      size() * kGramColumnsPerSolve >= p) {
+  if (size() > 1 && dictionary_->access() == Access::kColumns && !dictionary_->gram() &&
+      p <= kWidestGram && size() * kGramColumnsPerSolve >= p) {
     const auto prepared = std::make_shared<Dictionary>(*dictionary_);
     prepared->prepare_gram(runtime);
     dictionary_ = prepared;
@@ -56,6 +57,25 @@ void Batch::open(const Operand& A, double n_rough_passes, Access access) {
   if (access == Access::kColumns) return;
   dictionary_ = std::make_shared<Dictionary>(*dictionary_);
   dictionary_->set_access(access);
+}
+
+// Tiles are read by columns, so an operator or a matrix in rows is first copied. The copy of an
+// operator is the quicker to read even if it has no tiles.
+void Batch::look_for_tiles() {
+  const auto opened = [&](const std::shared_ptr<Design>& copy) {
+    Vector unused;
+    return std::make_shared<Dictionary>(copy, Vector::Zero(copy->q()), unused, runtime_);
+  };
+  if (may_be_instrument(*dictionary_)) {
+    const std::shared_ptr<Design> copy = copy_by_combs(dictionary_->design(), runtime_);
+    if (copy) dictionary_ = opened(copy), first_b_.resize(0);
+  }
+  const Design& A = dictionary_->design();
+  if (A.sparsity() == Sparsity::kNone || !seems_local(*dictionary_, runtime_)) return;
+  const auto tiled = A.sparsity() == Sparsity::kByRows ? opened(copy_by_columns(A, runtime_))
+                                                       : std::make_shared<Dictionary>(*dictionary_);
+  if (const auto tiling = cut_into_tiles(*tiled, structure_, runtime_))
+    tiled->set_tiling(tiling), dictionary_ = tiled;
 }
 
 Signal Batch::signal(Index i) const {

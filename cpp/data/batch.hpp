@@ -18,7 +18,8 @@ struct Signals {
 // The passes over the rounded copy expected of a solve that iterates on all columns.
 inline constexpr double kManyRoughPasses = 8;
 
-// How a call wants to read an operator. Any other A is read by columns.
+// How a call wants to read A. Only an operator is read by products, and a local A is read by tiles
+// unless columns are asked for.
 enum class Reading { kColumns, kProducts, kCheapest };
 
 class Batch {
@@ -39,6 +40,7 @@ class Batch {
 
  private:
   void open(const Operand& A, double n_rough_passes, Access access);
+  void look_for_tiles();
   Signal signal(Index i) const;
   // Signals first ... first + n - 1 in unit scale, and their correlations, from one pass.
   std::pair<std::vector<Signal>, Matrix> load(Index first, Index n) const;

@@ -1,6 +1,7 @@
 #include "data/likeness.hpp"
 
 #include "linalg/random.hpp"
+#include "policy.hpp"
 
 namespace icrfast {
 namespace {
@@ -12,6 +13,17 @@ constexpr Index kRowsPerProbed = 600;
 constexpr Index kSampledColumns = 16, kMostProbes = 32;
 // Chance gives a mean squared cosine of 1 / q. Shared directions give over twice that, plus this.
 constexpr double kSharedSquare = 1e-3;
+// Members fill the space if each stands for so many columns, and all for this share of them.
+constexpr double kLeastOverlap = 3, kFullShare = 0.7;
+
+// Random columns spread evenly over the rows, whatever their norms, so a random image is normal.
+bool has_uneven_rows(const Dictionary& A, Random& random, Runtime& runtime) {
+  Vector image(A.q());
+  A.multiply(Vector::NullaryExpr(A.p(), [&] { return random.normal(); }).eval(), image, runtime);
+  const Array squares = image.array().square();
+  return squares.square().mean() / square(squares.mean()) >
+         3 + kTailErrors * std::sqrt(24 / double(A.q()));
+}
 
 }  // namespace
 
@@ -25,10 +37,20 @@ bool has_alike_columns(const Dictionary& A, Runtime& runtime) {
   A.multiply(x, image, runtime);
   A.correlate(image, cosines, runtime);
   cosines.array() *= 1 - x.array();
+  if (A.has_uneven_norms() && has_uneven_rows(A, random, runtime)) return true;
   // Many small cosines count too, at twice the mean square that chance gives.
   const double chance = x.sum() * (1 / double(A.q()) + 1 / double(A.p()));
   return cosines.cwiseAbs().maxCoeff() > kAlikeCosine ||
          cosines.squaredNorm() > 2 * chance * double(count(live));
+}
+
+// A column's squared cosines add up to the number of columns that it can stand for.
+bool fills_its_space(Regression& regression, Index rank) {
+  Random random(0, 0);
+  const Index size = regression.p() * regression.n();
+  const Vector z = Vector::NullaryExpr(size, [&] { return random.uniform() < 0.5 ? -1.0 : 1.0; });
+  const double overlap = regression.correlate(regression.multiply(z)).squaredNorm() / double(size);
+  return overlap > kLeastOverlap && overlap * double(rank) > kFullShare * double(regression.p());
 }
 
 bool has_shared_directions(Regression& regression) {

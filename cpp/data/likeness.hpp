@@ -21,4 +21,8 @@ bool has_shared_directions(Regression& regression);
 bool has_near_copies(Regression& regression, const Array& importance, Index n_suspects,
                      bool spares_groups);
 
+// Whether so many members of a local A are enough to mimic any x, as spikes mimic a blurred
+// picture.
+bool fills_its_space(Regression& regression, Index rank);
+
 }  // namespace icrfast

@@ -91,13 +91,21 @@ Indices Regression::places_of(const Indices& units) const {
   return places;
 }
 
-Vector Regression::residual(const Coefficients& x) {
-  if (goes_by_products() && x.size() > 0) {
-    Vector whole = Vector::Zero(p() * n());
-    whole(places_of(x.index)) = x.value;
-    return y() - multiply(whole);
-  }
-  Vector r = y();
+Coefficients Regression::nonzeros_of(const Vector& whole) const {
+  const auto is_used = (whole.reshaped(p(), n()).array() != 0).rowwise().any();
+  const Array n_used = structure_.sums(is_used.cast<double>());
+  const Indices units = indices_where(n_units(), [&](Index u) { return n_used[u] > 0; });
+  return {units, take(whole, places_of(units))};
+}
+
+Vector Regression::whole_of(const Coefficients& x) const {
+  Vector whole = Vector::Zero(p() * n());
+  whole(places_of(x.index)) = x.value;
+  return whole;
+}
+
+Vector Regression::subtract(const Coefficients& x, Vector r) {
+  if (goes_by_products() && !is_local() && x.size() > 0) return r - multiply(whole_of(x));
   if (structure_.is_scalar()) return columns_->subtract(x, r), r;
   Coefficients one{structure_.columns(x.index), {}};
   const Matrix X = structure_.rows_of(x.value);

@@ -47,9 +47,11 @@ class Regression {
   bool is_narrow() const { return p() <= kNarrow; }
   // Whether each column costs a pass, and there are too many to fetch them all.
   bool has_dear_columns() const { return dictionary_.has_dear_columns() && !is_narrow(); }
-  // Whether A is read by products alone. No column may then be fetched.
+  // Whether A as a whole is read by products alone, so that no Gram matrix may be formed.
   bool goes_by_products() const { return dictionary_.access() != Access::kColumns; }
-  // Neither of those.
+  bool is_local() const { return dictionary_.access() == Access::kLocal; }
+  bool has_poor_products() const { return dictionary_.access() == Access::kPoorProducts; }
+  // Whether columns are neither dear nor out of reach.
   bool has_columns_at_hand() const { return !has_dear_columns() && !goes_by_products(); }
   const Dictionary& dictionary() const { return dictionary_; }
   Columns& columns() { return *columns_; }
@@ -95,8 +97,13 @@ class Regression {
   Vector multiply(ConstVectorRef x) const;
   // The place of each of these units' values in such a vector of p n entries.
   Indices places_of(const Indices& units) const;
+  // The units that are not zero in such a vector, and the vector of an x.
+  Coefficients nonzeros_of(const Vector& whole) const;
+  Vector whole_of(const Coefficients& x) const;
+  // r - A x
+  Vector subtract(const Coefficients& x, Vector r);
   // y - A x
-  Vector residual(const Coefficients& x);
+  Vector residual(const Coefficients& x) { return subtract(x, y()); }
   // ‖y - A x‖², from the whole Gram matrix if that is at hand and leaves eleven digits.
   double rss(const Coefficients& x);
   // Aᵀ(y - A x) over all p columns: one pass, unless x's Gram columns are at hand.

@@ -151,12 +151,14 @@ class ComplexSparse final : public SparseSource {
     apply(&Design::multiply, X, 1, out, runtime);
   }
 
-  std::vector<SparseColumn> fetch(const Indices& chosen, Runtime& runtime) const override {
+  Sparsity sparsity() const override { return real_->sparsity(); }
+
+  std::vector<SparseColumn> sparse_columns(const Indices& chosen, Runtime& runtime) const override {
     Indices pairs = chosen;
     for (Index& j : pairs) j /= 2;
     pairs = sorted_unique(std::move(pairs));
-    const auto reals = real_->fetch(pairs, runtime),
-               imaginaries = imaginary_->fetch(pairs, runtime);
+    const auto reals = real_->sparse_columns(pairs, runtime),
+               imaginaries = imaginary_->sparse_columns(pairs, runtime);
     std::vector<SparseColumn> columns;
     for (const Index j : chosen) {
       const Index place = place_of(pairs, j / 2);

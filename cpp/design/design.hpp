@@ -33,6 +33,18 @@ class Columns {
   virtual Matrix dense(const Indices& chosen) = 0;
 };
 
+// One column, with no row twice.
+struct SparseColumn {
+  Indices rows;
+  std::vector<double> values;
+
+  // Establishes that invariant, by summing the entries that share a row.
+  void merge_duplicates();
+  double norm() const;
+};
+
+enum class Sparsity { kNone, kByRows, kByColumns };
+
 class Rounded;
 
 // A q x p matrix in the caller's units and the caller's memory. Any thread may use it.
@@ -78,8 +90,17 @@ class Design {
   // Access to columns, where scales[j] = 1 / ‖a_j‖, or 0. The arguments must outlive the result.
   virtual std::unique_ptr<Columns> columns(const Vector& scales, Runtime& runtime) const = 0;
 
+  // If A is sparse, it hands over chosen columns, which come in rising order. By rows, each request
+  // scans all of A.
+  virtual Sparsity sparsity() const { return Sparsity::kNone; }
+  virtual std::vector<SparseColumn> sparse_columns(const Indices& /*chosen*/, Runtime&) const {
+    return {};
+  }
+
   // Whether fetching one column costs about as much as a pass, as it does for an operator.
   virtual bool has_dear_columns() const { return false; }
+  // Whether A exists only as its products.
+  virtual bool is_operator() const { return false; }
   // Whether a request for a few columns has no overhead beyond reading them.
   virtual bool has_quick_columns() const { return false; }
   // Whether A is so sparse that a copy of all of it is smaller than a few dozen dense columns.

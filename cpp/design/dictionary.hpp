@@ -19,8 +19,14 @@ struct Gradient {
 enum class Access {
   kColumns,
   kProducts,      // No column is fetched, and the norms may be estimates.
-  kPoorProducts,  // The same, though the columns are too alike for that to work well.
+  kPoorProducts,  // The same, but the columns are alike, so it pays to fetch a few.
+  kLocal,         // By tiles, and by products with the columns of a support.
 };
+
+struct Tiling;
+
+// Beyond this ratio of two norms, it matters in which units x is measured.
+inline constexpr double kUnevenRatio = 3;
 
 // Any number of threads may share it, once it is prepared.
 class Dictionary {
@@ -38,7 +44,15 @@ class Dictionary {
   Access access() const { return access_; }
   // Only before it is shared, and not to kColumns if it was made for products.
   void set_access(Access access) { access_ = access; }
+  // Makes the access local, likewise before it is shared.
+  void set_tiling(std::shared_ptr<const Tiling> tiling) {
+    tiling_ = std::move(tiling), access_ = Access::kLocal;
+  }
+  const Tiling& tiling() const { return *tiling_; }
+  bool has_uneven_norms() const { return greatest_norm_ > kUnevenRatio * least_norm_; }
+  const Design& design() const { return *design_; }
   bool has_dear_columns() const { return design_->has_dear_columns(); }
+  bool is_operator() const { return design_->is_operator(); }
   bool has_quick_columns() const { return design_->has_quick_columns(); }
   const Vector& norms() const { return norms_; }    // ‖a_j‖
   const Vector& scales() const { return scales_; }  // 1 / ‖a_j‖, or 0 for a zero column
@@ -72,6 +86,7 @@ class Dictionary {
  private:
   std::shared_ptr<const Design> design_;
   Access access_;
+  std::shared_ptr<const Tiling> tiling_;
   Vector norms_, scales_;
   double least_norm_, greatest_norm_;
   std::shared_ptr<const Matrix> gram_;

@@ -82,7 +82,16 @@ class RealUnknowns final : public Design {
   std::unique_ptr<Columns> columns(const Vector& scales, Runtime& runtime) const override {
     return std::make_unique<RealColumns>(*A_, steps_, scales, runtime);
   }
+  Sparsity sparsity() const override { return A_->sparsity(); }
+  std::vector<SparseColumn> sparse_columns(const Indices& chosen, Runtime& runtime) const override {
+    std::vector<SparseColumn> columns = A_->sparse_columns(steps_.in_source(chosen), runtime);
+    for (SparseColumn& column : columns) {
+      for (Index& row : column.rows) row *= steps_.row;
+    }
+    return columns;
+  }
   bool has_dear_columns() const override { return A_->has_dear_columns(); }
+  bool is_operator() const override { return A_->is_operator(); }
   bool has_quick_columns() const override { return A_->has_quick_columns(); }
   bool is_thin() const override { return A_->is_thin(); }
 

@@ -31,7 +31,8 @@ class Sparse : public SparseSource {
         values_(matrix.values),
         indices_(matrix.indices),
         starts_(matrix.starts),
-        n_lines_(matrix.by_columns ? matrix.p : matrix.q) {
+        n_lines_(matrix.by_columns ? matrix.p : matrix.q),
+        sparsity_(matrix.by_columns ? Sparsity::kByColumns : Sparsity::kByRows) {
     if (starts_[0] < 0 || starts_[n_lines_] > matrix.n_entries ||
         !std::is_sorted(starts_, starts_ + n_lines_ + 1)) {
       throw std::invalid_argument(
@@ -39,6 +40,7 @@ class Sparse : public SparseSource {
     }
   }
 
+  Sparsity sparsity() const override { return sparsity_; }
   bool is_thin() const override { return n_entries() <= kThinRow * double(q()); }
 
  protected:
@@ -61,6 +63,7 @@ class Sparse : public SparseSource {
   const I* indices_;
   const I* starts_;
   Index n_lines_;
+  Sparsity sparsity_;
 };
 
 template <class T, class I>
@@ -120,7 +123,7 @@ class Csc final : public Sparse<T, I> {
     }
   }
 
-  std::vector<SparseColumn> fetch(const Indices& chosen, Runtime&) const override {
+  std::vector<SparseColumn> sparse_columns(const Indices& chosen, Runtime&) const override {
     std::vector<SparseColumn> columns;
     for (const Index j : chosen) columns.push_back(column(j));
     return columns;
@@ -163,7 +166,7 @@ class Csr final : public Sparse<T, I> {
     for (Index first = 0; first < count(doubtful); first += block) {
       const Indices part(doubtful.begin() + first,
                          doubtful.begin() + std::min(first + block, count(doubtful)));
-      const std::vector<SparseColumn> columns = fetch(part, runtime);
+      const std::vector<SparseColumn> columns = sparse_columns(part, runtime);
       for (Index i = 0; i < count(part); ++i) norms[part[i]] = columns[i].norm();
     }
   }
@@ -189,7 +192,7 @@ class Csr final : public Sparse<T, I> {
   }
 
   // One scan of the indices, however many columns are chosen.
-  std::vector<SparseColumn> fetch(const Indices& chosen, Runtime& runtime) const override {
+  std::vector<SparseColumn> sparse_columns(const Indices& chosen, Runtime& runtime) const override {
     std::vector<std::uint8_t> wanted(p());
     for (const Index j : chosen) wanted[j] = true;
     const Index height = this->lines_per_task();

@@ -112,7 +112,7 @@ class SparseColumns final : public Columns {
       return load(lists);
     }
     missing = sorted_unique(std::move(missing));
-    std::vector<SparseColumn> fetched = source_.fetch(missing, runtime_);
+    std::vector<SparseColumn> fetched = source_.sparse_columns(missing, runtime_);
     for (Index i = 0; i < count(missing); ++i) {
       for (double& value : fetched[i].values) value *= scales_[missing[i]];
       n_entries_ += count(fetched[i].rows);
@@ -128,6 +128,8 @@ class SparseColumns final : public Columns {
 };
 
 }  // namespace
+
+double SparseColumn::norm() const { return safe_norm(Vector::Map(values.data(), count(values))); }
 
 void SparseColumn::merge_duplicates() {
   if (std::adjacent_find(rows.begin(), rows.end(), std::greater_equal<>()) == rows.end()) return;

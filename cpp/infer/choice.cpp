@@ -3,6 +3,8 @@
 #include "data/likeness.hpp"
 #include "infer/chains/sampling.hpp"
 #include "infer/passing/passing.hpp"
+#include "infer/pooling.hpp"
+#include "infer/windows.hpp"
 #include "model/ridge.hpp"
 #include "policy.hpp"
 
@@ -79,6 +81,30 @@ Summary summary_of(const Regression& regression, const Hierarchy& hierarchy, con
       Verdict::kDense};
 }
 
+// Each unit's cavity is as wide as the held-out rows' error. Its pooled variance is split into a
+// slab that could be told from that, and a probability.
+Summary summary_of(const Regression& regression, const Hierarchy& hierarchy, const Pooled& pooled) {
+  const Structure& structure = regression.structure();
+  const double tau = std::max(pooled.error, pooled.noise), n = double(regression.n());
+  const Array squares = pooled.x.reshaped(regression.p(), regression.n()).rowwise().squaredNorm();
+  const Array ratios = pooled.variances / tau, widths = structure.sums(Array::Ones(regression.p()));
+  const Array log_odds = (structure.sums(ratios) / widths).max(kLeastRss).log() +
+                         structure.sums(squares / tau - n * (2 + ratios).log()) / 2;
+  const Array inclusion = (log_odds + hierarchy.odds_offsets()).unaryExpr(&logistic);
+  Summary summary{
+      {pooled.x, (pooled.variances * tau / (pooled.variances + tau)).replicate(regression.n(), 1),
+       inclusion},
+      hierarchy.guess(pooled.noise, 1, 1),
+      pooled.is_finished ? Verdict::kPooled : Verdict::kDeadline};
+  summary.hyper[kLogOdds] =
+      -odds(std::clamp(inclusion.mean(), kLeastNoiseShare, 1 - kLeastNoiseShare)) / 2;
+  // An x that is dense has gained little from the prior.
+  summary.is_doubtful =
+      !pooled.is_finished || inclusion.mean() > 0.75 || 2 * pooled.error > regression.noise(1, 0);
+  summary.has_own_strata = true;
+  return summary;
+}
+
 // How badly an answer would predict new rows, on the scale of a score. Generalised cross-validation
 // takes that error to be RSS / (1 - freedom / n)². A draw of x has an RSS of about n σ², which is
 // that of the mean plus `spread` = σ² freedom. So the error is (RSS + spread)² / RSS.
@@ -99,6 +125,10 @@ class Choice {
   std::optional<Summary> best;
 
   void run(Approach approach) {
+    if (regression_.is_local() && (approach == Approach::kSampling || suits_windows()))
+      return void(best = by_windows(approach));
+    if (regression_.goes_by_products() && approach == Approach::kAuto) return run_by_products();
+    if (!hierarchy_.graph().is_empty()) approach = Approach::kPassing;
     const bool samples =
         approach == Approach::kAuto ? suits_sampling() : approach == Approach::kSampling;
     best = run_engine(samples);
@@ -111,10 +141,40 @@ class Choice {
   }
 
  private:
+  // A window cannot learn what neighbours say, and its chains would crawl over a dense x.
+  bool suits_windows() const {
+    const Origin& origin = origin_();
+    return hierarchy_.graph().is_empty() && origin.is_sparse &&
+           (regression_.is_local() ? 4 * origin.fit.rank <= regression_.p()
+                                   : affords_window(regression_, origin.fit.rank));
+  }
+
+  // Passing is better than pooling where it converges.
+  void run_by_products() {
+    const bool is_picture = regression_.is_local() && !origin_().is_sparse &&
+                            fills_its_space(regression_, origin_().fit.rank);
+    if (!is_picture && !pools_first(regression_.dictionary())) {
+      best = run_engine(false);
+      if (best->verdict == Verdict::kConverged) return consult_ridge();
+      regression_.runtime().poll();
+    }
+    const Pooled pooled = pool();
+    if (pooled.is_sparse && suits_windows()) return void(best = by_windows(Approach::kAuto));
+    const double score =
+        hierarchy_.n_observations() * std::log(hierarchy_.n_observations() * pooled.error);
+    if (!best || best->is_doubtful || score < score_of(*best) - kDecisiveScore)
+      best = summary_of(regression_, hierarchy_, pooled);
+  }
+
+  Pooled pool() const { return pool_weights(regression_, model_, hierarchy_.graph(), true); }
+  Summary by_windows(Approach approach) const {
+    return infer_by_windows(regression_, model_, hierarchy_, origin_(), approach, seed_);
+  }
+
   // The slab of a faint column is under the noise, so it is non-zero as often as any.
   bool suits_sampling() const {
     const auto are_few = [&](const Origin& origin) {
-      const auto& [fit, estimate] = origin;
+      const auto& [fit, estimate, is_sparse] = origin;
       return double(fit.x.size()) <=
              kManyNonzeros * estimate.tilt.visible_share(regression_, estimate.lam);
     };
@@ -182,8 +242,8 @@ class Choice {
 
 Summary infer(Regression& regression, const Model& model, const Hierarchy& hierarchy,
               Approach approach, std::uint64_t seed, const std::function<const Origin&()>& origin) {
-  if (!hierarchy.graph().is_empty()) approach = Approach::kPassing;
-  const bool may_sample = approach != Approach::kPassing;
+  const bool may_sample = approach != Approach::kPassing && hierarchy.graph().is_empty() &&
+                          (regression.is_local() || !regression.goes_by_products());
   if (auto trivial = trivial_summary(regression, hierarchy, may_sample)) return *trivial;
   Choice choice(regression, model, hierarchy, seed, origin);
   if (regression.runtime().within(std::nullopt, [&] { choice.run(approach); }))

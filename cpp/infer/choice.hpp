@@ -8,12 +8,6 @@ namespace icrfast {
 
 enum class Approach { kAuto, kSampling, kPassing };
 
-// What icr found.
-struct Origin {
-  Fit fit;
-  Estimate estimate;
-};
-
 // It calls origin() only if it needs to. At the runtime's deadline it returns what it has.
 Summary infer(Regression& regression, const Model& model, const Hierarchy& hierarchy,
               Approach approach, std::uint64_t seed, const std::function<const Origin&()>& origin);

@@ -84,6 +84,24 @@ Hierarchy::Hierarchy(const Regression& regression, const Model& model, const Gra
   }
 }
 
+void Hierarchy::follow(const Regression& regression, const Model& model,
+                       const StratumPriors& priors) {
+  const Strata& strata = model.strata();
+  if (!model.has_kappa()) {
+    const Array log_odds = strata.by_unit(priors.kappa).unaryExpr(&odds) / -2;
+    offsets_ = offsets_.isFinite().select(log_odds, offsets_),
+    given_size_ = (priors.kappa * strata.sizes()).sum();
+  }
+  if (has_lam_) return;
+  // Relative to that of the typical member.
+  const Array variances = strata.variances(regression, priors);
+  const Array chances = strata.by_unit(priors.kappa).array() * structure_.sums(liveness_);
+  const Array logs =
+      strata.by_unit(priors.kappa).array() * structure_.sums(liveness_ * variances.log());
+  const double typical = std::exp(logs.sum() / std::max(chances.sum(), kLeastRss));
+  scales_ = (liveness_ * variances / typical).max(1 / kWidestGiven);
+}
+
 void Hierarchy::change_basis(Array slab_scales) {
   scales_ = std::move(slab_scales);
   for (Index j = 0; j < scales_.size(); ++j) {

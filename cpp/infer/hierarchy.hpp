@@ -38,6 +38,8 @@ class Hierarchy {
   // One that learns σ, κ and the slab even if they were given. A unit's log-odds are t + its
   // offset.
   Hierarchy(const Regression& regression, const Model& model, Array offsets);
+  // Takes these for the κ and the slabs that were not given. One scale and width are still learnt.
+  void follow(const Regression& regression, const Model& model, const StratumPriors& priors);
   // The same prior on other coefficients, which have these slab scales and no bounds.
   void change_basis(Array slab_scales);
 
@@ -78,6 +80,9 @@ class Hierarchy {
   // Column j's bounds, and the same over the root of its slab scale.
   Interval range(Index j) const { return is_live(j) ? constraint_[j] : Interval{}; }
   Interval slab_range(Index j) const { return range(j).over(std::sqrt(scales_[j])); }
+
+  // The share of the usual work that the chains may spend on more than they need to agree.
+  double effort = 1;
 
  private:
   const Structure& structure_;

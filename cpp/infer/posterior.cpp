@@ -1,6 +1,7 @@
 #include "infer/posterior.hpp"
 
 #include "infer/cut_normal.hpp"
+#include "policy.hpp"
 
 namespace icrfast {
 namespace {
@@ -32,6 +33,36 @@ void restore_unseen(const Regression& regression, const Model& model, const Hier
   }
 }
 
+StratumPriors learn_strata(const Regression& regression, const Model& model,
+                           const Summary& summary) {
+  const Array squares = summary.x.mean.square() + summary.x.variance;
+  return model.strata().learn(regression, summary.x.inclusion,
+                              squares.reshaped(regression.p(), regression.n()).rowwise().sum(),
+                              std::exp(summary.hyper[kLogNoise]));
+}
+
+// Expectation-maximisation: each answer gives the strata their next priors, until those hold.
+Summary infer_with_strata(Regression& regression, const Model& model, Hierarchy& hierarchy,
+                          const std::function<Summary()>& infer) {
+  Summary summary = infer();
+  StratumPriors priors;
+  for (int turn = 0; turn < kMostTurns && !model.strata().is_empty(); ++turn) {
+    if (summary.has_own_strata || summary.verdict == Verdict::kDeadline) break;
+    const StratumPriors last = std::exchange(priors, learn_strata(regression, model, summary));
+    const auto holds = [&](const Array& now, const Array& before) {
+      const Array members = priors.kappa * model.strata().sizes();
+      return (members * (now / before).log().square()).maxCoeff() < 1;
+    };
+    if (turn > 0 && holds(priors.kappa, last.kappa) && holds(priors.variance, last.variance)) break;
+    hierarchy.follow(regression, model, priors);
+    Summary next = infer();
+    if (next.verdict == Verdict::kDeadline) summary.verdict = Verdict::kDeadline;
+    if (next.verdict == Verdict::kDeadline || next.verdict == Verdict::kDiverged) break;
+    summary = std::move(next);
+  }
+  return summary;
+}
+
 }  // namespace
 
 Posterior posterior(Regression& regression, const Model& model, const Graph& graph,
@@ -41,9 +72,15 @@ Posterior posterior(Regression& regression, const Model& model, const Graph& gra
   const auto origin = [&]() -> const Origin& {
     return found ? *found : found.emplace(find_start());
   };
-  const bool may_tilt = !model.has_lam() && has_uneven_norms(regression.dictionary());
-  const Hierarchy hierarchy(regression, model, graph, may_tilt ? origin().estimate.tilt : Tilt());
-  Summary summary = infer(regression, model, hierarchy, approach, seed, origin);
+  const bool may_tilt = !model.has_lam() && model.strata().is_empty() &&
+                        !regression.goes_by_products() &&
+                        regression.dictionary().has_uneven_norms();
+  Hierarchy hierarchy(regression, model, graph, may_tilt ? origin().estimate.tilt : Tilt());
+  if (!model.strata().is_empty() && !regression.goes_by_products())
+    hierarchy.follow(regression, model, origin().estimate.strata);
+  Summary summary = infer_with_strata(regression, model, hierarchy, [&] {
+    return infer(regression, model, hierarchy, approach, seed, origin);
+  });
   const auto scales = regression.dictionary().scales().array();
   const double unit = regression.y_unit();
   const double sigma = std::exp(summary.hyper[kLogNoise] / 2) * unit * regression.energy();
@@ -51,20 +88,25 @@ Posterior posterior(Regression& regression, const Model& model, const Graph& gra
     const auto table = Eigen::ArrayXXd::Map(values.data(), regression.p(), regression.n());
     return Structure::values_of(((table * unit).colwise() * scales).matrix());
   };
-  Posterior out{
-      to_caller(summary.x.mean),
-      to_caller(summary.x.variance.max(0.0).sqrt()),
-      summary.x.inclusion.min(1.0),
-      model.given().sigma.value_or(sigma),
-      hierarchy.graph().is_empty() ? logistic(summary.hyper[kLogOdds]) : summary.x.inclusion.mean(),
-      summary.verdict,
-      summary.is_sampled,
-      summary.is_doubtful,
-      std::move(summary.sets),
-      {}};
+  Posterior out{to_caller(summary.x.mean),
+                to_caller(summary.x.variance.max(0.0).sqrt()),
+                summary.x.inclusion.min(1.0),
+                model.given().sigma.value_or(sigma),
+                hierarchy.graph().is_empty() && model.strata().is_empty()
+                    ? logistic(summary.hyper[kLogOdds])
+                    : summary.x.inclusion.mean(),
+                summary.verdict,
+                summary.is_sampled,
+                summary.is_doubtful,
+                std::move(summary.sets),
+                {}};
   for (Index i = 0; i < out.mean.size(); ++i)
     out.mean[i] = model.given().bounds[i / regression.n()].nearest(out.mean[i]);
   restore_unseen(regression, model, hierarchy, out);
+  if (!model.strata().is_empty()) {
+    out.strata = {regression, learn_strata(regression, model, summary),
+                  std::exp(summary.hyper[kLogNoise])};
+  }
   for (Index i = 0; i < n_draws && !summary.draws.empty(); ++i) {
     out.draws.push_back(regression.to_caller(summary.draws[i * count(summary.draws) / n_draws]));
   }

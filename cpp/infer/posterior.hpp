@@ -14,6 +14,7 @@ struct Posterior {
   bool is_sampled, is_doubtful;
   std::vector<NestedSets> sets;
   std::vector<Coefficients> draws;
+  StratumReport strata{};
 };
 
 // If it samples, it keeps n_draws of x. Only passing takes a graph with edges. find_start gives

@@ -15,10 +15,18 @@ enum class Verdict {
   kAlikeColumns,  // Some columns that matter have near copies, which misleads passing.
   kDense,         // Ridge predicts best, and tells no unit from another.
   kDeadline,
+  kPooled,  // Pooled weights give a mean, and only a guess at the rest.
 };
 
 // Alike units, and the probability that the first 1, 2, 3 ... of them hold a non-zero.
 using NestedSets = Coefficients;
+
+// What icr found.
+struct Origin {
+  Fit fit;
+  Estimate estimate;
+  bool is_sparse = true;  // or else x is a picture, with no support to speak of
+};
 
 struct Summary {
   Marginals x;
@@ -31,6 +39,7 @@ struct Summary {
   std::vector<NestedSets> sets{};
   std::vector<Coefficients> draws{};
   std::vector<double> losses{};  // the RSS of each draw
+  bool has_own_strata = false;   // Whether the engine has already let the strata learn.
 };
 
 }  // namespace icrfast

@@ -1,8 +1,9 @@
 #include "kernels/kernel.hpp"
 
 #include "kernels/block/kernel.hpp"
-#include "kernels/products/kernel.hpp"
 #include "kernels/scalar/kernel.hpp"
+#include "kernels/windows/alike.hpp"
+#include "kernels/windows/local.hpp"
 
 namespace icrfast {
 
@@ -48,6 +49,8 @@ Staircase Kernel::staircase(const Fit& fit, const Indices& places) {
 }
 
 std::unique_ptr<Kernel> make_kernel(Regression& regression, const Model& model) {
+  if (regression.is_local()) return std::make_unique<LocalKernel>(regression, model);
+  if (regression.has_poor_products()) return std::make_unique<AlikeKernel>(regression, model);
   if (regression.goes_by_products()) return std::make_unique<ProductKernel>(regression, model);
   if (regression.structure().is_scalar()) return std::make_unique<ScalarKernel>(regression, model);
   return std::make_unique<blocks::BlockKernel>(regression, model);

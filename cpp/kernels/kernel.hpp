@@ -1,8 +1,9 @@
-// What the drivers of solve/ ask of the arithmetic. Three kernels supply it:
+// What the drivers of solve/ ask of the arithmetic. Four kernels supply it:
 //
 //     scalar/      single columns, read from A
 //     block/       blocks, read from A
 //     products/    units of any width, by products with A and Aᵀ alone
+//     windows/     the same, but refined by the first two, on small parts of A
 //
 // A support is a rising list of units. A kernel keeps what it has computed for its next call, so it
 // belongs to one thread.
@@ -49,7 +50,7 @@ class Kernel {
   // could.
   virtual bool finish(const Prior&, Fit&) { return true; }
   // A random attempt to get from one local minimum of f to a lower one nearby.
-  Fit kick(const Prior& prior, const Fit& here, Random& random);
+  virtual Fit kick(const Prior& prior, const Fit& here, Random& random);
   // The subproblem on these units. A feasible guess at its first answer only saves time. The prior
   // and the norm must outlive it.
   virtual std::unique_ptr<Net> subproblem(const Prior& prior, const Norm& norm, Indices candidates,
@@ -68,6 +69,7 @@ class Kernel {
   virtual void expect(const Coefficients&) {}
   // The x that the screen or a refinement had last reached, for a call that runs out of time.
   const Coefficients& latest() const { return latest_; }
+  void reach(Coefficients x) { latest_ = std::move(x); }
 
  protected:
   Regression& regression_;

@@ -10,6 +10,9 @@
 
 namespace icrfast {
 
+// The median of the square of a standard normal.
+inline constexpr double kMedianSquare = 0.455;
+
 class Random {
  public:
   // Each stream of a seed is independent of the others.

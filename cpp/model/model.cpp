@@ -45,6 +45,12 @@ Model Model::without_lam() const {
   return {std::move(given), structure_, dictionary_, runtime_, spans_};
 }
 
+Model Model::with_kappa(Vector kappa) const {
+  Given given = given_;
+  given.kappa = std::move(kappa);
+  return {std::move(given), structure_, dictionary_, runtime_, spans_};
+}
+
 Model::Model(Given given, const Structure& structure, const Dictionary& dictionary,
              Runtime& runtime, std::shared_ptr<const Spans> spans)
     : given_(std::move(given)),
@@ -52,6 +58,7 @@ Model::Model(Given given, const Structure& structure, const Dictionary& dictiona
       dictionary_(dictionary),
       runtime_(runtime),
       spans_(std::move(spans)),
+      strata_(given_.strata, structure),
       n_undecided_(structure.n_units()) {
   if (has_lam()) lam_ = unit_lam(given_.lam, dictionary);
   if (given_.rho.size() > 0) {
@@ -101,14 +108,33 @@ Vector Model::slabs(const PerColumn& lam) const {
 
 // Orthonormal units all have one width, and so one slab.
 double Model::rho_offset(const Estimate& estimate) const {
-  if (is_complete()) return given_offset_;
+  if (is_complete() || !estimate.strata.is_empty()) return given_offset_;
   const auto size = double(structure_.width(0) * structure_.n_signals());
   const bool shares_slab = !has_lam() && structure_.is_orthonormal();
   return given_offset_ + (shares_slab ? size * integrated_slab(typical_lam(estimate)) : 0) +
          (has_kappa() ? 0 : odds(estimate.kappa));
 }
 
-std::shared_ptr<const Vector> Model::rho_terms(const Estimate& estimate) const {
+Vector Model::kappas(const Estimate& estimate) const {
+  if (has_kappa()) return given_.kappa.replicate(structure_.n_units() / given_.kappa.size(), 1);
+  if (estimate.strata.is_empty()) return Vector::Constant(structure_.n_units(), estimate.kappa);
+  return strata_.by_unit(estimate.strata.kappa);
+}
+
+Vector Model::estimated_lams(const Regression& regression, const Estimate& estimate) const {
+  if (estimate.strata.is_empty()) return estimate.lam / estimate.tilt.scales(regression);
+  return estimate.noise / strata_.variances(regression, estimate.strata);
+}
+
+std::shared_ptr<const Vector> Model::rho_terms(const Regression& regression,
+                                               const Estimate& estimate) const {
+  if (!estimate.strata.is_empty()) {
+    Vector terms = given_terms_.size() > 0 ? given_terms_ : Vector::Zero(structure_.n_units());
+    if (!has_kappa()) terms += kappas(estimate).unaryExpr(&odds);
+    const Vector lams = estimated_lams(regression, estimate);
+    if (!has_lam()) terms += slabs(PerColumn::of(lams));
+    return std::make_shared<const Vector>(std::move(terms));
+  }
   if (has_lam() || structure_.is_orthonormal()) return nullptr;
   Vector terms = slabs(PerColumn::constant(typical_lam(estimate)));
   if (given_terms_.size() > 0) terms += given_terms_;
@@ -120,14 +146,14 @@ Prior Model::prior(const Regression& regression, const Estimate& estimate) const
   const double unit =
       is_complete() ? std::clamp(given_.sigma.value_or(1) / regression.y_unit(), 1e-300, 1e300)
                     : std::sqrt(estimate.noise);
-  const std::shared_ptr<const Vector> terms = rho_terms(estimate);
+  const std::shared_ptr<const Vector> terms = rho_terms(regression, estimate);
   Prior prior{has_lam() ? PerColumn::of(lam_) : PerColumn::constant(estimate.lam),
               {rho_offset(estimate), terms ? *terms : given_terms_, unit},
               constraint(regression),
               nullptr,
               terms};
-  if (estimate.tilt.power > 0) {
-    prior.lam_terms = std::make_shared<Vector>(estimate.lam / estimate.tilt.scales(regression));
+  if (estimate.tilt.power > 0 || (!estimate.strata.is_empty() && !has_lam())) {
+    prior.lam_terms = std::make_shared<Vector>(estimated_lams(regression, estimate));
     prior.lam = PerColumn::of(*prior.lam_terms);
   }
   return prior;
@@ -160,7 +186,10 @@ double Model::score(const Regression& regression, const Fit& fit, const Estimate
   double score =
       n * fit.log_det + (given_.sigma ? loss / this->estimate(regression, 0, 0, 0).noise
                                       : n * regression.n_observations() * std::log(loss));
-  if (!has_lam()) score -= Scales(structure_, estimate.tilt.levelled(regression, fit.x)).gain;
+  if (!estimate.strata.is_empty() && !has_kappa())
+    return score - 2 * strata_.log_chance(fit.support());
+  if (!has_lam() && estimate.strata.is_empty())
+    score -= Scales(structure_, estimate.tilt.levelled(regression, fit.x)).gain;
   Index k = 0;
   for (const Index unit : fit.support()) {
     if (has_kappa()) {

@@ -6,13 +6,14 @@
 //     slab_u = log det(I + Λ⁻¹A_uᵀA_u)    otherwise, which integrates x_u out and has no units.
 //
 // An estimated λ enters slab_u at the scale of the typical non-zero (scales.hpp). It enters
-// the fit as λ_j = λ / s_j (tilt.hpp).
+// the fit as λ_j = λ / s_j (tilt.hpp). With strata, each has its own estimated λ and κ.
 #pragma once
 
 #include <optional>
 
 #include "model/prior.hpp"
 #include "model/spans.hpp"
+#include "model/strata.hpp"
 #include "model/tilt.hpp"
 
 namespace icrfast {
@@ -27,6 +28,7 @@ struct Given {
   std::optional<double> sigma;
   Bounds bounds;
   std::shared_ptr<const Structure> blocks;  // null if each unit is one real number
+  Indices strata{};                         // of each column, or empty
 
   // Whether λ and ρ follow from these, so that nothing is left to estimate.
   bool is_complete() const {
@@ -41,6 +43,7 @@ struct Estimate {
   double kappa = 0;
   double typical_share = 1;  // as in Scales
   Tilt tilt{};
+  StratumPriors strata{};  // If there are any, they replace all but the noise.
 };
 
 // Immutable, and shared by all the signals of a batch. It must outlive every Prior that it makes.
@@ -50,6 +53,8 @@ class Model {
   Model(Given given, const Structure& structure, const Dictionary& dictionary, Runtime& runtime);
   // The same, but with λ left to estimate.
   Model without_lam() const;
+  // The same, but with this κ given.
+  Model with_kappa(Vector kappa) const;
 
   const Given& given() const { return given_; }
   bool is_complete() const { return given_.is_complete(); }
@@ -60,12 +65,17 @@ class Model {
   bool has_level() const { return given_.sigma || given_.rho.size() > 0; }
 
   const Spans& spans() const { return *spans_; }
+  const Strata& strata() const { return strata_; }
+  bool has_kappa() const { return given_.kappa.size() > 0; }
+  // Each unit's κ, given or estimated.
+  Vector kappas(const Estimate& estimate) const;
 
   Prior prior(const Regression& regression, const Estimate& estimate) const;
   // In the caller's units, ρ_u is max(0, rho_offset + rho_terms[u]) times σ², or times 1 if ρ was
   // given. There are no terms if all units are alike. Null terms are those of given_terms().
   double rho_offset(const Estimate& estimate) const;
-  std::shared_ptr<const Vector> rho_terms(const Estimate& estimate) const;
+  std::shared_ptr<const Vector> rho_terms(const Regression& regression,
+                                          const Estimate& estimate) const;
   const Vector& given_terms() const { return given_terms_; }
 
   // The estimates for this noise, and k units whose values have this variance. A variance of 0
@@ -84,15 +94,16 @@ class Model {
  private:
   Model(Given given, const Structure& structure, const Dictionary& dictionary, Runtime& runtime,
         std::shared_ptr<const Spans> spans);
-  bool has_kappa() const { return given_.kappa.size() > 0; }
   void add_to_rho(const Vector& part);
   Vector slabs(const PerColumn& lam) const;
+  Vector estimated_lams(const Regression& regression, const Estimate& estimate) const;
 
   Given given_;
   const Structure& structure_;
   const Dictionary& dictionary_;
   Runtime& runtime_;
   std::shared_ptr<const Spans> spans_;
+  Strata strata_;
   Vector lam_;
   double given_offset_ = 0;
   Vector given_terms_;

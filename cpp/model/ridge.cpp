@@ -117,7 +117,7 @@ Ridge fit_ridge(Regression& regression, const Model& model, double power) {
     return ridge.tilt = tilt, ridge;
   };
   const Ridge best = fit(power);
-  if (power > 0 || !has_uneven_norms(regression.dictionary())) return best;
+  if (power > 0 || !regression.dictionary().has_uneven_norms()) return best;
   const Ridge tilted = fit(1);
   return tilted.score < best.score - kDecisiveScore ? tilted : best;
 }

@@ -5,8 +5,8 @@ namespace {
 
 // So many columns stand for all in a share.
 constexpr Index kSampledNorms = 256;
-// Norms are uneven beyond this ratio, and a column is faint if its λ exceeds kFaintLam.
-constexpr double kUnevenRatio = 3, kFaintLam = 1e-4;
+// A column is faint if its λ exceeds this.
+constexpr double kFaintLam = 1e-4;
 // A lean counts from this many standard deviations.
 constexpr double kLeastLean = 1;
 
@@ -65,14 +65,20 @@ double Tilt::visible_share(const Regression& regression, double lam) const {
   return std::min(visible(scales) / visible(Array::Ones(scales.size())), 1.0);
 }
 
-bool has_uneven_norms(const Dictionary& A) {
-  return A.access() == Access::kColumns && A.greatest_norm() > kUnevenRatio * A.least_norm();
+double likeliest_power(const Regression& regression, const Coefficients& x) {
+  const auto cost = [&](double power) {
+    const Array scales = scales_at(Tilt::around(regression, x, power), norms_of(regression, x));
+    return scales.log().mean() + std::log((x.value.array().square() / scales).mean());
+  };
+  double best = 0;
+  for (const double power : kPowers) best = cost(power) < cost(best) ? power : best;
+  return best;
 }
 
 // With no tilt, the norms of x's columns are a random sample of all, however they are weighted.
 bool hints_at_tilt(const Regression& regression, const Coefficients& x, double lam) {
   const Dictionary& A = regression.dictionary();
-  if (x.size() == 0 || !has_uneven_norms(A)) return false;
+  if (x.size() == 0 || regression.goes_by_products() || !A.has_uneven_norms()) return false;
   if (lam < kFaintLam * Tilt::around(regression, x, 1).scale(A.least_norm())) return false;
   const Array all = sampled_norms(regression).log();
   if (all.size() == 0) return true;

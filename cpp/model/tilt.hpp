@@ -35,8 +35,8 @@ struct Tilt {
   double visible_share(const Regression& regression, double lam) const;
 };
 
-// Whether the norms are so far apart that a tilt could matter.
-bool has_uneven_norms(const Dictionary& A);
+// The power, 0 included, under which one slab makes x likeliest.
+double likeliest_power(const Regression& regression, const Coefficients& x);
 
 // Whether x leans toward the strong columns, in its support or in its sizes, and some columns would
 // be faint under a tilt. λ is that of the slab with no units.

@@ -117,7 +117,9 @@ bool is_fading(const Regression& regression, const Incumbent& answer) {
 
 Doubt find_doubt(Kernel& kernel, const Incumbent& answer) {
   Regression& regression = kernel.regression();
-  if (regression.dictionary().access() == Access::kPoorProducts) return Doubt::kPoorProducts;
+  if (answer.is_pooled) return Doubt::kDense;
+  if (regression.has_poor_products() && !affords_window(regression, answer.fit.rank))
+    return Doubt::kPoorProducts;
   if (has_uneven_noise(regression, answer.fit)) return Doubt::kUnevenNoise;
   if (answer.ridge_lead > kDecisiveScore) return Doubt::kDense;
   Residual residual = answer.residual;
@@ -129,7 +131,8 @@ Doubt find_doubt(Kernel& kernel, const Incumbent& answer) {
   if (answer.fit.has_rival) return Doubt::kRival;
   if (answer.fit.x.size() == 0) return Doubt::kNone;
   const Vector gradient = kernel.gradient(answer.fit);
-  if (has_unpriced_rival(kernel, answer, gradient)) return Doubt::kRival;
+  if (passes_messages(regression) && has_unpriced_rival(kernel, answer, gradient))
+    return Doubt::kRival;
   if (is_tangled(regression, answer.fit)) return Doubt::kTangled;
   return has_marginal_unit(kernel, answer, gradient) ? Doubt::kMarginal : Doubt::kNone;
 }

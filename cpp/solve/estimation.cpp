@@ -37,6 +37,8 @@ Estimate estimate_saturated(Kernel& kernel, const Indices& support, const Tilt& 
     if (lam < 1 && !(score < least - 0.01)) return best;
     least = score, best = model.estimate(regression, noise, count(support), noise / lam);
     best.tilt = tilt;
+    if (!model.strata().is_empty())
+      best.strata = model.strata().learn(regression, fit.x, best.noise);
   }
 }
 
@@ -57,7 +59,8 @@ Estimate estimate_on(Kernel& kernel, const Indices& support, double power, bool 
   }
   const Estimate wide = estimate_from(regression, model, fit, power);
   const double explained = 1 - fit.rss;
-  if (!(explained > 0 && (power > 0 || fit.x.value.squaredNorm() > kCancelling * explained)))
+  if (!wide.strata.is_empty() ||
+      !(explained > 0 && (power > 0 || fit.x.value.squaredNorm() > kCancelling * explained)))
     return wide;
   Estimate narrow = model.estimate(regression, wide.noise, count(fit.support()),
                                    explained / double(fit.rank * regression.n()));
@@ -85,6 +88,8 @@ Estimate estimate_from(const Regression& regression, const Model& model, const F
     estimate.kappa = std::min(share, kMostKappa);
   estimate.tilt = Tilt::fitted(regression, fit.x, power);
   estimate.typical_share = Scales(regression.structure(), fit.x).typical_share;
+  if (!model.strata().is_empty() && !model.is_complete())
+    estimate.strata = model.strata().learn(regression, fit.x, estimate.noise);
   return estimate;
 }
 
@@ -103,7 +108,7 @@ Answer alternate(Kernel& kernel, Indices support, double power) {
   // cancelling coefficients are found would keep them out for ever.
   // Units that only fit the noise would pass for a fading x.
   Estimate first = estimate_on(kernel, support, power, true);
-  first.kappa = std::min(first.kappa, 0.5);
+  first.kappa = std::min(first.kappa, 0.5), first.strata.kappa = first.strata.kappa.min(0.5);
   Prior cautious = model.prior(regression, first);
   if (!model.has_level()) cautious = cautious.with_rho_times(kCaution);
   if (!model.has_lam() && power == 0) cautious = cautious.without_ridge();

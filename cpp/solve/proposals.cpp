@@ -1,6 +1,8 @@
 #include "solve/proposals.hpp"
 
+#include "data/likeness.hpp"
 #include "data/rank.hpp"
+#include "infer/pooling.hpp"
 #include "kernels/screen.hpp"
 #include "model/ridge.hpp"
 #include "solve/loop.hpp"
@@ -14,6 +16,14 @@ bool is_padding_of(const Regression& regression, const Incumbent& answer, const 
   return answer.significance.holds() && answer.residual != Residual::kCrowded &&
          larger.significance.size <= answer.significance.size &&
          answer.score - larger.score < regression.n_observations() * double(regression.n());
+}
+
+// Whether the pooled x predicts its held-out rows clearly better than this fit would. By
+// generalised cross-validation, where choosing a member costs two more degrees of freedom.
+bool predicts_better(Regression& regression, const Pooled& pooled, const Fit& fit) {
+  const double q = regression.n_observations(), k = double(fit.rank);
+  const double seen = take(regression.residual(fit.x), pooled.held).array().square().mean();
+  return pooled.error * (q - k) * std::max(q - 3 * k, 1.0) < kClearLead * seen * square(q);
 }
 
 }  // namespace
@@ -35,12 +45,19 @@ bool Proposals::needs_all_columns() const {
          (!regression_.is_coherent() && !may_stop(*best));
 }
 
+bool Proposals::is_crowded(Index rank) const {
+  return !model_.is_complete() && regression_.is_local() && fills_its_space(regression_, rank);
+}
+
 // THE STAGES THAT PROPOSE
 
 // A start that is not significant on this y is dropped, since it could take long to refine.
 bool Proposals::try_warm_start(const Coefficients& warm) {
   const Index rank = count(regression_.structure().columns(warm.index));
   if (double(rank) >= regression_.n_observations()) return false;
+  // Part of a picture would pass for a sparse x.
+  if (!model_.is_complete() && (pools_first(regression_.dictionary()) || is_crowded(rank)))
+    return false;
   kernel_.expect(warm);
   const Prior prior = nominal_prior(regression_, model_);
   const Fit fit = kernel_.least_squares(warm.index);
@@ -77,7 +94,48 @@ Incumbent Proposals::screen() {
   return screened;
 }
 
+// A picture has no support to search for, so it keeps the pooled x and σ. A refit would undo the
+// shrinkage that keeps its noise out, and a σ from its residual would include all that it omits.
+void Proposals::pool(const Fit* rival) {
+  stages_.add("pooling");
+  const Pooled pooled = pool_weights(regression_, model_, {}, false);
+  const Coefficients x = regression_.nonzeros_of(pooled.x);
+  if (!rival) kernel_.reach(x);
+  if (!pooled.is_finished) throw DeadlinePassed();
+  if (pooled.is_sparse || model_.is_complete()) {
+    const Coefficients clear = pooled.over(regression_, pooled.chance(regression_));
+    kernel_.expect(clear);
+    propose(clear.index);
+    if (rival || model_.is_complete() || is_significant()) return;
+  } else if (rival && !predicts_better(regression_, pooled, *rival)) {
+    return;
+  }
+
+  Fit fit = evaluate(regression_.structure(), Prior::least_squares(), x, 1);
+  fit.rss = pooled.noise / regression_.noise(1, fit.rank);
+  const bool may_tilt = !model_.has_lam() && model_.strata().is_empty() && x.size() > 0;
+  const Estimate estimate =
+      estimate_from(regression_, model_, fit, may_tilt ? likeliest_power(regression_, x) : 0);
+  const Prior prior = model_.prior(regression_, estimate);
+  best = {{estimate, prior, evaluate(regression_, prior, x)}, {}, Residual::kNoise, true, true};
+}
+
+// A failed answer can be too small to learn from, so the first κ come from Aᵀy.
+void Proposals::follow_strata() {
+  if (best->estimate.strata.is_empty() || model_.has_kappa()) return;
+  if (best->is_pooled || !passes_messages(regression_)) return;
+  for (int turn = 0; turn < kMostTurns && !is_significant(); ++turn) {
+    const Model informed = model_.with_kappa(turn == 0 ? model_.strata().guess_kappas(regression_)
+                                                       : model_.kappas(best->estimate));
+    Proposer proposer(regression_, informed);
+    const double before = best->score;
+    pass_messages(proposer);
+    if (turn > 0 && !(best->score < before - kWorthOfHolding)) return;
+  }
+}
+
 void Proposals::look_further(Incumbent from) {
+  if (!passes_messages(regression_)) return;
   // Without its strong directions, A may be incoherent enough to test the residual by.
   const bool is_untested = best && best->residual == Residual::kUntested;
   if (Regression* projected = is_untested && !is_coherent() ? proposer_.for_screen() : nullptr) {
@@ -199,7 +257,9 @@ void Proposals::anneal() {
 
 // The slab stays free of units unless the score is decisively against that.
 void Proposals::try_tilts() {
-  if (model_.has_lam() || !hints_at_tilt(regression_, best->fit.x, best->estimate.lam)) return;
+  if (model_.has_lam() || !model_.strata().is_empty() ||
+      !hints_at_tilt(regression_, best->fit.x, best->estimate.lam))
+    return;
   const Incumbent untilted = *best;
   Answer leader = untilted;
   for (const double power : kPowers) {
@@ -214,6 +274,7 @@ void Proposals::try_tilts() {
 }
 
 bool Proposals::may_be_dense() const {
+  if (!passes_messages(regression_)) return false;
   if (!is_significant()) return affords_eigenvalues(regression_);
   if (is_cheap(regression_)) return !best->is_clear() || uses_many_columns();
   return !best->is_clear() && regression_.is_coherent() && best->significance.value < kBeyondChance;
@@ -225,7 +286,7 @@ void Proposals::consult_ridge() {
   if (!admits_ridge(model_, regression_) || !may_be_dense()) return;
   const Ridge ridge = fit_ridge(regression_, model_, power_);
   const double lead = best->score - ridge.score;
-  if (!is_significant() && lead > 0 && best->fit.x.size() > 0) {
+  if (!is_significant() && model_.strata().is_empty() && lead > 0 && best->fit.x.size() > 0) {
     stages_.add("hedge");
     Estimate estimate = best->estimate;
     const double lam = ridge.lam / ridge.tilt.scale(estimate.tilt.reference);
@@ -280,7 +341,7 @@ bool Proposals::offer(const Indices& support) {
 
 // The rank is counted once, when an answer is first unclear or large, or A hints at it.
 bool Proposals::has_lost_dimensions(const Incumbent& answer) {
-  if (has_counted_ || model_.has_level()) return false;
+  if (has_counted_ || model_.has_level() || !passes_messages(regression_)) return false;
   const bool is_large = icrfast::is_large(regression_, answer.fit.rank);
   if (!affords_rank(regression_)) {
     const Index k = count(answer.fit.support()), n_weak = k - count(answer.significance.sure);

@@ -28,6 +28,7 @@ struct Incumbent : Answer {
   Significance significance;
   Residual residual = Residual::kNoise;  // tested only if the support is significant
   bool is_refined = true;                // If not, the fit is the screen's x and its RSS.
+  bool is_pooled = false;                // If so, x is not sparse, and refinement would not help.
   double ridge_lead = -kInfinity;        // how much lower ridge's score is, if it was asked
 
   // Whether the support is significant, and its residual gives no cause to look further.
@@ -48,6 +49,10 @@ class Proposals {
   void propose(const Indices& support, const char* stage = nullptr);
   // Passes messages on what the sure units leave, for as long as that finds more of them.
   void look_further(Incumbent from);
+  // For an x that may be a picture. If it is one, it must predict better than any rival.
+  void pool(const Fit* rival = nullptr);
+  // Passes messages again under the κ that the strata have learnt, for as long as that helps.
+  void follow_strata();
   // Lets the slab follow the norms of the columns, if the incumbent speaks for that.
   void try_tilts();
   // Asks ridge, and hedges if that explains y better than a weak support.
@@ -59,6 +64,8 @@ class Proposals {
   }
   bool is_significant() const { return best && best->significance.holds(); }
   bool needs_all_columns() const;
+  // Whether a support of this rank may only mimic a picture, under a local A.
+  bool is_crowded(Index rank) const;
   bool is_coherent() const { return proposer_.is_coherent(); }
 
   std::optional<Incumbent> best;

@@ -15,8 +15,8 @@ Vector ratios(const Regression& regression, const Model& model, const Loop& loop
   });
 }
 
-Vector prices_of(const Model& model, const Estimate& estimate) {
-  const std::shared_ptr<const Vector> own = model.rho_terms(estimate);
+Vector prices_of(const Regression& regression, const Model& model, const Estimate& estimate) {
+  const std::shared_ptr<const Vector> own = model.rho_terms(regression, estimate);
   const Vector& terms = own ? *own : model.given_terms();
   Vector prices = terms.size() > 0 ? terms : Vector::Zero(1);
   prices = (prices.array() + model.rho_offset(estimate)).max(0.0);
@@ -50,10 +50,16 @@ Record report(const Regression& regression, const Model& model, const Recovery& 
   record.relative_lam = answer.estimate.lam;
   record.tilt = answer.estimate.tilt;
   record.kappa = answer.estimate.kappa;
-  if (regression.structure().is_scalar()) {
+  if (const Strata& strata = model.strata(); !strata.is_empty()) {
+    const StratumPriors& learnt = answer.estimate.strata;
+    record.strata = {regression,
+                     learnt.is_empty() ? strata.learn(regression, answer.fit.x, 0) : learnt,
+                     answer.estimate.noise};
+  }
+  if (regression.structure().is_scalar() && model.strata().is_empty()) {
     record.rho_offset = model.rho_offset(answer.estimate);
   } else {
-    record.prices = prices_of(model, answer.estimate);
+    record.prices = prices_of(regression, model, answer.estimate);
   }
   record.doubt = recovery.doubt;
   record.route = recovery.stages.names();

@@ -16,7 +16,9 @@ struct Record {
   double sigma = 0, relative_lam = 0, kappa = 0;
   Tilt tilt;
   double rho_offset = 0;  // as in Model
-  Vector prices;  // For blocks: the clipped sum of that and the terms, or one if all are equal.
+  // For blocks or strata: the clipped sum of that and the terms, or one if all are equal.
+  Vector prices;
+  StratumReport strata;
   Doubt doubt = Doubt::kNone;
   std::string route, start;
 };

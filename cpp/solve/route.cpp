@@ -16,13 +16,17 @@ class Route {
       const bool loop_leads = model_.is_complete() &&
                               (settings_.init != Init::kAuto || prefers_all_columns(regression_));
       if (!loop_leads) find_incumbent(warm);
-      if (!model_.is_complete()) proposals_.try_tilts();
+      if (!model_.is_complete()) proposals_.follow_strata(), proposals_.try_tilts();
       if (!model_.is_complete() && settings_.is_final) proposals_.consult_ridge();
       iterate(watcher);
       const bool refines = settings_.refine && loop_.stop != Stop::kCallback;
-      refines ? polish() : take_iterate();
-      if (refines && loop_leads) proposals_.look_further(*best_);
-      if (refines) finish();
+      if (!refines) {
+        take_iterate();
+      } else if (!(best_ && best_->is_pooled)) {
+        polish();
+        if (loop_leads) proposals_.look_further(*best_);
+        finish();
+      }
       if (settings_.is_final) doubt = find_doubt(kernel_, *best_);
     });
     if (!is_finished) take_latest(warm);
@@ -33,10 +37,15 @@ class Route {
   void find_incumbent(const Coefficients& warm) {
     if (!model_.is_complete()) discount_zero_rows(regression_);
     if (warm.size() > 0 && proposals_.try_warm_start(warm)) return;
+    if (pools_first(regression_.dictionary())) return proposals_.pool();
 
     const Incumbent screened = proposals_.screen();
     const bool is_easy = screened.significance.holds() || proposals_.is_exhausted(screened);
     if (model_.is_complete() && proposals_.may_stop(screened)) return void(best_ = screened);
+
+    const bool is_crowded = proposals_.is_crowded(screened.fit.rank);
+    if (is_crowded) proposals_.pool(&screened.fit);
+    if (best_ && best_->is_pooled) return;
 
     // On a large A, refining a failed screen can take longer than all of message passing. So
     // passing goes first, unless the columns are too alike for it to be likely to work.
@@ -46,6 +55,8 @@ class Route {
       proposals_.propose(all_indices(regression_.n_units()), "elimination");
     proposals_.look_further(best_ ? *best_ : screened);
     if (!refines_first && !proposals_.is_significant()) proposals_.propose(screened.fit.support());
+    if (!is_crowded && !proposals_.is_significant() && may_pool(regression_))
+      proposals_.pool(&best_->fit);
   }
 
   // THE LOOP, AND WHAT FOLLOWS IT

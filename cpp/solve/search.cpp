@@ -72,6 +72,7 @@ class Search {
   // The route's runs, two at a time if there are lanes for that, until one leaves no doubt. Near
   // the limit of recovery only a guess helps, so AMP does not learn.
   void pass_messages() {
+    if (!passes_messages(regression_)) return;
     lanes_[0].proposer.prepare();
     auto runs = lanes_[0].proposer.runs();
     if (runs[0].first == Engine::kAmp) runs[0].second.learns = false;
@@ -173,7 +174,7 @@ Recovery search(Regression& regression, const Model& model, const Effort& effort
   settings.loop.unit_free = !model.is_complete();
   const std::unique_ptr<Kernel> kernel = make_kernel(regression, model);
   Recovery recovery = recover(*kernel, settings, warm);
-  if (regression.energy() == 0) return recovery;
+  if (regression.energy() == 0 || recovery.answer.is_pooled) return recovery;
   const Indices first = recovery.answer.fit.support();
   regression.runtime().within(effort.deadline, [&] {
     Search search(*kernel, recovery, effort);

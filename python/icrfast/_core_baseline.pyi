@@ -41,6 +41,7 @@ class Given:
         rho: Array | None,
         bounds: Bounds,
         blocks: tuple[Indices, int, bool] | None,
+        strata: Indices | None,
         /,
     ) -> None: ...
 

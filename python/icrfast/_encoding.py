@@ -84,7 +84,8 @@ def core_given(layout: Layout, given: Penalties) -> "core.Given":
     blocks = None
     if layout.has_blocks:
         blocks = real_labels(layout), n_real_signals(layout), layout.n_groups == layout.p
-    return core.Given(kappa, given.sigma, lam, rho, given.bounds, blocks)
+    strata = per_real_column(layout, layout.strata)
+    return core.Given(kappa, given.sigma, lam, rho, given.bounds, blocks, strata)
 
 
 def decode_columns(layout: Layout, columns: Columns) -> Columns:

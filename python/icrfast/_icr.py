@@ -34,6 +34,7 @@ def icr(
     groups: int | ArrayLike | None = None,
     joint: bool = False,
     bounds: BoundsLike = None,
+    strata: int | ArrayLike | None = None,
     init: Literal["auto", "paper"] | ArrayLike = "auto",
     warm_start: Result | Posterior | ArrayLike | None = None,
     refine: bool = True,
@@ -55,8 +56,8 @@ def icr(
     ----------
     A : array, sparse matrix, operator, Dask array or Dictionary, of shape (q, p)
         Real or complex data of single or double precision is read in place, in C or Fortran
-        order. A complex A or y gives a complex x, unless x is bounded. A large operator whose
-        columns are not alike is solved by products alone, with no swaps.
+        order. A complex A or y gives a complex x, unless x is bounded. A large operator is
+        solved by products, and a convolution or a block diagonal in time linear in its length.
     y : array of shape (q,), or (q, n) for n signals
         A Dask array of signals is solved block by block, on its workers.
     kappa : float or array of shape (p,), optional
@@ -81,6 +82,10 @@ def icr(
         Limits on x, with ``lower <= 0 <= upper``. Each is a float, an array of shape (p,) or None.
         `nonneg` is a lower bound of 0. Joint signals share them. With complex data, any finite
         bound makes x real.
+    strata : int or array of shape (p,), optional
+        A label for each column, or the size of consecutive strata. The columns of a stratum, such
+        as a wavelet band, share a kappa and a slab in A's own units, which are learnt unless
+        `kappa` or `lam` is given. Unlike a group, they are not zero together.
     init : "auto", "paper" or array of shape (p,)
         The loop's start μ⁰. "paper" is Aᵀy; with ``refine=False`` that is the paper's algorithm.
         A zero in it keeps that column out of the loop, though refinement may still add it.
@@ -134,7 +139,7 @@ def icr(
     """
     matrix = matrix_of(A)
     limits = check_bounds(matrix.p, nonneg, bounds)
-    y, layout = check_signals(matrix, y, groups, joint, limits)
+    y, layout = check_signals(matrix, y, groups, joint, limits, strata)
     given = check_penalties(layout, limits, kappa, sigma, lam, rho)
     warm = check_warm_start(layout, y, warm_start)
     matrix.surveys |= surveys_of(warm_start)

@@ -37,6 +37,7 @@ def posterior(
     groups: int | ArrayLike | None = None,
     joint: bool = False,
     bounds: BoundsLike = None,
+    strata: int | ArrayLike | None = None,
     connectivity: Any = None,
     method: Literal["auto", "sampling", "passing"] = "auto",
     warm_start: Result | Posterior | ArrayLike | None = None,
@@ -52,7 +53,7 @@ def posterior(
 
     Parameters
     ----------
-    A, y, kappa, sigma, groups, joint, n_threads, progress
+    A, y, kappa, sigma, groups, joint, strata, n_threads, progress
         As for `icr`. A given `kappa` is used as it is, and not learnt.
     nonneg, bounds
         As for `icr`. Each coefficient's slab is cut to them.
@@ -68,7 +69,7 @@ def posterior(
         takes some dozens of products with A, and suits large problems and operators. "auto"
         chooses for each signal. If its choice does not converge it runs the other too, and keeps
         the answer that would predict better. Where ridge regression beats that, passing gives
-        ridge's answer.
+        ridge's answer. On a large operator that is far from random, "auto" pools weights.
     warm_start : Result, Posterior or array of x's shape, optional
         As for `icr`. Of a Posterior, it takes the mean where `inclusion` is over 0.5.
     seed : int
@@ -99,7 +100,7 @@ def posterior(
     """
     matrix = matrix_of(A)
     limits = check_bounds(matrix.p, nonneg, bounds)
-    y, layout = check_signals(matrix, y, groups, joint, limits)
+    y, layout = check_signals(matrix, y, groups, joint, limits, strata)
     given = check_penalties(layout, limits, kappa, sigma, lam, None)
     warm = check_warm_start(layout, y, warm_start)
     matrix.surveys |= surveys_of(warm_start)

@@ -23,6 +23,7 @@ from icrfast._results.record import (
     slab_scales,
     to_dense,
 )
+from icrfast._results.strata import learnt, strata_table
 
 _ALL_FREE = (
     "kappa, sigma and lam make every rho zero or negative, so nothing favours a sparse x. "
@@ -73,6 +74,9 @@ class Result:
     kappa, sigma, lam, rho
         The values used, whether given or estimated. kappa and sigma are None if rho was given.
         With `groups`, kappa and rho are one number or one for each group.
+    strata : numpy.recarray or None
+        For each stratum, in sorted label order: its ``n_columns``, its ``kappa``, and its
+        ``scale``, the root mean square of a non-zero.
     start : str
         The start that x came from: "icr", or after `search` also "amp", "ep" or "kick".
     doubtful : bool
@@ -165,7 +169,13 @@ class Result:
     def kappa(self) -> Any:
         if self._given.kappa is not None or self._given.rho is not None:
             return self._given.kappa
+        if self._layout.strata is not None:
+            return learnt(self._record, self._layout, self._is_batch, "kappa")
         return self._numbers(self._record["kappa"])
+
+    @lazy
+    def strata(self) -> Any:
+        return strata_table(self._record, self._layout, self._is_batch)
 
     @lazy
     def sigma(self) -> Any:
@@ -177,6 +187,8 @@ class Result:
     def lam(self) -> Any:
         if self._given.lam is not None:
             return self._given.lam
+        if self._layout.strata is not None:
+            return learnt(self._record, self._layout, self._is_batch, "lam")
         norms, record = self._norms[:, None], self._record
         scales = slab_scales(norms, record["power"], record["base_norm"])
         with np.errstate(over="ignore"):

@@ -32,6 +32,7 @@ def search(
     groups: int | ArrayLike | None = None,
     joint: bool = False,
     bounds: BoundsLike = None,
+    strata: int | ArrayLike | None = None,
     warm_start: Result | Posterior | ArrayLike | None = None,
     time_limit: float | None = None,
     seed: int = 0,
@@ -47,7 +48,7 @@ def search(
 
     Parameters
     ----------
-    A, y, kappa, nonneg, sigma, lam, rho, groups, joint, bounds
+    A, y, kappa, nonneg, sigma, lam, rho, groups, joint, bounds, strata
         As for `icr`. Those left out are estimated as `icr` does, and again if a start explains y
         decisively better.
     warm_start : Result, Posterior or array of x's shape, optional
@@ -80,7 +81,7 @@ def search(
     """
     matrix = matrix_of(A)
     limits = check_bounds(matrix.p, nonneg, bounds)
-    y, layout = check_signals(matrix, y, groups, joint, limits)
+    y, layout = check_signals(matrix, y, groups, joint, limits, strata)
     given = check_penalties(layout, limits, kappa, sigma, lam, rho)
     warm = check_warm_start(layout, y, warm_start)
     matrix.surveys |= surveys_of(warm_start)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 from benchmarks import matrices
+from benchmarks.operators import Stored
 from benchmarks.posterior import fista, peers, prediction, problems
 from benchmarks.posterior.__main__ import main
 from benchmarks.posterior.photograph import Photograph
@@ -25,7 +26,8 @@ def test_a_photographs_operator_has_orthonormal_rows():
 def test_fista_recovers_a_sparse_signal():
     rng = np.random.default_rng(0)
     A, x0 = np.linalg.qr(rng.standard_normal((200, 80)))[0].T, 1.0 * (np.arange(200) % 40 == 0)
-    assert_allclose(fista.best_lasso(A, A @ x0 + 1e-3 * rng.standard_normal(80), x0), x0, atol=0.02)
+    y = A @ x0 + 1e-3 * rng.standard_normal(80)
+    assert_allclose(fista.best_lasso(Stored(A), y, x0), x0, atol=0.02)
 
 
 @pytest.mark.slow

@@ -190,13 +190,11 @@ def test_groups_or_a_start_take_few_products(arguments):
     assert A.n_products <= 400
 
 
-@pytest.mark.slow
-def test_alike_columns_that_are_too_dear_to_measure_make_the_answer_doubtful():
-    y, _ = measure(A := Blur(20_000), 10, sigma=1e-3)
+def test_too_many_alike_columns_to_fetch_make_the_answer_doubtful():
+    y, x0 = measure(A := transform(rows=np.geomspace(3, 0.03, Q)), 120, sigma=1e-3)
     result = icrfast.icr(A, y)
-    assert A.n_products < 1200
-    assert result.doubtful
-    assert np.linalg.norm(y - A.matvec(result.x)) < 0.2 * np.linalg.norm(y)
+    assert is_recovered(result, x0)
+    assert result.doubt == "alike columns in an operator"
 
 
 def test_a_missing_or_wrong_adjoint_is_named():

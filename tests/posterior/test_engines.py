@@ -118,15 +118,19 @@ def test_an_operator_costs_a_few_hundred_products_at_any_size(p, spread):
 
 
 @pytest.mark.mostly_python
-def test_a_blur_too_large_to_sample_is_not_trusted():
+def test_a_large_blur_is_sampled_in_windows_and_passing_on_it_is_not_trusted():
     p, rng = 5000, np.random.default_rng(0)
 
     def blur(x):
         return ndimage.gaussian_filter1d(x.ravel(), 3, mode="wrap")
 
-    y = blur(problems.sparse_vector(rng, p, 50)) + NOISE * rng.standard_normal(p)
+    A, x0 = LinearOperator((p, p), blur, blur), problems.sparse_vector(rng, p, 50)
+    y = blur(x0) + NOISE * rng.standard_normal(p)
+    found = icrfast.posterior(A, y)
+    assert (found.method, found.converged) == ("sampling", True)
+    assert np.mean([x0[members].any() for members in found.credible_sets()]) > 0.9
     with pytest.warns(icrfast.ConvergenceWarning, match="message passing"):
-        assert not icrfast.posterior(LinearOperator((p, p), blur, blur), y).converged
+        assert not icrfast.posterior(A, y, method="passing").converged
 
 
 @both_engines

@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_array_equal
 
 import icrfast
+from benchmarks.instruments import traces
 from problems import batch, hankel, noise, problem, sluggish
 
 GIVEN = {"lam": 2e-4, "rho": 3e-3}
@@ -56,6 +57,7 @@ LONG_CALLS = {
         noise(300, 500),
         {"lam": 1e-4, "rho": 1e-3, "tol": 0, "max_iter": 10**9, "callback": lambda _: False},
     ),
+    "tiles": lambda: (icrfast.icr, *traces.point_sources(128, share=0.1)[:2], GIVEN),
     "sparse": lambda: (icrfast.icr, sparse_noise(), noise(6000), {"lam": 1e-4, "rho": 1e-4}),
     "elastic net": lambda: (
         icrfast.weighted_elastic_net,

@@ -37,7 +37,9 @@ def watched(A, note):
 def test_an_operator_is_called_from_the_callers_thread_alone(shape, solve):
     (A, Y, _), threads = batch(*shape, 3, 4), set()
     operator = icrfast.Dictionary(watched(A, lambda: threads.add(threading.get_ident())), 1.0)
-    assert_array_equal(solve(operator, Y, n_threads=3, **GIVEN).gamma, solve(A, Y, **GIVEN).gamma)
+    effort = {"time_limit": 0.4} if solve is icrfast.search else {}
+    found = solve(operator, Y, n_threads=3, **GIVEN, **effort)
+    assert_array_equal(found.gamma, solve(A, Y, **GIVEN, **effort).gamma)
     assert threads == {threading.get_ident()}
 
 

@@ -31,6 +31,8 @@ constexpr Index kFewestCounted = 10;
 // Give up on chains that disagree after kWorkByEntry for each entry of the pool, within these
 // limits. A round takes at most kLongestRound of that.
 constexpr double kWorkByEntry = 5e5, kMostWorkIfTiny = 6e8, kMostWork = 1e10, kLongestRound = 0.3;
+// One of many windows gets at least this share of that.
+constexpr double kLeastEffort = 0.02;
 // Once Σ inclusion (1 - inclusion) exceeds kManyUnsure, no patience would pin each unit down, and
 // a good mean gets only this share of that work.
 constexpr double kManyUnsure = 40, kShareIfUnsure = 0.1;
@@ -124,10 +126,12 @@ class Ensemble {
       const double excess =
           std::max(errors.inclusion / kAgreeing.inclusion, std::sqrt(errors.mean / kAgreeing.mean));
       if (excess <= 1) {
+        const double spent = work / hierarchy_.effort;
         const bool is_enough =
-            work * double(std::max(pool_.size(), kFewestCounted)) >= kLeastWorkByUnits;
-        if (is_enough && excess <= std::cbrt(work / kAmpleWork)) return Verdict::kConverged;
-      } else if (work >= (errors.mean < kDoubtfulMean ? patience() : most_work_)) {
+            spent * double(std::max(pool_.size(), kFewestCounted)) >= kLeastWorkByUnits;
+        if (is_enough && excess <= std::cbrt(spent / kAmpleWork)) return Verdict::kConverged;
+      } else if (work >= (errors.mean < kDoubtfulMean ? patience() : most_work_) *
+                             std::max(hierarchy_.effort, kLeastEffort)) {
         return Verdict::kChainsDisagree;
       } else {
         focus_.breadth = std::min(focus_.breadth * kRoundGrowth, kMostBreadth);

@@ -3,6 +3,7 @@
 #include <Eigen/Cholesky>
 
 #include "infer/passing/histogram.hpp"
+#include "linalg/random.hpp"
 
 namespace icrfast {
 namespace {
@@ -20,8 +21,6 @@ constexpr double kLongestNewtonStep = 1, kDifference = 1e-4;
 // find_sparser_prior takes kThoroughSteps steps, and must gain kClearGain in log-probability.
 constexpr int kThoroughSteps = 30;
 constexpr double kClearGain = 2;
-// The median of the square of a standard normal.
-constexpr double kMedianSquare = 0.455;
 
 // The log-probability of the parameters, given the cavities.
 class Landscape {

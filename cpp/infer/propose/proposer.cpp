@@ -36,9 +36,15 @@ std::vector<std::pair<Engine, Trial>> Proposer::runs() const {
   const Trial learnt = Trial::learnt(Shape::kBell);
   const Trial bell = Trial::guessed(Shape::kBell), flat = Trial::guessed(Shape::kFlat);
   const Engine amp = Engine::kAmp, ep = Engine::kEp;
-  if (!regression_->structure().is_scalar()) return {{amp, learnt}, {ep, bell}, {ep, learnt}};
+  if (!regression_->structure().is_scalar()) {
+    // Under a tall A, a guess would propose half of all columns, whatever y holds.
+    if (regression_->q() > regression_->p() && !regression_->is_narrow())
+      return {{amp, learnt}, {ep, learnt}};
+    return {{amp, learnt}, {ep, bell}, {ep, learnt}};
+  }
   if (is_small()) return {{amp, learnt}, {amp, bell}, {amp, flat}, {ep, bell}, {ep, flat}};
-  const bool is_ill = projection_ && projection_->leaves_strong_directions;
+  const bool is_ill =
+      regression_->has_poor_products() || (projection_ && projection_->leaves_strong_directions);
   if (is_ill && regression_->p() >= 2 * regression_->q()) return {{ep, learnt}};
   return {{amp, learnt}, {amp, flat}};
 }

@@ -27,22 +27,31 @@ void Iterate::move_to(const Indices& units, const Coefficients& x) {
   if (after.index != before.index || after.value != before.value) refresh();
 }
 
-void Iterate::refresh() {
-  r_ = regression_->residual(x_);
-  g_ = regression_->correlate(r_);
+void Iterate::refresh() { r_ = regression_->residual(x_), g_.resize(0); }
+
+const Vector& Iterate::gradient() const {
+  if (g_.size() == 0) g_ = regression_->correlate(r_);
+  return g_;
+}
+
+Vector Iterate::own_gradient() const {
+  if (!regression_->is_local() || g_.size() > 0) return take(gradient(), places_);
+  const Indices used = regression_->structure().columns(x_.index);
+  const Index q = regression_->q();
+  Matrix G(count(used), regression_->n());
+  for (Index t = 0; t < G.cols(); ++t)
+    G.col(t) = regression_->columns().correlate(used, r_.segment(t * q, q));
+  return Structure::values_of(G);
 }
 
 Vector Iterate::image_of(const Vector& values) const {
-  Vector whole = Vector::Zero(g_.size());
-  whole(places_) = values;
-  return regression_->multiply(whole);
+  return regression_->subtract({x_.index, -values}, Vector::Zero(r_.size()));
 }
 
 // `image` is A times the step.
 void Iterate::advance(Vector values, const Vector& image) {
   x_.value = std::move(values);
-  r_ -= image;
-  g_ = regression_->correlate(r_);
+  r_ -= image, g_.resize(0);
 }
 
 bool Iterate::refit(const Prior& prior, Accuracy accuracy) {

@@ -1,7 +1,7 @@
 // An x that moves by products with A and Aᵀ alone, and the two solvers that move it.
 //
-// A step takes one product of each kind. It needs neither columns nor their exact norms, and keeps
-// the gradient of all columns.
+// A step takes one product of each kind. It needs neither columns nor their exact norms. Under a
+// local A, the products are with x's own columns.
 #pragma once
 
 #include "kernels/net.hpp"
@@ -24,10 +24,10 @@ class Iterate {
   // On the units that may be non-zero.
   const Coefficients& x() const { return x_; }
   const Vector& residual() const { return r_; }
-  const Vector& gradient() const { return g_; }
+  const Vector& gradient() const;
   double rss() const { return r_.squaredNorm(); }
   // For each of x's values: its entry of Aᵀr, and its column.
-  Vector own_gradient() const { return take(g_, places_); }
+  Vector own_gradient() const;
   const Indices& columns() const { return columns_; }
   // The non-zeros, and what they score.
   Fit fit(const Prior& prior) const;
@@ -54,7 +54,8 @@ class Iterate {
   Regression* regression_;
   Coefficients x_;
   Indices places_, columns_;  // of x's values
-  Vector r_, g_;
+  Vector r_;
+  mutable Vector g_;  // empty until it is needed
 };
 
 }  // namespace icrfast

@@ -7,15 +7,6 @@
 namespace icrfast {
 namespace {
 
-// A stage of the screen needs only a rough fit: one within about 2% of the least RSS.
-constexpr Accuracy kRoughFit{0.02, 30};
-// A refit between moves, or a subproblem, may leave this share of the RSS to gain: under σ² for q
-// up to 100,000.
-constexpr Accuracy kWorkingFit{1e-5, 30};
-// The answer's gradient on its support is under 1e-5 ‖r‖, or lost in the operator's rounding.
-constexpr Accuracy kFinalFit{1e-10, 200};
-// The most stages of a screen, or rounds of moves.
-constexpr int kMostProductRounds = 40;
 // Moves that are made together change each other's prices, so a round makes at most this share of
 // q - k.
 constexpr double kMovingShare = 0.125;
@@ -59,6 +50,7 @@ double ProductKernel::measured_pivot() const {
 
 Fit ProductKernel::current(const Prior& prior) const {
   Fit fit = at_.fit(prior);
+  fit.has_rival = has_rival_;
   Index i = 0;
   for (const Index j : regression_.structure().columns(fit.support())) {
     fit.log_det +=

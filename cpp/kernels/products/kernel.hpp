@@ -10,7 +10,17 @@
 
 namespace icrfast {
 
-class ProductKernel final : public Kernel {
+// A stage of the screen needs only a rough fit: one within about 2% of the least RSS.
+inline constexpr Accuracy kRoughFit{0.02, 30};
+// A refit between moves, or a subproblem, may leave this share of the RSS to gain: under σ² for q
+// up to 100,000.
+inline constexpr Accuracy kWorkingFit{1e-5, 30};
+// The answer's gradient on its support is under 1e-5 ‖r‖, or lost in the operator's rounding.
+inline constexpr Accuracy kFinalFit{1e-10, 200};
+// The most stages of a screen, or rounds of moves.
+inline constexpr int kMostProductRounds = 40;
+
+class ProductKernel : public Kernel {
  public:
   using Kernel::Kernel;
 
@@ -27,15 +37,18 @@ class ProductKernel final : public Kernel {
   Vector gradient(const Fit& fit) override { return expect(fit.x), at_.gradient(); }
   void expect(const Coefficients& x) override { at_.move_to(x.index, x); }
 
- private:
-  double measured_pivot() const;
+ protected:
   Index rank() const { return at_.x().size() / regression_.n(); }
   void fit_on(const Prior& prior, const Indices& support, Accuracy accuracy);
-  Vector surpluses(const Prior& prior, double pivot) const;
-  void toggle(const Prior& prior, const Indices& moved, double pivot);
   Fit current(const Prior& prior) const;
 
   Iterate at_{regression_};  // Each operation starts where the last one ended.
+  bool has_rival_ = false;   // as the last refinement saw it
+
+ private:
+  double measured_pivot() const;
+  Vector surpluses(const Prior& prior, double pivot) const;
+  void toggle(const Prior& prior, const Indices& moved, double pivot);
 };
 
 }  // namespace icrfast

@@ -22,6 +22,7 @@ class Layout(NamedTuple):
     complex_part: Literal["A", "y"] | None = None  # what makes x complex: "y" if A is real
     # Whether the data are complex but x is real, so that each row of A and y counts as two.
     splits_rows: bool = False
+    strata: Labels | None = None  # of each column, numbered as `labels` are
 
     @property
     def n_groups(self) -> int:
@@ -39,7 +40,15 @@ class Layout(NamedTuple):
     @property
     def has_blocks(self) -> bool:
         """Whether some real numbers of x must be zero or non-zero together."""
-        return bool(self.complex_part) or self.size > self.n_groups
+        has_both = self.labels is not None and self.strata is not None
+        return bool(self.complex_part) or self.size > self.n_groups or has_both
+
+    @property
+    def strata_by_group(self) -> Labels:
+        assert self.strata is not None
+        if self.labels is None:
+            return self.strata
+        return self.strata[np.unique(self.labels, return_index=True)[1]]
 
     @property
     def reason(self) -> str:
@@ -50,7 +59,8 @@ class Layout(NamedTuple):
 
     def stored(self) -> dict[str, Any]:
         """What a pickle holds: the fields that describe x, and not how it was solved for."""
-        return {name: getattr(self, name) for name in ("p", "labels", "n_joint", "complex_part")}
+        names = ["p", "labels", "n_joint", "complex_part"] + ["strata"] * (self.strata is not None)
+        return {name: getattr(self, name) for name in names}
 
     def by_column(self, values: Any) -> Any:
         """Spreads one value per group to one per column. A single number stays as it is."""
@@ -61,20 +71,30 @@ class Layout(NamedTuple):
         return np.unique(places // self.n_joint) if self.n_joint else places.copy()
 
 
-def check_layout(matrix: Matrix, y: Any, groups: object, joint: object, bounds: Bounds) -> Layout:
-    """Checks `groups` and `joint`. The rest is already checked.
+def check_layout(
+    matrix: Matrix, y: Any, groups: object, joint: object, bounds: Bounds, strata: object = None
+) -> Layout:
+    """Checks `groups`, `joint` and `strata`. The rest is already checked.
 
     Complex numbers have no order, so any finite bound asks for a real x.
     """
     complex_part = complex_argument(matrix.is_complex, y)
     splits_rows = complex_part is not None and (matrix.needs_real_x or is_bounded(bounds))
-    return Layout(
+    layout = Layout(
         matrix.p,
-        None if groups is None else _check_groups(groups, matrix.p),
+        None if groups is None else _check_labels("groups", groups, matrix.p),
         y.shape[1] if checks.flag("joint", joint) and y.ndim == 2 else None,
         None if splits_rows else complex_part,
         splits_rows,
+        None if strata is None else _check_labels("strata", strata, matrix.p),
     )
+    if strata is not None:
+        for j in np.flatnonzero(layout.by_column(layout.strata_by_group) != layout.strata)[:1]:
+            raise ValueError(
+                f"strata puts column {j} apart from the rest of its group; "
+                "each group must lie within one stratum"
+            )
+    return layout
 
 
 def complex_argument(is_complex: bool, y: Any) -> Literal["A", "y"] | None:
@@ -82,23 +102,23 @@ def complex_argument(is_complex: bool, y: Any) -> Literal["A", "y"] | None:
     return "A" if is_complex else "y" if y.dtype.kind == "c" else None
 
 
-def _check_groups(groups: Any, p: int) -> Labels:
+def _check_labels(name: str, groups: Any, p: int) -> Labels:
     if isinstance(groups, numbers.Number | np.bool_):
-        size = checks.integer("groups", groups, 1)
+        size = checks.integer(name, groups, 1)
         if p % size:
             raise ValueError(
-                f"groups is {size}, which does not divide A's {p} columns; "
-                "for uneven groups, pass a label for each column"
+                f"{name} is {size}, which does not divide A's {p} columns; "
+                f"for uneven {name}, pass a label for each column"
             )
         return np.arange(p) // size
-    checks.refuse_masked("groups", groups)
+    checks.refuse_masked(name, groups)
     # NumPy would turn a NaN among strings into the label "nan". In a StringDType, NaN != NaN fails.
     is_plain = isinstance(groups, np.ndarray) and groups.dtype.kind != "T"
     labels = groups if is_plain else np.array(groups, object)
     if labels.shape != (p,):
         raise ValueError(
-            f"groups has shape {labels.shape} but A has {p} columns; "
-            "pass one label per column, or the size of consecutive groups"
+            f"{name} has shape {labels.shape} but A has {p} columns; "
+            f"pass one label per column, or the size of consecutive {name}"
         )
     try:
         is_missing = labels != labels
@@ -108,11 +128,11 @@ def _check_groups(groups: Any, p: int) -> Labels:
             return np.unique(_sort_keys(groups, labels), return_inverse=True)[1].astype(np.intp)
     except (TypeError, ValueError) as error:
         raise TypeError(
-            f"groups must hold labels that can be sorted, and none missing: {error}"
+            f"{name} must hold labels that can be sorted, and none missing: {error}"
         ) from None
     j = int(is_missing.argmax())
     shown = "None" if labels[j] is None else "NaN"
-    raise ValueError(f"groups[{j}] is {shown}, but every column needs a label")
+    raise ValueError(f"{name}[{j}] is {shown}, but every column needs a label")
 
 
 def _sort_keys(groups: Any, labels: NDArray[Any]) -> NDArray[Any]:

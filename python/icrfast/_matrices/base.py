@@ -85,6 +85,7 @@ class Implicit(Matrix):
     columns_per_call = 1 << 30
     # Whether the core should take more passes in order to fetch fewer columns.
     has_dear_columns = False
+    is_operator = False  # Whether it exists only as its products.
 
     def design(self) -> "core.Design":
         if not self.is_complex:

@@ -46,7 +46,7 @@ class Operator(Implicit):
     `clinear` is false, x is real, and the adjoint is that for the inner product Re(uᴴv).
     """
 
-    has_dear_columns = True
+    has_dear_columns = is_operator = True
 
     def __init__(self, A: Any) -> None:
         super().__init__(tuple(A.shape), np.dtype(getattr(A, "dtype", None)))

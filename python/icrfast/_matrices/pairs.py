@@ -19,7 +19,7 @@ class Pairs:
         self._matrix = weakref.proxy(matrix)
         self.width = 1 + matrix.has_complex_columns
         self.columns_per_call = self.width * matrix.columns_per_call
-        self.has_dear_columns = matrix.has_dear_columns
+        self.has_dear_columns, self.is_operator = matrix.has_dear_columns, matrix.is_operator
 
     def survey(self, y: Array) -> tuple[Array, Array]:
         correlations, norms = self._matrix.survey(_complex(y))

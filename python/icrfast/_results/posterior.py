@@ -13,6 +13,7 @@ from icrfast._matrices.base import Surveys
 from icrfast._result import ConvergenceWarning, warn_of
 from icrfast._results.lazy import lazy
 from icrfast._results.record import OUT_OF_RANGE, Indices
+from icrfast._results.strata import learnt, strata_table
 from icrfast._results.summary import Summary, Verdict
 
 _FORMAT = 2
@@ -24,6 +25,7 @@ _CAUSES = {
     Verdict.ALIKE_COLUMNS: "A has columns too alike for message passing{}",
     Verdict.DENSE: "ridge regression predicts better than any sparse x{}",
     Verdict.DEADLINE: "posterior reached time_limit before converging{}",
+    Verdict.POOLED: "A does not suit message passing, and pooled weights stood in for it{}",
 }
 _ROUGH = {key: f"{cause}, so std and inclusion are rough" for key, cause in _CAUSES.items()}
 _BAD = {key: f"{cause}, and the mean may be far off" for key, cause in _CAUSES.items()}
@@ -53,7 +55,10 @@ class Posterior:
         The probability that each coefficient is not zero.
     sigma, kappa
         The noise's standard deviation and the prior probability of a non-zero, given or learnt.
-    method : "sampling" or "passing"
+    strata : numpy.recarray or None
+        For each stratum, in sorted label order: its ``n_columns``, its ``kappa``, and its
+        ``scale``, the root mean square of a non-zero.
+    method : "sampling", "passing" or "pooling"
         The engine that gave this answer. `icrfast.reference.posterior` reports "enumeration".
     converged : bool
         False if that engine cannot vouch for `std` and `inclusion`. A warning then says why.
@@ -94,7 +99,13 @@ class Posterior:
 
     @lazy
     def kappa(self) -> Any:
+        if self._kappa is None and self._layout.strata is not None:
+            return learnt(self._summary, self._layout, self._is_batch, "kappa")
         return self._numbers(self._summary["kappa"]) if self._kappa is None else self._kappa
+
+    @lazy
+    def strata(self) -> Any:
+        return strata_table(self._summary, self._layout, self._is_batch)
 
     @lazy
     def method(self) -> Any:

@@ -53,9 +53,21 @@ def slab_scales(norms: Array, power: float | Array, reference: float | Array) ->
         return np.clip((norms / reference) ** (2 * power), 1 / WIDEST_TILT, WIDEST_TILT)
 
 
-class _OfBlocks(TypedDict, total=False):
-    # With blocks, this replaces rho_offset and rho_terms. Each signal has one price, or one for
-    # each group. If nothing was estimated, all signals share the first one's.
+class StratumRecord(TypedDict):
+    """What each stratum learnt. `scale` is the deviation of each real part of a non-zero."""
+
+    kappa: Array
+    scale: Array
+    lam: Array
+
+
+class OfStrata(TypedDict, total=False):
+    strata: StratumRecord
+
+
+class _OfBlocks(OfStrata, total=False):
+    # With blocks or strata, this replaces rho_offset and rho_terms. Each signal has one price, or
+    # one for each group. If nothing was estimated, all signals share the first one's.
     prices: list[Array]
 
 

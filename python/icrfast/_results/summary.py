@@ -4,13 +4,12 @@ A pickled Posterior holds a Summary, so a change here needs a new format and a m
 """
 
 from enum import IntEnum
-from typing import TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from icrfast._arguments.checks import Array
-from icrfast._results.record import Columns
+from icrfast._results.record import Columns, OfStrata
 
 
 class Verdict(IntEnum):
@@ -23,9 +22,10 @@ class Verdict(IntEnum):
     ALIKE_COLUMNS = 4
     DENSE = 5
     DEADLINE = 6
+    POOLED = 7
 
 
-class Summary(TypedDict):
+class Summary(OfStrata):
     # Each signal's x, flattened.
     mean: Array
     std: Array

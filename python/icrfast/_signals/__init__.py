@@ -18,12 +18,12 @@ __all__ = ["Block", "check_signals", "solve_signals"]
 
 
 def check_signals(
-    matrix: Matrix, y: Any, groups: object, joint: object, bounds: Bounds
+    matrix: Matrix, y: Any, groups: object, joint: object, bounds: Bounds, strata: object = None
 ) -> tuple[Any, Layout]:
     """y and the layout of x. A Dask array of separate signals stays one, and is checked later."""
     if not (is_dask_array(y) and y.ndim == 2) or checks.flag("joint", joint):
         y = checks.signals(y, matrix.q)
-    return y, check_layout(matrix, y, groups, joint, bounds)
+    return y, check_layout(matrix, y, groups, joint, bounds, strata)
 
 
 def solve_signals(

@@ -41,6 +41,7 @@ def icr(
     groups: int | ArrayLike | None = None,
     joint: bool = False,
     bounds: BoundsLike = None,
+    strata: int | ArrayLike | None = None,
     init: Literal["auto", "paper"] | ArrayLike = "auto",
     warm_start: Result | Posterior | ArrayLike | None = None,
     refine: bool = True,
@@ -69,7 +70,7 @@ def icr(
     matrix = matrix_of(A)
     signals = checks.signals(y, matrix.q)
     limits = check_bounds(matrix.p, nonneg, bounds)
-    layout = check_layout(matrix, signals, groups, joint, limits)
+    layout = check_layout(matrix, signals, groups, joint, limits, strata)
     given = check_penalties(layout, limits, kappa, sigma, lam, rho)
     warm = check_warm_start(layout, signals, warm_start)
     settings = check_settings(layout, init, refine, solver, tol, max_iter, time_limit, callback)
@@ -94,9 +95,9 @@ def icr(
     with call, np.errstate(all="ignore"):
         unit_A, norms = unit_columns(matrix)
         unit_A, norms = real_form(layout, unit_A), per_real_column(layout, norms)
-        shared = norms, np.empty(0)
+        shared, stratum_of = (norms, np.empty(0)), per_real_column(layout, layout.strata)
         for Y, places in zip(batch, np.split(index, starts[1:-1]), strict=True):
-            model = Model(encode_penalties(layout, given), unit_A, norms, labels, Y)
+            model = Model(encode_penalties(layout, given), unit_A, norms, labels, Y, stratum_of)
             recovery = recover(model, settings, places // Y.shape[1], watch)
             records.append(_report(layout, model, recovery))
             call.show(len(records), len(recovery.history))
@@ -144,7 +145,7 @@ def _report(layout: Layout, model: Model, recovery: Recovery) -> Record:
     lower, upper = (np.reshape(bound, (-1, 1)) for bound in model.given.bounds)
     is_on = [np.isclose(X, bound, 1e-15, 0) for bound in (problem.lower, problem.upper)]
     x = np.select(is_on, [lower, upper], np.clip(model.to_caller(X), lower, upper))
-    return Record(
+    record = Record(
         x=_nonzeros(X, x),
         mu=_nonzeros(last.mu, model.to_caller(last.mu)),
         ratio=last.ratio[last.mu != 0],
@@ -162,6 +163,16 @@ def _report(layout: Layout, model: Model, recovery: Recovery) -> Record:
         route=["icr"],
         start=["icr"],
     )
+    if model.strata:
+        kappa, variance = estimate.strata or model.strata.learn(X, 0)
+        norm = model.norms.max()
+        scale = np.sqrt(variance) * (y_unit / norm if norm and problem.Y.any() else 0)
+        record["strata"] = {
+            "kappa": kappa,
+            "scale": scale,
+            "lam": estimate.noise / variance * norm**2,
+        }
+    return record
 
 
 def _nonzeros(X: Array, values: Array) -> Columns:
@@ -173,7 +184,7 @@ def _nonzeros(X: Array, values: Array) -> Columns:
 def _as_reported(layout: Layout, model: Model, prices: Array) -> Array:
     """One price if all blocks share it, and else one for each, in the order of the labels."""
     _, kappa, sigma, lam, rho = model.given
-    if layout.has_blocks:
+    if layout.has_blocks or model.strata:
         return prices[:1] if np.allclose(prices, prices[0], 1e-12, 0) else prices
     is_by_column = any(isinstance(one, np.ndarray) for one in (kappa, lam if rho is None else rho))
     if not (is_by_column or (lam is not None and sigma is None and rho is None)):

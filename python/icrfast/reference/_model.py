@@ -16,6 +16,7 @@ from icrfast._arguments.penalties import Penalties, odds, paper_slab
 from icrfast._results.record import Indices, slab_scales
 from icrfast.reference._problem import LEAST_RSS, WIDEST, Problem, Support, unit_problem
 from icrfast.reference._refine import DEPENDENT, block_grams, factor, fit
+from icrfast.reference._strata import Strata, StratumPriors
 
 
 class Tilt(NamedTuple):
@@ -41,6 +42,7 @@ class Estimate(NamedTuple):
     typical_lam: float = 1.0  # the λ in ρ: σ² over the typical variance
     kappa: float = 0.5
     tilt: Tilt = Tilt()  # λ_j is lam / s_j
+    strata: StratumPriors | None = None  # They replace all but the noise.
 
 
 def typical_variance(problem: Problem, X: Array) -> tuple[float, float, float]:
@@ -82,7 +84,15 @@ def count_observations(A: Array, Y: Array) -> int:
 class Model:
     """For the signals that share a support. A has unit columns, and Y is the caller's."""
 
-    def __init__(self, given: Penalties, A: Array, norms: Array, labels: Indices, Y: Array) -> None:
+    def __init__(
+        self,
+        given: Penalties,
+        A: Array,
+        norms: Array,
+        labels: Indices,
+        Y: Array,
+        strata: Indices | None = None,
+    ) -> None:
         self.given, self.norms = given, norms[:, None]
         lam = 0.0 if given.lam is None else given.lam
         ridged, self.y_unit = unit_problem(A, norms, Y, labels, lam, given.bounds)
@@ -90,32 +100,46 @@ class Model:
         self.q = len(Y) if given.is_complete else count_observations(A, self.unridged.Y)
         noise = np.square((given.sigma or 0) / self.y_unit)
         self.given_noise = given.sigma and float(np.clip(noise, 1 / WIDEST, WIDEST))
-        # The eigenvalues of each Λ⁻¹A_gᵀA_g, or of A_gᵀA_g if λ is estimated.
-        self.spectrum = np.zeros_like(self.norms)
-        scaled = A if given.lam is None else A / np.maximum(self.lam.T, 1 / WIDEST) ** 0.5
+        self.strata = None if strata is None else Strata(strata, self.unridged, self.norms)
+        self.spectrum = self._spectrum(1.0 if given.lam is None else self.lam)
+
+    def _spectrum(self, lam: Array | float) -> Array:
+        """The eigenvalues of each Λ⁻¹A_gᵀA_g."""
+        spectrum = np.zeros_like(self.norms)
+        scaled = self.unridged.A.T / np.maximum(lam, 1 / WIDEST) ** 0.5
         for _, columns in self.unridged.by_width():
-            values = np.linalg.eigvalsh(block_grams(scaled.T, columns))
-            self.spectrum[columns, 0] = values * (values > DEPENDENT * values[:, -1:])
+            values = np.linalg.eigvalsh(block_grams(scaled, columns))
+            spectrum[columns, 0] = values * (values > DEPENDENT * values[:, -1:])
+        return spectrum
+
+    def _estimated_lam(self, estimate: Estimate) -> Array:
+        if self.strata and estimate.strata:
+            return estimate.noise / self.strata.variances(estimate.strata)
+        return estimate.lam / self.scales(estimate.tilt)
 
     def prices(self, estimate: Estimate) -> Array:
         """ρ / σ², or a given ρ."""
         given, unridged = self.given, self.unridged
         if given.rho is not None:
             return np.maximum(unridged.rho + given.rho, 0)
-        if given.lam is None:
+        if given.lam is None and estimate.strata:
+            slab = np.log1p(self._spectrum(self._estimated_lam(estimate)))
+        elif given.lam is None:
             slab = np.log1p(self.spectrum / estimate.typical_lam)
         elif given.sigma is None:
             slab = np.log1p(self.spectrum)
         else:
             slab = np.full(len(unridged.labels), paper_slab(given.sigma, given.lam))[:, None]
         kappa = estimate.kappa if given.kappa is None else given.kappa
+        if given.kappa is None and self.strata and estimate.strata:
+            kappa = estimate.strata.kappa[self.strata.of_blocks]
         return np.maximum(unridged.Y.shape[1] * unridged.sums(slab) + odds(kappa), 0)
 
     def problem(self, estimate: Estimate) -> Problem:
         given, sigma = self.given, math.sqrt(estimate.noise)
         if given.is_complete:
             sigma = min(max((given.sigma or 1) / self.y_unit, 1e-300), 1e300)
-        lam = self.lam + (estimate.lam / self.scales(estimate.tilt) if given.lam is None else 0)
+        lam = self.lam + (self._estimated_lam(estimate) if given.lam is None else 0)
         return self.unridged._replace(lam=lam, rho=self.prices(estimate) * sigma * sigma)
 
     def scales(self, tilt: Tilt) -> Array:
@@ -141,10 +165,15 @@ class Model:
 
     def estimate(self, S: Support, power: float = 0) -> Estimate:
         """σ², λ = σ² / mean x², and κ as the share of blocks in use, from least squares on S."""
-        given, unridged = self.given, self.unridged
-        if given.is_complete:
+        if self.given.is_complete:
             return Estimate()
-        X = fit(unridged, S)
+        estimate = self._estimate_for_all(S, X := fit(self.unridged, S), power)
+        if self.strata is None:
+            return estimate
+        return estimate._replace(strata=self.strata.learn(X, estimate.noise))
+
+    def _estimate_for_all(self, S: Support, X: Array, power: float) -> Estimate:
+        given, unridged = self.given, self.unridged
         (p, n), rank, k = X.shape, self.rank(X), int(unridged.support(X).sum())
         if rank >= self.q:  # Nothing is left to measure σ by, so noise and signal share Y equally.
             return self._capped(0.5 / self.q / n, 0.5 / rank / n, k)
@@ -165,7 +194,7 @@ class Model:
             tilt = self.tilt_around(X, power)
             fitted = tilt.times(np.sum(X**2 / self.scales(tilt)) / np.sum(X**2))
             wide, narrow = wide._replace(tilt=fitted), narrow._replace(tilt=tilt)
-        elif not of_x > 4 * of_fit > 0:
+        elif self.strata or not of_x > 4 * of_fit > 0:
             return wide
         # Large coefficients that cancel may only be fitting noise, so ‖A X‖² may size the slab.
         return min(wide, narrow, key=lambda one: self.score(one, fit(self.problem(one), S)))
@@ -191,7 +220,10 @@ class Model:
         used = problem.columns(S)
         pivots = factor(problem, used, 1 / WIDEST)[1].diagonal() ** 2
         log_det = float(np.log(pivots / np.maximum(problem.lam[used, 0], 1 / WIDEST)).sum())
-        gain = typical_variance(problem, X / scales**0.5)[2] if self.given.lam is None else 0
+        if self.strata and self.given.kappa is None:
+            return misfit + n * log_det - 2 * self.strata.weigh(S)[0]
+        has_scales = self.given.lam is None and not self.strata
+        gain = typical_variance(problem, X / scales**0.5)[2] if has_scales else 0
         # A slab under the noise cannot show in Y, so its column is no candidate for a support.
         tilted, flat = (np.sum(1 - (1 + s / estimate.lam) ** -0.5) + 1 for s in (scales, scales**0))
         return misfit + n * log_det - gain + self._support_score(S, min(tilted / flat, 1))

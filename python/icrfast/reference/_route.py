@@ -102,7 +102,8 @@ def find_incumbent(model: Model, warm: Indices, deadline: float) -> Answer:
         if not answer.score < incumbent.score:
             break
         incumbent = answer
-    return incumbent if model.given.lam is not None else try_tilts(model, incumbent, deadline)
+    has_units = model.given.lam is not None or model.strata
+    return incumbent if has_units else try_tilts(model, incumbent, deadline)
 
 
 def try_tilts(model: Model, untilted: Answer, deadline: float) -> Answer:

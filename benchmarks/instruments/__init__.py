@@ -1,0 +1,1 @@
+"""Pictures, long traces and point sources, beside the tools of each field."""
