@@ -15,6 +15,7 @@ from benchmarks.harness.worker import Failure
 REQUIREMENTS = {
     "peers": ("skglm", "celer", "abess", "spams-bin", "scikit-learn", "scipy"),
     "others": ("spgl1", "pysusie", "fastrvm", "scikit-learn"),
+    "oasis": ("oasis-deconv",),
     "exact": ("el0ps", "l0bnb", "numpy<2"),  # L0BnB uses names that NumPy 2 dropped
     "adelie": ("adelie",),  # holds NumPy below 2
     "l0learn": ("l0learn", "numpy<2"),  # built against NumPy 1, with no wheel after Python 3.10
