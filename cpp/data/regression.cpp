@@ -100,7 +100,7 @@ Coefficients Regression::nonzeros_of(const Vector& whole) const {
 
 Vector Regression::whole_of(const Coefficients& x) const {
   Vector whole = Vector::Zero(p() * n());
-  whole(places_of(x.index)) = x.value;
+  put(whole, places_of(x.index), x.value);
   return whole;
 }
 

@@ -183,7 +183,7 @@ bool seems_local(const Dictionary& A, Runtime& runtime) {
   Index most_columns = std::min(kSeedColumns * kMostLocalRows, A.p() * 3 / 4);
   for (const double growth : kMostGrowths) {
     Vector r = Vector::Zero(A.q()), echo(A.p());
-    r(rows) = Array::LinSpaced(count(rows), 1, 2).sqrt();  // Equal entries could cancel.
+    put(r, rows, Array::LinSpaced(count(rows), 1, 2).sqrt());  // Equal entries could cancel.
     A.correlate(r, echo, runtime);
     const Indices near = indices_where(A.p(), [&](Index j) { return echo[j] != 0; });
     if (near.empty() || count(near) > std::exchange(most_columns, A.p())) return false;

@@ -105,9 +105,9 @@ bool read_comb(const Design& A, const Indices& teeth, Precision precision,
                std::vector<SparseColumn>& columns, Runtime& runtime) {
   const auto n = double(count(teeth));
   Vector x = Vector::Zero(A.p());
-  x(teeth).setOnes();
+  put(x, teeth, Vector::Ones(count(teeth)));
   const Vector plain = image_of(A, x, runtime);
-  x(teeth) = Vector::LinSpaced(count(teeth), 0, n - 1);
+  put(x, teeth, Vector::LinSpaced(count(teeth), 0, n - 1));
   const Vector weighted = image_of(A, x, runtime);
   double lost = 0;
   for (const Index i : notable_entries(plain, precision)) {

@@ -70,9 +70,9 @@ class Mosaic {
     const Indices core = indices_where(part.n_units(), is_core);
     const Indices from = part.places_of(core), to = regression_.places_of(tile.core);
     const Array units = part.y_unit() * part.dictionary().scales().replicate(part.n(), 1);
-    x_.mean(to) = take(Array(summary.x.mean * units), from);
-    x_.variance(to) = take(Array(summary.x.variance * units.square()), from);
-    x_.inclusion(tile.core) = take(summary.x.inclusion, core);
+    put(x_.mean, to, take(summary.x.mean * units, from));
+    put(x_.variance, to, take(summary.x.variance * units.square(), from));
+    put(x_.inclusion, tile.core, take(summary.x.inclusion, core));
 
     Summary kept{{}, summary.hyper, summary.verdict, true, summary.is_doubtful};
     for (NestedSets& sets : summary.sets) {
@@ -93,8 +93,8 @@ class Mosaic {
     Vector x = state_.x;
     for (Index i = 0; i < count(tiles); ++i) {
       if (parts[i].draws.empty()) continue;
-      x(regression_.places_of(tiles[i].core)).setZero();
-      x(regression_.places_of(parts[i].draws[n].index)) = parts[i].draws[n].value;
+      for (const Index place : regression_.places_of(tiles[i].core)) x[place] = 0;
+      put(x, regression_.places_of(parts[i].draws[n].index), parts[i].draws[n].value);
     }
     return regression_.nonzeros_of(x);
   }

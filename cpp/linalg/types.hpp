@@ -81,6 +81,12 @@ inline Indices take(const Indices& values, const Indices& at) {
   return taken;
 }
 
+// values[at] = from
+template <class Values, class From>
+void put(Values& values, const Indices& at, const From& from) {
+  for (Index i = 0; i < count(at); ++i) values[at[i]] = from[i];
+}
+
 inline Coefficients Coefficients::at(const Indices& places) const {
   return {take(index, places), take(value, places)};
 }
