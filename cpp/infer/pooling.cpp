@@ -18,15 +18,10 @@ constexpr double kWeight = 3, kFloor = 8;
 // In a mean, the penalty is quadratic up to this share of the pooled size.
 constexpr double kSoftShare = 0.3;
 
-double median(Array values) {
-  std::nth_element(values.begin(), values.begin() + values.size() / 2, values.end());
-  return values[values.size() / 2];
-}
-
 class Pooling {
  public:
   Pooling(Regression& regression, const Model& model, const Graph& graph, bool is_mean)
-      : regression_(regression), model_(model), graph_(graph), softness_(is_mean ? kSoftShare : 0) {
+      : regression_(regression), model_(model), graph_(graph), is_mean_(is_mean) {
     const Constraint constraint = model.constraint(regression);
     for (Index j = 0; j < p_; ++j) {
       const Interval range = norms_[j] > 0 ? constraint[j].over(norms_[j]) : Interval{0, 0};
@@ -41,7 +36,7 @@ class Pooling {
     if (model.has_lam()) ridge_ = model.lam().array() * norms_.square();
   }
 
-  Pooled run(bool is_mean) {
+  Pooled run() {
     const double all = regression_.noise(1, 0);
     Pooled found{{}, {}, all, all, all};
     found.is_finished = regression_.runtime().within(std::nullopt, [&] {
@@ -49,7 +44,7 @@ class Pooling {
       report(found);
       // Refinement does more for a sparse x than further rounds would.
       found.is_sparse = is_sparse(found);
-      for (int n = 0; !found.is_sparse && n_steps_ < kPoolingSteps && n < (is_mean ? 6 : 1); ++n)
+      for (int n = 0; !found.is_sparse && n_steps_ < kPoolingSteps && n < (is_mean_ ? 6 : 1); ++n)
         solve(level, {}, std::min(kFinalSteps, kPoolingSteps - n_steps_));
     });
     return report(found), found;
@@ -161,7 +156,7 @@ class Pooling {
   // One round, by accelerated proximal steps (Beck and Teboulle), on the rows that are not held. A
   // step that proves too long is taken again.
   void solve(double level, const Indices& held, int n_steps) {
-    const Array sizes = pooled_sizes(), soft = softness_ * sizes;
+    const Array sizes = pooled_sizes(), soft = (is_mean_ ? kSoftShare : 0) * sizes;
     const Array floors = kFloor * level * (widths_ / curvature_).sqrt();
     const Array t = factors_ * kWeight * square(level) * widths_ / (sizes + floors);
     Array ahead = at_.z, ahead_image = at_.image;
@@ -203,7 +198,7 @@ class Pooling {
   Regression& regression_;
   const Model& model_;
   const Graph& graph_;
-  const double softness_;
+  const bool is_mean_;
   const Structure& structure_ = regression_.structure();
   const Index p_ = regression_.p(), n_ = regression_.n();
   const Array norms_ = relative_norms(regression_.dictionary());
@@ -229,7 +224,7 @@ Coefficients Pooled::over(const Regression& regression, double bar) const {
 Pooled pool_weights(Regression& regression, const Model& model, const Graph& graph, bool is_mean) {
   regression.runtime().require_memory(16.0 * double(regression.p() * regression.n()),
                                       regression.p(), kTooManySignals);
-  return Pooling(regression, model, graph, is_mean).run(is_mean);
+  return Pooling(regression, model, graph, is_mean).run();
 }
 
 }  // namespace icrfast

@@ -98,6 +98,12 @@ inline Matrix take_rows(ConstMatrixRef values, const Indices& at) {
   return taken;
 }
 
+// Of an even count, the upper of the middle two.
+inline double median(Array values) {
+  std::nth_element(values.begin(), values.begin() + values.size() / 2, values.end());
+  return values[values.size() / 2];
+}
+
 inline Indices sorted_unique(Indices list) {
   std::sort(list.begin(), list.end());
   list.erase(std::unique(list.begin(), list.end()), list.end());

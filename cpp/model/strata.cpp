@@ -18,6 +18,11 @@ Array log_rising(double x, const Array& n) {
   return (x + n).unaryExpr(log_gamma) - log_gamma(x);
 }
 
+// What each column has of its stratum's variance, in unit scale.
+Array slab_shares(const Regression& regression) {
+  return relative_norms(regression.dictionary()).square().max(1 / kWidestTilt);
+}
+
 double overall_share(const Array& k, const Array& sizes) {
   return (k.sum() + 0.5) / (sizes.sum() + 1);
 }
@@ -93,7 +98,7 @@ StratumPriors Strata::learn(const Regression& regression, const Array& inclusion
   if (!(k.sum() > kLeastRss)) return {kappa, Array::Constant(k.size(), std::max(least, 1.0))};
   const Array n_values =
       double(regression.n()) * sums(inclusion * structure.sums(Array::Ones(regression.p())));
-  const Array shares = relative_norms(regression.dictionary()).square().max(1 / kWidestTilt);
+  const Array shares = slab_shares(regression);
   const Array means = sums(structure.sums(squares / shares)) / n_values.max(kLeastRss);
   return {kappa, shrink_logs(means.max(least).log(), n_values).exp().max(least)};
 }
@@ -117,7 +122,7 @@ Vector Strata::guess_kappas(const Regression& regression) const {
 }
 
 Array Strata::variances(const Regression& regression, const StratumPriors& priors) const {
-  Array variances = relative_norms(regression.dictionary()).square().max(1 / kWidestTilt);
+  Array variances = slab_shares(regression);
   for (Index j = 0; j < variances.size(); ++j)
     variances[j] *= priors.variance[labels_[regression.structure().unit_of(j)]];
   return variances;

@@ -156,9 +156,8 @@ std::optional<Hyper> find_sparser_prior(const Hierarchy& hierarchy, const Hyper&
                                         const Cavities& cavities, const Array& n_neighbours) {
   if (hierarchy.has_lam()) return std::nullopt;
   const Index p = cavities.r.size();
-  Array squares = cavities.r.square();
-  std::nth_element(squares.begin(), squares.begin() + p / 2, squares.end());
-  const double tau = std::max(squares[p / 2] / kMedianSquare, cavities.tau[0]);
+  const Array squares = cavities.r.square();
+  const double tau = std::max(median(squares) / kMedianSquare, cavities.tau[0]);
   const auto is_outlier = squares > 2 * std::log(double(p)) * tau;
   const Hyper start = hierarchy.guess(
       std::exp(hyper[kLogNoise]) + (tau - cavities.tau[0]) / cavities.tau_slope,
