@@ -169,7 +169,10 @@ inline bool stays_with_products(const Dictionary& A) {
 
 // A narrower A is no more than a few tiles. One that is much wider than tall has so many columns on
 // each row that no tile would be small.
-inline bool may_be_local(const Dictionary& A) { return A.p() > 2 * kNarrow && A.p() <= 8 * A.q(); }
+template <class AnyMatrix>
+bool may_be_local(const AnyMatrix& A) {
+  return A.p() > 2 * kNarrow && A.p() <= 8 * A.q();
+}
 
 // Whether an operator's support is so small that its columns, and a few that are alike to each, may
 // be fetched. That keeps well short of measuring them all.

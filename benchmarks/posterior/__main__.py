@@ -17,12 +17,22 @@ from sklearn.exceptions import ConvergenceWarning
 from benchmarks import workloads
 from benchmarks.harness.markdown import print_section
 from benchmarks.harness.peers import Peers
-from benchmarks.posterior import peers, prediction, problems, recovery
+from benchmarks.posterior import calibration, data, peers, prediction, problems, recovery
 
-STUDIES = "prediction", "fine-mapping", "unmixing", "photographs", "weak"
+STUDIES = (
+    "prediction",
+    "fine-mapping",
+    "z-scores",
+    "calibration",
+    "data",
+    "unmixing",
+    "photographs",
+    "weak",
+)
 PICTURES = ("camera", 128), ("camera", 256), ("camera", 512), ("astronaut", 256), ("brick", 256)
 # The draws of each study at a scale of 1.
-GRIDS, CHAOS_RUNS, TRAITS, MIXTURES = 3, 20, 300, 200
+GRIDS, CHAOS_RUNS, TRAITS, LOCI, DRAWS, MIXTURES = 3, 20, 300, 150, 250, 200
+LOCUS, PANEL = 500, 400  # variants, and people
 
 
 def reports(args: argparse.Namespace) -> Iterator[tuple[str, str]]:
@@ -49,6 +59,14 @@ def reports(args: argparse.Namespace) -> Iterator[tuple[str, str]]:
     if "fine-mapping" in args.studies and args.genotypes:
         genotypes = np.load(args.genotypes)["X"].astype(np.float64)
         yield "Fine-mapping", recovery.fine_mapping(genotypes, scaled(TRAITS), seed, runner)
+    if "z-scores" in args.studies and args.genotypes:
+        genotypes = np.load(args.genotypes)["X"][:, :LOCUS].astype(np.float64)
+        for title, n_panel in (("z-scores", None), (f"z-scores, with a panel of {PANEL}", PANEL)):
+            yield title, recovery.z_scores(genotypes, scaled(LOCI), seed, n_panel, runner)
+    if "calibration" in args.studies:
+        yield "Calibration", calibration.table(scaled(DRAWS), seed)
+    if "data" in args.studies:
+        yield "Data and totals", data.table(args.scale, seed)
     if "unmixing" in args.studies and args.usgs:
         yield "Unmixing", recovery.unmixing(args.usgs, scaled(MIXTURES), seed)
     if "photographs" in args.studies:

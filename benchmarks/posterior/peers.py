@@ -59,7 +59,10 @@ def relaxed_lasso(split: Split) -> Array | None:
 def susie(trait: Problem) -> Selection:
     import pysusie
 
-    found = pysusie.susie(trait.A, trait.y)
+    return selection_of_susie(pysusie.susie(trait.A, trait.y))
+
+
+def selection_of_susie(found: Any) -> Selection:
     sets = found["sets"]["cs"] or {}
     return found["pip"], list(sets.values() if isinstance(sets, dict) else sets)
 

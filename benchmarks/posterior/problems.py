@@ -59,6 +59,23 @@ def chaos(seed: int) -> Split:
     return Split(X[:60], y[:60], X[60:], y[60:])
 
 
+def market(seed: int, q: int = 250, p: int = 2000) -> Split:
+    """Daily returns under 17 factors, and an index of all stocks. 500 more days are for testing."""
+    rng, n = np.random.default_rng(seed), q + 500
+    sizes = rng.lognormal(0, 1.6, p)
+    loadings = np.vstack(
+        [
+            0.01 * rng.normal(1, 0.3, p),
+            0.006 * np.eye(11)[:, rng.integers(11, size=p)],
+            0.003 * rng.standard_normal((5, p)),
+        ]
+    )
+    own = 0.015 * sizes**-0.1 * rng.lognormal(0, 0.25, p) * rng.standard_t(4, (n, p)) / 2**0.5
+    R = rng.standard_normal((n, 17)) @ loadings + own
+    index = R @ sizes / sizes.sum()
+    return Split(R[:q], index[:q], R[q:], index[q:])
+
+
 def traits(genotypes: Array, n: int, seed: int) -> Iterator[Problem]:
     """Centred traits with 1 to 5 normal effects, at an SNR of 0.25."""
     A = scale(genotypes[:, genotypes.std(axis=0) > 0])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Sequence
 from os import PathLike
+from typing import Any
 
 import numpy as np
 from sklearn.metrics import average_precision_score
@@ -16,7 +17,7 @@ from benchmarks.harness.peers import Peers
 from benchmarks.harness.timing import each, pass_time, timed
 from benchmarks.harness.worker import Failure
 from benchmarks.matrices import Array
-from benchmarks.posterior import fista, problems
+from benchmarks.posterior import fista, loci, problems
 from benchmarks.posterior.peers import Selection, susie
 from benchmarks.posterior.photograph import Photograph
 from benchmarks.workloads import Problem, relative_error
@@ -25,13 +26,27 @@ UNMIXING_DECIBELS = 20, 30, 40
 
 
 def fine_mapping(genotypes: Array, n: int, seed: int, peers: Peers) -> str:
-    """Average precision is the mean over the traits."""
-    traits, rows = list(problems.traits(genotypes, n, seed)), []
-    for name, select, package in (
+    methods = [
         ("posterior", _select_by_posterior, None),
         ("icr", _select_by_icr, None),
         ("pysusie", susie, "pysusie"),
-    ):
+    ]
+    return _selections(list(problems.traits(genotypes, n, seed)), methods, peers)
+
+
+def z_scores(genotypes: Array, n: int, seed: int, n_panel: int | None, peers: Peers) -> str:
+    methods = [("posterior", loci.by_posterior, None), ("pysusie", loci.by_susie, "pysusie")]
+    if n_panel:
+        methods.append(("pysusie, regularised", loci.by_regularised_susie, "pysusie"))
+    return _selections(list(loci.studies(genotypes, n, seed, n_panel)), methods, peers)
+
+
+def _selections(
+    traits: Sequence[Any], methods: Sequence[tuple[str, Any, str | None]], peers: Peers
+) -> str:
+    """Average precision is the mean over the traits."""
+    rows = []
+    for name, select, package in methods:
         try:
             seconds, found = peers.each(package, select, traits)
         except Failure as failure:

@@ -14,6 +14,8 @@ namespace icrfast::bindings {
 
 namespace py = pybind11;
 
+using Labels = Eigen::Matrix<Index, Eigen::Dynamic, 1>;
+
 void bind_certify(py::module_& module);
 void bind_host(py::module_& module);
 void bind_internals(py::module_& module);

@@ -57,8 +57,8 @@ py::tuple compress(const std::vector<Item>& items, const Get& get) {
 }
 
 // For each posterior, its lists as Columns.
-py::list nested(const std::vector<Posterior>& posteriors,
-                std::vector<Coefficients> Posterior::* lists) {
+template <class Lists>
+py::list nested(const std::vector<Posterior>& posteriors, Lists Posterior::* lists) {
   py::list out;
   for (const Posterior& one : posteriors) out.append(compress(one.*lists, kItself));
   return out;
@@ -120,6 +120,9 @@ py::dict export_posteriors(const std::vector<Posterior>& posteriors) {
     return one.is_sampled ? "sampling" : "passing";
   };
   const auto verdict = [](const Posterior& one) { return std::int8_t(one.verdict); };
+  py::list purities;
+  for (const Posterior& one : posteriors)
+    purities.append(join<double>(one.sets, mem_fn(&NestedSets::purities), kItself));
   const py::dict fields(
       "mean"_a = join<double>(posteriors, mem_fn(&Posterior::mean), kItself),
       "std"_a = join<double>(posteriors, mem_fn(&Posterior::std), kItself),
@@ -129,7 +132,8 @@ py::dict export_posteriors(const std::vector<Posterior>& posteriors) {
       "verdict"_a = gather<std::int8_t>(posteriors, verdict),
       "doubtful"_a = gather<bool>(posteriors, mem_fn(&Posterior::is_doubtful)),
       "method"_a = names(posteriors, method), "sets"_a = nested(posteriors, &Posterior::sets),
-      "draws"_a = nested(posteriors, &Posterior::draws));
+      "purities"_a = purities, "draws"_a = nested(posteriors, &Posterior::draws),
+      "is_drawn"_a = join<bool>(posteriors, mem_fn(&Posterior::is_drawn), kItself));
   return with_strata(posteriors, fields);
 }
 

@@ -1,8 +1,11 @@
 #include "bindings/host.hpp"
 #include "bindings/implicit.hpp"
+#include "design/adjusted.hpp"
 #include "design/complex.hpp"
+#include "design/copies.hpp"
 #include "design/dense.hpp"
 #include "design/real_unknowns.hpp"
+#include "policy.hpp"
 
 namespace icrfast::bindings {
 namespace {
@@ -20,6 +23,13 @@ std::shared_ptr<Design> dense(const py::array& A, bool is_mapped) {
   const auto stride = [&](int axis) {
     return A.shape(axis) == 1 ? 1 : A.strides(axis) / A.itemsize();
   };
+  if (A.itemsize() == 1) {
+    const auto make = [&](const auto* data) {
+      return make_dense(data, A.shape(0), A.shape(1), stride(0), stride(1));
+    };
+    return A.dtype().kind() == 'i' ? make(static_cast<const std::int8_t*>(A.data()))
+                                   : make(static_cast<const std::uint8_t*>(A.data()));
+  }
   return with_type_of<float, double>(A, [&](auto scalar) {
     using T = decltype(scalar);
     const auto* data = static_cast<const T*>(A.data());
@@ -49,6 +59,19 @@ std::shared_ptr<Design> sparse(const py::array& values, const py::array& indices
       return is_complex(values) ? make_complex_sparse(matrix) : make_sparse(matrix);
     });
   });
+}
+
+std::shared_ptr<Design> adjusted(const std::shared_ptr<Design>& A, Vector d, const Labels& rows,
+                                 Matrix basis, Matrix mirror, Matrix lever) {
+  return make_adjusted(A, {std::move(d), Indices(rows.begin(), rows.end()), std::move(basis),
+                           std::move(mirror), std::move(lever)});
+}
+
+std::shared_ptr<Design> local_copy(const std::shared_ptr<Design>& A, PythonHost& host) {
+  std::shared_ptr<Design> copy;
+  if (may_be_instrument(*A) && may_be_local(*A))
+    host.run([&](Runtime& runtime) { copy = copy_by_combs(*A, runtime); });
+  return copy;
 }
 
 std::shared_ptr<Dictionary> prepare(const std::shared_ptr<Design>& design, PythonHost& host) {
@@ -86,6 +109,8 @@ void bind_matrices(py::module_& module) {
       "real_unknowns", [](const std::shared_ptr<Design>& A) { return make_real_unknowns(A); },
       py::keep_alive<0, 1>());
   module.def("implicit", &make_implicit);
+  module.def("adjusted", &adjusted, py::keep_alive<0, 1>());
+  module.def("local_copy", &local_copy);
   py::class_<Dictionary, std::shared_ptr<Dictionary>>(module, "Dictionary", py::module_local())
       .def(py::init(&prepare), py::keep_alive<1, 2>())
       .def_property_readonly("norms", &Dictionary::norms);

@@ -17,17 +17,16 @@ Bounds make_bounds(const py::tuple& pair) {
   return {values(pair[0]), values(pair[1])};
 }
 
-using Labels = Eigen::Matrix<Index, Eigen::Dynamic, 1>;
-
 // `blocks` is each column's unit, the joint signals, and whether each unit's columns are
 // orthogonal.
 Given make_given(std::optional<Vector> kappa, std::optional<double> sigma,
                  std::optional<Vector> lam, std::optional<Vector> rho, const py::tuple& bounds,
                  const std::optional<std::tuple<Labels, Index, bool>>& blocks,
-                 const std::optional<Labels>& strata) {
+                 const std::optional<Labels>& strata, std::optional<Matrix> total) {
   const auto or_empty = [](std::optional<Vector>& v) { return v ? std::move(*v) : Vector(); };
   Given given{or_empty(kappa), or_empty(lam), or_empty(rho), sigma, make_bounds(bounds), nullptr};
   if (strata) given.strata.assign(strata->begin(), strata->end());
+  if (total) given.total = std::move(*total);
   if (!blocks) return given;
   const auto& [labels, n_signals, is_orthonormal] = *blocks;
   given.blocks =

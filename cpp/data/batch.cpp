@@ -72,7 +72,7 @@ void Batch::look_for_tiles() {
   }
   const Design& A = dictionary_->design();
   if (A.sparsity() == Sparsity::kNone || !seems_local(*dictionary_, runtime_)) return;
-  const auto tiled = A.sparsity() == Sparsity::kByRows ? opened(copy_by_columns(A, runtime_))
+  const auto tiled = A.sparsity() == Sparsity::kByRows ? opened(A.copy_by_columns(runtime_))
                                                        : std::make_shared<Dictionary>(*dictionary_);
   if (const auto tiling = cut_into_tiles(*tiled, structure_, runtime_))
     tiled->set_tiling(tiling), dictionary_ = tiled;

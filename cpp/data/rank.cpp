@@ -58,6 +58,7 @@ bool discount_zero_rows(Regression& regression) {
 
 bool count_dimensions(Regression& regression, const Coefficients& x) {
   const Index q = regression.q(), p = regression.p();
+  if (regression.n_observations() > double(q)) return false;
   // A few spare columns, spread over all of A, make up for any that are dependent by chance.
   Indices columns = evenly_spaced(std::min(p, q + kMostTrends), p);
   // Under this shift, a dependent column has a pivot that is clearly negative.

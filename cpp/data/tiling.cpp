@@ -184,7 +184,7 @@ bool seems_local(const Dictionary& A, Runtime& runtime) {
   for (const double growth : kMostGrowths) {
     Vector r = Vector::Zero(A.q()), echo(A.p());
     put(r, rows, Array::LinSpaced(count(rows), 1, 2).sqrt());  // Equal entries could cancel.
-    A.correlate(r, echo, runtime);
+    A.design().sparse_part().correlate(r, echo, runtime);
     const Indices near = indices_where(A.p(), [&](Index j) { return echo[j] != 0; });
     if (near.empty() || count(near) > std::exchange(most_columns, A.p())) return false;
     const auto before = double(count(rows));

@@ -124,7 +124,8 @@ bool read_comb(const Design& A, const Indices& teeth, Precision precision,
 
 }  // namespace
 
-std::shared_ptr<Design> copy_by_columns(const Design& A, Runtime& runtime) {
+std::shared_ptr<Design> Design::copy_by_columns(Runtime& runtime) const {
+  const Design& A = *this;
   const auto store = std::make_shared<Store>();
   for (Index i = 0; i < kCopyRequests; ++i) {
     Indices part = all_indices((i + 1) * A.p() / kCopyRequests - i * A.p() / kCopyRequests);

@@ -1,12 +1,9 @@
-// A copy of A that is stored by sparse columns.
+// Copies of A that are stored by sparse columns. Design::copy_by_columns is here too.
 #pragma once
 
 #include "design/design.hpp"
 
 namespace icrfast {
-
-// Of a sparse A.
-std::shared_ptr<Design> copy_by_columns(const Design& A, Runtime& runtime);
 
 // Of an operator whose columns each reach only a few rows, in a pattern that repeats: a convolution
 // in any number of dimensions, or a block diagonal. A few columns may be dense.

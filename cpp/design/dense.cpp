@@ -2,6 +2,7 @@
 
 #include "design/dense_columns.hpp"
 #include "design/rounded.hpp"
+#include "linalg/bytes.hpp"
 
 namespace icrfast {
 namespace {
@@ -28,14 +29,15 @@ constexpr double kRoundingCost = 7;
 // Entries that are rounded at a time, and then summed while they are in the L2 cache.
 constexpr Index kRoundedEntries = 1 << 15;
 
-template <class T>
-class Dense final : public DenseSource<T> {
+// Bytes are handed over as floats.
+template <class T, class Real = std::conditional_t<sizeof(T) == 1, float, T>>
+class Dense final : public DenseSource<Real> {
  public:
   using Design::p;
   using Design::q;
 
   Dense(const T* data, Index q, Index p, Index row_stride, Index column_stride, bool is_resident)
-      : DenseSource<T>(q, p),
+      : DenseSource<Real>(q, p),
         data_(data),
         row_stride_(row_stride),
         column_stride_(column_stride),
@@ -66,7 +68,7 @@ class Dense final : public DenseSource<T> {
 
   // Each task takes a band of rows, and polls between its blocks of columns.
   void multiply(ConstMatrixRef X, MatrixRef out, Runtime& runtime) const override {
-    const Index run = kRowRunBytes / Index(sizeof(T));
+    const Index run = kRowRunBytes / Index(sizeof(Real));
     const Index n_rows = (kEntriesPerTask / p() / kWholeRows + 1) * kWholeRows;
     const Index height = by_columns() ? std::min(run, q() / 2 + 1) : n_rows;
     runtime.for_blocks(q(), height, double(q()) * p(), [&](Index i, Index m) {
@@ -84,23 +86,24 @@ class Dense final : public DenseSource<T> {
 
   // In C order every entry is a cache miss. A few rows at a time keeps many misses in flight, and
   // fills whole cache lines of the output.
-  void fetch(const Indices& chosen, T* out, Index stride, Runtime& runtime) const override {
-    constexpr Index kRows = 64 / sizeof(T), kRowsPerTask = 128, kMissCost = 8;
+  void fetch(const Indices& chosen, Real* out, Index stride, Runtime& runtime) const override {
+    constexpr Index kRows = 64 / sizeof(Real), kRowsPerTask = 128, kMissCost = 8;
     const double work = double(q()) * count(chosen) * kMissCost;
     runtime.for_blocks(q(), kRowsPerTask, work, [&](Index first, Index n) {
       for (Index top = first; top < first + n; top += kRows) {
         const Index n_rows = std::min(kRows, first + n - top);
         for (Index j = 0; j < count(chosen); ++j) {
           const T* from = data_ + top * row_stride_ + chosen[j] * column_stride_;
-          T* to = out + top + j * stride;
+          Real* to = out + top + j * stride;
           for (Index i = 0; i < n_rows; ++i) to[i] = from[i * row_stride_];
         }
       }
     });
   }
 
-  const T* in_place(Index j) const override {
-    return by_columns() ? data_ + j * column_stride_ : nullptr;
+  const Real* in_place(Index j) const override {
+    if constexpr (sizeof(T) > 1) return by_columns() ? data_ + j * column_stride_ : nullptr;
+    return nullptr;
   }
   bool has_quick_columns() const override { return true; }
 
@@ -118,7 +121,7 @@ class Dense final : public DenseSource<T> {
   // Many residuals make a pass compute-bound, and their sums take more of the cache.
   template <class Task>
   void for_column_blocks(Index n_residuals, Runtime& runtime, const Task& task) const {
-    const Index run = kRowRunBytes / Index(sizeof(T)) / (n_residuals > kFewResiduals ? 8 : 1);
+    const Index run = kRowRunBytes / Index(sizeof(Real)) / (n_residuals > kFewResiduals ? 8 : 1);
     const Index n_runs = 2 * (1 + p() / (2 * run));  // Even, so that two threads end together.
     const Index width = by_columns() ? kEntriesPerTask / q() : p() / n_runs;
     const double work = double(q()) * p() * (1 + n_residuals / kFewResiduals);
@@ -159,8 +162,10 @@ class Dense final : public DenseSource<T> {
                                : by_columns() ? Rounded::kPanel
                                               : kRoundedEntries / most_rows;
     const auto take_part = [&](Index i, Index m, Index j, Index n) {
-      const T* corner = data_ + i * row_stride_ + j * column_stride_;
-      if (copy) copy->store(corner, line_stride(), i, j, m, std::min(n, copy->p() - j));
+      [[maybe_unused]] const T* corner = data_ + i * row_stride_ + j * column_stride_;
+      if constexpr (sizeof(T) > 1) {
+        if (copy) copy->store(corner, line_stride(), i, j, m, std::min(n, copy->p() - j));
+      }
       auto products = correlations.segment(j, n), squares = norms.segment(j, n);
       if (by_columns()) return dots_and_squares(column_lines(j, n), y, products, squares);
       accumulate_with_squares(row_lines(i, m, j), y.segment(i, m), products, squares);
@@ -212,6 +217,8 @@ std::unique_ptr<Design> make_resident(const T* data, Index q, Index p, Index row
 
 template std::unique_ptr<Design> make_dense(const double*, Index, Index, Index, Index);
 template std::unique_ptr<Design> make_dense(const float*, Index, Index, Index, Index);
+template std::unique_ptr<Design> make_dense(const std::int8_t*, Index, Index, Index, Index);
+template std::unique_ptr<Design> make_dense(const std::uint8_t*, Index, Index, Index, Index);
 template std::unique_ptr<Design> make_resident(const double*, Index, Index, Index, Index);
 template std::unique_ptr<Design> make_resident(const float*, Index, Index, Index, Index);
 

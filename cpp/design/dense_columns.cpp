@@ -30,7 +30,8 @@ class DenseColumns final : public Columns {
       const Index m = std::min(breadth, count(right) - j);
       runtime_.for_blocks(count(left), kColumnsPerTask, work, [&](Index i, Index n) {
         auto block = out.block(i, j, n, m);
-        dots(a.lines().slice(i, n), b.lines().slice(j, m), q_, block);
+        const Lines<T> tall = a.lines().slice(i, n), wide = b.lines().slice(j, m);
+        dots(tall, wide, std::min(height(tall), height(wide)), block);
         for (Index t = 0; t < m; ++t) {
           block.col(t).array() *= a.scales.segment(i, n).array() * b.scales[j + t];
         }
@@ -98,6 +99,18 @@ class DenseColumns final : public Columns {
     Lines<T> lines() const { return Lines<T>(pointers); }
   };
 
+  // The rows below which these columns are zero, as those of a triangular factor soon are. It is a
+  // whole number of packets, so that sums round as they would over all rows.
+  Index height(const Lines<T>& columns) const {
+    Index most = 1;
+    for (Index j = 0; j < columns.size(); ++j) {
+      Index n = q_;
+      while (n > most && columns[j][n - 1] == 0) --n;
+      most = n;
+    }
+    return std::min((most + 63) / 64 * 64, q_);
+  }
+
   // A column of extreme size is copied and scaled, since its products would be out of range.
   bool is_extreme(Index j) const { return scales_[j] != 0 && !is_safe_norm(scales_[j]); }
 
@@ -164,6 +177,13 @@ class DenseColumns final : public Columns {
 template <class T>
 std::unique_ptr<Columns> DenseSource<T>::columns(const Vector& scales, Runtime& runtime) const {
   return std::make_unique<DenseColumns<T>>(*this, scales, runtime);
+}
+
+template <class T>
+Matrix DenseSource<T>::dense_columns(const Indices& chosen, Runtime& runtime) const {
+  Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic> block(q(), count(chosen));
+  fetch(chosen, block.data(), q(), runtime);
+  return block.template cast<double>();
 }
 
 template class DenseSource<double>;

@@ -17,7 +17,8 @@ class DenseSource : public Design {
   // Column j where it lies, or null if it is not contiguous in memory.
   virtual const T* in_place(Index /*j*/) const { return nullptr; }
 
-  std::unique_ptr<Columns> columns(const Vector& scales, Runtime& runtime) const final;
+  std::unique_ptr<Columns> columns(const Vector& scales, Runtime& runtime) const override;
+  Matrix dense_columns(const Indices& chosen, Runtime& runtime) const final;
 };
 
 extern template class DenseSource<double>;

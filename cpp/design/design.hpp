@@ -90,12 +90,18 @@ class Design {
   // Access to columns, where scales[j] = 1 / ‖a_j‖, or 0. The arguments must outlive the result.
   virtual std::unique_ptr<Columns> columns(const Vector& scales, Runtime& runtime) const = 0;
 
+  // A[:, chosen], for rising columns of an A that is stored dense.
+  virtual Matrix dense_columns(const Indices& /*chosen*/, Runtime&) const { return {}; }
   // If A is sparse, it hands over chosen columns, which come in rising order. By rows, each request
   // scans all of A.
   virtual Sparsity sparsity() const { return Sparsity::kNone; }
   virtual std::vector<SparseColumn> sparse_columns(const Indices& /*chosen*/, Runtime&) const {
     return {};
   }
+  // If a correction of low rank makes a sparse A dense, those two describe this part of it alone.
+  virtual const Design& sparse_part() const { return *this; }
+  // A copy of a sparse A that is stored by columns.
+  virtual std::shared_ptr<Design> copy_by_columns(Runtime&) const;
 
   // Whether fetching one column costs about as much as a pass, as it does for an operator.
   virtual bool has_dear_columns() const { return false; }

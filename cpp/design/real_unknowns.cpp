@@ -90,6 +90,9 @@ class RealUnknowns final : public Design {
     }
     return columns;
   }
+  std::shared_ptr<Design> copy_by_columns(Runtime& runtime) const override {
+    return make_real_unknowns(A_->copy_by_columns(runtime));
+  }
   bool has_dear_columns() const override { return A_->has_dear_columns(); }
   bool is_operator() const override { return A_->is_operator(); }
   bool has_quick_columns() const override { return A_->has_quick_columns(); }

@@ -1,6 +1,5 @@
 #include "design/sparse_columns.hpp"
 
-#include <functional>
 #include <unordered_map>
 
 namespace icrfast {
@@ -13,15 +12,15 @@ constexpr Index kGramColumnsPerTask = 32;
 
 class SparseColumns final : public Columns {
  public:
-  SparseColumns(const SparseSource& source, const Vector& scales, Runtime& runtime)
-      : source_(source), scales_(scales), runtime_(runtime) {}
+  SparseColumns(Index q, FetchSparse fetch, const Vector& scales, Runtime& runtime)
+      : q_(q), fetch_(std::move(fetch)), scales_(scales), runtime_(runtime) {}
 
   void expect(const Indices& chosen) override { load({&chosen}); }
 
   // Sorts the left columns' entries by row, so that only pairs that share a row cost anything.
   void gram(const Indices& left, const Indices& right, MatrixRef out) override {
     load({&left, &right});
-    Indices starts(source_.q() + 2, 0);
+    Indices starts(q_ + 2, 0);
     for (const Index j : left) {
       for (const Index row : copies_.at(j).rows) ++starts[row + 2];
     }
@@ -32,7 +31,7 @@ class SparseColumns final : public Columns {
                   [&](Index row, double value) { by_row[starts[row + 1]++] = {i, value}; });
     }
     const double per_column = double(by_row.size()) / double(left.size() + 1);
-    const double work = double(out.size()) * (1 + square(per_column) / double(source_.q()));
+    const double work = double(out.size()) * (1 + square(per_column) / double(q_));
     runtime_.for_blocks(count(right), kGramColumnsPerTask, work, [&](Index first, Index n) {
       for (Index j = first; j < first + n; ++j) {
         out.col(j).setZero();
@@ -47,7 +46,7 @@ class SparseColumns final : public Columns {
 
   void gram_of_runs(const Indices& chosen, const Indices& widths, double* out) override {
     load({&chosen});
-    Vector scattered = Vector::Zero(source_.q());
+    Vector scattered = Vector::Zero(q_);
     const Index* run = chosen.data();
     for (const Index m : widths) {
       for (Index j = 0; j < m; ++j) {
@@ -80,9 +79,9 @@ class SparseColumns final : public Columns {
   }
 
   Matrix dense(const Indices& chosen) override {
-    runtime_.require_memory(double(source_.q()) * count(chosen), count(chosen));
+    runtime_.require_memory(double(q_) * count(chosen), count(chosen));
     load({&chosen});
-    Matrix out = Matrix::Zero(source_.q(), count(chosen));
+    Matrix out = Matrix::Zero(q_, count(chosen));
     for (Index i = 0; i < count(chosen); ++i) {
       for_entries(chosen[i], [&](Index row, double value) { out(row, i) = value; });
     }
@@ -112,7 +111,7 @@ class SparseColumns final : public Columns {
       return load(lists);
     }
     missing = sorted_unique(std::move(missing));
-    std::vector<SparseColumn> fetched = source_.sparse_columns(missing, runtime_);
+    std::vector<SparseColumn> fetched = fetch_(missing);
     for (Index i = 0; i < count(missing); ++i) {
       for (double& value : fetched[i].values) value *= scales_[missing[i]];
       n_entries_ += count(fetched[i].rows);
@@ -120,7 +119,8 @@ class SparseColumns final : public Columns {
     }
   }
 
-  const SparseSource& source_;
+  const Index q_;
+  const FetchSparse fetch_;
   const Vector& scales_;
   Runtime& runtime_;
   std::unordered_map<Index, SparseColumn> copies_;
@@ -146,8 +146,9 @@ void SparseColumn::merge_duplicates() {
   *this = std::move(merged);
 }
 
-std::unique_ptr<Columns> SparseSource::columns(const Vector& scales, Runtime& runtime) const {
-  return std::make_unique<SparseColumns>(*this, scales, runtime);
+std::unique_ptr<Columns> make_sparse_columns(Index q, FetchSparse fetch, const Vector& scales,
+                                             Runtime& runtime) {
+  return std::make_unique<SparseColumns>(q, std::move(fetch), scales, runtime);
 }
 
 }  // namespace icrfast

@@ -178,14 +178,14 @@ class Choice {
       return double(fit.x.size()) <=
              kManyNonzeros * estimate.tilt.visible_share(regression_, estimate.lam);
     };
-    return (!is_large_for_sampling(regression_) && are_few(origin_())) ||
+    return ((model_.has_total() || !is_large_for_sampling(regression_)) && are_few(origin_())) ||
            has_near_copies(regression_, regression_.B().rowwise().norm(), kFewProbes,
                            decorrelates_groups(regression_, hierarchy_));
   }
 
   Summary run_engine(bool samples) const {
     Random random(seed_, 0);
-    return samples ? sample(regression_, hierarchy_, model_.spans(), origin_().fit, seed_)
+    return samples ? sample(regression_, hierarchy_, model_, origin_().fit, seed_)
                    : pass_messages(regression_, hierarchy_, random);
   }
 

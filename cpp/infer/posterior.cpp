@@ -21,6 +21,7 @@ void restore_unseen(const Regression& regression, const Model& model, const Hier
     out.mean.segment(j * n, n).setZero(), out.std.segment(j * n, n).setZero();
     if (range.lower == range.upper) continue;
     if (hierarchy.odds_offsets()[g] == -kInfinity) {
+      out.is_drawn[g] = false;
       out.inclusion[g] = given.kappa.size() > 0 ? at(given.kappa, g) : out.kappa;
     }
     const double kappa = out.inclusion[g];
@@ -102,13 +103,16 @@ Posterior posterior(Regression& regression, const Model& model, const Graph& gra
                 {}};
   for (Index i = 0; i < out.mean.size(); ++i)
     out.mean[i] = model.given().bounds[i / regression.n()].nearest(out.mean[i]);
+  out.is_drawn.assign(regression.n_units(), !summary.draws.empty());
+  for (const Index unit : summary.undrawn) out.is_drawn[unit] = false;
   restore_unseen(regression, model, hierarchy, out);
   if (!model.strata().is_empty()) {
     out.strata = {regression, learn_strata(regression, model, summary),
                   std::exp(summary.hyper[kLogNoise])};
   }
-  for (Index i = 0; i < n_draws && !summary.draws.empty(); ++i) {
-    out.draws.push_back(regression.to_caller(summary.draws[i * count(summary.draws) / n_draws]));
+  const Index n_all = count(summary.draws);
+  for (const Index i : evenly_spaced(std::min(n_draws, n_all), n_all)) {
+    out.draws.push_back(hierarchy.constraint().to_caller(regression, summary.draws[i]));
   }
   return out;
 }

@@ -14,11 +14,12 @@ struct Posterior {
   bool is_sampled, is_doubtful;
   std::vector<NestedSets> sets;
   std::vector<Coefficients> draws;
+  std::vector<std::uint8_t> is_drawn{};  // whether the draws speak for each unit
   StratumReport strata{};
 };
 
-// If it samples, it keeps n_draws of x. Only passing takes a graph with edges. find_start gives
-// icr's answer. It is called at most once.
+// If it samples, it keeps up to n_draws of x. Only passing takes a graph with edges. find_start
+// gives icr's answer. It is called at most once.
 Posterior posterior(Regression& regression, const Model& model, const Graph& graph,
                     Approach approach, std::uint64_t seed, Index n_draws,
                     const std::function<Origin()>& find_start);

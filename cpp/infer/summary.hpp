@@ -19,7 +19,9 @@ enum class Verdict {
 };
 
 // Alike units, and the probability that the first 1, 2, 3 ... of them hold a non-zero.
-using NestedSets = Coefficients;
+struct NestedSets : Coefficients {
+  std::vector<double> purities;  // the least |cosine| among them
+};
 
 // What icr found.
 struct Origin {
@@ -39,6 +41,7 @@ struct Summary {
   std::vector<NestedSets> sets{};
   std::vector<Coefficients> draws{};
   std::vector<double> losses{};  // the RSS of each draw
+  Indices undrawn{};             // the units that the chains did not visit
   bool has_own_strata = false;   // Whether the engine has already let the strata learn.
 };
 

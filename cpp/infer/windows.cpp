@@ -5,7 +5,7 @@
 namespace icrfast {
 namespace {
 
-// The draws that are put together from the windows'.
+// The fewest draws that are put together from the windows'. A shorter x gets more.
 constexpr Index kWindowDraws = 64;
 // Among thousands of windows a few always fail, so the verdict is that of all but this share.
 constexpr double kFailingShare = 0.05;
@@ -49,7 +49,7 @@ class Mosaic {
     }
     all.is_doubtful = !is_finished || n_doubtful > kFailingShare * double(count(parts));
     if (!is_finished) all.verdict = Verdict::kDeadline;
-    for (Index n = 0; all.is_sampled && is_finished && n < kWindowDraws; ++n)
+    for (Index n = 0; all.is_sampled && is_finished && n < n_draws_; ++n)
       all.draws.push_back(draw(tiles, parts, n));
     return all;
   }
@@ -76,10 +76,11 @@ class Mosaic {
 
     Summary kept{{}, summary.hyper, summary.verdict, true, summary.is_doubtful};
     for (NestedSets& sets : summary.sets) {
-      if (is_core(sets.index[0])) kept.sets.push_back({take(tile.units, sets.index), sets.value});
+      if (is_core(sets.index[0]))
+        kept.sets.push_back({{take(tile.units, sets.index), sets.value}, sets.purities});
     }
-    for (Index n = 0; n < kWindowDraws && !summary.draws.empty(); ++n) {
-      const Coefficients& x = summary.draws[n * count(summary.draws) / kWindowDraws];
+    for (Index n = 0; n < n_draws_ && !summary.draws.empty(); ++n) {
+      const Coefficients& x = summary.draws[n * count(summary.draws) / n_draws_];
       const Coefficients own = part.structure().at(
           x, indices_where(count(x.index), [&](Index i) { return is_core(x.index[i]); }));
       kept.draws.push_back({take(tile.units, own.index),
@@ -104,6 +105,7 @@ class Mosaic {
   const Prior prior_;
   const Vector kappa_;
   const double noise_;
+  const Index n_draws_ = kWindowDraws * std::clamp<Index>(1'000'000 / regression_.p(), 1, 16);
   const State state_;
   Marginals x_;
   std::vector<Tile> own_;

@@ -1,7 +1,5 @@
 #include "linalg/kernels.hpp"
 
-#include <type_traits>
-
 #include "linalg/packet.hpp"
 
 namespace icrfast {
@@ -110,7 +108,7 @@ void accumulate_tile(const Entries& entries, Index n_lines, const double* weight
 }  // namespace
 
 template <class L, class R>
-void dots(const Lines<L>& left, const Lines<R>& right, Index length, MatrixRef out) {
+IfReal<L> dots(const Lines<L>& left, const Lines<R>& right, Index length, MatrixRef out) {
   if (right.size() == 1) {
     for (Index i = 0; i < left.size(); i += kStreams) {
       // In the same runs as below, so that a sum rounds alike however many right lines there are.
@@ -135,8 +133,8 @@ void dots(const Lines<L>& left, const Lines<R>& right, Index length, MatrixRef o
 }
 
 template <class T>
-void dots_and_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef products,
-                      VectorRef squares) {
+IfReal<T> dots_and_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef products,
+                           VectorRef squares) {
   constexpr int kCount = kWidth == 8 ? kStreams : kDepth;
   const Index whole = simd::round_down(y.size());
   for (Index first = 0; first < lines.size(); first += kCount) {
@@ -165,7 +163,7 @@ void dots_and_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef product
 }
 
 template <class T>
-void accumulate(const Lines<T>& lines, ConstMatrixRef weights, double sign, MatrixRef out) {
+IfReal<T> accumulate(const Lines<T>& lines, ConstMatrixRef weights, double sign, MatrixRef out) {
   // With few outputs the lines' memory traffic is the cost; with many, reloading the outputs is.
   constexpr Index kMostLines = 8 * kStreams;
   const bool is_short = out.rows() <= kShortLine;
@@ -227,8 +225,8 @@ void accumulate(const Lines<T>& lines, ConstMatrixRef weights, double sign, Matr
 }
 
 template <class T>
-void accumulate_with_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef sums,
-                             VectorRef squares) {
+IfReal<T> accumulate_with_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef sums,
+                                  VectorRef squares) {
   const Index whole = simd::round_down(sums.size());
   double* const sum_data = sums.data();
   double* const square_data = squares.data();

@@ -4,9 +4,15 @@
 // scattered columns and float32 data where they lie, and have no set-up cost at small sizes.
 #pragma once
 
+#include <type_traits>
+
 #include "linalg/packet.hpp"
 
 namespace icrfast {
+
+// The return type of a product on floats or doubles. Those on bytes are in bytes.hpp.
+template <class T>
+using IfReal = std::enable_if_t<std::is_floating_point_v<T>>;
 
 // Contiguous arrays of one length: the rows or columns of a matrix, or a list of pointers.
 template <class T>
@@ -49,21 +55,21 @@ inline void add_multiple(double scale, const double* from, double* to, Index n) 
 
 // out(i, j) = left[i] · right[j], for lines of the given length.
 template <class L, class R>
-void dots(const Lines<L>& left, const Lines<R>& right, Index length, MatrixRef out);
+IfReal<L> dots(const Lines<L>& left, const Lines<R>& right, Index length, MatrixRef out);
 
 // products[i] = lines[i] · y and squares[i] = ‖lines[i]‖², in one reading.
 template <class T>
-void dots_and_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef products,
-                      VectorRef squares);
+IfReal<T> dots_and_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef products,
+                           VectorRef squares);
 
 // out.col(t) += sign Σ_i weights(i, t) lines[i], where sign is 1 or -1.
 template <class T>
-void accumulate(const Lines<T>& lines, ConstMatrixRef weights, double sign, MatrixRef out);
+IfReal<T> accumulate(const Lines<T>& lines, ConstMatrixRef weights, double sign, MatrixRef out);
 
 // sums += Σ_i y[i] lines[i] and squares += Σ_i lines[i]² (entry by entry), in one reading.
 template <class T>
-void accumulate_with_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef sums,
-                             VectorRef squares);
+IfReal<T> accumulate_with_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef sums,
+                                  VectorRef squares);
 
 // out -= Σ_i left[i] right[i], entry by entry.
 void subtract_products(const Lines<double>& left, const Lines<double>& right, VectorRef out);

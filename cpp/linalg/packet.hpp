@@ -33,6 +33,17 @@ inline Packet load(const float* from) {
 #endif
 }
 
+// to[i] = from[i], for n bytes. Compilers vectorise a loop of fixed length whose ends cannot
+// overlap.
+template <class Byte>
+void widen(const Byte* __restrict from, Index n, float* __restrict to) {
+  Index i = 0;
+  for (; i + 32 <= n; i += 32) {
+    for (Index l = 0; l < 32; ++l) to[i + l] = float(from[i + l]);
+  }
+  for (; i < n; ++i) to[i] = float(from[i]);
+}
+
 // Prefetches what lies `n_bytes` past each of these n entries. That may be outside their array.
 template <class T>
 void read_ahead(const T* entries, Index n, std::size_t n_bytes) {

@@ -83,7 +83,7 @@ inline Indices take(const Indices& values, const Indices& at) {
 
 // values[at] = from
 template <class Values, class From>
-void put(Values& values, const Indices& at, const From& from) {
+void put(Values&& values, const Indices& at, const From& from) {
   for (Index i = 0; i < count(at); ++i) values[at[i]] = from[i];
 }
 

@@ -29,6 +29,7 @@ struct Given {
   Bounds bounds;
   std::shared_ptr<const Structure> blocks;  // null if each unit is one real number
   Indices strata{};                         // of each column, or empty
+  Matrix total{};                           // as in total.hpp, or empty
 
   // Whether λ and ρ follow from these, so that nothing is left to estimate.
   bool is_complete() const {
@@ -63,6 +64,8 @@ class Model {
   const Vector& lam() const { return lam_; }  // in unit scale, if given
   // Whether the caller gave σ or ρ, which sets how much a non-zero must lower the RSS.
   bool has_level() const { return given_.sigma || given_.rho.size() > 0; }
+
+  bool has_total() const { return given_.total.size() > 0; }
 
   const Spans& spans() const { return *spans_; }
   const Strata& strata() const { return strata_; }

@@ -18,6 +18,7 @@ enum class Doubt {
   kRival,
   kTangled,   // The members are much alike, and some are weak.
   kMarginal,  // One unit, which might be in or out, matters about as much as the noise.
+  kTotal,     // The answer without the given total is far from it.
 };
 
 // The first reason that holds.

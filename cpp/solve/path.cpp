@@ -1,5 +1,7 @@
 #include "solve/path.hpp"
 
+#include "kernels/summed.hpp"
+
 namespace icrfast {
 namespace {
 
@@ -21,9 +23,29 @@ Fit prune(Kernel& kernel, const Prior& prior, Fit fit, Index n) {
         top_indices(worths.size(), structure.units_in(1 + excess / 4), [&](Index i) {
           return double(structure.width(fit.x.index[i])) / std::max(worths[i], kLeastRss);
         });
-    fit = kernel.fit(prior, without(fit.support(), sorted_unique(take(fit.support(), least))));
+    Fit next = kernel.fit(prior, without(fit.support(), sorted_unique(take(fit.support(), least))));
+    if (next.x.size() >= fit.x.size()) return {};  // A total has called for others in their place.
+    fit = std::move(next);
   }
   return fit;
+}
+
+// The sparsest x, at a ρ above which no single unit lowers f.
+PathPoint first_point(Kernel& kernel, const Prior& unit_prior, Index max_columns) {
+  Regression& regression = kernel.regression();
+  const Model& model = kernel.model();
+  if (!model.has_total()) {
+    return {model.spans().gains(unit_prior, regression.b(), regression.runtime()).maxCoeff(),
+            evaluate(regression, unit_prior, {})};
+  }
+  const Fit any = kernel.fit(unit_prior.with_rho_times(1 / kDependent), {});
+  require_total(any);
+  const double top = any.loss();
+  Fit fit = kernel.refine(unit_prior.with_rho_times(top), any.support());
+  if (n_columns(regression, fit) > max_columns) {
+    throw std::invalid_argument("max_nonzeros is too few columns to reach total within the bounds");
+  }
+  return {top, std::move(fit)};
 }
 
 }  // namespace
@@ -32,23 +54,22 @@ std::vector<PathPoint> trace_path(Regression& regression, const Model& model, In
                                   Solver solver) {
   const Prior unit_prior{PerColumn::of(model.lam()), PerColumn::constant(1),
                          model.constraint(regression)};
-  // Above this ρ, no single unit lowers f.
-  const double top =
-      model.spans().gains(unit_prior, regression.b(), regression.runtime()).maxCoeff();
-  std::vector<PathPoint> path{{top, evaluate(regression, unit_prior, {})}};
   regression.expect_many_solves();
   // Each carries its tableau and its last pass from point to point.
-  const auto kernel = make_kernel(regression, model), loop_kernel = make_kernel(regression, model);
+  const auto kernel = with_total(make_kernel(regression, model));
+  const auto loop_kernel = with_total(make_kernel(regression, model));
+  std::vector<PathPoint> path{first_point(*kernel, unit_prior, max_columns)};
+  const double top = path[0].rho;
 
   // Appends a point that fits better than the last one, after dropping those that are no sparser.
   const auto extend = [&](const Prior& prior, Fit fit) {
     kernel->finish(prior, fit);
     if (!(fit.loss() < path.back().fit.loss()) || fit.x.size() == 0) return;
-    while (path.back().fit.x.size() >= fit.x.size()) path.pop_back();
+    while (!path.empty() && path.back().fit.x.size() >= fit.x.size()) path.pop_back();
     path.push_back({prior.rho[0], std::move(fit)});
   };
 
-  Indices last;
+  Indices last = path[0].fit.support();
   Coefficients first;  // The last loop's x¹, from which the next one's is quick to reach.
   double fall = kFineFall, rho_of_last_loop = top;
   for (double rho = top * fall; rho > kLeastRss; rho *= fall) {

@@ -68,6 +68,19 @@ bool Proposals::try_warm_start(const Coefficients& warm) {
   return is_significant() && best->residual <= Residual::kUntested;
 }
 
+// Near copies get sampled. If A is also tall, no answer is hidden from the chains' single moves.
+bool Proposals::try_quick_start() {
+  if (double(regression_.p()) >= regression_.n_observations() || regression_.goes_by_products() ||
+      regression_.is_local() ||
+      !has_near_copies(regression_, regression_.B().rowwise().norm(), kFewProbes, false)) {
+    return false;
+  }
+  const Indices free = free_units(nominal_prior(regression_, model_), regression_.n_units());
+  offer(united(screen().fit.support(), free));
+  if (count(best->fit.support()) > 2 * kFewUnits) best.reset();
+  return best.has_value();
+}
+
 // It runs without A's strong directions, if it has any.
 Incumbent Proposals::screen() {
   const Prior prior = nominal_prior(regression_, model_);

@@ -1,6 +1,7 @@
 #include "solve/route.hpp"
 
 #include "data/rank.hpp"
+#include "solve/total.hpp"
 
 namespace icrfast {
 namespace {
@@ -15,8 +16,10 @@ class Route {
       // Under given penalties the loop needs no incumbent if it has a μ⁰, or can take all columns.
       const bool loop_leads = model_.is_complete() &&
                               (settings_.init != Init::kAuto || prefers_all_columns(regression_));
-      if (!loop_leads) find_incumbent(warm);
+      const bool is_quick = !settings_.is_final && proposals_.try_quick_start();
+      if (!loop_leads && !is_quick) find_incumbent(warm);
       if (!model_.is_complete()) proposals_.follow_strata(), proposals_.try_tilts();
+      if (is_quick) return;
       if (!model_.is_complete() && settings_.is_final) proposals_.consult_ridge();
       iterate(watcher);
       const bool refines = settings_.refine && loop_.stop != Stop::kCallback;
@@ -30,6 +33,7 @@ class Route {
       if (settings_.is_final) doubt = find_doubt(kernel_, *best_);
     });
     if (!is_finished) take_latest(warm);
+    if (model_.has_total() && !meet_total() && doubt == Doubt::kNone) doubt = Doubt::kTotal;
     return {std::move(*best_), std::move(loop_), std::move(stages_), doubt};
   }
 
@@ -131,6 +135,16 @@ class Route {
     const bool is_accurate = kernel_.finish(best_->prior, best_->fit);
     if (!is_accurate || kernel_.has_stalled()) stages_.add("stalled");
     if (!is_accurate && loop_.stop == Stop::kConverged) loop_.stop = Stop::kStalled;
+  }
+
+  // Returns whether the sparse fit agrees with the total.
+  bool meet_total() {
+    stages_.add("total");
+    const bool may_move = settings_.refine && loop_.stop != Stop::kCallback;
+    const auto [agrees, is_finished] =
+        icrfast::meet_total(regression_, model_, *best_, may_move, settings_.deadline);
+    if (!is_finished) loop_.stop = Stop::kDeadline;
+    return agrees;
   }
 
   // Out of time: the incumbent, or else the best x that was reached, with its own estimates.

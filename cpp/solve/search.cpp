@@ -4,6 +4,7 @@
 
 #include "data/rank.hpp"
 #include "infer/propose/proposer.hpp"
+#include "kernels/summed.hpp"
 
 namespace icrfast {
 namespace {
@@ -21,7 +22,7 @@ constexpr Index kNarrowLanes = 4;
 struct Lane {
   Lane(Regression own, const Model& model, Random random)
       : regression(std::move(own)),
-        kernel(make_kernel(regression, model)),
+        kernel(with_total(make_kernel(regression, model))),
         proposer(regression, model),
         random(random) {}
 
@@ -172,8 +173,9 @@ Recovery search(Regression& regression, const Model& model, const Effort& effort
                 const Coefficients& warm) {
   Settings settings;
   settings.loop.unit_free = !model.is_complete();
-  const std::unique_ptr<Kernel> kernel = make_kernel(regression, model);
+  std::unique_ptr<Kernel> kernel = make_kernel(regression, model);
   Recovery recovery = recover(*kernel, settings, warm);
+  kernel = with_total(std::move(kernel));
   if (regression.energy() == 0 || recovery.answer.is_pooled) return recovery;
   const Indices first = recovery.answer.fit.support();
   regression.runtime().within(effort.deadline, [&] {

@@ -7,6 +7,7 @@ harder for the best x, and `certify` proves an answer the best or bounds how far
 from icrfast._arguments.penalties import penalty
 from icrfast._certify import certify
 from icrfast._config import __version__, show_config
+from icrfast._data.data import Data
 from icrfast._dictionary import Dictionary
 from icrfast._elastic_net import weighted_elastic_net
 from icrfast._icr import icr
@@ -21,6 +22,7 @@ from icrfast._search import search
 __all__ = [
     "Certificate",
     "ConvergenceWarning",
+    "Data",
     "Dictionary",
     "Path",
     "Posterior",

@@ -10,9 +10,9 @@ from icrfast._arguments import checks
 from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.layout import complex_argument
 from icrfast._arguments.penalties import Penalties
-from icrfast._dictionary import matrix_of, operand_of
 from icrfast._encoding import core_given
-from icrfast._matrices import Chunked, Matrix, Operator
+from icrfast._matrices import Operator
+from icrfast._problem import Problem, check_problem
 from icrfast._process.host import Call
 from icrfast._process.isa import core
 from icrfast._process.limits import available_memory
@@ -28,8 +28,8 @@ _LEAST_PEAK, _MOST_PEAK = 1e-130, 1e130
 
 def certify(
     A: Any,
-    y: ArrayLike,
-    result: Result,
+    y: ArrayLike | None = None,
+    result: Result | None = None,
     *,
     gap: float = 1e-4,
     time_limit: float | None = 60,
@@ -45,10 +45,10 @@ def certify(
     ----------
     A : array, sparse matrix or Dictionary of either, of shape (q, p)
     y : array of shape (q,)
-        Both must be real.
+        Both must be real. A `Data` may stand for them, as in ``certify(data, result=result)``.
     result : Result
-        From `icr` or `search`, for one signal and no groups. Its x is the start, and its lam, rho,
-        `nonneg` and `bounds` define f, whether they were given or estimated.
+        From `icr` or `search`, for one signal, with no groups or total. Its x is the start, and its
+        lam, rho, `nonneg` and `bounds` define f, whether they were given or estimated.
     gap : float
         Stop once the lower bound is within this share of f. Under 1e-9 it counts as 1e-9.
     time_limit : float or None
@@ -78,15 +78,17 @@ def certify(
     >>> certify(A, y, icr(A, y)).optimal
     True
     """
-    matrix = matrix_of(A)
-    signal = _check_problem(matrix, y, result)
+    problem = check_problem(A, y)
+    if not isinstance(result, Result):
+        raise TypeError(f"result is a {type(result).__name__}, but must come from icr or search")
+    _require_provable(problem, result)
     gap = checks.scalar("gap", gap)
     checks.require("gap", gap, 0 <= gap < 1, "at least 0 and under 1, such as 1e-4")
     if time_limit is not None:
         time_limit = checks.scalar("time_limit", time_limit)
         checks.require("time_limit", time_limit, time_limit >= 0, "0 or more, or None")
     with Call(n_threads, progress) as host:
-        return prove(operand_of(A, matrix), signal, result, gap, time_limit, host)
+        return prove(problem.operand(), problem.y, result, gap, time_limit, host)
 
 
 def prove(
@@ -122,17 +124,15 @@ def _penalties_of(result: Result) -> Penalties:
     return Penalties(result._given.bounds, None, None, result.lam, result.rho)
 
 
-def _check_problem(matrix: Matrix, y: ArrayLike, result: object) -> checks.Array:
-    """y as a vector, if this is a problem that `certify` takes."""
-    if not isinstance(result, Result):
-        raise TypeError(f"result is a {type(result).__name__}, but must come from icr or search")
-    signals, layout = checks.signals(y, matrix.q), result._layout
+def _require_provable(problem: Problem, result: Result) -> None:
+    matrix, signals, layout = problem.matrix, problem.y, result._layout
     require_compatible(
         certify=True,
         operator=isinstance(matrix, Operator),
-        dask=isinstance(matrix, Chunked),
+        dask=matrix.is_chunked,
         complex=complex_argument(matrix.is_complex, signals),
         blocks=layout.has_blocks and layout.reason,
+        total=result._given.total is not None,
         batch="y" if signals.ndim > 1 else (result._is_batch or layout.n_joint) and "result",
     )
     if layout.p != matrix.p:
@@ -143,4 +143,3 @@ def _check_problem(matrix: Matrix, y: ArrayLike, result: object) -> checks.Array
     peak = float(np.abs(signals).max())
     if peak and not _LEAST_PEAK < peak < _MOST_PEAK:
         raise ValueError(f"y has entries of up to {peak:.3g}, so f is out of range; rescale y")
-    return signals

@@ -42,6 +42,7 @@ class Given:
         bounds: Bounds,
         blocks: tuple[Indices, int, bool] | None,
         strata: Indices | None,
+        total: Array | None,
         /,
     ) -> None: ...
 
@@ -56,6 +57,12 @@ def sparse(
     by_columns: bool,
 ) -> Design: ...
 def implicit(matrix: Implicit, q: int, p: int, /) -> Design: ...
+def adjusted(
+    design: Design, d: Array, rows: Indices, basis: Array, mirror: Array, lever: Array, /
+) -> Design: ...
+def local_copy(design: Design, host: Host, /) -> Design | None:
+    """A sparse copy of an operator, if it is a convolution or a block diagonal."""
+
 def real_unknowns(design: Design, /) -> Design:
     """The 2q x p matrix that takes a real x to the (re, im) pairs of A x. It keeps A alive."""
 

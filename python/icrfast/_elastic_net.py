@@ -7,14 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
-from icrfast._arguments.bounds import UNBOUNDED, Bounds, check_bounds
+from icrfast._arguments.bounds import Bounds, check_bounds
 from icrfast._arguments.checks import Array, PerColumn
 from icrfast._arguments.combinations import require_compatible
-from icrfast._arguments.layout import Layout, check_layout
 from icrfast._arguments.settings import SOLVERS
-from icrfast._dictionary import matrix_of, operand_of
 from icrfast._encoding import encode
-from icrfast._matrices import Matrix
+from icrfast._problem import Problem, check_problem
 from icrfast._process.host import Call
 from icrfast._process.isa import core
 from icrfast._results.record import Columns, require_in_range, to_dense
@@ -22,9 +20,9 @@ from icrfast._results.record import Columns, require_in_range, to_dense
 
 def weighted_elastic_net(
     A: Any,
-    y: ArrayLike,
-    weights: ArrayLike,
-    lam: ArrayLike,
+    y: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    lam: ArrayLike | None = None,
     nonneg: bool = False,
     *,
     solver: Literal["auto", "admm", "cd"] = "auto",
@@ -34,7 +32,7 @@ def weighted_elastic_net(
     Parameters
     ----------
     A, y, nonneg, solver
-        As for `icr`, but A and y must be real, unless A is an operator for a real x.
+        As for `icr`, but A and y must be real, unless an operator or a `Data` says x is.
     weights : float or array of shape (p,)
         Not negative. An infinite weight holds its coefficient at 0.
     lam : float or array of shape (p,)
@@ -44,34 +42,34 @@ def weighted_elastic_net(
     -------
     ndarray of shape (p,), or (p, n) for n signals
     """
-    matrix = matrix_of(A)
-    signals = checks.signals(y, matrix.q)
-    l1, l2, bounds, layout = check_subproblem(matrix, signals, weights, lam, nonneg, solver)
+    problem = check_problem(A, y)
+    p, (l1, l2, bounds) = problem.matrix.p, check_subproblem(problem, weights, lam, nonneg, solver)
     with Call() as host:
         columns, is_accurate = core.weighted_elastic_net(
-            operand_of(A, matrix, layout.splits_rows),
-            encode(layout, signals.reshape(matrix.q, -1)),
-            np.full(matrix.p, l1),
+            problem.operand(),
+            encode(problem.layout, problem.Y),
+            np.full(p, l1),
             np.array(l2, ndmin=1),
             bounds,
             solver,
             host,
         )
-    X = vetted_x(columns, is_accurate, matrix.p)
-    return X if signals.ndim == 2 else X[:, 0]
+    X = vetted_x(columns, is_accurate, p)
+    return X if problem.is_batch else X[:, 0]
 
 
 def check_subproblem(
-    matrix: Matrix, y: Array, weights: object, lam: object, nonneg: object, solver: object
-) -> tuple[PerColumn, PerColumn, Bounds, Layout]:
-    """Checks the arguments, and returns weights, lam, the bounds of `nonneg` and the layout."""
-    p, layout = matrix.p, check_layout(matrix, y, None, False, UNBOUNDED)
-    require_compatible(weighted_elastic_net=True, complex=layout.complex_part)
+    problem: Problem, weights: object, lam: object, nonneg: object, solver: object
+) -> tuple[PerColumn, PerColumn, Bounds]:
+    """Checks the arguments, and returns weights, lam and the bounds of `nonneg`."""
+    p = problem.matrix.p
+    require_compatible(weighted_elastic_net=True, complex=problem.layout.complex_part)
+    checks.require_given(weights=weights, lam=lam)
     l1, l2 = checks.per_column("weights", weights, p), checks.per_column("lam", lam, p)
     checks.require("weights", l1, l1 >= 0, "zero or positive, not negative")
     checks.require_nonnegative("lam", l2)
     checks.option("solver", solver, SOLVERS)
-    return l1, l2, check_bounds(p, nonneg, None), layout
+    return l1, l2, check_bounds(p, nonneg, None)
 
 
 def vetted_x(columns: Columns, is_accurate: bool, p: int) -> Array:

@@ -85,7 +85,13 @@ def core_given(layout: Layout, given: Penalties) -> "core.Given":
     if layout.has_blocks:
         blocks = real_labels(layout), n_real_signals(layout), layout.n_groups == layout.p
     strata = per_real_column(layout, layout.strata)
-    return core.Given(kappa, given.sigma, lam, rho, given.bounds, blocks, strata)
+    total = None if given.total is None else real_totals(layout, given.total)
+    return core.Given(kappa, given.sigma, lam, rho, given.bounds, blocks, strata, total)
+
+
+def real_totals(layout: Layout, total: float) -> Array:
+    """What each real signal's x sums to. Under a complex A, each part of x has a row."""
+    return encode_x(layout, np.full((1, layout.n_joint or 1), total))
 
 
 def decode_columns(layout: Layout, columns: Columns) -> Columns:
@@ -134,12 +140,17 @@ def decode_summary(layout: Layout, summary: Summary) -> Summary:
     summary = {**summary, "sigma": summary["sigma"] * _noise_ratio(layout)}
     if not layout.has_blocks:
         return summary
-    by_group = summary["inclusion"].reshape(len(summary["sigma"]), -1).T
+
+    def by_entry(values: NDArray[Any]) -> NDArray[Any]:
+        by_group = values.reshape(len(summary["sigma"]), -1).T
+        return np.repeat(layout.by_column(by_group).T, layout.n_joint or 1)
+
     return {
         **summary,
         "mean": _decode_dense(layout, summary["mean"]),
         "std": np.abs(_decode_dense(layout, summary["std"])),
-        "inclusion": np.repeat(layout.by_column(by_group).T, layout.n_joint or 1),
+        "inclusion": by_entry(summary["inclusion"]),
+        "is_drawn": by_entry(summary["is_drawn"]),
         "draws": [decode_columns(layout, draws) for draws in summary["draws"]],
     }
 

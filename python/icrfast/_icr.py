@@ -7,24 +7,24 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from icrfast._arguments.bounds import BoundsLike, check_bounds
+from icrfast._arguments.bounds import BoundsLike
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._arguments.settings import Settings, check_settings
 from icrfast._arguments.warm_start import check_warm_start, surveys_of, warm_start_of
-from icrfast._dictionary import matrix_of
 from icrfast._encoding import core_given, decode_record, encode, encode_x
+from icrfast._problem import check_problem
 from icrfast._process.isa import core
 from icrfast._result import Result, vetted
 from icrfast._results.posterior import Posterior
 from icrfast._results.record import Columns, Columnwise, Record
 from icrfast._results.state import State, state_of
-from icrfast._signals import Block, check_signals, solve_signals
+from icrfast._signals.block import Block
 
 
 def icr(
     A: Any,
-    y: ArrayLike,
+    y: ArrayLike | None = None,
     kappa: ArrayLike | None = None,
     nonneg: bool = False,
     *,
@@ -35,6 +35,7 @@ def icr(
     joint: bool = False,
     bounds: BoundsLike = None,
     strata: int | ArrayLike | None = None,
+    total: float | None = None,
     init: Literal["auto", "paper"] | ArrayLike = "auto",
     warm_start: Result | Posterior | ArrayLike | None = None,
     refine: bool = True,
@@ -54,8 +55,9 @@ def icr(
 
     Parameters
     ----------
-    A : array, sparse matrix, operator, Dask array or Dictionary, of shape (q, p)
-        Real or complex data of single or double precision is read in place, in C or Fortran
+    A : array, DataFrame, sparse matrix, operator, Dask array or Dictionary, of shape (q, p)
+        Or a `Data`, in place of both A and y, for an intercept, covariates, weights or summary
+        statistics. Floats, complex numbers, int8 and uint8 are read in place, in C or Fortran
         order. A complex A or y gives a complex x, unless x is bounded. A large operator is
         solved by products, and a convolution or a block diagonal in time linear in its length.
     y : array of shape (q,), or (q, n) for n signals
@@ -86,6 +88,9 @@ def icr(
         A label for each column, or the size of consecutive strata. The columns of a stratum, such
         as a wavelet band, share a kappa and a slab in A's own units, which are learnt unless
         `kappa` or `lam` is given. Unlike a group, they are not zero together.
+    total : float, optional
+        What x must sum to, for each signal, as fractions do. It holds to rounding. A zero column
+        of A takes no share.
     init : "auto", "paper" or array of shape (p,)
         The loop's start μ⁰. "paper" is Aᵀy; with ``refine=False`` that is the paper's algorithm.
         A zero in it keeps that column out of the loop, though refinement may still add it.
@@ -137,16 +142,14 @@ def icr(
     >>> icr(A, y, kappa=0.002).support
     array([ 3, 70])
     """
-    matrix = matrix_of(A)
-    limits = check_bounds(matrix.p, nonneg, bounds)
-    y, layout = check_signals(matrix, y, groups, joint, limits, strata)
-    given = check_penalties(layout, limits, kappa, sigma, lam, rho)
-    warm = check_warm_start(layout, y, warm_start)
+    problem = check_problem(A, y, nonneg, bounds, groups, joint, strata, by_blocks=True)
+    layout, matrix = problem.layout, problem.matrix
+    given = check_penalties(layout, problem.bounds, kappa, sigma, lam, rho, total)
+    warm = check_warm_start(layout, problem.y, warm_start)
     matrix.surveys |= surveys_of(warm_start)
     settings = check_settings(layout, init, refine, solver, tol, max_iter, time_limit, callback)
     solve = functools.partial(_solve, layout, given, settings, warm)
-    record, shared, is_batch = solve_signals(solve, A, matrix, y, layout, n_threads, progress)
-    return vetted(record, shared, given, layout, is_batch, matrix.surveys)
+    return vetted(problem, given, *problem.solve(solve, n_threads, progress))
 
 
 def _solve(

@@ -6,18 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
-from icrfast._arguments.bounds import BoundsLike, check_bounds, is_bounded
+from icrfast._arguments.bounds import BoundsLike, is_bounded
 from icrfast._arguments.checks import PerColumn
-from icrfast._arguments.layout import check_layout
-from icrfast._dictionary import matrix_of
+from icrfast._matrices.base import product
+from icrfast._problem import check_problem
 
 
 def objective(
     A: Any,
-    y: ArrayLike,
-    x: ArrayLike,
-    lam: ArrayLike,
-    rho: ArrayLike,
+    y: ArrayLike | None = None,
+    x: ArrayLike | None = None,
+    lam: ArrayLike | None = None,
+    rho: ArrayLike | None = None,
     *,
     groups: int | ArrayLike | None = None,
     joint: bool = False,
@@ -28,7 +28,7 @@ def objective(
     Parameters
     ----------
     A, y, groups, joint
-        As for `icr`.
+        As for `icr`. The intercept and covariates of a `Data` get their best values for this x.
     x : array of shape (p,), or (p, n) for n signals
     lam, rho : float, or array of shape (p,) or of x's shape
         A negative rho counts as 0, as it does in the solvers. With `groups`, rho has a row for
@@ -40,10 +40,8 @@ def objective(
     -------
     float, or ndarray of shape (n,) for n separate signals
     """
-    matrix = matrix_of(A)
-    signals = checks.signals(y, matrix.q)
-    lower, upper = limits = check_bounds(matrix.p, False, bounds)
-    layout = check_layout(matrix, signals, groups, joint, limits)
+    _, matrix, signals, limits, layout, _ = check_problem(A, y, False, bounds, groups, joint)
+    checks.require_given(x=x, lam=lam, rho=rho)
     shape = (matrix.p, *signals.shape[1:])
     X = (checks.float_array if layout.complex_part else checks.real_array)("x", x)
     if X.shape != shape:
@@ -56,16 +54,13 @@ def objective(
 
     X = X.reshape(matrix.p, -1).astype(np.promote_types(X.dtype, np.float64), copy=False)
     with np.errstate(invalid="ignore"):
-        if X.dtype.kind == "c" and not matrix.is_complex:
-            fitted = matrix.multiply(X.real.copy()) + 1j * matrix.multiply(X.imag.copy())
-        else:
-            fitted = matrix.multiply(X)
+        fitted = product(matrix, X)
     if not np.isfinite(fitted).all():
         raise ValueError("A contains NaN or infinity, or A x overflows; every entry must be finite")
     rss = np.sum(np.abs(signals.reshape(matrix.q, -1) - fitted) ** 2, axis=0)
     f = rss + np.sum(ridge * np.abs(X) * np.abs(X), axis=0)
     if is_bounded(limits):
-        f[(np.clip(X.T, lower, upper) != X.T).any(axis=1)] = np.inf
+        f[(np.clip(X.T, *limits) != X.T).any(axis=1)] = np.inf
     is_charged = X != 0
     if layout.n_joint:
         f, is_charged = f.sum(keepdims=True), is_charged.any(axis=1, keepdims=True)

@@ -7,27 +7,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
-from icrfast._arguments.bounds import BoundsLike, check_bounds
+from icrfast._arguments.bounds import BoundsLike
 from icrfast._arguments.checks import Array
 from icrfast._arguments.combinations import require_compatible
-from icrfast._arguments.layout import Layout, check_layout
-from icrfast._arguments.penalties import Penalties
+from icrfast._arguments.layout import Layout
+from icrfast._arguments.penalties import check_penalties
 from icrfast._arguments.settings import SOLVERS
-from icrfast._dictionary import matrix_of, operand_of
 from icrfast._encoding import core_given, decode_columns, encode
+from icrfast._problem import check_problem
 from icrfast._process.host import Call
 from icrfast._process.isa import core
+from icrfast._results.answer import Answer
 from icrfast._results.lazy import lazy
-from icrfast._results.record import Columns, Indices, require_in_range, to_dense
+from icrfast._results.record import Columns, Indices, Optionals, require_in_range, to_dense
 
-_FORMAT = 2  # of a pickle
+_FORMAT = 3  # of a pickle
 
 
-class Path:
+class Path(Answer):
     """The answer of `icr_path`, which is the only way to make one.
 
-    It has ``len(path)`` points. The first is x = 0. From each to the next, `rho` falls, the
-    support grows and ``rss + Σ lam_j x_j²`` falls, all strictly. Some sizes may have no point.
+    It has ``len(path)`` points. The first is x = 0, or with `total` an x that has few columns.
+    From each to the next, `rho` falls, the support grows and ``rss + Σ lam_j x_j²`` falls, all
+    strictly. Some sizes may have no point.
 
     Attributes
     ----------
@@ -41,15 +43,17 @@ class Path:
         ``‖y - A x‖²``.
     support_size : ndarray of int, of shape (n_points,)
         The columns of A that each point uses.
+    names, intercept, covariate_coef
+        As in a `Result`. The last two gain an axis of n_points.
     """
 
     __module__ = "icrfast"
 
     def __init__(
-        self, columns: Columns, rho: Array, rss: Array, objective: Array, layout: Layout
+        self, columns: Columns, scores: Array, layout: Layout, unpenalised: Optionals
     ) -> None:
-        self._columns, self._layout = columns, layout
-        self.rho, self.rss, self.objective = rho, rss, objective
+        self._columns, self._layout, self._unpenalised = columns, layout, unpenalised
+        self.rho, self.rss, self.objective = scores.T
 
     @lazy
     def x(self) -> Array:
@@ -65,11 +69,17 @@ class Path:
         """The x that fits best among the points that use at most `max_nonzeros` columns."""
         limit = checks.integer("max_nonzeros", max_nonzeros, 0)
         point = np.searchsorted(self.support_size, limit, side="right") - 1
+        if point < 0:
+            least = self.support_size[0]
+            raise ValueError(f"max_nonzeros is {limit}, but the first point uses {least} for total")
         starts, index, value = self._columns
         entries = slice(starts[point], starts[point + 1])
         x = np.zeros(self._layout.size, value.dtype)
         x[index[entries]] = value[entries]
         return x.reshape(self._layout.shape)
+
+    def _optionals(self) -> tuple[Optionals, tuple[int, ...]]:
+        return self._unpenalised, (*self._layout.shape[1:], len(self))
 
     def __len__(self) -> int:
         return len(self.rho)
@@ -87,25 +97,28 @@ class Path:
             "rss": self.rss,
             "objective": self.objective,
             "layout": self._layout.stored(),
+            "unpenalised": self._unpenalised,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _FORMAT:
             raise ValueError("this Path was stored by a later icrfast; upgrade to open it")
         self._columns = state["x"]
+        self._unpenalised = state["unpenalised"] if state["format"] > 2 else {}
         self._layout = Layout(state["p"]) if state["format"] == 1 else Layout(**state["layout"])
         self.rho, self.rss, self.objective = state["rho"], state["rss"], state["objective"]
 
 
 def icr_path(
     A: Any,
-    y: ArrayLike,
+    y: ArrayLike | None = None,
     nonneg: bool = False,
     *,
     lam: ArrayLike = 0.0,
     groups: int | ArrayLike | None = None,
     joint: bool = False,
     bounds: BoundsLike = None,
+    total: float | None = None,
     max_nonzeros: int | None = None,
     solver: Literal["auto", "admm", "cd"] = "auto",
     n_threads: int | None = None,
@@ -119,7 +132,7 @@ def icr_path(
 
     Parameters
     ----------
-    A, nonneg, groups, joint, bounds, solver, n_threads, progress
+    A, nonneg, groups, joint, bounds, total, solver, n_threads, progress
         As for `icr`.
     y : array of shape (q,)
         One signal, or with `joint` an array of shape (q, n).
@@ -141,23 +154,21 @@ def icr_path(
     >>> np.flatnonzero(icr_path(A, y, max_nonzeros=10).best(2))
     array([ 3, 70])
     """
-    matrix = matrix_of(A)
-    q, p = matrix.q, matrix.p
-    signal = checks.signals(y, q)
-    limits = check_bounds(p, nonneg, bounds)
-    layout = check_layout(matrix, signal, groups, joint, limits)
-    require_compatible(icr_path=True, batch=signal.ndim > len(layout.shape) and signal.shape)
-    ridge = checks.per_column("lam", lam, p)
-    checks.require_nonnegative("lam", ridge)
+    problem = check_problem(A, y, nonneg, bounds, groups, joint)
+    layout, matrix = problem.layout, problem.matrix
+    shape = (problem.y if problem.data is None else problem.data._y).shape
+    require_compatible(icr_path=True, batch=problem.is_batch and shape)
+    ridge = checks.per_column("lam", lam, matrix.p)
+    given = check_penalties(layout, problem.bounds, None, None, ridge, 1.0, total)
     if max_nonzeros is None:
-        max_nonzeros = max(1, q // 2)
+        max_nonzeros = max(1, int(matrix.n_observations) // 2)
     n_parts = 2 if layout.complex_part == "A" else 1
     with Call(n_threads, progress) as host:
         columns, scores = core.icr_path(
-            operand_of(A, matrix, layout.splits_rows),
-            encode(layout, signal.reshape(q, -1)),
-            core_given(layout, Penalties(limits, None, None, ridge, 1.0)),
-            min(p, checks.integer("max_nonzeros", max_nonzeros, 1)) * n_parts,
+            problem.operand(),
+            encode(layout, problem.Y),
+            core_given(layout, given),
+            min(matrix.p, checks.integer("max_nonzeros", max_nonzeros, 1)) * n_parts,
             checks.option("solver", solver, SOLVERS),
             host,
         )
@@ -165,5 +176,5 @@ def icr_path(
     if np.isinf(scores).any():
         message = "y is so large that rho, rss and objective overflow float64; x is not affected"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    rho, rss, objective = scores.T
-    return Path(decode_columns(layout, columns), rho, rss, objective, layout)
+    columns = decode_columns(layout, columns)
+    return Path(columns, scores, layout, problem.unpenalised(columns))

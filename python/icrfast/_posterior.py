@@ -6,29 +6,30 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
-from icrfast._arguments.bounds import BoundsLike, check_bounds
+from icrfast._arguments.bounds import BoundsLike
 from icrfast._arguments.combinations import require_compatible
-from icrfast._arguments.connectivity import NO_EDGES, check_connectivity
+from icrfast._arguments.connectivity import check_connectivity
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._arguments.settings import check_time_limit
 from icrfast._arguments.warm_start import check_warm_start, surveys_of, warm_start_of
-from icrfast._dictionary import matrix_of
 from icrfast._encoding import core_given, decode_summary, encode, encode_edges
-from icrfast._matrices import Matrix
+from icrfast._problem import check_problem
 from icrfast._process.isa import core
 from icrfast._result import Result
-from icrfast._results.posterior import Posterior, vet
+from icrfast._results.posterior import Posterior, vetted
 from icrfast._results.record import Columns, Indices
 from icrfast._results.summary import Summary
-from icrfast._signals import Block, check_signals, solve_signals
+from icrfast._signals.block import Block
 
 METHODS = ("auto", "sampling", "passing")
+# The draws that are kept of each signal. A large batch gets fewer, to bound its memory.
+_MOST_DRAWS, _FEWEST_DRAWS, _DRAWS_IN_ALL = 2000, 32, 256_000
 
 
 def posterior(
     A: Any,
-    y: ArrayLike,
+    y: ArrayLike | None = None,
     kappa: ArrayLike | None = None,
     nonneg: bool = False,
     *,
@@ -38,6 +39,7 @@ def posterior(
     joint: bool = False,
     bounds: BoundsLike = None,
     strata: int | ArrayLike | None = None,
+    total: float | None = None,
     connectivity: Any = None,
     method: Literal["auto", "sampling", "passing"] = "auto",
     warm_start: Result | Posterior | ArrayLike | None = None,
@@ -53,7 +55,7 @@ def posterior(
 
     Parameters
     ----------
-    A, y, kappa, sigma, groups, joint, strata, n_threads, progress
+    A, y, kappa, sigma, groups, joint, strata, total, n_threads, progress
         As for `icr`. A given `kappa` is used as it is, and not learnt.
     nonneg, bounds
         As for `icr`. Each coefficient's slab is cut to them.
@@ -98,52 +100,17 @@ def posterior(
     >>> posterior(A, y).credible_sets()
     [array([3]), array([7, 8])]
     """
-    matrix = matrix_of(A)
-    limits = check_bounds(matrix.p, nonneg, bounds)
-    y, layout = check_signals(matrix, y, groups, joint, limits, strata)
-    given = check_penalties(layout, limits, kappa, sigma, lam, None)
-    warm = check_warm_start(layout, y, warm_start)
+    problem = check_problem(A, y, nonneg, bounds, groups, joint, strata, by_blocks=True)
+    layout, matrix = problem.layout, problem.matrix
+    given = check_penalties(layout, problem.bounds, kappa, sigma, lam, None, total)
+    warm = check_warm_start(layout, problem.y, warm_start)
     matrix.surveys |= surveys_of(warm_start)
     edges = check_connectivity(matrix.p, connectivity)
     checks.option("method", method, METHODS)
     require_compatible(connectivity=connectivity is not None, sampling=method == "sampling")
-    summary, is_batch = summarise(
-        A,
-        matrix,
-        y,
-        layout,
-        given,
-        method,
-        checks.seed(seed),
-        check_time_limit(time_limit),
-        n_threads,
-        progress,
-        edges=edges,
-        warm=warm,
-    )
-    vet(summary)
-    return Posterior(summary, given.kappa, layout, is_batch, matrix.surveys)
-
-
-def summarise(
-    A: Any,
-    matrix: Matrix,
-    y: Any,
-    layout: Layout,
-    given: Penalties,
-    method: str,
-    seed: int,
-    time_limit: float | None,
-    n_threads: object,
-    progress: object = False,
-    n_draws: int = 0,
-    edges: Indices = NO_EDGES,
-    warm: Columns | None = None,
-) -> tuple[Summary, bool]:
-    """The summary of all of y, and whether y is a batch. `matrix` is ``matrix_of(A)``."""
-    solve = functools.partial(_solve, layout, given, edges, method, warm, seed, n_draws, time_limit)
-    summary, _, is_batch = solve_signals(solve, A, matrix, y, layout, n_threads, progress)
-    return summary, is_batch
+    effort = checks.seed(seed), check_time_limit(time_limit)
+    solve = functools.partial(_solve, layout, given, edges, method, warm, *effort)
+    return vetted(problem, given, problem.solve(solve, n_threads, progress)[0])
 
 
 def _solve(
@@ -153,7 +120,6 @@ def _solve(
     method: str,
     warm: Columns | None,
     seed: int,
-    n_draws: int,
     time_limit: float | None,
     A: "core.Design | core.Dictionary",
     block: Block,
@@ -162,5 +128,7 @@ def _solve(
     Y, prior = encode(layout, block.Y), core_given(layout, given)
     edges = encode_edges(layout, edges)
     start, seconds = warm_start_of(block, warm), block.share_of(time_limit)
+    n_signals = 1 if layout.n_joint else block.n_signals
+    n_draws = min(max(_DRAWS_IN_ALL // n_signals, _FEWEST_DRAWS), _MOST_DRAWS)
     summary = core.posterior(A, Y, prior, edges, method, start, seed, n_draws, seconds, host)
     return decode_summary(layout, summary), ()

@@ -11,12 +11,15 @@ from icrfast._arguments.checks import Array
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties
 from icrfast._matrices.base import Surveys
+from icrfast._problem import Problem
+from icrfast._results.answer import Answer
 from icrfast._results.lazy import lazy
 from icrfast._results.migration import FORMAT, migrated
 from icrfast._results.record import (
     DOUBTS,
     Columns,
     Columnwise,
+    Optionals,
     Record,
     Stop,
     require_in_range,
@@ -43,7 +46,7 @@ class ConvergenceWarning(UserWarning):
     __module__ = "icrfast"
 
 
-class Result:
+class Result(Answer):
     """The answer of `icr` or `search`, which are the only way to make one.
 
     For a batch of n signals, vectors gain a last axis of length n, numbers become arrays of n, and
@@ -59,6 +62,11 @@ class Result:
         ``x != 0``.
     support : ndarray of int
         The columns that x uses, in rising order.
+    names : ndarray of shape (p,), or None
+        The labels of A's columns, if it had any. ``names[support]`` are those in use.
+    intercept : float or None
+    covariate_coef : ndarray of shape (m,), or None
+        The unpenalised terms of a `Data` that has them. Joint signals each have their own.
     objective : float
         f at x.
     mu, ratio : ndarray of shape (p,)
@@ -206,6 +214,10 @@ class Result:
             return each
         return each[:, 0].copy() if len(rho) > 1 or self._is_given_by_column() else rho.item()
 
+    def _optionals(self) -> tuple[Optionals, tuple[int, ...]]:
+        n = len(self._record["stop"])
+        return self._record, (n,) if self._is_batch else self._layout.shape[1:]
+
     def _prices(self) -> Array:
         """rho / sigma², or a given rho, by group and signal. A constant axis has length 1."""
         n = 1 if self._given.is_complete else None
@@ -275,14 +287,7 @@ class Result:
         self._surveys = {}
 
 
-def vetted(
-    record: Record,
-    shared: Columnwise,
-    given: Penalties,
-    layout: Layout,
-    is_batch: bool,
-    surveys: Surveys | None = None,
-) -> Result:
+def vetted(problem: Problem, given: Penalties, record: Record, shared: Columnwise) -> Result:
     """The Result, after any error or warning. Call it from the public function itself."""
     require_in_range(record["x"])
     if given.sigma is not None and given.lam is not None:
@@ -296,7 +301,8 @@ def vetted(
         message = "y is so large that the objective overflows float64; x is not affected"
         warnings.warn(message, RuntimeWarning, stacklevel=3)
     warn_of(record["stop"], _UNFINISHED)
-    return Result(record, shared, given, layout, is_batch, surveys or {})
+    record.update(problem.unpenalised(record["x"]))
+    return Result(record, shared, given, problem.layout, problem.is_batch, problem.matrix.surveys)
 
 
 def warn_of(

@@ -6,23 +6,23 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
-from icrfast._arguments.bounds import BoundsLike, check_bounds
+from icrfast._arguments.bounds import BoundsLike
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._arguments.settings import check_time_limit
 from icrfast._arguments.warm_start import check_warm_start, surveys_of, warm_start_of
-from icrfast._dictionary import matrix_of
 from icrfast._encoding import core_given, decode_record, encode
+from icrfast._problem import check_problem
 from icrfast._process.isa import core
 from icrfast._result import Result, vetted
 from icrfast._results.posterior import Posterior
 from icrfast._results.record import Columns, Columnwise, Record
-from icrfast._signals import Block, check_signals, solve_signals
+from icrfast._signals.block import Block
 
 
 def search(
     A: Any,
-    y: ArrayLike,
+    y: ArrayLike | None = None,
     kappa: ArrayLike | None = None,
     nonneg: bool = False,
     *,
@@ -33,6 +33,7 @@ def search(
     joint: bool = False,
     bounds: BoundsLike = None,
     strata: int | ArrayLike | None = None,
+    total: float | None = None,
     warm_start: Result | Posterior | ArrayLike | None = None,
     time_limit: float | None = None,
     seed: int = 0,
@@ -48,7 +49,7 @@ def search(
 
     Parameters
     ----------
-    A, y, kappa, nonneg, sigma, lam, rho, groups, joint, bounds, strata
+    A, y, kappa, nonneg, sigma, lam, rho, groups, joint, bounds, strata, total
         As for `icr`. Those left out are estimated as `icr` does, and again if a start explains y
         decisively better.
     warm_start : Result, Posterior or array of x's shape, optional
@@ -79,17 +80,15 @@ def search(
     >>> np.array_equal(search(A, y).support, np.arange(33))
     True
     """
-    matrix = matrix_of(A)
-    limits = check_bounds(matrix.p, nonneg, bounds)
-    y, layout = check_signals(matrix, y, groups, joint, limits, strata)
-    given = check_penalties(layout, limits, kappa, sigma, lam, rho)
-    warm = check_warm_start(layout, y, warm_start)
+    problem = check_problem(A, y, nonneg, bounds, groups, joint, strata, by_blocks=True)
+    layout, matrix = problem.layout, problem.matrix
+    given = check_penalties(layout, problem.bounds, kappa, sigma, lam, rho, total)
+    warm = check_warm_start(layout, problem.y, warm_start)
     matrix.surveys |= surveys_of(warm_start)
     time_limit = check_time_limit(time_limit)
     seed = checks.seed(seed)
     solve = functools.partial(_solve, layout, given, warm, time_limit, seed)
-    record, shared, is_batch = solve_signals(solve, A, matrix, y, layout, n_threads, progress)
-    return vetted(record, shared, given, layout, is_batch, matrix.surveys)
+    return vetted(problem, given, *problem.solve(solve, n_threads, progress))
 
 
 def _solve(

@@ -1,20 +1,22 @@
 """Pictures of a signal, a posterior, the ICR loop and a path. They need the ``plot`` extra.
 
-Each function draws on `ax`, or on a new figure if that is None, and returns the Axes.
+Each function draws on `ax`, or on a new figure if that is None, and returns the Axes. If A's
+columns had names, the picture shows them.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
 from icrfast._arguments.checks import Array
+from icrfast._arguments.labels import Names
 from icrfast._path import Path
 from icrfast._process.extras import import_extra
 from icrfast._result import Result
 from icrfast._results.posterior import Posterior
-from icrfast._results.record import to_dense
+from icrfast._results.record import Indices, to_dense
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,6 +25,8 @@ __all__ = ["history", "inclusion", "path", "signal"]
 
 # A posterior mean is nowhere zero. A stem under this share of the tallest would not show.
 _VISIBLE = 2e-3
+# More names than this would crowd the picture.
+_MOST_NAMES = 25
 
 
 def signal(
@@ -60,6 +64,9 @@ def signal(
     ax.autoscale_view()
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="index", ylabel="coefficient")
+    if isinstance(x, Result | Posterior):
+        notable = np.flatnonzero(x.inclusion > 0.5) if isinstance(x, Posterior) else shown
+        _show_names(ax, x.names, found, notable)
     return ax
 
 
@@ -98,6 +105,8 @@ def inclusion(
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="index", ylabel="inclusion probability", ylim=(-0.05, 1.05))
+    likeliest = np.array([one[values[one].argmax()] for one in sets], np.intp)
+    _show_names(ax, posterior.names, values, np.union1d(likeliest, np.flatnonzero(values > 0.5)))
     return ax
 
 
@@ -144,13 +153,33 @@ def path(path: Path, *, ax: "Axes | None" = None) -> "Axes":
     ax = _axes(ax)
     ax.axhline(0, color="0.7", linewidth=0.8)
     for j, values in zip(used, to_dense((starts, row, value), len(used)), strict=True):
-        label = f"x{[int(i) for i in np.unravel_index(j, path._layout.shape)]}"
+        place = [int(i) for i in np.unravel_index(j, path._layout.shape)]
+        label = f"x{place}" if path.names is None else f"{path.names[place[0]]}{place[1:] or ''}"
+        if path.names is not None and len(used) <= _MOST_NAMES:
+            _annotate(ax, label, path.rho[-1], values[-1])
         ax.step(path.rho, values, ".-", where="post", linewidth=1, markevery=[-1], label=label)
     if len(used):  # Show two decades or more, or the labels of the log axis overlap.
         ax.update_datalim([(path.rho[0] / 100, 0)])
     ax.set(xscale="log", xlabel="rho, the price of a non-zero", ylabel="coefficient")
     ax.xaxis.set_inverted(True)
     return ax
+
+
+def _show_names(ax: "Axes", names: Names | None, heights: Array, notable: Indices) -> None:
+    """Along the axis if they are few, and else beside the tallest of the notable columns."""
+    if names is None:
+        return
+    if len(names) <= _MOST_NAMES:
+        ax.set_xticks(range(len(names)), map(str, names), rotation=90, parse_math=False)
+        ax.set_xlabel("")
+        return
+    for j in notable[np.argsort(-np.abs(heights[notable]))[:_MOST_NAMES]]:
+        _annotate(ax, str(names[j]), j, heights[j])
+
+
+def _annotate(ax: "Axes", text: str, *point: float) -> None:
+    style: dict[str, Any] = {"textcoords": "offset points", "va": "center", "parse_math": False}
+    ax.annotate(text, (point[0], point[1]), (7, 0), fontsize="small", **style)
 
 
 def _chosen(name: str, signal: int | None, n_signals: int) -> int:

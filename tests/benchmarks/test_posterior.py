@@ -52,6 +52,6 @@ def test_every_study_prints_its_table(tmp_path, capsys):
     options = [str(word) for flag, name in files.items() for word in (flag, tmp_path / name)]
     main([*options, "--no-install", "--scale", "0.05", "--regressors", "icr", "relaxed"])
     printed = capsys.readouterr().out
-    assert printed.count("### ") == 5
+    assert printed.count("### ") == 9
     assert "nan" not in printed
     assert float(re.findall(r"\| icr \| [^|]* \| ([\d.]+),", printed)[0]) > 0.9

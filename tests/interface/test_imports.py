@@ -16,6 +16,7 @@ PUBLIC = {
     "icrfast": {
         "Certificate",
         "ConvergenceWarning",
+        "Data",
         "Dictionary",
         "Path",
         "Posterior",
@@ -35,6 +36,7 @@ PUBLIC = {
     "icrfast.plot": {"history", "inclusion", "path", "signal"},
     "icrfast.reference": {
         "ConvergenceWarning",
+        "Data",
         "Dictionary",
         "Posterior",
         "Result",

@@ -25,6 +25,7 @@ OPTIONS = {
     "y": ["batch", "joint"],
     "dtype": ["complex", "complex_y"],
     "Dictionary": ["Dictionary"],
+    "Data": ["Data"],
     "kappa": ["kappa", "kappas"],
     "sigma": ["sigma"],
     "lam": ["lam", "lams"],
@@ -33,6 +34,7 @@ OPTIONS = {
     "bounds": ["bounds"],
     "groups": ["groups", "labels"],
     "strata": ["strata"],
+    "total": ["total"],
     "connectivity": ["connectivity"],
     "method": ["sampling", "passing"],
     "init": ["paper", "init"],
@@ -43,7 +45,7 @@ OPTIONS = {
     "time_limit": ["time_limit"],
     "callback": ["callback"],
 }
-OF_THE_DATA = {"A", "y", "dtype", "Dictionary"}
+OF_THE_DATA = {"A", "y", "dtype", "Dictionary", "Data"}
 # Each of these is in every call, is an option of y, or has no bearing on the route.
 LEFT_OUT = {"max_nonzeros", "joint", "max_iter", "seed", "n_threads", "progress"}
 
@@ -103,6 +105,9 @@ def planted(call, chosen):
     lower = 0 if "nonneg" in chosen else -upper
     if is_bounded:
         x0 = np.clip((np.abs(x0) if "nonneg" in chosen else x0).T, lower, upper).T
+    if "total" in chosen:  # Each signal's largest entry makes up the sum of the first.
+        X, total = x0.reshape(p, -1), x0.reshape(p, -1)[:, 0].sum().real
+        X[np.abs(X).argmax(axis=0), range(X.shape[1])] += total - X.sum(axis=0)
     y = multiply(x0)
     y = y + NOISE * normal(rng, y.shape, complex if is_complex else float)
 
@@ -123,6 +128,7 @@ def planted(call, chosen):
         "groups": {"groups": width},
         "labels": {"groups": labels},
         "strata": {"strata": labels % 3},
+        "total": {"total": x0.sum(axis=0).real.mean()},
         "connectivity": {"connectivity": (p,)},
         "sampling": {"method": "sampling"},
         "passing": {"method": "passing"},
@@ -142,7 +148,14 @@ def planted(call, chosen):
         passed["max_nonzeros"] = (K + 1) * width
     for name in chosen & set(arguments):
         passed |= arguments[name]
-    return icrfast.Dictionary(A) if "Dictionary" in chosen else A, y, passed, x0, (lower, upper)
+    A = icrfast.Dictionary(A) if "Dictionary" in chosen else A
+    if "Data" in chosen:
+        ramp, weights = np.linspace(0, 1, len(y)), rng.uniform(0.7, 1.3, len(y))
+        A, y = (
+            icrfast.Data(A, (y.T + 3 - ramp).T, intercept=True, covariates=ramp, weights=weights),
+            None,
+        )
+    return A, y, passed, x0, (lower, upper)
 
 
 def conflict(call, chosen):
@@ -162,7 +175,7 @@ def test_a_pair_recovers_an_easy_signal_or_raises_the_error_of_the_table(call, c
         error, message = refusal
         with pytest.raises(error) as raised:
             call(A, y, **arguments)
-        assert str(raised.value) == message.format(batch=y.shape)
+        assert str(raised.value) == message.format(batch=(A._y if y is None else y).shape)
         return
 
     answer = call(A, y, **arguments)

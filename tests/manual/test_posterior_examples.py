@@ -29,3 +29,11 @@ def test_each_effect_is_in_a_credible_set(tmp_path, capsys):
     assert all(j in members for j, members in zip(example["EFFECTS"], sets, strict=True))
     assert max(map(len, sets)) > 1
     assert picture.read_bytes().startswith(b"\x89PNG")
+
+
+def test_each_effect_is_in_a_row_of_the_table(tmp_path, capsys):
+    picture, example = tmp_path / "locus.png", runpy.run_path(str(EXAMPLES / "fine_mapping.py"))
+    example["main"](str(picture))
+    _, _, *rows, _ = capsys.readouterr().out.splitlines()
+    assert all(name in row for name, row in zip(example["EFFECTS"], rows, strict=True))
+    assert picture.read_bytes().startswith(b"\x89PNG")

@@ -119,7 +119,7 @@ def test_it_reads_as_its_mean_and_pickles_without_private_names():
     assert b"icrfast._" not in stored
     assert_identical(pickle.loads(stored), found)
     with pytest.raises(ValueError, match="stored by a later icrfast"):
-        found.__setstate__(found.__getstate__() | {"format": 3})
+        found.__setstate__(found.__getstate__() | {"format": 4})
 
 
 @both_engines

@@ -57,7 +57,9 @@ def assert_recovered(x, truth=x0):
 @pytest.mark.parametrize("call", SIGNATURES, ids=lambda f: f"{f.__module__}.{f.__qualname__}")
 def test_released_arguments_keep_their_places_and_defaults_and_new_ones_are_optional(call):
     def described(parameters):
-        return [(one.name, one.kind, one.default) for one in parameters]
+        """One that had no default may gain one, since every released call gives it."""
+        had_default = {name for name, one in released.items() if one.default is not one.empty}
+        return [(one.name, one.kind, one.name in had_default and one.default) for one in parameters]
 
     released = inspect.signature(eval(f"lambda {SIGNATURES[call]}: None")).parameters
     current = inspect.signature(call).parameters.values()

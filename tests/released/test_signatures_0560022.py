@@ -66,7 +66,9 @@ def test_released_names_are_still_exported(module):
 @pytest.mark.parametrize("name", SIGNATURES)
 def test_released_arguments_keep_their_places_and_defaults_and_new_ones_are_optional(name):
     def described(parameters):
-        return [(one.name, one.kind, one.default) for one in parameters]
+        """One that had no default may gain one, since every released call gives it."""
+        had_default = {name for name, one in released.items() if one.default is not one.empty}
+        return [(one.name, one.kind, one.name in had_default and one.default) for one in parameters]
 
     released = inspect.signature(eval(f"lambda {SIGNATURES[name]}: None")).parameters
     current = inspect.signature(operator.attrgetter(name)(icrfast)).parameters.values()

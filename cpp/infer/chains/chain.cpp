@@ -35,6 +35,12 @@ double slice(double now, const LogDensity& log_density, Random& random) {
   return now;
 }
 
+// From a row for each column to the order of an x's values.
+Array by_value(const Structure& structure, ConstMatrixRef M) {
+  if (structure.is_scalar()) return M.col(0);
+  return Structure::values_of(take_rows(M, structure.order()));
+}
+
 }  // namespace
 
 Focus::Focus(const Array& inclusion, double breadth) : size(inclusion.sum()), breadth(breadth) {
@@ -62,6 +68,7 @@ Chain::Chain(const Pool& pool, const Hierarchy& hierarchy, Coefficients x, const
     roots_[i] = std::sqrt(hierarchy.slab_scales()[columns[i / n]]);
     if (hierarchy.constraint().binds()) ranges_.push_back(hierarchy.range(columns[i / n]));
   }
+  squares_ = by_value(pool.structure(), pool.diagonal().replicate(1, n));
   conditional_work_ = double(roots_.size()) * (kConditionalWork + pool.entry_work());
 }
 
@@ -250,7 +257,7 @@ Marginals Chain::conditionals() {
   }
   // The gradient then gives each coefficient a cavity of its own.
   const Runs runs = structure.value_runs(all), own = structure.value_runs(x_.index);
-  Array r = Structure::values_of(take_rows(pool_.gradient(x_), structure.order()));
+  Array r = by_value(structure, pool_.gradient(x_)) / squares_;
   Array roots = roots_ * std::sqrt(hierarchy_.variance(hyper_, z));  // of the slabs' variances
   for (Index i = 0; i < k(); ++i) {
     const Index g = x_.index[i];
@@ -259,7 +266,7 @@ Marginals Chain::conditionals() {
   }
   Ranges ranges = ranges_;
   for (Index i = 0; i < count(ranges); ++i) ranges[i] = ranges[i].over(roots[i]);
-  Marginals x = Slab{{{1, 0, 1}}}.observe(r / roots, noise / roots.square(),
+  Marginals x = Slab{{{1, 0, 1}}}.observe(r / roots, noise / (squares_ * roots.square()),
                                           hyper_[kLogOdds] + offsets_, ranges, runs);
   x.mean *= roots, x.variance *= roots.square();
   return x;

@@ -69,8 +69,8 @@ class Chain {
   Array sizes_, energies_;
   Hyper hyper_;
   const Array offsets_;  // of each unit's log-odds
-  // Of each coefficient: the root of its slab scale, and its bounds.
-  Array roots_;
+  // Of each coefficient: the root of its slab scale, its column's squared norm, and its bounds.
+  Array roots_, squares_;
   Ranges ranges_;
   double rss_, work_ = 0, conditional_work_, n_sweeps_ = 0;
 };

@@ -51,12 +51,12 @@ struct Runner {
   explicit Runner(Chain chain) : chain(std::move(chain)) {}
 
   void forget() {
-    tally = {}, draws = {}, scores = {}, losses = {}, hyper_sum.setZero(), rss_sum = 0, stride = 1;
+    tally = {}, draws = {}, scores = {}, losses = {}, hyper_sum.setZero(), rss_sum = 0;
+    n_steps = 0, stride = 1;
   }
 
-  void record() {
-    const Marginals conditionals = chain.conditionals();
-    if (tally.size() % stride == 0) {
+  void keep_draw() {
+    if (n_steps++ % stride == 0) {
       draws.push_back(chain.x()), scores.push_back(chain.score()), losses.push_back(chain.rss());
     }
     if (count(draws) == kKeptDraws) {
@@ -66,7 +66,10 @@ struct Runner {
       draws.resize(kKeptDraws / 2), scores.resize(kKeptDraws / 2), losses.resize(kKeptDraws / 2);
       stride *= 2;
     }
-    tally.add(conditionals);
+  }
+
+  void record() {
+    tally.add(chain.conditionals());
     hyper_sum += chain.hyper(), rss_sum += chain.rss();
   }
 
@@ -81,7 +84,7 @@ struct Runner {
   std::vector<double> scores, losses;
   Hyper hyper_sum = Hyper::Zero();
   double rss_sum = 0;
-  Index stride = 1;
+  Index n_steps = 0, stride = 1;
 };
 
 class Ensemble {
@@ -203,6 +206,7 @@ class Ensemble {
       for (Index n = 1; n <= n_steps && (n <= gap || runner.chain.work() < limit); ++n) {
         runtime_.poll();
         runner.chain.step(focus_, heat(i, double(n) / double(n_steps)));
+        runner.keep_draw();
         if (n % gap == 0) runner.record();
         if (i == 0) runtime_.count_step();
       }

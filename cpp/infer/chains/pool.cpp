@@ -61,6 +61,23 @@ Pool::Pool(Regression& regression, Indices units)
   }
 }
 
+void Pool::border(const Total& total, double w) {
+  const Matrix target = w * total.aim();
+  border_ = Matrix::NullaryExpr(count(columns_), target.rows(), [&](Index j, Index part) {
+    return w * total.factor(part, columns_[j]);
+  });
+  const auto append = [](Matrix& M, const Matrix& rows) {
+    M.conservativeResize(M.rows() + rows.rows(), Eigen::NoChange);
+    M.bottomRows(rows.rows()) = rows;
+  };
+  append(Y_, target), add_product(border_, target, 1, B_);
+  diagonal_ += border_.rowwise().squaredNorm();
+  if (!gram_) return append(dense_, border_.transpose());
+  const auto gram = std::make_shared<Matrix>(*gram_);
+  add_product(border_, border_.transpose(), 1, *gram);
+  gram_ = gram;
+}
+
 double Pool::entry_work() const { return gram_ ? kLookupWork : kLookupWork + double(Y_.rows()); }
 
 Matrix Pool::correlate(const Indices& chosen, ConstMatrixRef V) const {
@@ -79,6 +96,13 @@ Matrix Pool::less_product(Matrix V, const Matrix& matrix, const Coefficients& x)
 
 Vector Pool::gram(const Indices& chosen, Index j) const {
   return gram_ ? take(gram_->col(j), chosen) : Vector(correlate(chosen, dense_.col(j)));
+}
+
+Vector Pool::cosines(const Indices& chosen, Index j) const {
+  Vector all = gram(chosen, j);
+  if (border_.size() > 0)
+    add_product(take_rows(border_, chosen), border_.row(j).transpose(), -1, all);
+  return all;
 }
 
 Matrix Pool::gradient(const Indices& chosen, const Coefficients& x) const {

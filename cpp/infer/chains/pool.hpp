@@ -4,7 +4,7 @@
 // are places in its lists of units and of columns.
 #pragma once
 
-#include "data/regression.hpp"
+#include "model/total.hpp"
 
 namespace icrfast {
 
@@ -15,6 +15,8 @@ class Pool {
 
   // `units` must be in rising order.
   Pool(Regression& regression, Indices units);
+  // Adds the rows that stand in for a total, with this weight.
+  void border(const Total& total, double w);
 
   const Indices& units() const { return units_; }
   const Indices& columns() const { return columns_; }        // rising
@@ -23,8 +25,11 @@ class Pool {
   // About the multiply-adds that one entry of the Gram matrix costs.
   double entry_work() const;
 
-  // A[:, chosen]ᵀ a_j
+  // ‖a_j‖², which is 1 but for a border.
+  const Vector& diagonal() const { return diagonal_; }
+  // A[:, chosen]ᵀ a_j, and the same without the border.
   Vector gram(const Indices& chosen, Index j) const;
+  Vector cosines(const Indices& chosen, Index j) const;
   // A[:, chosen]ᵀ (Y - A X), or that of all columns.
   Matrix gradient(const Indices& chosen, const Coefficients& x) const;
   Matrix gradient(const Coefficients& x) const;
@@ -37,7 +42,8 @@ class Pool {
   Indices units_, columns_;
   Structure structure_;
   Matrix Y_, B_;
-  Matrix dense_;
+  Matrix dense_, border_;  // The border has a row for each column.
+  Vector diagonal_ = Vector::Ones(count(columns_));
   std::shared_ptr<const Matrix> gram_;
 };
 

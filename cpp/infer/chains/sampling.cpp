@@ -99,22 +99,26 @@ Summary sample_pool(const Pool& pool, const Hierarchy& hierarchy, Coefficients s
   const bool has_sets = runtime.within(
       std::nullopt, [&] { summary.sets = find_sets(pool, hierarchy, summary, runtime); });
   if (!has_sets) summary.verdict = Verdict::kDeadline;
-  for (auto* lists : {&summary.sets, &summary.draws}) {
-    for (Coefficients& list : *lists) list.index = take(pool.units(), list.index);
-  }
+  for (NestedSets& sets : summary.sets) sets.index = take(pool.units(), sets.index);
+  for (Coefficients& draw : summary.draws) draw.index = take(pool.units(), draw.index);
   return summary;
 }
 
 }  // namespace
 
-Summary sample(Regression& regression, const Hierarchy& hierarchy, const Spans& spans,
+Summary sample(Regression& regression, const Hierarchy& hierarchy, const Model& model,
                const Fit& start, std::uint64_t seed) {
+  const Spans& spans = model.spans();
   const Index n_units = regression.n_units();
   const bool is_whole = Pool::holds_all(regression);
   Indices units =
       is_whole ? all_indices(n_units) : choose_pool(regression, hierarchy, spans, start);
   for (int n = 1;; ++n) {
-    const Pool pool(regression, units);
+    Pool pool(regression, units);
+    if (model.has_total()) {
+      const Total total(regression, model);
+      pool.border(total, total.weight(start.support(), kStiffness));
+    }
     Summary summary = sample_pool(pool, hierarchy, start.x, seed, regression.runtime());
     const Array zeros = Array::Zero(regression.p() * regression.n());
     Marginals all{zeros, zeros, Array::Zero(n_units)};
@@ -134,7 +138,7 @@ Summary sample(Regression& regression, const Hierarchy& hierarchy, const Spans& 
     all.inclusion(units) = summary.x.inclusion;
     const Indices places = regression.places_of(units);
     all.mean(places) = summary.x.mean, all.variance(places) = summary.x.variance;
-    summary.x = std::move(all);
+    summary.x = std::move(all), summary.undrawn = without(all_indices(n_units), units);
     return summary;
   }
 }

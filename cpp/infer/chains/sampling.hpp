@@ -6,12 +6,11 @@
 
 #include "infer/hierarchy.hpp"
 #include "infer/summary.hpp"
-#include "model/spans.hpp"
 
 namespace icrfast {
 
 // `start` is a good x, in rising order.
-Summary sample(Regression& regression, const Hierarchy& hierarchy, const Spans& spans,
+Summary sample(Regression& regression, const Hierarchy& hierarchy, const Model& model,
                const Fit& start, std::uint64_t seed);
 
 }  // namespace icrfast

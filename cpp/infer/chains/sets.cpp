@@ -23,11 +23,11 @@ constexpr double kWorkOnSets = 2e7, kLeastDraws = 100;
 // The cosine of two groups is ‖G_gh‖ / √(‖G_gg‖ ‖G_hh‖), in terms of the Gram matrix.
 Vector unit_cosines(const Pool& pool, const Indices& some, Index h) {
   const Structure& structure = pool.structure();
-  if (structure.is_scalar()) return pool.gram(some, h);
+  if (structure.is_scalar()) return pool.cosines(some, h);
   const auto overlap = [&](Index a, Index b) {
     const Indices left = structure.columns({a});
     double sum = 0;
-    for (const Index j : structure.columns({b})) sum += pool.gram(left, j).squaredNorm();
+    for (const Index j : structure.columns({b})) sum += pool.cosines(left, j).squaredNorm();
     return std::sqrt(sum);
   };
   return Vector::NullaryExpr(count(some), [&, own = overlap(h, h)](Index i) {
@@ -95,7 +95,7 @@ class Neighbourhood {
     Indices places = indices_where(
         count(units_), [&](Index i) { return !spare || place_if_present(*spare, units_[i]) >= 0; });
     Indices members;
-    std::vector<double> coverages;
+    std::vector<double> coverages, purities;
     for (Index next = place_of(units_, first); next >= 0;) {
       double missed = 0;
       for (Index s = 0; s < count(slots_); ++s) {
@@ -109,6 +109,8 @@ class Neighbourhood {
         }
       }
       const double covered = coverage_ * (1 - missed / double(n_draws_));
+      const Vector cosines = unit_cosines(pool_, members, units_[next]).cwiseAbs();
+      purities.push_back(members.empty() ? 1 : std::min(purities.back(), cosines.minCoeff()));
       members.push_back(units_[next]), coverages.push_back(covered);
       places = without(places, {next});
       places = take(places, alike_places(pool_, take(units_, places), units_[next]));
@@ -120,7 +122,7 @@ class Neighbourhood {
       }
       if (covered >= kFullCoverage * coverage_) break;
     }
-    return {std::move(members), Vector::Map(coverages.data(), count(coverages))};
+    return {{std::move(members), Vector::Map(coverages.data(), count(coverages))}, purities};
   }
 
  private:
@@ -171,7 +173,7 @@ class Neighbourhood {
       for (Index i = 0; i < m; ++i) {
         for (Index l = i; l < m; ++l) work_.D(i, l) = grams_[c](i, l) + (l == i ? lam(i) : 0);
         for (Index t = 0; t < n; ++t) {
-          const double g = work_.R(i, t) = G(row + i, t), s = 1 + lam(i);
+          const double g = work_.R(i, t) = G(row + i, t), s = grams_[c](i, i) + lam(i);
           if (!hierarchy_.constraint().binds()) continue;
           const Interval range = hierarchy_.range(column(i));
           log_cut +=

@@ -19,7 +19,7 @@ class Sweep {
         pool_(pool),
         noise_(noise),
         random_(random),
-        tableau_(candidates.lam.array() + 1,
+        tableau_(candidates.lam + take(pool.diagonal(), candidates.x.index),
                  pool.gradient(candidates.x.index, whole).col(0) - candidates.lam.cwiseProduct(x_),
                  -2 * noise * candidates.log_odds),
         is_member_(x_.size(), false) {

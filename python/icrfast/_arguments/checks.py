@@ -41,6 +41,14 @@ def float_array(name: str, value: object) -> NDArray[Any]:
     """As `real_array`, but a complex `value` is allowed and stays complex."""
     if type(value) is np.ndarray and value.dtype in _IN_PLACE and value.flags.aligned:
         return value
+    array = numeric_array(name, value)
+    return np.require(array, float_dtype(name, array.dtype), "A")
+
+
+def numeric_array(name: str, value: object) -> NDArray[Any]:
+    """An array in its own type, unless it holds Python objects."""
+    if type(value) is np.ndarray and value.dtype.kind in "biufc":
+        return value
     refuse_masked(name, value)
     try:
         array = np.asarray(value)
@@ -59,7 +67,7 @@ def float_array(name: str, value: object) -> NDArray[Any]:
             array = array.astype(np.float64 if is_real else np.complex128)
         except OverflowError:
             raise ValueError(f"{name} holds a number beyond the range of float64") from None
-    return np.require(array, float_dtype(name, array.dtype), "A")
+    return array
 
 
 def refuse_masked(name: str, value: object) -> None:
@@ -140,12 +148,25 @@ def require(name: str, value: PerColumn, holds: Any, wanted: str) -> None:
     raise ValueError(f"{name}[{where}] is {_show(value[place])}, but must be {wanted}")
 
 
+def require_given(**arguments: object) -> None:
+    """These follow y, so they have a default, but are not optional."""
+    for name, value in arguments.items():
+        if value is None:
+            raise TypeError(f"{name} is missing, but must be given")
+
+
 def require_nonnegative(name: str, value: PerColumn) -> None:
     require(name, value, (value >= 0) & (value < math.inf), "finite and not negative")
 
 
 def require_positive(name: str, value: PerColumn) -> None:
     require(name, value, (value > 0) & (value < math.inf), "finite and positive")
+
+
+def probability(name: str, value: object, example: float) -> float:
+    checked = scalar(name, value)
+    require(name, checked, 0 < checked < 1, f"between 0 and 1, such as {example}")
+    return checked
 
 
 def flag(name: str, value: object) -> bool:

@@ -32,6 +32,7 @@ CONFLICTS: dict[tuple[str, str], tuple[type[Exception], str]] = {
     ),
     ("certify", "complex"): (ValueError, "{complex} is complex, but certify needs it real"),
     ("certify", "blocks"): (ValueError, "result was made with {blocks}, which certify cannot take"),
+    ("certify", "total"): (ValueError, "result was made with total, which certify cannot take"),
     ("certify", "batch"): (
         ValueError,
         "{batch} is a batch, but certify takes one signal; solve each by itself",

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import Bounds, is_bounded
+from icrfast._arguments.labels import Names
 from icrfast._matrices import Matrix
 
 Labels = NDArray[np.intp]
@@ -23,6 +24,7 @@ class Layout(NamedTuple):
     # Whether the data are complex but x is real, so that each row of A and y counts as two.
     splits_rows: bool = False
     strata: Labels | None = None  # of each column, numbered as `labels` are
+    names: Names | None = None  # of the columns
 
     @property
     def n_groups(self) -> int:
@@ -59,8 +61,9 @@ class Layout(NamedTuple):
 
     def stored(self) -> dict[str, Any]:
         """What a pickle holds: the fields that describe x, and not how it was solved for."""
-        names = ["p", "labels", "n_joint", "complex_part"] + ["strata"] * (self.strata is not None)
-        return {name: getattr(self, name) for name in names}
+        fields = self._asdict()
+        del fields["splits_rows"]
+        return fields
 
     def by_column(self, values: Any) -> Any:
         """Spreads one value per group to one per column. A single number stays as it is."""
@@ -72,14 +75,20 @@ class Layout(NamedTuple):
 
 
 def check_layout(
-    matrix: Matrix, y: Any, groups: object, joint: object, bounds: Bounds, strata: object = None
+    matrix: Matrix,
+    y: Any,
+    groups: object,
+    joint: object,
+    bounds: Bounds,
+    strata: object,
+    real: bool,
 ) -> Layout:
     """Checks `groups`, `joint` and `strata`. The rest is already checked.
 
     Complex numbers have no order, so any finite bound asks for a real x.
     """
     complex_part = complex_argument(matrix.is_complex, y)
-    splits_rows = complex_part is not None and (matrix.needs_real_x or is_bounded(bounds))
+    splits_rows = complex_part is not None and (real or matrix.needs_real_x or is_bounded(bounds))
     layout = Layout(
         matrix.p,
         None if groups is None else _check_labels("groups", groups, matrix.p),
@@ -87,6 +96,7 @@ def check_layout(
         None if splits_rows else complex_part,
         splits_rows,
         None if strata is None else _check_labels("strata", strata, matrix.p),
+        matrix.names,
     )
     if strata is not None:
         for j in np.flatnonzero(layout.by_column(layout.strata_by_group) != layout.strata)[:1]:
@@ -95,6 +105,28 @@ def check_layout(
                 "each group must lie within one stratum"
             )
     return layout
+
+
+def check_columns(columns: object, layout: Layout) -> Labels:
+    """The positions that integers, a mask or names stand for. None stands for all."""
+    if columns is None:
+        return np.arange(layout.p)
+    chosen = np.atleast_1d(columns)  # type: ignore[call-overload]
+    if chosen.ndim != 1 or (chosen.dtype == bool and len(chosen) != layout.p):
+        raise ValueError(f"columns has shape {chosen.shape}; pass a list, or a mask of all columns")
+    if chosen.dtype == bool or not chosen.size:
+        return np.flatnonzero(chosen)
+    if chosen.dtype.kind in "iu":
+        checks.require(
+            "columns", chosen, (chosen >= -layout.p) & (chosen < layout.p), f"under {layout.p}"
+        )
+        return chosen.astype(np.intp) % layout.p
+    names = [] if layout.names is None else layout.names.tolist()
+    places = {name: j for j, name in enumerate(names)}
+    for name in chosen.tolist():
+        if name not in places:
+            raise ValueError(f"columns holds {name!r}, which is no integer and no column's name")
+    return np.array([places[name] for name in chosen.tolist()], np.intp)
 
 
 def complex_argument(is_complex: bool, y: Any) -> Literal["A", "y"] | None:

@@ -21,6 +21,7 @@ class Penalties(NamedTuple):
     sigma: float | None
     lam: PerColumn | None
     rho: PerColumn | None = None
+    total: float | None = None
 
     @property
     def is_complete(self) -> bool:
@@ -73,7 +74,13 @@ def odds(kappa: PerColumn) -> PerColumn:
 
 
 def check_penalties(
-    layout: Layout, bounds: Bounds, kappa: object, sigma: object, lam: object, rho: object
+    layout: Layout,
+    bounds: Bounds,
+    kappa: object,
+    sigma: object,
+    lam: object,
+    rho: object,
+    total: object = None,
 ) -> Penalties:
     given = Penalties(
         bounds,
@@ -86,10 +93,10 @@ def check_penalties(
     if given.lam is not None:
         checks.require_nonnegative("lam", given.lam)
     if rho is not None:
-        return given._replace(rho=_check_rho(rho, given, layout))
-    if given.lam is not None:
+        given = given._replace(rho=_check_rho(rho, given, layout))
+    elif given.lam is not None:
         checks.require("lam", given.lam, given.lam > 0, "positive, unless rho is given")
-    return given
+    return given if total is None else given._replace(total=_check_total(total, given, layout))
 
 
 def per_group(name: str, value: object, layout: Layout) -> PerColumn:
@@ -115,4 +122,18 @@ def _check_rho(rho: object, given: Penalties, layout: Layout) -> PerColumn:
     checked = per_group("rho", rho, layout)
     if isinstance(checked, float):  # In a vector, infinity excludes a column.
         checks.require("rho", checked, math.isfinite(checked), "finite")
+    return checked
+
+
+def _check_total(total: object, given: Penalties, layout: Layout) -> float:
+    checked = checks.scalar("total", total)
+    checks.require("total", checked, math.isfinite(checked), "finite")
+    is_allowed = layout.by_column((given.kappa != 0) & (given.rho != math.inf))
+    least, most = (np.where(is_allowed, np.full(layout.p, end), 0).sum() for end in given.bounds)
+    # Ten bounds of 0.1 must reach 1.
+    if not least * (1 + 1e-14) <= checked <= most * (1 + 1e-14):
+        raise ValueError(
+            f"total is {checked:g}, but within their bounds the columns that are not excluded can "
+            f"only sum to between {least:g} and {most:g}"
+        )
     return checked

@@ -12,7 +12,7 @@ from icrfast._matrices.base import Surveys
 from icrfast._process.dask import keeping_ctrl_c, with_known_chunks
 from icrfast._result import Result
 from icrfast._results.posterior import Posterior
-from icrfast._results.record import Columns, Indices
+from icrfast._results.record import Columns, Indices, some_columns
 from icrfast._signals.block import Block
 
 
@@ -56,9 +56,7 @@ def warm_start_of(block: Block, warm_start: Columns | None) -> Columns | None:
     """The columns that belong to this block's signals."""
     if warm_start is None or block.Y.shape[1] == block.n_signals:
         return warm_start
-    starts, index, value = warm_start
-    own = starts[block.first : block.first + block.Y.shape[1] + 1]
-    return own - own[0], index[own[0] : own[-1]], value[own[0] : own[-1]]
+    return some_columns(warm_start, slice(block.first, block.first + block.Y.shape[1]))
 
 
 def _entries_of(warm_start: object) -> _Entries:

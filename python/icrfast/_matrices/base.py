@@ -25,6 +25,9 @@ Surveys = dict[str, tuple[bytes, Array]]
 class Matrix(ABC):
     """A checked q x p matrix. The core's first pass checks that its entries are finite."""
 
+    is_chunked = False  # Whether each pass over it is a Dask computation.
+    names: NDArray[Any] | None = None  # of the columns
+
     def __init__(self, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> None:
         self._has_complex_dtype = checks.float_dtype("A", np.dtype(dtype)).kind == "c"
         if len(shape) != 2:
@@ -32,7 +35,7 @@ class Matrix(ABC):
         if 0 in shape:
             raise ValueError(f"A is empty, with shape {shape}; it needs a row and a column")
         self.q, self.p = map(int, shape)
-        # The number of independent errors in a residual. It is q, unless the rows are weighted.
+        # The number of independent errors in a residual. It is q, unless a Data knows better.
         self.n_observations = float(self.q)
         # The norms that an operator has paid products for, by kind. Each comes with a hash of Aᵀr
         # for a fixed random r, so that it can be handed on, and serves only the same operator.
@@ -70,6 +73,10 @@ class Matrix(ABC):
     def multiply(self, X: Values) -> Values:
         """A X, for X of shape (p, n)."""
 
+    def fitted(self, X: Values) -> Values:
+        """As `multiply`, but X may be complex, and the columns that it leaves out may go unread."""
+        return product(self, X)
+
     def suggest_norms(self, norms: PerColumn, origin: Origin) -> None:  # noqa: B027
         """Offer the columns' norms. Only an operator uses them, since its own are costly."""
 
@@ -93,6 +100,9 @@ class Implicit(Matrix):
         pairs = vars(self).setdefault("_pairs", Pairs(self))
         return core.implicit(pairs, 2 * self.q, pairs.width * self.p)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_pairs"}
+
     @abstractmethod
     def survey(self, y: Values) -> tuple[Values, Array]:
         """Aᵀy and the columns' norms. A column with NaN or infinity gets a non-finite norm."""
@@ -112,6 +122,21 @@ class Implicit(Matrix):
     def gram(self, scales: Array) -> Array | None:
         """The Gram matrix of A diag(scales), or None to have the core build it from columns."""
         return None
+
+
+class Blockwise(Implicit):
+    """A matrix whose entries are stored, and are read block by block in Python."""
+
+    @abstractmethod
+    def weighted_norms(self, d: Array) -> Array:
+        """The norms of the columns of diag(d) A."""
+
+
+def product(A: Matrix, X: Values) -> Values:
+    """A X, where X may be complex though A is real."""
+    if X.dtype.kind == "c" and not A.is_complex:
+        return A.multiply(X.real.copy()) + 1j * A.multiply(X.imag.copy())
+    return A.multiply(X)
 
 
 def slices(n: int, entries_each: int) -> Iterator[slice]:

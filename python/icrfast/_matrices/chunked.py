@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from icrfast._arguments import checks
 from icrfast._arguments.checks import Array, Values
-from icrfast._matrices.base import Implicit, column_norms
+from icrfast._matrices.base import Blockwise, column_norms
 from icrfast._process.dask import client_of, keeping_ctrl_c, spans, task, with_known_chunks
 from icrfast._process.isa import core
 
@@ -20,8 +20,10 @@ _FAN_IN = 8
 _WIDEST_WITH_DEAR_COLUMNS = 50_000
 
 
-class Chunked(Implicit):
+class Chunked(Blockwise):
     """Each chunk is a NumPy array or a SciPy sparse matrix, and A may be split along both axes."""
+
+    is_chunked = True
 
     @keeping_ctrl_c()
     def __init__(self, A: Any) -> None:
@@ -43,6 +45,9 @@ class Chunked(Implicit):
     def survey(self, y: Values) -> tuple[Values, Array]:
         found = self._sweep(_survey, _join_surveys, y, self._rows, self._columns, self._chunks)
         return found[:, 0], found[:, 1].real
+
+    def weighted_norms(self, d: Array) -> Array:
+        return self._sweep(_norms, np.hypot, d, self._rows, self._columns, self._chunks)
 
     def correlate(self, R: Values) -> Values:
         return self._sweep(_correlate, np.add, R, self._rows, self._columns, self._chunks)
@@ -144,14 +149,20 @@ def _dense(chunk: Any) -> Array:
 def _survey(chunk: Any, y: Array) -> Array:
     """The correlations and the norms, side by side."""
     chunk = _checked(chunk)
-    if isinstance(chunk, np.ndarray):
-        norms = column_norms(chunk)
-    else:
-        norms, filled = np.zeros(chunk.shape[1]), np.diff(chunk.indptr) > 0
-        norms[filled] = np.hypot.reduceat(
-            np.abs(chunk.data[: chunk.nnz]), chunk.indptr[:-1][filled]
+    return np.column_stack([_correlate(chunk, y), _norms(chunk)])
+
+
+def _norms(chunk: Any, d: Array | None = None) -> Array:
+    chunk = _checked(chunk)
+    with np.errstate(invalid="ignore", over="ignore"):
+        if isinstance(chunk, np.ndarray):
+            return column_norms(chunk if d is None else d[:, None] * chunk)
+        sizes = np.abs(chunk.data[: chunk.nnz]) * (
+            1 if d is None else d[chunk.indices[: chunk.nnz]]
         )
-    return np.column_stack([_correlate(chunk, y), norms])
+    norms, filled = np.zeros(chunk.shape[1]), np.diff(chunk.indptr) > 0
+    norms[filled] = np.hypot.reduceat(sizes, chunk.indptr[:-1][filled])
+    return norms
 
 
 def _join_surveys(upper: Array, lower: Array) -> Array:

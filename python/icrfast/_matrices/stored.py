@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from icrfast._arguments import checks
 from icrfast._arguments.checks import Array, Values
-from icrfast._matrices.base import Implicit, Matrix, column_norms, slices
+from icrfast._arguments.labels import column_names
+from icrfast._matrices.base import BLOCK_ENTRIES, Blockwise, Matrix, column_norms, product, slices
 from icrfast._process.isa import core
 
-_READABLE = np.float64, np.float32, np.complex128, np.complex64
+_READABLE = np.float64, np.float32, np.complex128, np.complex64, np.int8, np.uint8, np.bool_
 
 
 def is_readable_in_place(A: NDArray[Any]) -> bool:
@@ -24,10 +25,10 @@ def is_readable_in_place(A: NDArray[Any]) -> bool:
 
 class Dense(Matrix):
     def __init__(self, A: object) -> None:
-        is_numeric = type(A) is np.ndarray and A.dtype.kind in "biufc"
-        array = np.asarray(A) if is_numeric else checks.float_array("A", A)
+        array = checks.numeric_array("A", A)
         super().__init__(array.shape, array.dtype)
         self._array = array if is_readable_in_place(array) else _readable_copy(array)
+        self.names = column_names(A)
 
     def design(self) -> "core.Design":
         return core.dense(self._array, _is_mapped(self._array))
@@ -35,9 +36,15 @@ class Dense(Matrix):
     def multiply(self, X: Values) -> Values:
         return _multiply(self._array, X)
 
+    def fitted(self, X: Values) -> Values:
+        used = np.flatnonzero(X.any(axis=1))
+        if not 0 < len(used) * self.q <= BLOCK_ENTRIES:
+            return product(self, X)
+        return self._array[:, used] @ X[used]
 
-class Streamed(Implicit):
-    """A mapped file that the core cannot read as it is, such as one of int8 or float16.
+
+class Streamed(Blockwise):
+    """A mapped file that the core cannot read as it is, such as one of int16 or float16.
 
     A float64 copy might not fit in memory, so every pass converts it anew, block by block.
     """
@@ -53,6 +60,13 @@ class Streamed(Implicit):
                 correlations[columns] += y[rows] @ block.conj()
                 norms[columns] = np.hypot(norms[columns], column_norms(block))
         return correlations, norms
+
+    def weighted_norms(self, d: Array) -> Array:
+        norms = np.zeros(self.p)
+        with np.errstate(invalid="ignore", over="ignore"):
+            for rows, columns, block in _blocks(self._array):
+                norms[columns] = np.hypot(norms[columns], column_norms(d[rows, None] * block))
+        return norms
 
     def correlate(self, R: Values) -> Values:
         products = np.zeros((self.p, R.shape[1]), self.dtype)
@@ -121,7 +135,7 @@ def _blocks(A: NDArray[Any]) -> Iterator[tuple[slice, slice, Values]]:
 
 def _readable_copy(A: NDArray[Any]) -> NDArray[Any]:
     """In blocks, since one conversion of gigabytes would not stop for Ctrl-C."""
-    copy = np.empty_like(A, checks.float_dtype("A", A.dtype))
+    copy = np.empty_like(A, A.dtype if A.itemsize == 1 else checks.float_dtype("A", A.dtype))
     for rows, columns, block in _blocks(A):
         copy[rows, columns] = block
     return copy
@@ -129,7 +143,7 @@ def _readable_copy(A: NDArray[Any]) -> NDArray[Any]:
 
 def _multiply(A: NDArray[Any], X: Values) -> Values:
     """A X. One matmul would copy the whole of a float32 A, and would not stop for Ctrl-C."""
-    product = np.zeros((len(A), X.shape[1]), np.complex128 if A.dtype.kind == "c" else np.float64)
+    image = np.zeros((len(A), X.shape[1]), np.complex128 if A.dtype.kind == "c" else np.float64)
     for rows, columns, block in _blocks(A):
-        product[rows] += block @ X[columns]
-    return product
+        image[rows] += block @ X[columns]
+    return image

@@ -1,4 +1,4 @@
-"""The states of Results that earlier releases stored, brought up to the current format."""
+"""The states that earlier releases stored, brought up to the current format."""
 
 from typing import Any
 
@@ -6,16 +6,35 @@ import numpy as np
 
 from icrfast._arguments.bounds import NONNEG, UNBOUNDED
 from icrfast._arguments.penalties import odds, paper_slab
+from icrfast._results.summary import Verdict
 
-FORMAT = 4
+FORMAT, POSTERIOR_FORMAT = 5, 3
 
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
     if state["format"] > FORMAT:
         raise ValueError("this Result was stored by a later icrfast; upgrade to open it")
+    # Format 5 only adds fields that may be absent: names, total and the unpenalised terms.
     for migrate in (_from_format_1, _from_format_2, _from_format_3)[state["format"] - 1 :]:
         state = migrate(state)
     return state
+
+
+def migrated_posterior(state: dict[str, Any]) -> dict[str, Any]:
+    if state["format"] > POSTERIOR_FORMAT:
+        raise ValueError("this Posterior was stored by a later icrfast; upgrade to open it")
+    if state["format"] == POSTERIOR_FORMAT:
+        return state
+    # Formats 1 and 2 have no draws, purities or bounds.
+    summary = dict(state["summary"])
+    no_draws = np.zeros(1, np.intp), np.zeros(0, np.intp), summary["mean"][:0]
+    summary["draws"] = [no_draws] * len(summary["sigma"])
+    summary["is_drawn"] = np.zeros(len(summary["mean"]), bool)
+    summary["purities"] = [np.full(len(sets[1]), np.nan) for sets in summary["sets"]]
+    if state["format"] == 1:  # It has no `doubtful`, and called only a divergence bad.
+        summary["doubtful"] = summary["verdict"] == Verdict.DIVERGED
+    given = {"bounds": UNBOUNDED, "kappa": state["kappa"], "sigma": None, "lam": None}
+    return state | {"summary": summary, "given": given}
 
 
 def _from_format_3(state: dict[str, Any]) -> dict[str, Any]:

@@ -1,23 +1,29 @@
 """What `posterior` returns."""
 
-from itertools import pairwise
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from icrfast._arguments import checks
-from icrfast._arguments.checks import Array, PerColumn
-from icrfast._arguments.layout import Layout
+from icrfast._arguments.checks import Array, Values
+from icrfast._arguments.layout import Layout, check_columns
+from icrfast._arguments.penalties import Penalties
 from icrfast._matrices.base import Surveys
+from icrfast._problem import Problem
 from icrfast._result import ConvergenceWarning, warn_of
+from icrfast._results.answer import Answer
+from icrfast._results.draws import Distribution
 from icrfast._results.lazy import lazy
-from icrfast._results.record import OUT_OF_RANGE, Indices
+from icrfast._results.migration import POSTERIOR_FORMAT, migrated_posterior
+from icrfast._results.record import OUT_OF_RANGE, Optionals
+from icrfast._results.sets import CredibleSet, sets_of, table_of
 from icrfast._results.strata import learnt, strata_table
 from icrfast._results.summary import Summary, Verdict
 
-_FORMAT = 2
 _SURE = 0.9  # an inclusion
+_FAR = 5  # standard deviations
 _CAUSES = {
     Verdict.CHAINS_DISAGREE: "the sampler's chains disagree{}",
     Verdict.UNSETTLED: "message passing did not settle{}",
@@ -37,7 +43,7 @@ class RoughWarning(ConvergenceWarning):
     __module__ = "icrfast"
 
 
-class Posterior:
+class Posterior(Answer):
     """The answer of `posterior`, which is the only way to make one.
 
     For a batch of n signals, vectors gain a last axis of length n, and the rest become arrays of
@@ -53,6 +59,8 @@ class Posterior:
         `lam` that prior has no scale, so the column's mean and `std` are reported as 0.
     inclusion : ndarray of shape (p,)
         The probability that each coefficient is not zero.
+    names, intercept, covariate_coef
+        As in a `Result`. The last two are posterior means.
     sigma, kappa
         The noise's standard deviation and the prior probability of a non-zero, given or learnt.
     strata : numpy.recarray or None
@@ -73,12 +81,12 @@ class Posterior:
     def __init__(
         self,
         summary: Summary,
-        kappa: PerColumn | None,
+        given: Penalties,
         layout: Layout,
         is_batch: bool,
         surveys: Surveys | None = None,
     ) -> None:
-        self._summary, self._kappa = summary, kappa
+        self._summary, self._given = summary, given
         self._layout, self._is_batch, self._surveys = layout, is_batch, surveys or {}
 
     @lazy
@@ -99,9 +107,11 @@ class Posterior:
 
     @lazy
     def kappa(self) -> Any:
-        if self._kappa is None and self._layout.strata is not None:
+        if self._given.kappa is not None:
+            return self._given.kappa
+        if self._layout.strata is not None:
             return learnt(self._summary, self._layout, self._is_batch, "kappa")
-        return self._numbers(self._summary["kappa"]) if self._kappa is None else self._kappa
+        return self._numbers(self._summary["kappa"])
 
     @lazy
     def strata(self) -> Any:
@@ -137,26 +147,92 @@ class Posterior:
             Each set is sorted, and the sets are in the order of their first columns. For a batch,
             a list of n such lists.
         """
-        level = checks.scalar("level", level)
-        checks.require("level", level, 0 < level < 1, "between 0 and 1, such as 0.95")
-        sets = [self._sets_of(i, level) for i in range(len(self._summary["sets"]))]
+        sets = [[one.columns for one in own] for own in self._sets(level)]
         return sets if self._is_batch else sets[0]
 
-    def _sets_of(self, signal: int, level: float) -> list[Indices]:
-        starts, index, coverage = self._summary["sets"][signal]
-        is_sure = self._inclusion_by_column()[signal] >= level
-        labels = self._layout.labels if self._layout.has_blocks else None
-        if labels is not None:
-            is_sure = is_sure[np.unique(labels, return_index=True)[1]]
-        sets, is_taken = list(np.flatnonzero(is_sure)[:, None]), is_sure
-        for first, end in pairwise(starts):
-            members = index[first : first + 1 + np.searchsorted(coverage[first:end], level)]
-            if coverage[end - 1] >= level and not is_taken[members].any():
-                sets.append(np.sort(members))
-                is_taken[members] = True
-        if labels is not None:
-            sets = [np.flatnonzero(np.isin(labels, groups)) for groups in sets]
-        return sorted(sets, key=lambda members: members[0])
+    def summary(self, level: float = 0.95) -> "np.recarray[Any, Any]":
+        """A table with a row for each of `credible_sets`. ``pandas.DataFrame`` takes it.
+
+        Returns
+        -------
+        numpy.recarray
+            ``probability`` is that of the set holding a non-zero, and ``purity`` the least |cosine|
+            between two of its columns or groups. ``columns`` and ``names`` are lists of
+            ``n_columns``, and ``best`` is the name of the likeliest. If A had no names, numbers
+            stand in. A batch adds the field ``signal``.
+        """
+        return table_of(self._sets(level), self._layout, self._is_batch)
+
+    def select(self, fdr: float = 0.05) -> Any:
+        """The most columns of which the expected share of false ones is at most `fdr`.
+
+        With `groups`, whole groups are counted and chosen. Near copies share their probability, so
+        none of them may be chosen: `credible_sets` reports those.
+
+        Returns
+        -------
+        ndarray of int
+            In rising order. For a batch, a list of n such arrays.
+        """
+        fdr = checks.probability("fdr", fdr, 0.05)
+        labels = self._layout.labels
+        firsts = slice(None) if labels is None else np.unique(labels, return_index=True)[1]
+        chosen = []
+        for chances in self._inclusion_by_column()[:, firsts]:
+            order = np.argsort(-chances, kind="stable")[: np.count_nonzero(chances)]
+            is_chosen = np.zeros(len(chances), bool)
+            is_chosen[order] = np.cumsum(1 - chances[order]) <= fdr * np.arange(1, len(order) + 1)
+            chosen.append(np.flatnonzero(self._layout.by_column(is_chosen)))
+        return chosen if self._is_batch else chosen[0]
+
+    def interval(self, level: float = 0.95) -> tuple[Values, Values]:
+        """(lower, upper): the quantiles that hold each coefficient with probability `level`.
+
+        They include the spike, so both are 0 for a column that is surely out. Each has the shape of
+        `mean`. If x is complex, they bound its real and its imaginary part separately.
+        """
+        level = checks.probability("level", level, 0.95)
+        ends = [one.interval(level) for one in self._distributions()]
+        lower, upper = (self._vectors(np.concatenate(side)) for side in zip(*ends, strict=True))
+        return lower, upper
+
+    def sample(self, n: int, seed: int = 0, columns: ArrayLike | None = None) -> Values:
+        """Draws of x, for the uncertainty of anything that is computed from it.
+
+        The sampler keeps up to 2,000 draws, and more than it has kept are repeats. Message passing
+        knows each column or group by itself, so its draws make them independent.
+
+        Parameters
+        ----------
+        n : int
+        seed : int
+        columns : array of int, of bool or of names, optional
+            The columns to give, which saves memory on a wide A. Integers are positions.
+
+        Returns
+        -------
+        ndarray of shape (n, p), or (n, len(columns))
+            Joint signals and a batch add a last axis.
+        """
+        n, rng = checks.integer("n", n, 1), np.random.default_rng(checks.seed(seed))
+        wanted, order = np.unique(check_columns(columns, self._layout), return_inverse=True)
+        draws = [one.sample(n, wanted, rng) for one in self._distributions()]
+        X = np.concatenate(draws, axis=2) if self._is_batch else draws[0]
+        X = X if columns is None else X[:, order]
+        return X if self._is_batch or self._layout.n_joint else X[:, :, 0]
+
+    def _distributions(self) -> Iterator[Distribution]:
+        for signal in range(len(self._summary["sigma"])):
+            yield Distribution.of(self._summary, self._layout, self._given, signal)
+
+    def _sets(self, level: float) -> list[list[CredibleSet]]:
+        level = checks.probability("level", level, 0.95)
+        rows = enumerate(self._inclusion_by_column())
+        return [sets_of(self._summary, self._layout, i, row, level) for i, row in rows]
+
+    def _optionals(self) -> tuple[Optionals, tuple[int, ...]]:
+        n = len(self._summary["sigma"])
+        return self._summary, (n,) if self._is_batch else self._layout.shape[1:]
 
     def _inclusion_by_column(self) -> Array:
         return self._rows(self._summary["inclusion"])[:, :: self._layout.n_joint]
@@ -191,26 +267,33 @@ class Posterior:
     def __getstate__(self) -> dict[str, Any]:
         """Built-in types and arrays alone, so that no private name ends up in a stored file."""
         return {
-            "format": _FORMAT,
+            "format": POSTERIOR_FORMAT,
             "summary": self._summary,
-            "kappa": self._kappa,
+            "given": self._given._asdict(),
             "layout": self._layout.stored(),
             "is_batch": self._is_batch,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["format"] > _FORMAT:
-            raise ValueError("this Posterior was stored by a later icrfast; upgrade to open it")
-        self._summary, self._kappa = state["summary"], state["kappa"]
-        if state["format"] == 1:  # It has no `doubtful`, and called only a divergence bad.
-            self._summary["doubtful"] = self._summary["verdict"] == Verdict.DIVERGED
+        state = migrated_posterior(state)
+        self._summary, self._given = state["summary"], Penalties(**state["given"])
         self._layout, self._is_batch = Layout(**state["layout"]), state["is_batch"]
         self._surveys = {}
 
 
-def vet(summary: Summary) -> None:
-    """Raise if x is out of range, and warn of each signal that did not converge."""
+def vetted(problem: Problem, given: Penalties, summary: Summary) -> Posterior:
+    """The Posterior, after any error or warning. Call it from the public function itself."""
     if not (np.isfinite(summary["mean"]).all() and np.isfinite(summary["std"]).all()):
         raise ValueError(OUT_OF_RANGE)
     warn_of(summary["verdict"] * summary["doubtful"], _BAD)
     warn_of(summary["verdict"] * ~summary["doubtful"], _ROUGH, RoughWarning)
+    answer = Posterior(summary, given, problem.layout, problem.is_batch, problem.matrix.surveys)
+    if given.total is not None:  # The chains come close to it, and message passing is blind to it.
+        for i, one in enumerate(answer._distributions()):
+            closed = one.closed(one.mean.reshape(1, problem.layout.p, -1)).ravel()
+            summary["doubtful"][i] |= np.abs(closed - one.mean).sum() > _FAR * np.hypot.reduce(
+                one.std
+            )
+            one.mean[:] = closed
+    summary.update(problem.unpenalised(summary["mean"]))
+    return answer

@@ -10,7 +10,7 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Array, Values
 
 Indices = NDArray[np.intp]
 # (starts, index, value), as in a CSC matrix: signal i has entries starts[i] ... starts[i + 1] - 1.
@@ -41,6 +41,7 @@ DOUBTS = (
     "near copies",
     "a tangled support",
     "a marginal column",
+    "the fit misses the total",
     "no reason was stored",
 )
 # A slab follows the norms of the columns only up to this factor, as in the core.
@@ -61,11 +62,16 @@ class StratumRecord(TypedDict):
     lam: Array
 
 
-class OfStrata(TypedDict, total=False):
+class Optionals(TypedDict, total=False):
+    """What a Record or a Summary has only if the call asked for it."""
+
     strata: StratumRecord
+    # These have a row for each column of y.
+    intercept: Values
+    covariate_coef: Values
 
 
-class _OfBlocks(OfStrata, total=False):
+class _OfBlocks(Optionals, total=False):
     # With blocks or strata, this replaces rho_offset and rho_terms. Each signal has one price, or
     # one for each group. If nothing was estimated, all signals share the first one's.
     prices: list[Array]
@@ -104,6 +110,12 @@ def to_dense(columns: Columns, p: int) -> NDArray[Any]:
     dense = np.zeros((p, n), value.dtype, order="F")
     dense[index, 0 if n == 1 else np.repeat(np.arange(n), np.diff(starts))] = value
     return dense
+
+
+def some_columns(columns: Columns, part: slice) -> Columns:
+    starts, index, value = columns
+    own = starts[part.start : part.stop + 1]
+    return own - own[0], index[own[0] : own[-1]], value[own[0] : own[-1]]
 
 
 def require_in_range(x: Columns) -> None:

@@ -6,10 +6,10 @@ from typing import Any, Literal
 import numpy as np
 
 from icrfast._arguments.layout import Layout
-from icrfast._results.record import OfStrata
+from icrfast._results.record import Optionals
 
 
-def strata_table(fields: OfStrata, layout: Layout, is_batch: bool) -> Any:
+def strata_table(fields: Optionals, layout: Layout, is_batch: bool) -> Any:
     """A row for each stratum, or None. For a batch, the last axis is the signals'."""
     if layout.strata is None:
         return None
@@ -25,7 +25,7 @@ def strata_table(fields: OfStrata, layout: Layout, is_batch: bool) -> Any:
     return table if is_batch else table[:, 0]
 
 
-def learnt(fields: OfStrata, layout: Layout, is_batch: bool, name: Literal["kappa", "lam"]) -> Any:
+def learnt(fields: Optionals, layout: Layout, is_batch: bool, name: Literal["kappa", "lam"]) -> Any:
     """kappa for each group, or lam for each column."""
     labels = layout.strata_by_group if name == "kappa" else layout.strata
     values = _of_each(fields, layout, name)[labels]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icrfast._arguments.checks import Array
-from icrfast._results.record import Columns, OfStrata
+from icrfast._results.record import Columns, Optionals
 
 
 class Verdict(IntEnum):
@@ -25,7 +25,7 @@ class Verdict(IntEnum):
     POOLED = 7
 
 
-class Summary(OfStrata):
+class Summary(Optionals):
     # Each signal's x, flattened.
     mean: Array
     std: Array
@@ -39,4 +39,7 @@ class Summary(OfStrata):
     # probability that its column or an earlier one of the set is not zero. Where two sets overlap,
     # the earlier one is preferred.
     sets: list[Columns]
-    draws: list[Columns]  # of each signal's x, if it was sampled and they were asked for
+    purities: list[Array]  # for each of those values, the least |cosine| among its columns
+    draws: list[Columns]  # of each signal's x, if it was sampled
+    # Whether the draws speak for each entry of x. If not, only its marginal is known.
+    is_drawn: NDArray[np.bool_]

@@ -11,8 +11,15 @@ import numpy as np
 
 from icrfast._arguments import checks
 from icrfast._dictionary import Dictionary, matrix_of, operand_of, unprepared
-from icrfast._matrices import Chunked, Operator
-from icrfast._process.dask import client_of, keeping_ctrl_c, spans, task, with_known_chunks
+from icrfast._matrices import Operator
+from icrfast._process.dask import (
+    client_of,
+    is_dask_array,
+    keeping_ctrl_c,
+    spans,
+    task,
+    with_known_chunks,
+)
 from icrfast._process.host import Call, check_threads, open_bar
 from icrfast._results.record import joined
 from icrfast._signals.block import Block, Solve, Solved
@@ -30,23 +37,33 @@ class _Job:
     n_threads: int | None
 
 
+def is_dask_batch(y: Any) -> bool:
+    return is_dask_array(y) and y.ndim == 2
+
+
+@keeping_ctrl_c()
+def whole_signals(y: Any, q: int, is_complex: bool = False) -> Any:
+    """The Dask array, in chunks of whole signals. Each block's task must still check its values."""
+    y = with_known_chunks(y)
+    checks.signals(np.zeros((y.shape[0], min(y.shape[1], 1)), y.dtype), q)
+    is_complex |= y.dtype.kind == "c"
+    # First, since Dask joins chunks in the dtype of the first one, whatever was declared.
+    return y.map_blocks(_checked_chunk, is_complex, meta=np.empty((0, 0), y.dtype)).rechunk({0: -1})
+
+
 @keeping_ctrl_c()
 def solve_by_blocks(
     solve: Solve, A: object, y: Any, splits_rows: bool, n_threads: object, progress: object
 ) -> Solved:
-    y = with_known_chunks(y)
     dictionary = unprepared(A)
-    is_prepared = dictionary is A or not isinstance(matrix_of(dictionary), Operator)
+    matrix = matrix_of(dictionary)
+    y = whole_signals(y, matrix.q, matrix.is_complex)
+    is_prepared = dictionary is A or not isinstance(matrix, Operator)
     job = _Job(solve, dictionary, is_prepared, splits_rows, y.shape[1], check_threads(n_threads))
-    # Check y's shape and dtype on a stand-in of zeros. Each block's task checks the values.
-    checks.signals(np.zeros((y.shape[0], min(y.shape[1], 1)), y.dtype), job.dictionary.shape[0])
-    is_complex = y.dtype.kind == "c" or matrix_of(dictionary).is_complex
-    # First, since Dask joins chunks in the dtype of the first one, whatever was declared.
-    y = y.map_blocks(_checked_chunk, is_complex, meta=np.empty((0, 0), y.dtype)).rechunk({0: -1})
     blocks = y.to_delayed()[0]
     spanned = [(blocks[i], span) for i, span in spans(y.chunks[1]).items()]
     with open_bar(y.shape[1]) if checks.flag("progress", progress) else nullcontext() as bar:
-        if isinstance(matrix_of(job.dictionary), Chunked):
+        if matrix.is_chunked:
             answers = _solve_here(job, spanned, bar)
         else:
             answers = _solve_on_workers(job, spanned, bar, client_of(y))

@@ -10,6 +10,7 @@ It has the method without the core's optimisations. The paper's Algorithm 1 is i
 """
 
 from icrfast._arguments.penalties import penalty
+from icrfast._data.data import Data
 from icrfast._dictionary import Dictionary
 from icrfast._objective import objective
 from icrfast._result import ConvergenceWarning, Result
@@ -19,6 +20,7 @@ from icrfast.reference._posterior import posterior
 
 __all__ = [
     "ConvergenceWarning",
+    "Data",
     "Dictionary",
     "Posterior",
     "Result",

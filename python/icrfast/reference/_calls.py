@@ -6,16 +6,22 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from icrfast._arguments import checks
-from icrfast._arguments.bounds import BoundsLike, check_bounds
+from icrfast._arguments.bounds import BoundsLike
 from icrfast._arguments.checks import Array
-from icrfast._arguments.layout import Layout, check_layout
+from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import check_penalties
 from icrfast._arguments.settings import check_settings
 from icrfast._arguments.warm_start import check_warm_start
-from icrfast._dictionary import matrix_of
 from icrfast._elastic_net import check_subproblem, vetted_x
-from icrfast._encoding import decode_record, encode, encode_penalties, encode_x, per_real_column
+from icrfast._encoding import (
+    decode_record,
+    encode,
+    encode_penalties,
+    encode_x,
+    per_real_column,
+    real_totals,
+)
+from icrfast._problem import check_problem
 from icrfast._process.host import Call
 from icrfast._result import Result, vetted
 from icrfast._results.posterior import Posterior
@@ -27,11 +33,12 @@ from icrfast.reference._model import Model
 from icrfast.reference._problem import unit_problem
 from icrfast.reference._refine import fit
 from icrfast.reference._route import Recovery, recover
+from icrfast.reference._total import meet_total
 
 
 def icr(
     A: Any,
-    y: ArrayLike,
+    y: ArrayLike | None = None,
     kappa: ArrayLike | None = None,
     nonneg: bool = False,
     *,
@@ -42,6 +49,7 @@ def icr(
     joint: bool = False,
     bounds: BoundsLike = None,
     strata: int | ArrayLike | None = None,
+    total: float | None = None,
     init: Literal["auto", "paper"] | ArrayLike = "auto",
     warm_start: Result | Posterior | ArrayLike | None = None,
     refine: bool = True,
@@ -67,11 +75,9 @@ def icr(
     >>> icr(A, y, kappa=0.002).support
     array([ 3, 70])
     """
-    matrix = matrix_of(A)
-    signals = checks.signals(y, matrix.q)
-    limits = check_bounds(matrix.p, nonneg, bounds)
-    layout = check_layout(matrix, signals, groups, joint, limits, strata)
-    given = check_penalties(layout, limits, kappa, sigma, lam, rho)
+    problem = check_problem(A, y, nonneg, bounds, groups, joint, strata)
+    layout, matrix, signals = problem.layout, problem.matrix, problem.y
+    given = check_penalties(layout, problem.bounds, kappa, sigma, lam, rho, total)
     warm = check_warm_start(layout, signals, warm_start)
     settings = check_settings(layout, init, refine, solver, tol, max_iter, time_limit, callback)
     labels, batch = real_signals(layout, signals)
@@ -96,28 +102,30 @@ def icr(
         unit_A, norms = unit_columns(matrix)
         unit_A, norms = real_form(layout, unit_A), per_real_column(layout, norms)
         shared, stratum_of = (norms, np.empty(0)), per_real_column(layout, layout.strata)
+        real_given = encode_penalties(layout, given)
+        n_unseen = (matrix.n_observations - matrix.q) * len(unit_A) / matrix.q
         for Y, places in zip(batch, np.split(index, starts[1:-1]), strict=True):
-            model = Model(encode_penalties(layout, given), unit_A, norms, labels, Y, stratum_of)
+            model = Model(real_given, unit_A, norms, labels, Y, stratum_of, n_unseen)
             recovery = recover(model, settings, places // Y.shape[1], watch)
+            if given.total is not None:
+                recovery = meet_total(model, real_totals(layout, given.total), settings, recovery)
             records.append(_report(layout, model, recovery))
             call.show(len(records), len(recovery.history))
-    record, shared = decode_record(layout, given, joined(records), shared)
-    return vetted(record, shared, given, layout, signals.ndim > len(layout.shape))
+    return vetted(problem, given, *decode_record(layout, given, joined(records), shared))
 
 
 def weighted_elastic_net(
     A: Any,
-    y: ArrayLike,
-    weights: ArrayLike,
-    lam: ArrayLike,
+    y: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    lam: ArrayLike | None = None,
     nonneg: bool = False,
     *,
     solver: Literal["auto", "admm", "cd"] = "auto",
 ) -> Array:
     """`icrfast.weighted_elastic_net` in pure NumPy, with the same arguments and errors."""
-    matrix = matrix_of(A)
-    p, signals = matrix.p, checks.signals(y, matrix.q)
-    l1, l2, bounds, layout = check_subproblem(matrix, signals, weights, lam, nonneg, solver)
+    _, matrix, signals, _, layout, _ = checked = check_problem(A, y)
+    p, (l1, l2, bounds) = matrix.p, check_subproblem(checked, weights, lam, nonneg, solver)
 
     answers, all_accurate = [], True
     with np.errstate(all="ignore"):
@@ -183,7 +191,7 @@ def _nonzeros(X: Array, values: Array) -> Columns:
 
 def _as_reported(layout: Layout, model: Model, prices: Array) -> Array:
     """One price if all blocks share it, and else one for each, in the order of the labels."""
-    _, kappa, sigma, lam, rho = model.given
+    _, kappa, sigma, lam, rho, _ = model.given
     if layout.has_blocks or model.strata:
         return prices[:1] if np.allclose(prices, prices[0], 1e-12, 0) else prices
     is_by_column = any(isinstance(one, np.ndarray) for one in (kappa, lam if rho is None else rho))

@@ -6,6 +6,8 @@ from icrfast._arguments.checks import Array, Values
 from icrfast._arguments.layout import Layout
 from icrfast._encoding import encode, n_real_signals, real_labels
 from icrfast._matrices import Implicit, Matrix
+from icrfast._matrices.adjusted import AdjustedStored
+from icrfast._matrices.adjustment import real_blocks
 from icrfast._matrices.base import column_norms
 from icrfast._matrices.stored import Dense, Sparse
 from icrfast._process.limits import available_memory
@@ -31,7 +33,7 @@ def unit_columns(matrix: Matrix) -> tuple[Array, Array]:
 def real_form(layout: Layout, A: Values) -> Array:
     """The real matrix that acts on the encoded x as A does, giving (re, im) pairs of rows."""
     if layout.complex_part == "A":
-        return np.kron(A.real, np.eye(2)) + np.kron(A.imag, [[0, -1], [1, 0]])
+        return real_blocks(A)
     return encode(layout, A) if layout.splits_rows else A
 
 
@@ -43,6 +45,8 @@ def real_signals(layout: Layout, y: Values) -> tuple[Indices, list[Array]]:
 
 
 def _as_dense(matrix: Matrix) -> Array:
+    if isinstance(matrix, AdjustedStored):
+        return matrix.adjustment.clean(_as_dense(matrix.plain))
     if isinstance(matrix, Dense):
         return matrix._array.astype(matrix.dtype, copy=False)
     if isinstance(matrix, Sparse):

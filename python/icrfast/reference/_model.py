@@ -82,7 +82,10 @@ def count_observations(A: Array, Y: Array) -> int:
 
 
 class Model:
-    """For the signals that share a support. A has unit columns, and Y is the caller's."""
+    """For the signals that share a support. A has unit columns, and Y is the caller's.
+
+    The rows may stand for more or fewer observations than they are, by `n_unseen`.
+    """
 
     def __init__(
         self,
@@ -92,12 +95,15 @@ class Model:
         labels: Indices,
         Y: Array,
         strata: Indices | None = None,
+        n_unseen: float = 0,
     ) -> None:
         self.given, self.norms = given, norms[:, None]
         lam = 0.0 if given.lam is None else given.lam
         ridged, self.y_unit = unit_problem(A, norms, Y, labels, lam, given.bounds)
         self.lam, self.unridged = ridged.lam, ridged._replace(lam=0 * ridged.lam)
-        self.q = len(Y) if given.is_complete else count_observations(A, self.unridged.Y)
+        self.q = len(Y) + n_unseen
+        if not (given.is_complete or n_unseen):
+            self.q = count_observations(A, self.unridged.Y)
         noise = np.square((given.sigma or 0) / self.y_unit)
         self.given_noise = given.sigma and float(np.clip(noise, 1 / WIDEST, WIDEST))
         self.strata = None if strata is None else Strata(strata, self.unridged, self.norms)
@@ -163,11 +169,12 @@ class Model:
         """σ² = RSS / n (q - rank)"""
         return max(self.unridged.loss(X), LEAST_RSS) / X.shape[1] / max(self.q - self.rank(X), 1)
 
-    def estimate(self, S: Support, power: float = 0) -> Estimate:
-        """σ², λ = σ² / mean x², and κ as the share of blocks in use, from least squares on S."""
+    def estimate(self, S: Support, power: float = 0, X: Array | None = None) -> Estimate:
+        """σ², λ = σ² / mean x², and κ as the share of blocks in use, from X: least squares on S."""
         if self.given.is_complete:
             return Estimate()
-        estimate = self._estimate_for_all(S, X := fit(self.unridged, S), power)
+        X = fit(self.unridged, S) if X is None else X
+        estimate = self._estimate_for_all(S, X, power)
         if self.strata is None:
             return estimate
         return estimate._replace(strata=self.strata.learn(X, estimate.noise))

@@ -21,13 +21,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
-from icrfast._arguments.bounds import BoundsLike, check_bounds, is_bounded
+from icrfast._arguments.bounds import BoundsLike, is_bounded
 from icrfast._arguments.checks import Array
-from icrfast._arguments.layout import check_layout
 from icrfast._arguments.penalties import Penalties, check_penalties
-from icrfast._dictionary import matrix_of
 from icrfast._encoding import decode_summary, encode_penalties
-from icrfast._results.posterior import Posterior
+from icrfast._problem import check_problem
+from icrfast._results.posterior import Posterior, vetted
 from icrfast._results.record import Indices, joined
 from icrfast._results.summary import Summary, Verdict
 from icrfast.reference._dense import real_form, real_signals
@@ -43,8 +42,8 @@ _quantile = np.vectorize(NormalDist().inv_cdf, otypes=[float])
 
 def posterior(
     A: Any,
-    y: ArrayLike,
-    kappa: ArrayLike,
+    y: ArrayLike | None = None,
+    kappa: ArrayLike | None = None,
     nonneg: bool = False,
     *,
     sigma: float,
@@ -57,22 +56,20 @@ def posterior(
 
     Its ``method`` is "enumeration", and its credible sets are single columns or groups.
     """
-    matrix = matrix_of(A)
-    p, signals = matrix.p, checks.signals(y, matrix.q)
-    limits = check_bounds(p, nonneg, bounds)
-    layout = check_layout(matrix, signals, groups, joint, limits)
+    problem = check_problem(A, y, nonneg, bounds, groups, joint)
+    _, matrix, signals, limits, layout, _ = problem
     given = check_penalties(layout, limits, kappa, sigma, lam, None)
     if given.kappa is None or given.sigma is None or given.lam is None:
         raise ValueError("kappa, sigma and lam must all be given; icrfast.posterior can learn them")
     if layout.n_groups > MOST_COLUMNS:
         size = f"{layout.n_groups} {'columns' if groups is None else 'groups'}"
         raise ValueError(f"A has {size}, but the sum over supports allows {MOST_COLUMNS}")
-    dense = matrix.multiply(np.eye(p, dtype=matrix.dtype))
+    dense = matrix.multiply(np.eye(matrix.p, dtype=matrix.dtype))
     checks.require("A", np.abs(dense), np.isfinite(dense), "finite")
     labels, batch = real_signals(layout, signals)
     real_A, real_given = real_form(layout, dense), encode_penalties(layout, given)
     summary = decode_summary(layout, joined([_sum(real_A, Y, labels, real_given) for Y in batch]))
-    return Posterior(summary, given.kappa, layout, signals.ndim > len(layout.shape))
+    return vetted(problem, given, summary)
 
 
 def _sum(A: Array, Y: Array, labels: Indices, given: Penalties) -> Summary:
@@ -121,7 +118,9 @@ def _sum(A: Array, Y: Array, labels: Indices, given: Penalties) -> Summary:
         "doubtful": np.array([False]),
         "method": ["enumeration"],
         "sets": [nothing],
+        "purities": [np.zeros(0)],
         "draws": [nothing],
+        "is_drawn": np.zeros(len(kappa), bool),
     }
 
 

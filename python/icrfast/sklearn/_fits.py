@@ -6,12 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from icrfast._arguments.checks import Array, PerColumn
-from icrfast._arguments.layout import Layout
+from icrfast._arguments.checks import Array
+from icrfast._matrices import as_matrix
+from icrfast._matrices.base import slices
 from icrfast._result import Result
 from icrfast._results.posterior import Posterior
 from icrfast._results.record import joined
-from icrfast._results.summary import Summary
+
+# These give a prediction's standard deviation to about 4%, before the noise is added.
+_KEPT_DRAWS = 256
 
 
 class Fit(NamedTuple):
@@ -33,12 +36,12 @@ def fits_of_result(result: Result) -> list[Fit]:
     return list(map(Fit, result.x.T, result.gamma.T, sigmas, [result] * n, n_iters))
 
 
-def fits_of_summary(summary: Summary, kappa: PerColumn | None, layout: Layout) -> list[Fit]:
+def fits_of_posterior(answer: Posterior) -> list[Fit]:
+    summary, layout = answer._summary, answer._layout
     n_joint, fits = layout.n_joint or 1, []
-    answer = Posterior({**summary, "draws": []}, kappa, layout, not layout.n_joint)
     for i, (starts, index, value) in enumerate(summary["draws"]):
         draws = sparse.csc_array((value, index, starts), shape=(layout.size, len(starts) - 1))
-        sigma = summary["sigma"][i]
+        draws, sigma = draws[:, :: draws.shape[1] // _KEPT_DRAWS or 1], summary["sigma"][i]
         for target in range(n_joint):
             own = slice(i * layout.size + target, (i + 1) * layout.size, n_joint)
             spread = draws[target::n_joint] if draws.shape[1] else summary["std"][own] ** 2
@@ -55,7 +58,7 @@ def answer_of(fits: list[Fit], is_batch: bool) -> Result | Posterior:
         record, shared = joined([one._record for one in answers]), (first._norms, first._rho_terms)
         return Result(record, shared, first._given, first._layout, is_batch, {})
     summary = joined([one._summary for one in answers])
-    return Posterior(summary, first._kappa, first._layout, is_batch)
+    return Posterior(summary, first._given, first._layout, is_batch)
 
 
 def variance_along(X: Any, centre: Array, spread: Any) -> Array:
@@ -67,4 +70,9 @@ def variance_along(X: Any, centre: Array, spread: Any) -> Array:
     if sparse.issparse(X):
         expanded = X.multiply(X) @ spread - 2 * (X @ (centre * spread)) + centre**2 @ spread
         return np.maximum(expanded, 0)
-    return (X - centre) ** 2 @ spread
+    return np.concatenate([(X[rows] - centre) ** 2 @ spread for rows in slices(*X.shape)])
+
+
+def times(X: Any, M: NDArray[Any]) -> NDArray[Any]:
+    """X @ M. NumPy would convert the whole of an X of bytes first."""
+    return X @ M if X.dtype.kind == "f" else as_matrix(X).fitted(M)

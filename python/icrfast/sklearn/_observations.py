@@ -27,9 +27,9 @@ def n_observations(
     samples: Samples, y: Array, support: NDArray[np.bool_], fit_intercept: bool
 ) -> float:
     """n, from the residuals of a least-squares fit on the features in `support`."""
-    q, w = len(y), samples.weights / samples.weights.max()
-    X = samples.X[:, np.flatnonzero(support)]
-    X = X.toarray() if sparse.issparse(X) else X
+    kept, X = np.flatnonzero(samples.weights), samples.X[:, np.flatnonzero(support)]
+    q, w = len(kept), samples.weights[kept] / samples.weights.max()
+    X, y = (X.toarray() if sparse.issparse(X) else X)[kept], y[kept]
     root = np.sqrt(w)
     basis = np.linalg.qr(np.column_stack([X, np.ones((q, int(fit_intercept)))]) * root[:, None])[0]
     weighted = root * y / (np.abs(root * y).max() or 1)

@@ -12,24 +12,24 @@ from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike, check_bounds
 from icrfast._arguments.checks import Array
 from icrfast._arguments.combinations import require_compatible
-from icrfast._arguments.penalties import check_penalties
-from icrfast._arguments.settings import check_time_limit
+from icrfast._data.data import Data
 from icrfast._icr import icr
-from icrfast._matrices import Matrix, as_matrix
-from icrfast._posterior import summarise
-from icrfast._results.posterior import vet
+from icrfast._posterior import posterior
 from icrfast._search import search
-from icrfast._signals import check_signals
-from icrfast.sklearn._centring import least_squares_rows
-from icrfast.sklearn._fits import Fit, answer_of, fits_of_result, fits_of_summary, variance_along
+from icrfast.sklearn._fits import (
+    Fit,
+    answer_of,
+    fits_of_posterior,
+    fits_of_result,
+    times,
+    variance_along,
+)
 from icrfast.sklearn._observations import n_observations
 from icrfast.sklearn._samples import Samples, distinct_samples
 
-_ACCEPTED = {"accept_sparse": ("csc", "csr"), "dtype": (np.float64, np.float32)}
+_ACCEPTED = {"accept_sparse": ("csc", "csr"), "dtype": (np.float64, np.float32, np.int8, np.uint8)}
 # An overfit overstates the number of observations, so count and refit in turn, up to so many times.
 _MOST_RECOUNTS = 3
-# These give a prediction's standard deviation to about 4%, before the noise is added.
-_KEPT_DRAWS = 256
 
 
 class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -54,8 +54,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     bounds : (lower, upper), optional
         Limits on ``coef_``, as for `icrfast.icr`.
     fit_intercept : bool
-        Whether to fit an intercept, which is not penalised. A sparse X stays sparse: only the
-        features that the solver tries are centred.
+        Whether to fit an intercept, which is not penalised. X is not copied to centre it.
     method : "icr", "search" or "posterior"
         The first two pick one set of features: "search" takes longer, and finds a lower objective
         on hard problems. "posterior" averages over all sets, which predicts best on noisy data. It
@@ -159,15 +158,16 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             values = [getattr(fit, field) for fit in fits]
             return None if values[0] is None else np.array(values)[target]
 
-        coef = np.array([fit.coef for fit in fits], X.dtype)
+        dtype = checks.float_dtype("X", X.dtype)
+        coef = np.array([fit.coef for fit in fits], dtype)
         # Rounding to float32 can pass a bound. The next float toward 0 is then within it.
         lower, upper = check_bounds(X.shape[1], False, self.bounds)
         is_outside = np.clip(coef.astype(np.float64), lower, upper) != coef
-        coef[is_outside] = np.nextafter(coef[is_outside], X.dtype.type(0))
+        coef[is_outside] = np.nextafter(coef[is_outside], dtype.type(0))
         intercept = np.zeros(len(coef))
         if fit_intercept:
-            intercept = np.average(samples.Y - samples.X @ coef.T, 0, samples.weights)
-        self.coef_, self.intercept_ = coef[target], intercept.astype(X.dtype)[target]
+            intercept = np.average(Y - times(X, coef.T), 0, samples.weights)
+        self.coef_, self.intercept_ = coef[target], intercept.astype(dtype)[target]
         self.sigma_, self.n_iter_ = gathered("sigma"), gathered("n_iter")
         self.inclusion_ = gathered("inclusion")
         self.result_ = answer_of(fits, targets.ndim == 2 and not self.joint)
@@ -175,7 +175,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         if self.inclusion_ is not None:
             # The intercept is a mean of the samples, so it adds 1 / Σ weights of σ² to a variance.
             total = samples.weights.sum()
-            self._centre = samples.X.T @ (fit_intercept * samples.weights / total)
+            self._centre = times(X.T, fit_intercept * samples.weights[:, None] / total)[:, 0]
             self._noise_variance = self.sigma_**2 * (1 + fit_intercept / total)
             self._spreads = [fit.spread for fit in fits]
         return self
@@ -189,7 +189,8 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         check_is_fitted(self, "coef_")
         checks.refuse_masked("X", X)
         X = validate_data(self, X, reset=False, **_ACCEPTED)
-        mean = X @ self.coef_.T + self.intercept_
+        fitted = times(X, np.atleast_2d(self.coef_).T)
+        mean = fitted.reshape(-1, *self.coef_.shape[:-1]) + self.intercept_
         if not checks.flag("return_std", return_std):
             return mean
         if getattr(self, "inclusion_", None) is None:
@@ -199,21 +200,23 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return mean, std.astype(mean.dtype, copy=False)
 
     def _fit_samples(self, samples: Samples, fit_intercept: bool) -> list[Fit]:
-        weights, q = samples.weights, len(samples.weights)
-        A = as_matrix(least_squares_rows(samples.X, weights, fit_intercept))
-        Y = least_squares_rows(samples.Y, weights, fit_intercept)
+        X, Y, weights, are_counts = samples
+        q = int(np.count_nonzero(weights))
+        if fit_intercept and q == 1:  # The intercept fits it exactly, and the solvers need a row.
+            empty = Samples(np.zeros((1, X.shape[1])), Y[:1] * 0, np.ones(1), True)
+            return self._fit_samples(empty, False)
 
-        def solve(targets: Array, n: float) -> list[Fit]:
-            A.n_observations = max(n - fit_intercept, 1)
-            return self._solve(A, targets)
+        def solve(targets: Array, n: float | None = None) -> list[Fit]:
+            own = np.minimum(weights, 2**62).astype(np.int64) if are_counts else weights
+            data = Data(X, targets, intercept=fit_intercept, weights=own)
+            data._describe(getattr(self, "feature_names_in_", None), n)
+            return self._solve(data)
 
-        # With more features than distinct rows, any y can be fitted exactly. Counting repeats as
-        # evidence would then drive σ to zero, so they affect only the σ that is reported.
-        n_counted = weights.sum() if samples.are_counts and A.p <= q else q
         if self.sigma is not None or self.rho is not None:
-            return solve(Y, n_counted)
-        if samples.are_counts:
-            fits = solve(Y, n_counted)
+            return solve(Y)
+        if are_counts:
+            # Of a wide X, Data does not count repeats. They still affect the σ that is reported.
+            fits, n_counted = solve(Y), weights.sum() if X.shape[1] <= q else q
             for i, fit in enumerate(fits):
                 freedom = max(n_counted - fit_intercept - fit.support.sum(), 1)
                 share = freedom / (freedom + weights.sum() - n_counted)
@@ -235,33 +238,25 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             fits += own
         return fits
 
-    def _solve(self, A: Matrix, Y: Array) -> list[Fit]:
+    def _solve(self, data: Data) -> list[Fit]:
         method = checks.option("method", self.method, ("icr", "search", "posterior"))
         prior: dict[str, Any] = {
             "kappa": self.kappa,
             "nonneg": checks.flag("positive", self.positive),
             "sigma": self.sigma,
             "lam": self.lam,
-            "rho": self.rho,
+            "groups": self.groups,
+            "joint": self.joint,
             "bounds": self.bounds,
-        }
-        blocks: dict[str, Any] = {"groups": self.groups, "joint": self.joint}
-        if method == "icr":
-            return fits_of_result(icr(A, Y, **prior, **blocks, n_threads=self.n_threads))
-        effort: dict[str, Any] = {
-            "seed": self._draw_seed(),
-            "time_limit": check_time_limit(self.time_limit),
             "n_threads": self.n_threads,
         }
+        if method == "icr":
+            return fits_of_result(icr(data, rho=self.rho, **prior))
+        prior |= {"seed": self._draw_seed(), "time_limit": self.time_limit}
         if method == "search":
-            return fits_of_result(search(A, Y, **prior, **blocks, **effort))
+            return fits_of_result(search(data, rho=self.rho, **prior))
         require_compatible(posterior=True, rho=self.rho is not None)
-        limits = check_bounds(A.p, prior["nonneg"], self.bounds)
-        _, layout = check_signals(A, Y, **blocks, bounds=limits)
-        given = check_penalties(layout, limits, self.kappa, self.sigma, self.lam, None)
-        summary, _ = summarise(A, A, Y, layout, given, "auto", **effort, n_draws=_KEPT_DRAWS)
-        vet(summary)
-        return fits_of_summary(summary, given.kappa, layout)
+        return fits_of_posterior(posterior(data, **prior))
 
     def _draw_seed(self) -> int:
         try:

@@ -19,7 +19,7 @@ _ALWAYS_WHOLE = 2.0**52
 
 
 class Samples(NamedTuple):
-    """Distinct samples, with positive weights."""
+    """A repeat has the weight 0, and its first copy has the sum of their weights."""
 
     X: Any  # dense or sparse, of shape (q, p)
     Y: Array  # of shape (q, n_targets)
@@ -31,9 +31,6 @@ def distinct_samples(X: Any, Y: Array, sample_weight: object) -> Samples:
     weights = _check_weights(sample_weight, len(Y))
     are_counts = bool(weights.max() < _ALWAYS_WHOLE and (weights == np.round(weights)).all())
     weights = np.bincount(_first_equal(X, Y), weights, len(Y)).astype(np.float64, copy=False)
-    if not weights.all():
-        kept = np.flatnonzero(weights)
-        X, Y, weights = X[kept], Y[kept], weights[kept]
     return Samples(X, Y, weights, are_counts)
 
 

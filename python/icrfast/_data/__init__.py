@@ -1,0 +1,1 @@
+"""All that is known of the measurements, and the ways to come by it."""

@@ -1,0 +1,36 @@
+"""What a Result, a Posterior and a Path have in common."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from icrfast._arguments.labels import Names
+from icrfast._arguments.layout import Layout
+from icrfast._results.lazy import lazy
+from icrfast._results.record import Optionals
+
+
+class Answer(ABC):
+    _layout: Layout
+
+    @abstractmethod
+    def _optionals(self) -> tuple[Optionals, tuple[int, ...]]:
+        """The stored fields, and the shape of x less its first axis."""
+
+    @lazy
+    def names(self) -> Names | None:
+        return None if self._layout.names is None else self._layout.names.copy()
+
+    @lazy
+    def intercept(self) -> Any:
+        fields, shape = self._optionals()
+        return fields["intercept"].reshape(shape).copy()[()] if "intercept" in fields else None
+
+    @lazy
+    def covariate_coef(self) -> Any:
+        fields, shape = self._optionals()
+        if "covariate_coef" not in fields:
+            return None
+        coef = fields["covariate_coef"]
+        return np.array(coef.T).reshape(coef.shape[1], *shape)
