@@ -240,8 +240,13 @@ void Regression::extend_gram(const Indices& chosen, Index n_known, MatrixRef out
 }
 
 void Regression::expect_many_solves(Index widest) {
-  if (!has_whole_gram() && p() <= widest && !goes_by_products())
-    gram_ = {p(), dictionary_.compute_gram(runtime_)};
+  if (has_whole_gram() || p() > widest || goes_by_products()) return;
+  if (!dictionary_.has_quick_columns() || q() > kNarrow)
+    return adopt(dictionary_.compute_gram(runtime_));
+  // Short columns are soon at hand, and then one triangle will do.
+  const auto whole = std::make_shared<Matrix>(p(), p());
+  extend_gram(all_indices(p()), 0, *whole);
+  adopt(whole);
 }
 
 Coefficients Regression::to_caller(const Coefficients& x) const {

@@ -130,6 +130,7 @@ class Regression {
 
   const std::shared_ptr<const Matrix>& whole_gram() const { return gram_.whole(); }
   bool has_whole_gram() const { return whole_gram() != nullptr; }
+  void adopt(std::shared_ptr<const Matrix> whole_gram) { gram_ = {p(), std::move(whole_gram)}; }
   // Forms the whole Gram matrix if A is no wider than this. Worth it before a sequence of solves.
   void expect_many_solves(Index widest = kNarrow);
 

@@ -49,6 +49,7 @@ std::vector<Posterior> posteriors(const Operand& A, const Signals& signals, cons
           const Incumbent answer = recover(*make_kernel(own, unit_free), route, x).answer;
           origin = {answer.fit, answer.estimate, !answer.is_pooled};
         });
+        if (own.has_whole_gram()) regression.adopt(own.whole_gram());
         return origin;
       };
       runtime.within(deadline, [&] {

@@ -50,10 +50,10 @@ Pool::Pool(Regression& regression, Indices units)
     return;
   }
   regression.runtime().require_memory(square(double(width)), width);
-  if (is_whole && !is_small && !regression.has_whole_gram()) {
+  if (is_whole && regression.has_whole_gram()) {
+    gram_ = regression.whole_gram();
+  } else if (is_whole && !is_small) {
     gram_ = A.compute_gram(regression.runtime());
-  } else if (is_whole && A.gram()) {
-    gram_ = A.gram();
   } else {
     const auto gram = std::make_shared<Matrix>(width, width);
     regression.extend_gram(columns_, 0, *gram);
