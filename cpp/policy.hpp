@@ -167,11 +167,11 @@ inline bool stays_with_products(const Dictionary& A) {
   return is_large_operator(A) || pools_first(A);
 }
 
-// A narrower A is no more than a few tiles. One that is much wider than tall has so many columns on
-// each row that no tile would be small.
+// A narrower A is no more than a few tiles, which pay only if each has a small share of many rows.
+// One that is much wider than tall has so many columns on each row that no tile would be small.
 template <class AnyMatrix>
 bool may_be_local(const AnyMatrix& A) {
-  return A.p() > 2 * kNarrow && A.p() <= 8 * A.q();
+  return A.p() > (A.q() > 2 * A.p() ? kNarrow / 4 : 2 * kNarrow) && A.p() <= 8 * A.q();
 }
 
 // Whether an operator's support is so small that its columns, and a few that are alike to each, may

@@ -15,6 +15,7 @@ from benchmarks.harness.worker import Failure
 REQUIREMENTS = {
     "peers": ("skglm", "celer", "abess", "spams-bin", "scikit-learn", "scipy"),
     "others": ("spgl1", "pysusie", "fastrvm", "scikit-learn"),
+    "gams": ("fastsparsegams",),
     "oasis": ("oasis-deconv",),
     "exact": ("el0ps", "l0bnb", "numpy<2"),  # L0BnB uses names that NumPy 2 dropped
     "adelie": ("adelie",),  # holds NumPy below 2

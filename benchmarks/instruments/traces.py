@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from benchmarks.likelihoods import problems
 from benchmarks.matrices import Array
 
 
@@ -64,19 +65,9 @@ def point_sources(
 
 def transcripts(n_genes: int, seed: int = 0) -> Trace:
     """Read counts on the 12 exons of each gene's 5 isoforms, with rows weighted to unit noise."""
-    rng = np.random.default_rng(seed)
-    blocks = (rng.random((n_genes, 12, 5)) < 0.7) * rng.lognormal(0, 0.6, (n_genes, 12, 1))
-    blocks[:, 0] += 1
-    blocks /= blocks.sum(axis=1, keepdims=True)
-    levels = (rng.random((n_genes, 1)) < 0.3) * rng.lognormal(np.log(500), 1.5, (n_genes, 1))
-    shares = np.zeros((n_genes, 5))
-    shares[:, 0], shares[:, 1] = 1, 0.3 * (rng.random(n_genes) < 0.5)
-    x0 = rng.permuted(levels * shares, axis=1)
-    counts = rng.poisson(blocks @ x0[:, :, None])
-    weights, genes = 1 / np.sqrt(counts + 1), np.arange(n_genes + 1)
-    A = sparse.bsr_array((weights * blocks, genes[:-1], genes)).tocsc()
-    A.eliminate_zeros()
-    return Trace(A, (weights * counts).ravel(), x0.ravel(), 1, True)
+    A, counts, x0 = problems.transcripts(seed, n_genes)
+    weights = 1 / np.sqrt(counts + 1)
+    return Trace(sparse.csc_array(sparse.diags_array(weights) @ A), weights * counts, x0, 1, True)
 
 
 def _measured(A: Any, x0: Array, sigma: float, nonneg: bool, rng: np.random.Generator) -> Trace:

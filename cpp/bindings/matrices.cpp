@@ -74,6 +74,22 @@ std::shared_ptr<Design> local_copy(const std::shared_ptr<Design>& A, PythonHost&
   return copy;
 }
 
+// A large operator's are estimated.
+Vector column_norms(const std::shared_ptr<Design>& A, PythonHost& host) {
+  const Access access = is_large_operator(*A) ? Access::kProducts : Access::kColumns;
+  Vector norms, unused;
+  host.run([&](Runtime& runtime) {
+    norms = Dictionary(A, Vector::Zero(A->q()), unused, runtime, 0, access).norms();
+  });
+  return norms;
+}
+
+Matrix correlate(const std::shared_ptr<Design>& A, const Matrix& R, PythonHost& host) {
+  Matrix products(A->p(), R.cols());
+  host.run([&](Runtime& runtime) { A->correlate(R, products, runtime); });
+  return products;
+}
+
 std::shared_ptr<Dictionary> prepare(const std::shared_ptr<Design>& design, PythonHost& host) {
   std::shared_ptr<Dictionary> dictionary;
   host.run([&](Runtime& runtime) {
@@ -111,6 +127,8 @@ void bind_matrices(py::module_& module) {
   module.def("implicit", &make_implicit);
   module.def("adjusted", &adjusted, py::keep_alive<0, 1>());
   module.def("local_copy", &local_copy);
+  module.def("column_norms", &column_norms);
+  module.def("correlate", &correlate);
   py::class_<Dictionary, std::shared_ptr<Dictionary>>(module, "Dictionary", py::module_local())
       .def(py::init(&prepare), py::keep_alive<1, 2>())
       .def_property_readonly("norms", &Dictionary::norms);

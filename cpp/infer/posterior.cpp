@@ -104,7 +104,7 @@ Posterior posterior(Regression& regression, const Model& model, const Graph& gra
   for (Index i = 0; i < out.mean.size(); ++i)
     out.mean[i] = model.given().bounds[i / regression.n()].nearest(out.mean[i]);
   out.is_drawn.assign(regression.n_units(), !summary.draws.empty());
-  for (const Index unit : summary.undrawn) out.is_drawn[unit] = false;
+  for (const Index g : summary.undrawn) out.is_drawn[g] = false;
   restore_unseen(regression, model, hierarchy, out);
   if (!model.strata().is_empty()) {
     out.strata = {regression, learn_strata(regression, model, summary),

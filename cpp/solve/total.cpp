@@ -7,7 +7,7 @@ namespace icrfast {
 namespace {
 
 // σ² is halved at most this often.
-constexpr int kMostHalvings = 3;
+constexpr int kMostLowerings = 3;
 
 // What x lacks of the total must lie in units that are smaller than its own: on average, a third of
 // its least.
@@ -20,7 +20,7 @@ double n_missing(const Total& total, const Structure& structure, const Coefficie
 
 // Such units have passed for noise, so σ falls until as many are in.
 void admit_missing(Kernel& kernel, Answer& answer, double size) {
-  for (int n = 0; n < kMostHalvings && double(count(answer.fit.support())) < size; ++n) {
+  for (int n = 0; n < kMostLowerings && double(count(answer.fit.support())) < size; ++n) {
     Estimate estimate = answer.estimate;
     estimate.noise /= 2, estimate.lam /= 2;
     const Prior prior = kernel.model().prior(kernel.regression(), estimate);

@@ -128,6 +128,7 @@ def _require_provable(problem: Problem, result: Result) -> None:
     matrix, signals, layout = problem.matrix, problem.y, result._layout
     require_compatible(
         certify=True,
+        family=problem.family,
         operator=isinstance(matrix, Operator),
         dask=matrix.is_chunked,
         complex=complex_argument(matrix.is_complex, signals),

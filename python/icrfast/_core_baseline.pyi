@@ -63,6 +63,10 @@ def adjusted(
 def local_copy(design: Design, host: Host, /) -> Design | None:
     """A sparse copy of an operator, if it is a convolution or a block diagonal."""
 
+def column_norms(design: Design, host: Host, /) -> Array: ...
+def correlate(design: Design, R: Array, host: Host, /) -> Array:
+    """AᵀR. A sparse design must have been through `column_norms`."""
+
 def real_unknowns(design: Design, /) -> Design:
     """The 2q x p matrix that takes a real x to the (re, im) pairs of A x. It keeps A alive."""
 

@@ -63,7 +63,9 @@ def check_subproblem(
 ) -> tuple[PerColumn, PerColumn, Bounds]:
     """Checks the arguments, and returns weights, lam and the bounds of `nonneg`."""
     p = problem.matrix.p
-    require_compatible(weighted_elastic_net=True, complex=problem.layout.complex_part)
+    require_compatible(
+        weighted_elastic_net=True, family=problem.family, complex=problem.layout.complex_part
+    )
     checks.require_given(weights=weights, lam=lam)
     l1, l2 = checks.per_column("weights", weights, p), checks.per_column("lam", lam, p)
     checks.require("weights", l1, l1 >= 0, "zero or positive, not negative")

@@ -13,9 +13,11 @@ from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._arguments.settings import Settings, check_settings
 from icrfast._arguments.warm_start import check_warm_start, surveys_of, warm_start_of
 from icrfast._encoding import core_given, decode_record, encode, encode_x
-from icrfast._problem import check_problem
+from icrfast._families.calls import recover
+from icrfast._families.task import Effort
+from icrfast._problem import Problem, check_problem
 from icrfast._process.isa import core
-from icrfast._result import Result, vetted
+from icrfast._result import Result, result_of, vetted
 from icrfast._results.posterior import Posterior
 from icrfast._results.record import Columns, Columnwise, Record
 from icrfast._results.state import State, state_of
@@ -148,8 +150,21 @@ def icr(
     warm = check_warm_start(layout, problem.y, warm_start)
     matrix.surveys |= surveys_of(warm_start)
     settings = check_settings(layout, init, refine, solver, tol, max_iter, time_limit, callback)
+    if problem.family:
+        effort = effort_of(settings, n_threads, progress)
+        return vetted(problem, given, *recover(problem, given, warm, effort))
     solve = functools.partial(_solve, layout, given, settings, warm)
     return vetted(problem, given, *problem.solve(solve, n_threads, progress))
+
+
+def effort_of(settings: Settings, n_threads: object, progress: object) -> Effort:
+    """How an outer loop may call this solver."""
+
+    def solver(own: Settings, problem: Problem, given: Penalties, warm: Columns | None) -> Result:
+        solve = functools.partial(_solve, problem.layout, given, own, warm)
+        return result_of(problem, given, *problem.solve(solve, n_threads, False))
+
+    return Effort.of(solver, settings, n_threads, progress)
 
 
 def _solve(

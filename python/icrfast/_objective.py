@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike, is_bounded
 from icrfast._arguments.checks import PerColumn
+from icrfast._families.objective import losses
 from icrfast._matrices.base import product
 from icrfast._problem import check_problem
 
@@ -29,6 +30,8 @@ def objective(
     ----------
     A, y, groups, joint
         As for `icr`. The intercept and covariates of a `Data` get their best values for this x.
+        Under a family, the first term is the binomial or Poisson deviance. Under "robust", a row
+        costs at most the median rho.
     x : array of shape (p,), or (p, n) for n signals
     lam, rho : float, or array of shape (p,) or of x's shape
         A negative rho counts as 0, as it does in the solvers. With `groups`, rho has a row for
@@ -40,7 +43,8 @@ def objective(
     -------
     float, or ndarray of shape (n,) for n separate signals
     """
-    _, matrix, signals, limits, layout, _ = check_problem(A, y, False, bounds, groups, joint)
+    problem = check_problem(A, y, False, bounds, groups, joint)
+    _, matrix, signals, limits, layout, _ = problem
     checks.require_given(x=x, lam=lam, rho=rho)
     shape = (matrix.p, *signals.shape[1:])
     X = (checks.float_array if layout.complex_part else checks.real_array)("x", x)
@@ -58,6 +62,8 @@ def objective(
     if not np.isfinite(fitted).all():
         raise ValueError("A contains NaN or infinity, or A x overflows; every entry must be finite")
     rss = np.sum(np.abs(signals.reshape(matrix.q, -1) - fitted) ** 2, axis=0)
+    if problem.family:
+        rss = losses(problem, X, fitted, price)
     f = rss + np.sum(ridge * np.abs(X) * np.abs(X), axis=0)
     if is_bounded(limits):
         f[(np.clip(X.T, *limits) != X.T).any(axis=1)] = np.inf

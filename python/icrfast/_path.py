@@ -12,8 +12,11 @@ from icrfast._arguments.checks import Array
 from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import check_penalties
-from icrfast._arguments.settings import SOLVERS
+from icrfast._arguments.settings import SOLVERS, Settings
 from icrfast._encoding import core_given, decode_columns, encode
+from icrfast._families.path import trace
+from icrfast._families.robust import Trimming
+from icrfast._icr import effort_of
 from icrfast._problem import check_problem
 from icrfast._process.host import Call
 from icrfast._process.isa import core
@@ -40,7 +43,7 @@ class Path(Answer):
     objective : ndarray of shape (n_points,)
         f at each point, with that point's own `rho`.
     rss : ndarray of shape (n_points,)
-        ``‖y - A x‖²``.
+        ``‖y - A x‖²``, or the deviance of a family.
     support_size : ndarray of int, of shape (n_points,)
         The columns of A that each point uses.
     names, intercept, covariate_coef
@@ -162,14 +165,26 @@ def icr_path(
     given = check_penalties(layout, problem.bounds, None, None, ridge, 1.0, total)
     if max_nonzeros is None:
         max_nonzeros = max(1, int(matrix.n_observations) // 2)
+    most = min(matrix.p, checks.integer("max_nonzeros", max_nonzeros, 1))
+    effort = effort_of(
+        Settings(solver=checks.option("solver", solver, SOLVERS)), n_threads, progress
+    )
+    fields: Optionals = {}
+    if problem.family == "robust":
+        trimming = Trimming(problem, 0)
+        is_aside = trimming.run(given._replace(lam=None, rho=None), None, effort).is_aside
+        problem, fields = trimming.plain(is_aside), {"outliers": [np.flatnonzero(is_aside)]}
+    elif problem.family:
+        columns, scores, fields = trace(problem, given, most, effort)
+        return Path(columns, scores, layout, fields)
     n_parts = 2 if layout.complex_part == "A" else 1
     with Call(n_threads, progress) as host:
         columns, scores = core.icr_path(
             problem.operand(),
             encode(layout, problem.Y),
             core_given(layout, given),
-            min(matrix.p, checks.integer("max_nonzeros", max_nonzeros, 1)) * n_parts,
-            checks.option("solver", solver, SOLVERS),
+            most * n_parts,
+            solver,
             host,
         )
     require_in_range(columns)
@@ -177,4 +192,4 @@ def icr_path(
         message = "y is so large that rho, rss and objective overflow float64; x is not affected"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     columns = decode_columns(layout, columns)
-    return Path(columns, scores, layout, problem.unpenalised(columns))
+    return Path(columns, scores, layout, fields | problem.unpenalised(columns))

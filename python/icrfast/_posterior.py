@@ -11,10 +11,12 @@ from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.connectivity import check_connectivity
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
-from icrfast._arguments.settings import check_time_limit
+from icrfast._arguments.settings import Settings, check_time_limit
 from icrfast._arguments.warm_start import check_warm_start, surveys_of, warm_start_of
 from icrfast._encoding import core_given, decode_summary, encode, encode_edges
-from icrfast._problem import check_problem
+from icrfast._families.posterior import average
+from icrfast._icr import effort_of
+from icrfast._problem import Problem, check_problem
 from icrfast._process.isa import core
 from icrfast._result import Result
 from icrfast._results.posterior import Posterior, vetted
@@ -108,9 +110,18 @@ def posterior(
     edges = check_connectivity(matrix.p, connectivity)
     checks.option("method", method, METHODS)
     require_compatible(connectivity=connectivity is not None, sampling=method == "sampling")
-    effort = checks.seed(seed), check_time_limit(time_limit)
-    solve = functools.partial(_solve, layout, given, edges, method, warm, *effort)
-    return vetted(problem, given, problem.solve(solve, n_threads, progress)[0])
+    seed, time_limit = checks.seed(seed), check_time_limit(time_limit)
+
+    def plain(
+        one: Problem, own: Penalties, start: Columns | None, seconds: float | None
+    ) -> Summary:
+        solve = functools.partial(_solve, layout, own, edges, method, start, seed, seconds)
+        return one.solve(solve, n_threads, progress and not problem.family)[0]
+
+    if not problem.family:
+        return vetted(problem, given, plain(problem, given, warm, time_limit))
+    effort = effort_of(Settings(time_limit=time_limit), n_threads, progress)
+    return vetted(problem, given, average(problem, given, warm, effort, plain))
 
 
 def _solve(

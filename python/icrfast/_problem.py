@@ -5,14 +5,17 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import Bounds, check_bounds
 from icrfast._arguments.checks import Values
+from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.labels import common_names, row_names
 from icrfast._arguments.layout import Layout, check_layout
 from icrfast._data.data import Data
 from icrfast._dictionary import matrix_of, operand_of
+from icrfast._families.likelihoods import LIKELIHOODS
 from icrfast._matrices import Matrix
 from icrfast._process.host import Call
 from icrfast._process.isa import core
@@ -22,7 +25,10 @@ from icrfast._signals.distributed import is_dask_batch, solve_by_blocks
 
 
 class Problem(NamedTuple):
-    """The plain ‖y - A x‖², with any weights and covariates taken in."""
+    """The plain ‖y - A x‖², with any weights and covariates taken in.
+
+    Under another likelihood A and y are the caller's own, and `plain` gives its quadratic models.
+    """
 
     A: object
     matrix: Matrix  # ``matrix_of(A)``
@@ -30,6 +36,17 @@ class Problem(NamedTuple):
     bounds: Bounds
     layout: Layout
     data: Data | None
+
+    @property
+    def family(self) -> str:
+        """The likelihood's name, or "" for the normal one."""
+        return "" if self.data is None or self.data._family == "gaussian" else self.data._family
+
+    def plain(self, y: Values, weights: NDArray[Any]) -> "Problem":
+        """The least-squares problem of the same A and unpenalised terms, for this y and weights."""
+        assert self.data is not None
+        data = self.data._reweighted(y, weights)
+        return Problem(data._operand, data._matrix, data._signals(), self.bounds, self.layout, data)
 
     @property
     def is_batch(self) -> bool:
@@ -53,7 +70,7 @@ class Problem(NamedTuple):
 
     def unpenalised(self, x: Columns | Values) -> Optionals:
         """The intercept and the covariates' coefficients, for flattened answers."""
-        if self.data is None:
+        if self.data is None or self.family:
             return {}
         answers: Callable[[slice], Values]
         if isinstance(x, tuple) and not self.layout.n_joint:
@@ -82,7 +99,9 @@ def check_problem(
     if data is not None:
         if y is not None:
             raise TypeError("y is given, but a Data holds its own; pass what follows it by keyword")
-        A, y = data._operand, data._signals()
+        is_plain = data._family == "gaussian"
+        A, y = (data._operand, data._signals()) if is_plain else (data._plain, data._y)
+        nonneg = checks.flag("nonneg", nonneg) or data._family == "counts"
     matrix = matrix_of(A)
     if y is None:
         raise TypeError("y must be numeric, but is missing; pass A and y, or a Data for both")
@@ -93,6 +112,8 @@ def check_problem(
             _warn_of_labels(A, unchecked)
     real = data is not None and data._real
     layout = check_layout(matrix, y, groups, joint, limits, strata, real)
+    if data is not None and data._family in LIKELIHOODS:
+        require_compatible(likelihood=data._family, joint=layout.n_joint)
     return Problem(A, matrix, y, limits, layout, data)
 
 

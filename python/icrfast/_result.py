@@ -67,6 +67,8 @@ class Result(Answer):
     intercept : float or None
     covariate_coef : ndarray of shape (m,), or None
         The unpenalised terms of a `Data` that has them. Joint signals each have their own.
+    outliers : ndarray of int, or None
+        The rows that the families "robust" and "counts" have set aside. A batch has a list of n.
     objective : float
         f at x.
     mu, ratio : ndarray of shape (p,)
@@ -197,7 +199,8 @@ class Result(Answer):
             return self._given.lam
         if self._layout.strata is not None:
             return learnt(self._record, self._layout, self._is_batch, "lam")
-        norms, record = self._norms[:, None], self._record
+        record = self._record
+        norms = np.column_stack(record["norms"]) if "norms" in record else self._norms[:, None]
         scales = slab_scales(norms, record["power"], record["base_norm"])
         with np.errstate(over="ignore"):
             lam = norms * (record["relative_lam"] / scales) * norms
@@ -301,6 +304,10 @@ def vetted(problem: Problem, given: Penalties, record: Record, shared: Columnwis
         message = "y is so large that the objective overflows float64; x is not affected"
         warnings.warn(message, RuntimeWarning, stacklevel=3)
     warn_of(record["stop"], _UNFINISHED)
+    return result_of(problem, given, record, shared)
+
+
+def result_of(problem: Problem, given: Penalties, record: Record, shared: Columnwise) -> Result:
     record.update(problem.unpenalised(record["x"]))
     return Result(record, shared, given, problem.layout, problem.is_batch, problem.matrix.surveys)
 

@@ -9,12 +9,14 @@ from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
-from icrfast._arguments.settings import check_time_limit
+from icrfast._arguments.settings import Settings, check_time_limit
 from icrfast._arguments.warm_start import check_warm_start, surveys_of, warm_start_of
 from icrfast._encoding import core_given, decode_record, encode
-from icrfast._problem import check_problem
+from icrfast._families.calls import recover
+from icrfast._icr import effort_of
+from icrfast._problem import Problem, check_problem
 from icrfast._process.isa import core
-from icrfast._result import Result, vetted
+from icrfast._result import Result, result_of, vetted
 from icrfast._results.posterior import Posterior
 from icrfast._results.record import Columns, Columnwise, Record
 from icrfast._signals.block import Block
@@ -87,6 +89,18 @@ def search(
     matrix.surveys |= surveys_of(warm_start)
     time_limit = check_time_limit(time_limit)
     seed = checks.seed(seed)
+    if problem.family:
+
+        def further(
+            plain: Problem, own: Penalties, start: Columns | None, seconds: float | None
+        ) -> Result:
+            solve = functools.partial(_solve, layout, own, start, seconds and seconds / 2, seed)
+            return result_of(plain, own, *plain.solve(solve, n_threads, False))
+
+        effort = effort_of(Settings(time_limit=time_limit), n_threads, progress)
+        return vetted(
+            problem, given, *recover(problem, given, warm, effort._replace(further=further))
+        )
     solve = functools.partial(_solve, layout, given, warm, time_limit, seed)
     return vetted(problem, given, *problem.solve(solve, n_threads, progress))
 

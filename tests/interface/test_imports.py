@@ -46,7 +46,7 @@ PUBLIC = {
         "posterior",
         "weighted_elastic_net",
     },
-    "icrfast.sklearn": {"SpikeSlabCoder", "SpikeSlabRegressor"},
+    "icrfast.sklearn": {"SpikeSlabClassifier", "SpikeSlabCoder", "SpikeSlabRegressor"},
 }
 
 LIST_LOADED_PACKAGES = """

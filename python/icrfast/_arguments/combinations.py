@@ -32,6 +32,23 @@ CONFLICTS: dict[tuple[str, str], tuple[type[Exception], str]] = {
     ),
     ("certify", "complex"): (ValueError, "{complex} is complex, but certify needs it real"),
     ("certify", "blocks"): (ValueError, "result was made with {blocks}, which certify cannot take"),
+    ("likelihood", "complex"): (
+        TypeError,
+        '{complex} is complex, but family="{likelihood}" needs it real',
+    ),
+    ("likelihood", "joint"): (
+        ValueError,
+        'joint=True needs the same row weights in all signals, but family="{likelihood}" has none',
+    ),
+    ("enumeration", "family"): (
+        ValueError,
+        'the sum over supports needs family="gaussian", not "{family}"; use icrfast.posterior',
+    ),
+    ("certify", "family"): (ValueError, 'certify needs family="gaussian", not "{family}"'),
+    ("weighted_elastic_net", "family"): (
+        ValueError,
+        'weighted_elastic_net needs family="gaussian", not "{family}"',
+    ),
     ("certify", "total"): (ValueError, "result was made with total, which certify cannot take"),
     ("certify", "batch"): (
         ValueError,

@@ -14,13 +14,13 @@ SOLVERS = ("auto", "admm", "cd")
 
 
 class Settings(NamedTuple):
-    init: str | Values
-    refine: bool
-    solver: str
-    tol: float | None
-    max_iter: int
-    time_limit: float | None
-    callback: Callable[[State], object] | None
+    init: str | Values = "auto"
+    refine: bool = True
+    solver: str = "auto"
+    tol: float | None = None
+    max_iter: int = 500
+    time_limit: float | None = None
+    callback: Callable[[State], object] | None = None
 
 
 def check_settings(

@@ -1,17 +1,20 @@
 """The measurements, with their weights and covariates."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from icrfast._arguments import checks
 from icrfast._arguments.checks import Array, Values
+from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.labels import Names, common_names, row_names
+from icrfast._arguments.layout import complex_argument
 from icrfast._data.gram import Rows, rows_of_gram
 from icrfast._data.z_scores import rows_of_z_scores
 from icrfast._dictionary import Dictionary, matrix_of
+from icrfast._families.likelihoods import LIKELIHOODS
 from icrfast._matrices.adjusted import adjusted
 from icrfast._matrices.adjustment import Adjustment
 from icrfast._matrices.base import slices
@@ -20,6 +23,8 @@ from icrfast._results.record import Optionals
 from icrfast._signals.distributed import is_dask_batch, whole_signals
 
 _FORMAT = 1  # of a pickle
+FAMILIES = "gaussian", "counts", "binomial", "poisson", "robust"
+_OPTIONS = "intercept", "covariates", "weights", "family", "offset", "real"
 
 
 class Data:
@@ -41,6 +46,13 @@ class Data:
         The rows' precisions, up to a factor: ``‖y - A x‖²`` becomes ``Σ weights_i (y - A x)_i²``,
         and sigma is the noise of a row of weight 1. A weight of 0 leaves a row out. An array of
         integer dtype counts repeats of each row, which are more evidence if A is tall.
+    family : "gaussian", "counts", "binomial", "poisson" or "robust"
+        The likelihood, with η the sum of ``A x``, `offset` and the unpenalised terms. "counts" has
+        the mean η with ``x >= 0``, for reads, photons and spectra. "binomial" has the log-odds η,
+        and "poisson" the mean exp(η). "robust" is normal noise with gross errors in some rows.
+        In the first three, `weights` multiply each row's deviance.
+    offset : float, or array of shape (q,) or of y's shape, optional
+        A known term that is added to ``A x``, such as a background or the log of an exposure.
     real : bool
         Whether x is real, though A or y is complex.
 
@@ -66,17 +78,27 @@ class Data:
         intercept: bool = False,
         covariates: ArrayLike | None = None,
         weights: ArrayLike | None = None,
+        family: Literal["gaussian", "counts", "binomial", "poisson", "robust"] = "gaussian",
+        offset: ArrayLike | None = None,
         real: bool = False,
     ) -> None:
         if isinstance(A, Data):
             raise TypeError("A is already a Data; pass its matrix")
         self._A, self._plain = A, matrix_of(A)
         q = self._plain.q
-        self._y = whole_signals(y, q) if is_dask_batch(y) else checks.signals(y, q)
+        self._family = checks.option("family", family, FAMILIES)
+        is_lazy = is_dask_batch(y) and family == "gaussian"
+        self._y = whole_signals(y, q) if is_lazy else checks.signals(y, q)
+        self._offset = self._check_offset(0.0 if offset is None else offset)
+        if family in LIKELIHOODS:
+            require_compatible(
+                likelihood=family, complex=complex_argument(self._plain.is_complex, self._y)
+            )
+            LIKELIHOODS[family].check(self._y)
         self._intercept, self._real = checks.flag("intercept", intercept), checks.flag("real", real)
         self._covariates = None if covariates is None else self._check_covariates(covariates)
         self._weights = None if weights is None else _check_weights(weights, q)
-        parts = {"A": A, "y": y, "covariates": covariates, "weights": weights}
+        parts = {"A": A, "y": y, "covariates": covariates, "weights": weights, "offset": offset}
         common_names({f"{name}'s rows": row_names(part) for name, part in parts.items()})
         self._n_observations: float | None = None  # if it is not what the rows suggest
         self._adjust()
@@ -138,19 +160,20 @@ class Data:
             self._intercept and "intercept=True",
             self._covariates is not None and f"{self._covariates.shape[1]} covariates",
             self._weights is not None and "weighted",
+            self._family != "gaussian" and f"family={self._family!r}",
             self._real and "real=True",
         ]
         return f"Data({', '.join(part for part in parts if part)})"
 
     def __getstate__(self) -> dict[str, Any]:
-        names = "A", "y", "intercept", "covariates", "weights", "real", "n_observations"
+        names = "A", "y", "n_observations", *_OPTIONS
         state = {name: getattr(self, f"_{name}") for name in names}
         return {"format": _FORMAT, "names": self._plain.names, **state}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _FORMAT:
             raise ValueError("this Data was stored by a later icrfast; upgrade to open it")
-        options = {name: state[name] for name in ("intercept", "covariates", "weights", "real")}
+        options = {name: state[name] for name in _OPTIONS}
         Data.__init__(self, state["A"], state["y"], **options)
         self._describe(state["names"], state["n_observations"])
 
@@ -165,6 +188,40 @@ class Data:
         if C.dtype.kind == "c" and not self._plain.is_complex:
             raise TypeError("covariates is complex, but A is real; give A a complex dtype")
         return C[:, None].copy() if C.ndim == 1 else C.copy()
+
+    def _check_offset(self, offset: object) -> Values:
+        """In two dimensions, so that it broadcasts against the signals."""
+        is_complex = complex_argument(self._plain.is_complex, self._y)
+        values = np.array(
+            (checks.float_array if is_complex else checks.real_array)("offset", offset)
+        )
+        if values.shape not in ((), (1, 1), (self._plain.q,), (self._plain.q, 1), self._y.shape):
+            raise ValueError(
+                f"offset has shape {values.shape} but y has {self._y.shape}; pass a number, one "
+                "for each row, or an array of y's shape"
+            )
+        checks.require(
+            "offset", np.abs(np.atleast_1d(values)), np.isfinite(np.atleast_1d(values)), "finite"
+        )
+        if self._family == "counts":
+            checks.require_nonnegative("offset", np.atleast_1d(values))
+        return values.reshape(len(values) if values.ndim else 1, -1).astype(
+            np.result_type(values, np.float64)
+        )
+
+    def _reweighted(self, y: Values, weights: NDArray[Any]) -> "Data":
+        """The same A and unpenalised terms, under the normal likelihood and with no offset."""
+        data = object.__new__(Data)
+        vars(data).update(vars(self))
+        data._y, data._weights, data._offset = y, weights, np.zeros((1, 1))
+        data._family, data._n_observations = "gaussian", None
+        data._adjust()
+        return data
+
+    def _less_offset(self) -> Any:
+        if not self._offset.any():
+            return self._y
+        return self._y - (self._offset if self._y.ndim == 2 else self._offset[:, 0])
 
     def _adjust(self) -> None:
         """Sets what the solvers take for A, and its Matrix."""
@@ -195,11 +252,12 @@ class Data:
 
     def _signals(self) -> Any:
         """What the solvers take for y."""
-        y, adjustment = self._y, self._adjustment
+        y, adjustment = self._less_offset(), self._adjustment
         if adjustment is None:
             return y
         if isinstance(y, np.ndarray):
             return _adjusted_signals(y, adjustment)
+        y = y.rechunk({0: -1})
         chunks, meta = ((self._matrix.q,), y.chunks[1]), np.result_type(y.dtype, adjustment.basis)
         return y.map_blocks(
             _adjusted_signals, adjustment, chunks=chunks, meta=np.empty((0, 0), meta)
@@ -213,7 +271,7 @@ class Data:
         if self._adjustment is None or not len(solver := self._adjustment.solver):
             return {}
         with keeping_ctrl_c():
-            of_y = np.asarray(solver @ self._y).reshape(len(solver), -1)
+            of_y = np.asarray(solver @ self._less_offset()).reshape(len(solver), -1)
         parts = slices(n, max(self._plain.q, self._plain.p))
         of_x = np.hstack([solver @ self._plain.fitted(answers(part)) for part in parts])
         coef = (np.repeat(of_y, n // of_y.shape[1], axis=1) - of_x).T

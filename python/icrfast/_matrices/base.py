@@ -1,5 +1,6 @@
 """The interface that every kind of A implements."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, Literal
@@ -16,6 +17,8 @@ from icrfast._process.isa import core
 BLOCK_ENTRIES = 1 << 21
 # Between these, a sum of squares has neither overflowed nor lost digits to underflow.
 _SAFE_NORMS = 1e-140, 1e140
+# What an FFT leaves in place of a zero, as a share of the largest entry.
+_TRANSFORM_ROUNDING = 1e-14
 
 # Where column norms came from: the caller, icrfast's own measurement, or a pickle that omits it.
 Origin = Literal["claimed", "measured", "unknown"]
@@ -77,6 +80,10 @@ class Matrix(ABC):
         """As `multiply`, but X may be complex, and the columns that it leaves out may go unread."""
         return product(self, X)
 
+    def columns(self, chosen: NDArray[np.intp]) -> Any:
+        """A[:, chosen] in double precision: an array, or a CSC matrix. `chosen` is sorted."""
+        raise NotImplementedError
+
     def suggest_norms(self, norms: PerColumn, origin: Origin) -> None:  # noqa: B027
         """Offer the columns' norms. Only an operator uses them, since its own are costly."""
 
@@ -119,6 +126,16 @@ class Implicit(Matrix):
     def fetch(self, chosen: NDArray[np.intp]) -> Values:
         """A[:, chosen], where `chosen` is sorted."""
 
+    def columns(self, chosen: NDArray[np.intp]) -> Any:
+        """Columns that are nearly all zeros, as a convolution's are, are kept sparse."""
+        sparse, parts = sys.modules.get("scipy.sparse"), []
+        for part in slices(len(chosen), self.q if self.is_operator else 1):
+            block = self.fetch(chosen[part])
+            is_kept = np.abs(block) > _TRANSFORM_ROUNDING * np.abs(block).max(axis=0)
+            is_thin = sparse is not None and is_kept.mean() < 0.1
+            parts.append(sparse.csc_matrix(block * is_kept) if sparse and is_thin else block)
+        return side_by_side(parts) if parts else np.zeros((self.q, 0))
+
     def gram(self, scales: Array) -> Array | None:
         """The Gram matrix of A diag(scales), or None to have the core build it from columns."""
         return None
@@ -137,6 +154,14 @@ def product(A: Matrix, X: Values) -> Values:
     if X.dtype.kind == "c" and not A.is_complex:
         return A.multiply(X.real.copy()) + 1j * A.multiply(X.imag.copy())
     return A.multiply(X)
+
+
+def side_by_side(parts: list[Any]) -> Any:
+    """Arrays and CSC matrices as one, which is sparse if any of them is."""
+    if all(isinstance(part, np.ndarray) for part in parts):
+        return np.concatenate([part.T for part in parts]).T
+    sparse = sys.modules["scipy.sparse"]
+    return sparse.hstack([sparse.csc_matrix(part) for part in parts], format="csc")
 
 
 def slices(n: int, entries_each: int) -> Iterator[slice]:

@@ -36,6 +36,12 @@ class Dense(Matrix):
     def multiply(self, X: Values) -> Values:
         return _multiply(self._array, X)
 
+    def columns(self, chosen: NDArray[np.intp]) -> Any:
+        A = self._array
+        return (A.take(chosen, axis=1) if A.flags.c_contiguous else A[:, chosen]).astype(
+            self.dtype, "F"
+        )
+
     def fitted(self, X: Values) -> Values:
         used = np.flatnonzero(X.any(axis=1))
         if not 0 < len(used) * self.q <= BLOCK_ENTRIES:
@@ -105,6 +111,11 @@ class Sparse(Matrix):
             ]
         values, indices, starts = arrays
         return core.sparse(values, indices, starts, self.q, self.p, A.format == "csc")
+
+    def columns(self, chosen: NDArray[np.intp]) -> Any:
+        columns = self._compressed[:, chosen].astype(self.dtype).tocsc()
+        columns.sum_duplicates()
+        return columns
 
     def storage(self) -> object:
         # Even A.sum() merges duplicates in place, and may then move some of the arrays. A design

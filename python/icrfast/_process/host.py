@@ -2,6 +2,8 @@
 
 import math
 import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from icrfast._arguments import checks
@@ -64,3 +66,13 @@ def open_bar(n_signals: int | None) -> Any:
     """A bar of signals, or else a count of steps, whose total is not known."""
     tqdm = import_extra("tqdm.auto", "progress", "progress=True").tqdm
     return tqdm(desc="icrfast", total=n_signals, unit="signal" if n_signals else "step")
+
+
+@contextmanager
+def progress_bar(progress: object, n_signals: int) -> Iterator[Callable[[], object]]:
+    """For a loop over signals in Python. It gives the function that counts one more."""
+    if not checks.flag("progress", progress):
+        yield lambda: None
+        return
+    with open_bar(n_signals) as bar:
+        yield bar.update

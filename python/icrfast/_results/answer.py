@@ -23,6 +23,11 @@ class Answer(ABC):
         return None if self._layout.names is None else self._layout.names.copy()
 
     @lazy
+    def outliers(self) -> Any:
+        rows = [own.copy() for own in self._optionals()[0].get("outliers", [])]
+        return (rows if getattr(self, "_is_batch", False) else rows[0]) if rows else None
+
+    @lazy
     def intercept(self) -> Any:
         fields, shape = self._optionals()
         return fields["intercept"].reshape(shape).copy()[()] if "intercept" in fields else None

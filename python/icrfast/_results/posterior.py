@@ -59,8 +59,8 @@ class Posterior(Answer):
         `lam` that prior has no scale, so the column's mean and `std` are reported as 0.
     inclusion : ndarray of shape (p,)
         The probability that each coefficient is not zero.
-    names, intercept, covariate_coef
-        As in a `Result`. The last two are posterior means.
+    names, intercept, covariate_coef, outliers
+        As in a `Result`. The unpenalised terms are posterior means.
     sigma, kappa
         The noise's standard deviation and the prior probability of a non-zero, given or learnt.
     strata : numpy.recarray or None
@@ -287,6 +287,11 @@ def vetted(problem: Problem, given: Penalties, summary: Summary) -> Posterior:
         raise ValueError(OUT_OF_RANGE)
     warn_of(summary["verdict"] * summary["doubtful"], _BAD)
     warn_of(summary["verdict"] * ~summary["doubtful"], _ROUGH, RoughWarning)
+    return completed(problem, given, summary)
+
+
+def completed(problem: Problem, given: Penalties, summary: Summary) -> Posterior:
+    """With any total met, and the unpenalised terms."""
     answer = Posterior(summary, given, problem.layout, problem.is_batch, problem.matrix.surveys)
     if given.total is not None:  # The chains come close to it, and message passing is blind to it.
         for i, one in enumerate(answer._distributions()):

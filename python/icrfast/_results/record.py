@@ -69,12 +69,14 @@ class Optionals(TypedDict, total=False):
     # These have a row for each column of y.
     intercept: Values
     covariate_coef: Values
+    outliers: list[Indices]  # the rows that each signal has set aside
 
 
 class _OfBlocks(Optionals, total=False):
     # With blocks or strata, this replaces rho_offset and rho_terms. Each signal has one price, or
     # one for each group. If nothing was estimated, all signals share the first one's.
     prices: list[Array]
+    norms: list[Array]  # each signal's own, if they do not share them
 
 
 class Record(_OfBlocks):

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from icrfast._arguments.bounds import BoundsLike
 from icrfast._arguments.checks import Array
 from icrfast._arguments.layout import Layout
-from icrfast._arguments.penalties import check_penalties
-from icrfast._arguments.settings import check_settings
+from icrfast._arguments.penalties import Penalties, check_penalties
+from icrfast._arguments.settings import Settings, check_settings
 from icrfast._arguments.warm_start import check_warm_start
 from icrfast._elastic_net import check_subproblem, vetted_x
 from icrfast._encoding import (
@@ -21,14 +21,16 @@ from icrfast._encoding import (
     per_real_column,
     real_totals,
 )
-from icrfast._problem import check_problem
+from icrfast._families.task import Effort
+from icrfast._problem import Problem, check_problem
 from icrfast._process.host import Call
-from icrfast._result import Result, vetted
+from icrfast._result import Result, result_of, vetted
 from icrfast._results.posterior import Posterior
-from icrfast._results.record import DOUBTS, Columns, Record, joined
+from icrfast._results.record import DOUBTS, Columns, Columnwise, Record, joined
 from icrfast._results.state import State, state_of
 from icrfast.reference._dense import real_form, real_signals, unit_columns
 from icrfast.reference._elastic_net import are_dependent, elastic_net
+from icrfast.reference._families import outer_loop
 from icrfast.reference._model import Model
 from icrfast.reference._problem import unit_problem
 from icrfast.reference._refine import fit
@@ -76,11 +78,30 @@ def icr(
     array([ 3, 70])
     """
     problem = check_problem(A, y, nonneg, bounds, groups, joint, strata)
-    layout, matrix, signals = problem.layout, problem.matrix, problem.y
+    layout = problem.layout
     given = check_penalties(layout, problem.bounds, kappa, sigma, lam, rho, total)
-    warm = check_warm_start(layout, signals, warm_start)
+    warm = check_warm_start(layout, problem.y, warm_start)
     settings = check_settings(layout, init, refine, solver, tol, max_iter, time_limit, callback)
-    labels, batch = real_signals(layout, signals)
+    if not problem.family:
+        return vetted(problem, given, *_plain(settings, problem, given, warm, n_threads, progress))
+
+    def solver(own: Settings, one: Problem, prior: Penalties, start: Columns | None) -> Result:
+        return result_of(one, prior, *_plain(own, one, prior, start, n_threads, False))
+
+    effort = Effort.of(solver, settings, n_threads, progress)
+    return vetted(problem, given, *outer_loop(problem, given, warm, effort))
+
+
+def _plain(
+    settings: Settings,
+    problem: Problem,
+    given: Penalties,
+    warm: Columns | None,
+    n_threads: object,
+    progress: object,
+) -> tuple[Record, Columnwise]:
+    layout, matrix, callback = problem.layout, problem.matrix, settings.callback
+    labels, batch = real_signals(layout, problem.y)
     starts, index, _ = warm or (np.zeros(len(batch) + 1, np.intp), np.zeros(0, np.intp), None)
     if not isinstance(settings.init, str):
         settings = settings._replace(init=encode_x(layout, settings.init.reshape(layout.p, -1)))
@@ -111,7 +132,7 @@ def icr(
                 recovery = meet_total(model, real_totals(layout, given.total), settings, recovery)
             records.append(_report(layout, model, recovery))
             call.show(len(records), len(recovery.history))
-    return vetted(problem, given, *decode_record(layout, given, joined(records), shared))
+    return decode_record(layout, given, joined(records), shared)
 
 
 def weighted_elastic_net(

@@ -23,6 +23,7 @@ from numpy.typing import ArrayLike
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike, is_bounded
 from icrfast._arguments.checks import Array
+from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._encoding import decode_summary, encode_penalties
 from icrfast._problem import check_problem
@@ -58,6 +59,7 @@ def posterior(
     """
     problem = check_problem(A, y, nonneg, bounds, groups, joint)
     _, matrix, signals, limits, layout, _ = problem
+    require_compatible(enumeration=True, family=problem.family)
     given = check_penalties(layout, limits, kappa, sigma, lam, None)
     if given.kappa is None or given.sigma is None or given.lam is None:
         raise ValueError("kappa, sigma and lam must all be given; icrfast.posterior can learn them")

@@ -50,6 +50,11 @@ def fits_of_posterior(answer: Posterior) -> list[Fit]:
     return fits
 
 
+def gathered(fits: list[Fit], field: str, target: slice | int = slice(None)) -> Any:
+    values = [getattr(fit, field) for fit in fits]
+    return None if values[0] is None else np.array(values)[target]
+
+
 def answer_of(fits: list[Fit], is_batch: bool) -> Result | Posterior:
     """One answer for all targets, from the calls that solved them."""
     answers = list({id(fit.answer): fit.answer for fit in fits}.values())

@@ -4,35 +4,26 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
-from sklearn.utils import Tags, check_random_state
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_non_negative, validate_data
 
 from icrfast._arguments import checks
-from icrfast._arguments.bounds import BoundsLike, check_bounds
+from icrfast._arguments.bounds import BoundsLike
 from icrfast._arguments.checks import Array
-from icrfast._arguments.combinations import require_compatible
 from icrfast._data.data import Data
-from icrfast._icr import icr
-from icrfast._posterior import posterior
-from icrfast._search import search
-from icrfast.sklearn._fits import (
-    Fit,
-    answer_of,
-    fits_of_posterior,
-    fits_of_result,
-    times,
-    variance_along,
-)
+from icrfast._families.likelihoods import Poisson
+from icrfast.sklearn._fits import Fit, answer_of, gathered, times
+from icrfast.sklearn._linear import ACCEPTED, SparseLinear
 from icrfast.sklearn._observations import n_observations
 from icrfast.sklearn._samples import Samples, distinct_samples
 
-_ACCEPTED = {"accept_sparse": ("csc", "csr"), "dtype": (np.float64, np.float32, np.int8, np.uint8)}
+_OF_COUNTS = "counts", "poisson"
 # An overfit overstates the number of observations, so count and refit in turn, up to so many times.
 _MOST_RECOUNTS = 3
 
 
-class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
+class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, SparseLinear):
     """Linear regression that picks its features under a spike-and-slab prior.
 
     With no arguments it estimates the noise, the share of features that matter and the size of
@@ -53,6 +44,9 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         sigma, so they should be on one scale.
     bounds : (lower, upper), optional
         Limits on ``coef_``, as for `icrfast.icr`.
+    family : "gaussian", "counts", "poisson" or "robust"
+        The likelihood, as for `icrfast.Data`. Under "poisson" the prediction is an exponential.
+        It and "counts" take one target.
     fit_intercept : bool
         Whether to fit an intercept, which is not penalised. X is not copied to centre it.
     method : "icr", "search" or "posterior"
@@ -95,10 +89,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """
 
     __module__ = "icrfast.sklearn"
-    # Defaults for a pickled estimator that lacks these parameters.
-    groups: int | ArrayLike | None = None
-    joint: bool = False
-    bounds: BoundsLike = None
+    family = "gaussian"  # for a pickle that lacks it
 
     def __init__(
         self,
@@ -111,6 +102,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         groups: int | ArrayLike | None = None,
         joint: bool = False,
         bounds: BoundsLike = None,
+        family: Literal["gaussian", "counts", "poisson", "robust"] = "gaussian",
         fit_intercept: bool = True,
         method: Literal["icr", "search", "posterior"] = "icr",
         time_limit: float | None = None,
@@ -125,6 +117,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.groups = groups
         self.joint = joint
         self.bounds = bounds
+        self.family = family
         self.fit_intercept = fit_intercept
         self.method = method
         self.time_limit = time_limit
@@ -143,76 +136,75 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         sample_weight : float or array of shape (n_samples,), optional
             If all are whole numbers, they count repeats of each sample. If not, they may be the
             samples' precisions or say how much each matters, and their scale does not affect the
-            estimated prior.
+            estimated prior. Under "counts" and "poisson" they multiply each sample's deviance.
         """
         fit_intercept = checks.flag("fit_intercept", self.fit_intercept)
+        family = checks.option("family", self.family, ("gaussian", *_OF_COUNTS, "robust"))
         checks.refuse_masked("X", X)
         checks.refuse_masked("y", y)
-        X, targets = validate_data(self, X, y, multi_output=True, y_numeric=True, **_ACCEPTED)
+        has_many = family not in _OF_COUNTS
+        X, targets = validate_data(self, X, y, multi_output=has_many, y_numeric=True, **ACCEPTED)
+        if family == "counts":
+            check_non_negative(X, 'SpikeSlabRegressor(family="counts")')
         Y = checks.real_array("y", targets).astype(np.float64).reshape(len(targets), -1)
         samples = distinct_samples(X, Y, sample_weight)
         fits = self._fit_samples(samples, fit_intercept)
-        target = slice(None) if targets.ndim == 2 else 0
-
-        def gathered(field: str) -> Any:
-            values = [getattr(fit, field) for fit in fits]
-            return None if values[0] is None else np.array(values)[target]
-
-        dtype = checks.float_dtype("X", X.dtype)
-        coef = np.array([fit.coef for fit in fits], dtype)
-        # Rounding to float32 can pass a bound. The next float toward 0 is then within it.
-        lower, upper = check_bounds(X.shape[1], False, self.bounds)
-        is_outside = np.clip(coef.astype(np.float64), lower, upper) != coef
-        coef[is_outside] = np.nextafter(coef[is_outside], dtype.type(0))
-        intercept = np.zeros(len(coef))
-        if fit_intercept:
-            intercept = np.average(Y - times(X, coef.T), 0, samples.weights)
-        self.coef_, self.intercept_ = coef[target], intercept.astype(dtype)[target]
-        self.sigma_, self.n_iter_ = gathered("sigma"), gathered("n_iter")
-        self.inclusion_ = gathered("inclusion")
+        coef, target = self._coefficients(X, fits), slice(None) if targets.ndim == 2 else 0
         self.result_ = answer_of(fits, targets.ndim == 2 and not self.joint)
-        self.support_ = self.coef_ != 0 if self.inclusion_ is None else gathered("support")
+        intercept = np.zeros(len(coef))
+        if fit_intercept and family == "gaussian":  # It makes up for the rounding of coef.
+            intercept = np.average(Y - times(X, coef.T), 0, samples.weights)
+        elif fit_intercept:
+            intercept = np.ravel(self.result_.intercept)
+        self.coef_, self.intercept_ = coef[target], intercept.astype(coef.dtype)[target]
+        self.sigma_, self.n_iter_ = (
+            gathered(fits, "sigma", target),
+            gathered(fits, "n_iter", target),
+        )
+        self.inclusion_ = gathered(fits, "inclusion", target)
+        self.support_ = self.coef_ != 0 if self.inclusion_ is None else self.inclusion_ > 0.5
         if self.inclusion_ is not None:
-            # The intercept is a mean of the samples, so it adds 1 / Σ weights of σ² to a variance.
-            total = samples.weights.sum()
-            self._centre = times(X.T, fit_intercept * samples.weights[:, None] / total)[:, 0]
-            self._noise_variance = self.sigma_**2 * (1 + fit_intercept / total)
-            self._spreads = [fit.spread for fit in fits]
+            precisions = samples.weights[:, None]
+            if family == "poisson":
+                precisions = precisions * Poisson.mean(times(X, coef.T) + intercept)
+            self._keep_spreads(X, fits, precisions)
+            self._noise_variance = self.sigma_**2 * (1 + self._intercept_variance[target])
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
-        """``X @ coef_.T + intercept_``.
+        """``X @ coef_.T + intercept_``, or for "poisson" the posterior mean of its exponential.
 
         With `return_std`, which needs ``method="posterior"``, also the standard deviation of a new
         sample of weight 1 about that: the noise and the doubt about the coefficients together.
         """
-        check_is_fitted(self, "coef_")
-        checks.refuse_masked("X", X)
-        X = validate_data(self, X, reset=False, **_ACCEPTED)
-        fitted = times(X, np.atleast_2d(self.coef_).T)
-        mean = fitted.reshape(-1, *self.coef_.shape[:-1]) + self.intercept_
-        if not checks.flag("return_std", return_std):
+        X, mean = self._predictor(X)
+        is_posterior = getattr(self, "inclusion_", None) is not None
+        if checks.flag("return_std", return_std):
+            if not is_posterior:
+                raise ValueError('return_std needs a posterior; fit with method="posterior"')
+            if self.family in _OF_COUNTS:
+                raise ValueError(f'return_std needs normal noise, not family="{self.family}"')
+            std = np.sqrt(self._variances(X).reshape(mean.shape) + self._noise_variance)
+            return mean, std.astype(mean.dtype, copy=False)
+        if self.family != "poisson":
             return mean
-        if getattr(self, "inclusion_", None) is None:
-            raise ValueError('return_std needs a posterior; fit with method="posterior"')
-        variances = np.transpose([variance_along(X, self._centre, one) for one in self._spreads])
-        std = np.sqrt(variances.reshape(mean.shape) + self._noise_variance)
-        return mean, std.astype(mean.dtype, copy=False)
+        if is_posterior:
+            mean += self._variances(X).reshape(mean.shape) / 2
+        return Poisson.mean(mean.astype(np.float64))
 
     def _fit_samples(self, samples: Samples, fit_intercept: bool) -> list[Fit]:
         X, Y, weights, are_counts = samples
         q = int(np.count_nonzero(weights))
-        if fit_intercept and q == 1:  # The intercept fits it exactly, and the solvers need a row.
-            empty = Samples(np.zeros((1, X.shape[1])), Y[:1] * 0, np.ones(1), True)
-            return self._fit_samples(empty, False)
+        if fit_intercept and q == 1:
+            if self.family != "gaussian":
+                raise ValueError("X has 1 sample, which leaves nothing beside the intercept to fit")
+            # The intercept fits it exactly, and the solvers need a row.
+            return self._solve(Data(np.zeros((1, X.shape[1])), Y[:1] * 0))
 
         def solve(targets: Array, n: float | None = None) -> list[Fit]:
-            own = np.minimum(weights, 2**62).astype(np.int64) if are_counts else weights
-            data = Data(X, targets, intercept=fit_intercept, weights=own)
-            data._describe(getattr(self, "feature_names_in_", None), n)
-            return self._solve(data)
+            return self._solve(self._data(samples, targets, self.family, n))
 
-        if self.sigma is not None or self.rho is not None:
+        if self.sigma is not None or self.rho is not None or self.family != "gaussian":
             return solve(Y)
         if are_counts:
             # Of a wide X, Data does not count repeats. They still affect the σ that is reported.
@@ -238,35 +230,9 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
             fits += own
         return fits
 
-    def _solve(self, data: Data) -> list[Fit]:
-        method = checks.option("method", self.method, ("icr", "search", "posterior"))
-        prior: dict[str, Any] = {
-            "kappa": self.kappa,
-            "nonneg": checks.flag("positive", self.positive),
-            "sigma": self.sigma,
-            "lam": self.lam,
-            "groups": self.groups,
-            "joint": self.joint,
-            "bounds": self.bounds,
-            "n_threads": self.n_threads,
-        }
-        if method == "icr":
-            return fits_of_result(icr(data, rho=self.rho, **prior))
-        prior |= {"seed": self._draw_seed(), "time_limit": self.time_limit}
-        if method == "search":
-            return fits_of_result(search(data, rho=self.rho, **prior))
-        require_compatible(posterior=True, rho=self.rho is not None)
-        return fits_of_posterior(posterior(data, **prior))
-
-    def _draw_seed(self) -> int:
-        try:
-            return check_random_state(self.random_state).randint(np.iinfo(np.int32).max)
-        except ValueError as error:
-            raise ValueError(
-                f"random_state must be an int, a RandomState or None: {error}"
-            ) from None
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
+        tags.target_tags.positive_only = self.family in _OF_COUNTS
+        tags.target_tags.multi_output = self.family not in _OF_COUNTS
+        tags.input_tags.positive_only = self.family == "counts"
         return tags

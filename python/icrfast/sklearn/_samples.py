@@ -50,8 +50,13 @@ def _check_weights(sample_weight: object, q: int) -> Array:
 def _first_equal(X: Any, Y: Array) -> Indices:
     """For each sample, the first one with the same row of X and of Y."""
     first = np.arange(len(Y))
-    # Only samples that share a target can be equal, and most data has none that do.
-    _, group, group_size = np.unique(Y[:, 0], return_inverse=True, return_counts=True)
+    # Only samples that share a target and a few features can be equal, and most data has none.
+    keys = Y[:, 0]
+    if not sparse.issparse(X):
+        keys = np.array(
+            [hash(row.tobytes()) for row in np.hstack([Y, X[:, :: len(X.T) // 64 + 1]])]
+        )
+    _, group, group_size = np.unique(keys, return_inverse=True, return_counts=True)
     tied = np.flatnonzero(group_size[group] > 1)
     seen: dict[bytes, int] = {}
     for i, row in zip(tied.tolist(), _row_bytes(X, tied), strict=True):

@@ -1,0 +1,1 @@
+"""Counts, classes and outliers, beside the tools that people use for each."""

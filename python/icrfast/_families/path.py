@@ -1,0 +1,58 @@
+"""`icr_path` under a likelihood."""
+
+import numpy as np
+
+from icrfast._arguments.checks import Array
+from icrfast._arguments.penalties import Penalties
+from icrfast._families.candidates import Candidates
+from icrfast._families.descent import Descent
+from icrfast._families.model import Answer
+from icrfast._families.records import optionals
+from icrfast._families.task import Effort
+from icrfast._problem import Problem
+from icrfast._results.record import Columns, Optionals, joined
+
+# Each price is this share of the last. The path ends once it is this share of the first.
+_FALL, _LEAST_SHARE = 0.7, 1e-9
+# A step that passes max_nonzeros is halved, in its log, up to this often.
+_MOST_RETREATS = 5
+
+
+def trace(
+    problem: Problem, given: Penalties, most: int, effort: Effort
+) -> tuple[Columns, Array, Optionals]:
+    """The points, their ρ, deviance and f, and their unpenalised terms."""
+    descent = Descent(problem, given, 0, Candidates(problem, effort.n_threads), effort)
+    descent.total, model, empty = given.total, descent.model, descent.best
+
+    def at(rho: float, start: Answer) -> Answer:
+        prices = start.prices._replace(rho=np.full_like(start.prices.rho, rho))
+        return descent.polished(descent.descended(start._replace(prices=prices)))
+
+    def size(answer: Answer) -> int:
+        return int(np.count_nonzero(answer.fit.x))
+
+    rho = top = max(model.deviance(empty), 1e-300)
+    points, fall, n_retreats = [at(top, empty)], _FALL, 0
+    if size(points[0]) > most:
+        raise ValueError("max_nonzeros is too few columns to reach total within the bounds")
+    # Once the deviance is under ρ, no column could pay for itself until ρ is lower still.
+    while (
+        size(points[-1]) < most
+        and (lower := min(rho * fall, model.loss(points[-1]))) > _LEAST_SHARE * top
+    ):
+        point = at(lower, points[-1])
+        if size(point) > most:
+            fall, n_retreats = (lower / rho) ** 0.5, n_retreats + 1
+            if n_retreats > _MOST_RETREATS:
+                break
+            continue
+        rho = lower
+        if size(point) and model.loss(point) < (1 - 1e-9) * model.loss(points[-1]):
+            points = [*(one for one in points if size(one) < size(point)), point]
+        elif n_retreats:
+            fall, n_retreats = fall**0.5 if n_retreats <= _MOST_RETREATS else _FALL, n_retreats + 1
+    scores = [(one.prices.rho[0], model.deviance(one), model.objective(one)) for one in points]
+    fields = joined([optionals(model, one) for one in points])
+    fields.pop("outliers", None)
+    return joined([one.fit.entries() for one in points]), np.array(scores), fields

@@ -1,0 +1,14 @@
+"""The benchmark of the other likelihoods runs."""
+
+import pytest
+
+from benchmarks.likelihoods.__main__ import STUDIES, main
+
+
+@pytest.mark.slow
+def test_every_study_prints_its_table(capsys):
+    main(["--no-install", "--shrink", "20", "--seeds", "0"])
+    printed = capsys.readouterr().out
+    assert printed.count("### ") == len(STUDIES)
+    assert "nan" not in printed
+    assert "failed" not in printed
