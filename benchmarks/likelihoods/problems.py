@@ -35,7 +35,7 @@ def regression(family: str, seed: int, q: int, p: int, k: int, size: float) -> C
     if family == "robust":
         return Case(A, rng.normal(eta, np.where(rng.random(q) < 0.06, 20, 0.5)), x0)
     y = rng.logistic(size=q) < eta if family == "binomial" else rng.poisson(np.exp(eta))
-    return Case(A, 1.0 * y, x0)
+    return Case(A, y.astype(np.float64), x0)
 
 
 def spectra(seed: int, q: int, p: int, k: int, n_unlisted: int) -> Case:

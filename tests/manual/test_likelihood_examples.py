@@ -16,9 +16,9 @@ def numbers_printed(name, tmp_path, capsys):
     return map(float, re.findall(r"\d[\d.]*", capsys.readouterr().out.partition("saved")[0]))
 
 
-def test_counts_beat_least_squares_and_have_fewer_false_genomes_than_em(tmp_path, capsys):
+def test_counts_beat_least_squares_and_em(tmp_path, capsys):
     plain, _, em, em_false, error, n_false = numbers_printed("abundances.py", tmp_path, capsys)
-    assert error < min(0.7 * plain, 1.05 * em)
+    assert error < min(plain, em) / 3
     assert n_false < em_false / 3
 
 

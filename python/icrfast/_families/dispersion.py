@@ -24,7 +24,7 @@ class Sample(NamedTuple):
         """Integers count repeats, unless they are the trials or exposures that y was divided by."""
         if are_integers and (are_whole(y) or not are_whole(y * weights)):
             return cls(y, weights, np.ones(len(y)))
-        return cls(y, 1.0 * (weights > 0), weights)
+        return cls(y, np.sign(weights), weights)
 
 
 def are_whole(values: Array) -> bool:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from icrfast._arguments import checks
 from icrfast._arguments.checks import Array
@@ -184,7 +185,7 @@ class Counts(Likelihood):
         g = w * (y - np.where(eta > 0, mu, mu + eta))
         return np.where(is_aside, _LEAST_WEIGHT / (y + mu), w), np.where(is_aside, 0, g)
 
-    def is_aside(self, y: Array, eta: Array) -> Array:
+    def is_aside(self, y: Array, eta: Array) -> NDArray[np.bool_]:
         """A count where the mean is 0 has no quadratic model, even if there is no cap."""
         above, is_aside = np.flatnonzero(y > np.abs(eta)), np.zeros(len(y), bool)
         y, eta = y[above], eta[above]

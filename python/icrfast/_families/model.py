@@ -38,7 +38,7 @@ class Model:
 
     def learnt(self, likelihood: Likelihood, fit: Fit, eta: Array) -> Likelihood:
         """The likelihood that the residuals suggest. Those of counts say nothing while x is 0."""
-        k = np.count_nonzero(fit.x)
+        k = fit.size
         if not (self.learns and (k or self.pricing.has_ridge)):
             return likelihood
         return likelihood.learnt(self.sample, eta, k + self.rows.n_terms)

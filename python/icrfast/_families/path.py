@@ -29,27 +29,24 @@ def trace(
         prices = start.prices._replace(rho=np.full_like(start.prices.rho, rho))
         return descent.polished(descent.descended(start._replace(prices=prices)))
 
-    def size(answer: Answer) -> int:
-        return int(np.count_nonzero(answer.fit.x))
-
     rho = top = max(model.deviance(empty), 1e-300)
     points, fall, n_retreats = [at(top, empty)], _FALL, 0
-    if size(points[0]) > most:
+    if points[0].fit.size > most:
         raise ValueError("max_nonzeros is too few columns to reach total within the bounds")
     # Once the deviance is under ρ, no column could pay for itself until ρ is lower still.
     while (
-        size(points[-1]) < most
+        points[-1].fit.size < most
         and (lower := min(rho * fall, model.loss(points[-1]))) > _LEAST_SHARE * top
     ):
         point = at(lower, points[-1])
-        if size(point) > most:
+        if point.fit.size > most:
             fall, n_retreats = (lower / rho) ** 0.5, n_retreats + 1
             if n_retreats > _MOST_RETREATS:
                 break
             continue
         rho = lower
-        if size(point) and model.loss(point) < (1 - 1e-9) * model.loss(points[-1]):
-            points = [*(one for one in points if size(one) < size(point)), point]
+        if point.fit.size and model.loss(point) < (1 - 1e-9) * model.loss(points[-1]):
+            points = [*(one for one in points if one.fit.size < point.fit.size), point]
         elif n_retreats:
             fall, n_retreats = fall**0.5 if n_retreats <= _MOST_RETREATS else _FALL, n_retreats + 1
     scores = [(one.prices.rho[0], model.deviance(one), model.objective(one)) for one in points]

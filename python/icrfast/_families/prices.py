@@ -85,8 +85,9 @@ class Pricing:
         if len(sizes) > 1:
             kappa = np.minimum((members + 1) / (sizes + 1 / kappa), 0.5)
         if given.kappa is None:
-            rho = np.maximum(widths + odds(kappa)[self._of_units], 0)
-            cost = widths[units].sum() + odds(kappa) @ members - 2 * sizes @ np.log1p(-kappa)
+            against = np.asarray(odds(kappa))
+            rho = np.maximum(widths + against[self._of_units], 0)
+            cost = widths[units].sum() + against @ members - 2 * sizes @ np.log1p(-kappa)
         else:
             rho = np.maximum(widths + odds(given.kappa), 0)
             cost = rho[units].sum()
@@ -96,7 +97,7 @@ class Pricing:
         widest = self._n * _WIDEST_SLAB**2 if self.has_ridge else np.inf
         norms = self.norms[columns] if len(x) else self.norms
         typical = np.mean(norms**2) or 1
-        variance = (min(np.mean((x * norms) ** 2), widest) if len(x) else 0) or self._n
+        variance = (min(float(np.mean((x * norms) ** 2)), widest) if len(x) else 0) or self._n
         if self._strata is not None:
             n_strata, strata = self._strata.max() + 1, self._strata[columns]
             sums = np.bincount(strata, x * x, n_strata) + _PSEUDO_MEMBERS * variance / typical

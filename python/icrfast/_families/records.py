@@ -30,7 +30,7 @@ class Journal:
     def note(self, answer: Answer) -> None:
         x, f = answer.fit.dense(len(self._last)), self._model.objective(answer)
         step = float(np.linalg.norm(x - self._last))
-        self._history.append((f, step, np.count_nonzero(answer.fit.x)))
+        self._history.append((f, step, answer.fit.size))
         self._last = x
         if self._callback is not None:
             state = State(len(self._history), x.copy(), x.copy(), f, step, self._signal)

@@ -47,6 +47,7 @@ class Trimming:
         self._precisions = (
             self._weights if self._weights.dtype.kind == "f" else 1.0 * (self._weights > 0)
         )
+        self._n_rows = int(np.count_nonzero(self._precisions))
         self._width = self._y[0].size * (
             2 if problem.layout.complex_part or problem.layout.splits_rows else 1
         )
@@ -138,7 +139,7 @@ class Trimming:
 
     def _few(self, energies: Array, is_aside: Mask) -> Mask:
         """At most the worse half of the rows that the unpenalised terms leave."""
-        most = max(np.count_nonzero(self._precisions) - self._n_terms - 1, 0) // 2
+        most = max(self._n_rows - self._n_terms - 1, 0) // 2
         return is_aside if is_aside.sum() <= most else energies > np.sort(energies)[-most - 1]
 
     def _score(
@@ -148,7 +149,7 @@ class Trimming:
         n_aside, m, k = int(is_aside.sum()), self._width, len(result.support)
         if given.rho is not None:
             return float(result.objective) + n_aside * row_price(given.rho)
-        n = np.count_nonzero(self._precisions)
+        n = self._n_rows
         floor = _ROUNDING**2 * self._energies(self._y).mean() + 1e-300
         noise = max(energies[~is_aside].sum() / max(n - n_aside - k - self._n_terms, 1), floor)
         of_rows = m * ((n - n_aside) * math.log(noise) + np.log(energies[is_aside] + noise).sum())

@@ -94,6 +94,10 @@ class Fit(NamedTuple):
     x: Array
     terms: Array
 
+    @property
+    def size(self) -> int:
+        return int(np.count_nonzero(self.x))
+
     def dense(self, p: int) -> Array:
         x = np.zeros(p)
         x[self.columns] = self.x

@@ -224,7 +224,7 @@ class WorkingSet:
         rows, columns, pricing = self._rows, fit.columns, self._pricing
         w, g = self._likelihood.quadratic(rows.y, eta)
         A = self._A if len(columns) == len(self.columns) else self._A[:, self._places(columns)]
-        terms = {"intercept": rows.intercept, "covariates": rows.covariates}
+        terms: dict[str, Any] = {"intercept": rows.intercept, "covariates": rows.covariates}
         data = Data(A, eta + g / w - rows.offset, weights=w * rows.weights, **terms)
         groups = pricing.labels[columns] if pricing.has_groups else None
         problem = check_problem(data, None, False, self._bounds(columns), groups)
@@ -233,7 +233,9 @@ class WorkingSet:
         return self._solver(problem, given, warm, None)
 
     def _bounds(self, columns: Indices) -> Bounds:
-        lower, upper = (end[columns] if np.ndim(end) else end for end in self._pricing.given.bounds)
+        lower, upper = (
+            end if isinstance(end, float) else end[columns] for end in self._pricing.given.bounds
+        )
         return lower, upper
 
     def _directions(self, columns: Indices, likelihood: Likelihood, eta: Array) -> Directions:

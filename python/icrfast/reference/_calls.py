@@ -85,10 +85,10 @@ def icr(
     if not problem.family:
         return vetted(problem, given, *_plain(settings, problem, given, warm, n_threads, progress))
 
-    def solver(own: Settings, one: Problem, prior: Penalties, start: Columns | None) -> Result:
+    def solve(own: Settings, one: Problem, prior: Penalties, start: Columns | None) -> Result:
         return result_of(one, prior, *_plain(own, one, prior, start, n_threads, False))
 
-    effort = Effort.of(solver, settings, n_threads, progress)
+    effort = Effort.of(solve, settings, n_threads, progress)
     return vetted(problem, given, *outer_loop(problem, given, warm, effort))
 
 

@@ -105,7 +105,8 @@ class SpikeSlabClassifier(ClassifierMixin, SparseLinear):
         X, labels = validate_data(self, X, y, **ACCEPTED)
         check_classification_targets(labels)
         self.classes_, codes = np.unique(labels, return_inverse=True)
-        samples = self._weighted(distinct_samples(X, 1.0 * codes[:, None], sample_weight), codes)
+        samples = distinct_samples(X, codes[:, None].astype(np.float64), sample_weight)
+        samples = self._weighted(samples, codes)
         if len(np.unique(codes[samples.weights > 0])) < 2:
             raise ValueError("y has 1 class of positive weight, but at least 2 classes are needed")
         is_binary = len(self.classes_) == 2
