@@ -25,6 +25,8 @@ inline constexpr double kCaution = 1.2;
 // Signal that was missed passes for noise, and keeps itself out. So the convex fallback multiplies
 // σ² and λ by this, and a proposal that lowers σ² as far is taken for more than noise.
 inline constexpr double kLoweredNoise = 0.25;
+// Under this power of y over that of the noise, the data can hardly tell alike columns apart.
+inline constexpr double kFaintSignal = 100;
 // Annealing halves the prices from this many times ρ. Refinement alone mends up to kFewUnits.
 inline constexpr double kHighestPriceFactor = 16;
 inline constexpr Index kFewUnits = 4;
@@ -99,6 +101,11 @@ inline bool is_cheap(const Regression& regression) {
          (regression.p() <= kFewColumns || entries * double(regression.n()) <= kCheapEntries);
 }
 
+// Whether the small kernel can take it.
+inline bool is_small(const Regression& regression) {
+  return regression.structure().is_scalar() && regression.is_narrow() && is_cheap(regression);
+}
+
 // Whether to give ICR all columns: they are few, or too alike to screen while A is small. On blocks
 // that would take many times as long as the rest of the route.
 inline bool prefers_all_columns(const Regression& regression) {
@@ -114,12 +121,18 @@ inline bool affords_a_look(const Regression& regression) {
          double(regression.q()) * double(regression.p()) <= kCheapEntries;
 }
 
-// By products a turn of estimation is dear, and among thousands of units a few are always on the
+// By products or on a large support a turn of estimation is dear, and a few units are always on the
 // margin. So over one in a hundred must have moved.
 inline bool affords_another_turn(const Regression& regression, const Indices& before,
                                  const Indices& after) {
   const Index n_moved = count(without(before, after)) + count(without(after, before));
-  return !regression.goes_by_products() || 100 * n_moved > count(before);
+  const bool is_dear = regression.goes_by_products() || 2 * count(before) > kNarrow;
+  return !is_dear || 100 * n_moved > count(before);
+}
+
+// A new λ takes a new tableau. On a large support that is not worth a change by a small ratio.
+inline bool keeps_lam(const Indices& support, double ratio) {
+  return 2 * count(support) > kNarrow && std::max(ratio, 1 / ratio) < 1.5;
 }
 
 // In d of q dimensions, the coherence of a wide A is about q / d. In all q it is about 1, with a

@@ -127,6 +127,7 @@ class Regression {
   // Computes and keeps these whole columns of the Gram matrix. A gradient on them takes no pass.
   void load_gram_columns(const Indices& chosen);
   std::vector<const double*> gram_columns(const Indices& chosen);
+  const double* gram_column(Index j) const { return gram_[j]; }  // null unless it is at hand
 
   const std::shared_ptr<const Matrix>& whole_gram() const { return gram_.whole(); }
   bool has_whole_gram() const { return whole_gram() != nullptr; }

@@ -190,6 +190,10 @@ bool seems_local(const Dictionary& A, Runtime& runtime) {
     const auto before = double(count(rows));
     rows = rows_of(A.design(), near, most_rows(A), seen, runtime);
     if (double(count(rows)) > growth * before) return false;
+    // Rows that have all been reached cannot grow, however many neighbours there are.
+    if (count(rows) > A.q() * 3 / 4 && before < A.q() / 4 &&
+        count(near) > kSeedColumns * kLargestTile / 2)
+      return false;
   }
   return true;
 }

@@ -17,27 +17,24 @@ class SparseColumns final : public Columns {
 
   void expect(const Indices& chosen) override { load({&chosen}); }
 
-  // Sorts the left columns' entries by row, so that only pairs that share a row cost anything.
+  // Only pairs that share a row cost anything.
   void gram(const Indices& left, const Indices& right, MatrixRef out) override {
     load({&left, &right});
-    Indices starts(q_ + 2, 0);
-    for (const Index j : left) {
-      for (const Index row : copies_.at(j).rows) ++starts[row + 2];
+    const bool is_sorted = !starts_.empty() && left == sorted_columns_;
+    if (!is_sorted && count(right) > 1 && 4 * count(right) < count(left)) {
+      Matrix transposed(out.cols(), out.rows());
+      gram(right, left, transposed);
+      return void(out = transposed.transpose());
     }
-    std::partial_sum(starts.begin(), starts.end(), starts.begin());
-    std::vector<std::pair<Index, double>> by_row(starts.back());
-    for (Index i = 0; i < count(left); ++i) {
-      for_entries(left[i],
-                  [&](Index row, double value) { by_row[starts[row + 1]++] = {i, value}; });
-    }
-    const double per_column = double(by_row.size()) / double(left.size() + 1);
+    if (!is_sorted) sort_by_row(left);
+    const double per_column = double(by_row_.size()) / double(left.size() + 1);
     const double work = double(out.size()) * (1 + square(per_column) / double(q_));
     runtime_.for_blocks(count(right), kGramColumnsPerTask, work, [&](Index first, Index n) {
       for (Index j = first; j < first + n; ++j) {
         out.col(j).setZero();
         for_entries(right[j], [&](Index row, double value) {
-          for (Index e = starts[row]; e < starts[row + 1]; ++e) {
-            out(by_row[e].first, j) += by_row[e].second * value;
+          for (Index e = starts_[row]; e < starts_[row + 1]; ++e) {
+            out(by_row_[e].first, j) += by_row_[e].second * value;
           }
         });
       }
@@ -95,6 +92,20 @@ class SparseColumns final : public Columns {
     for (Index e = 0; e < count(column.rows); ++e) visit(column.rows[e], column.values[e]);
   }
 
+  void sort_by_row(const Indices& chosen) {
+    sorted_columns_ = chosen;
+    starts_.assign(q_ + 2, 0);
+    for (const Index j : chosen) {
+      for (const Index row : copies_.at(j).rows) ++starts_[row + 2];
+    }
+    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    by_row_.resize(starts_.back());
+    for (Index i = 0; i < count(chosen); ++i) {
+      for_entries(chosen[i],
+                  [&](Index row, double value) { by_row_[starts_[row + 1]++] = {i, value}; });
+    }
+  }
+
   void load(std::initializer_list<const Indices*> lists) {
     Index n_wanted = 0;
     Indices missing;
@@ -125,6 +136,9 @@ class SparseColumns final : public Columns {
   Runtime& runtime_;
   std::unordered_map<Index, SparseColumn> copies_;
   Index n_entries_ = 0;
+  // The entries of the last left columns, by row. A pool is the left side of many Gram columns.
+  Indices sorted_columns_, starts_;
+  std::vector<std::pair<Index, double>> by_row_;
 };
 
 }  // namespace

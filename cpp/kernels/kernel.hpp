@@ -16,6 +16,7 @@
 namespace icrfast {
 
 // Moves on several units at once cost the most, so a refinement that is not final may skip them.
+// On a very large support it may do no more than drop the weak members.
 enum class Moves { kSingles, kAll };
 
 // A unit is a *rival* if swapping it in raises f by under kRivalPrice σ², which is odds of about 7

@@ -238,6 +238,16 @@ void Cholesky::forward(VectorRef v) const {
   v = work_.head(size_);
 }
 
+void Cholesky::forward(VectorRef v, Index n_solved) const {
+  if (n_solved == 0) return forward(v);
+  add_product(lower_.block(n_solved, 0, size_ - n_solved, n_solved), v.head(n_solved), -1,
+              v.tail(size_ - n_solved));
+  for (Index j = n_solved; j < size_; ++j) {
+    v[j] *= inverse_diagonal_[j];
+    add_multiple(-v[j], lower_.col(j).data() + j + 1, v.data() + j + 1, size_ - j - 1);
+  }
+}
+
 void Cholesky::backward(VectorRef v) const {
   work_.head(size_) = v;
   backward_work();

@@ -24,9 +24,10 @@ class Cholesky {
   // Removes row and column i, keeping the order of the others.
   void remove(Index i);
 
-  void forward(VectorRef v) const;   // v ← L⁻¹ v
-  void backward(VectorRef v) const;  // v ← L⁻ᵀ v
-  void solve(VectorRef v) const;     // v ← Q⁻¹ v
+  void forward(VectorRef v) const;                  // v ← L⁻¹ v
+  void forward(VectorRef v, Index n_solved) const;  // the same, if the first entries are done
+  void backward(VectorRef v) const;                 // v ← L⁻ᵀ v
+  void solve(VectorRef v) const;                    // v ← Q⁻¹ v
 
   // The same for every row of V. They are fastest when V has a whole number of packets of rows.
   void forward_rows(MatrixRef V, Runtime& runtime) const;

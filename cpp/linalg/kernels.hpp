@@ -19,7 +19,8 @@ template <class T>
 class Lines {
  public:
   Lines(const T* data, Index stride, Index size) : data_(data), stride_(stride), size_(size) {}
-  explicit Lines(const std::vector<const T*>& list) : list_(list.data()), size_(count(list)) {}
+  Lines(const T* const* list, Index size) : list_(list), size_(size) {}
+  explicit Lines(const std::vector<const T*>& list) : Lines(list.data(), count(list)) {}
 
   Index size() const { return size_; }
   const T* operator[](Index i) const { return list_ ? list_[i] : data_ + i * stride_; }

@@ -60,6 +60,8 @@ Worth Spans::worth(Index group, const PerColumn& lam, const Matrix& gradient,
 
 // A block gets only the part of its gradient that the signs allow, so its gain is an upper bound.
 Vector Spans::gains(const Prior& prior, ConstVectorRef gradient, Runtime& runtime) const {
+  if (structure_.is_scalar() && prior.lam.is_constant() && !prior.constraint.binds())
+    return gradient.cwiseAbs2() * (1 / (1 + prior.lam[0]));
   if (structure_.is_scalar()) {
     return Vector::NullaryExpr(gradient.size(), [&](Index j) {
       return prior.constraint[j].gain(gradient[j], 1 + prior.lam[j]);

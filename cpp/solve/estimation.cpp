@@ -23,6 +23,15 @@ bool fades(const Structure& structure, const Coefficients& x) {
   return k >= 4 && energies[k - 1 - k / 4] > kFadingRatio * energies[k / 4];
 }
 
+// The non-zeros that lie under their price, for each one that was found. They show as an RSS above
+// a given σ, of some 2σ² each. Only a slab near the noise has many of them.
+double hidden_share(const Regression& regression, const Fit& fit, const Estimate& estimate) {
+  const auto n = double(regression.n()), k = double(fit.rank);
+  const double excess = fit.rss / estimate.noise / n - (regression.n_observations() - k);
+  return std::clamp(excess / 2 / std::max(k, 1.0), 0.0,
+                    std::min(16 * std::sqrt(estimate.lam), 3.0));
+}
+
 // Tries λ = 1, 1/2, 1/4 ... until the score falls by under 0.01.
 Estimate estimate_saturated(Kernel& kernel, const Indices& support, const Tilt& tilt) {
   const Regression& regression = kernel.regression();
@@ -86,6 +95,10 @@ Estimate estimate_from(const Regression& regression, const Model& model, const F
   const double share = double(count(fit.support())) / double(regression.n_units());
   if (share > estimate.kappa && fades(regression.structure(), fit.x))
     estimate.kappa = std::min(share, kMostKappa);
+  if (model.given().sigma) {
+    const double hidden = hidden_share(regression, fit, estimate) * share;
+    estimate.kappa = std::max(estimate.kappa, std::min(share + hidden, 0.5));
+  }
   estimate.tilt = Tilt::fitted(regression, fit.x, power);
   estimate.typical_share = Scales(regression.structure(), fit.x).typical_share;
   if (!model.strata().is_empty() && !model.is_complete())
@@ -118,7 +131,10 @@ Answer alternate(Kernel& kernel, Indices support, double power) {
 
   std::optional<Answer> best;
   for (int turn = 0; turn < kMostTurns; ++turn) {
-    Answer next = refined(estimate_on(kernel, support, power, false));
+    Estimate estimate = estimate_on(kernel, support, power, false);
+    if (best && keeps_lam(support, estimate.lam / best->estimate.lam))
+      estimate.lam = best->estimate.lam;
+    Answer next = refined(estimate);
     const bool holds = next.fit.support() == support;
     if (best && !(next.score < best->score + (holds ? kWorthOfHolding : 0))) break;
     const bool is_last = holds || !affords_another_turn(regression, support, next.fit.support());

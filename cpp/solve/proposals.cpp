@@ -41,7 +41,7 @@ Incumbent judge(Kernel& kernel, Answer answer) {
 bool Proposals::needs_all_columns() const {
   if (double(regression_.p()) >= regression_.n_observations() || !is_cheap(regression_))
     return false;
-  return regression_.p() <= kFewColumns || uses_many_columns() ||
+  return regression_.p() <= kFewColumns || uses_many_columns(best->fit) ||
          (!regression_.is_coherent() && !may_stop(*best));
 }
 
@@ -66,6 +66,38 @@ bool Proposals::try_warm_start(const Coefficients& warm) {
   propose(warm.index, "warm-start");
   if (best->residual == Residual::kUntested) look_further(*best);
   return is_significant() && best->residual <= Residual::kUntested;
+}
+
+bool Proposals::try_pursuit() {
+  if (!is_small(regression_) || !model_.given().bounds.is_simple() || !model_.strata().is_empty())
+    return false;
+  if (prefers_all_columns(regression_) && (model_.is_complete() || !model_.has_level()))
+    return false;
+  SmallKernel small(regression_, model_);
+  const Fit screened = small.screen(nominal_prior(regression_, model_));
+  if (small.has_stalled()) return false;
+  Incumbent found = judge(small, alternate(small, screened.support(), 0));
+  if (small.has_stalled() || !is_easy(small, found)) return false;
+  stages_.add("pursuit");
+  return best = std::move(found), true;
+}
+
+// Among alike columns single moves fall short. That does not matter if little is left above a given
+// σ, and the signal is too faint to tell them apart.
+bool Proposals::is_easy(SmallKernel& kernel, const Incumbent& found) const {
+  const Fit& fit = found.fit;
+  const bool is_complete = model_.is_complete();
+  const double noise = found.estimate.noise * double(regression_.q());
+  if (!is_complete && model_.has_level() && kFaintSignal * noise > 1 && fit.rss < 3 * noise) {
+    return true;
+  }
+  if (prefers_all_columns(regression_) || kernel.has_shaky_outsiders() || !may_stop(found))
+    return false;
+  if (!is_complete && (found.significance.value < kBeyondChance || uses_many_columns(fit) ||
+                       hints_at_low_rank(regression_))) {
+    return false;
+  }
+  return !PairMoves(regression_).are_called_for(kernel.gradient(fit), fit.rss);
 }
 
 // Near copies get sampled. If A is also tall, no answer is hidden from the chains' single moves.
@@ -289,7 +321,7 @@ void Proposals::try_tilts() {
 bool Proposals::may_be_dense() const {
   if (!passes_messages(regression_)) return false;
   if (!is_significant()) return affords_eigenvalues(regression_);
-  if (is_cheap(regression_)) return !best->is_clear() || uses_many_columns();
+  if (is_cheap(regression_)) return !best->is_clear() || uses_many_columns(best->fit);
   return !best->is_clear() && regression_.is_coherent() && best->significance.value < kBeyondChance;
 }
 

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "infer/propose/proposer.hpp"
+#include "kernels/small/kernel.hpp"
 #include "solve/estimation.hpp"
 #include "solve/residual.hpp"
 #include "solve/significance.hpp"
@@ -43,6 +44,8 @@ class Proposals {
 
   // Returns whether it gave an incumbent that needs no other stage.
   bool try_warm_start(const Coefficients& warm);
+  // Returns whether single moves from x = 0 gave a final answer. If not, it leaves no incumbent.
+  bool try_pursuit();
   // Returns whether the refined screen is start enough for chains. If not, it leaves no incumbent.
   bool try_quick_start();
   // Its answer is not refined, and does not become the incumbent.
@@ -74,13 +77,14 @@ class Proposals {
 
  private:
   void pass_messages(Proposer& proposer);
+  bool is_easy(SmallKernel& kernel, const Incumbent& found) const;
   bool is_promising(const Indices& support);
   void lower_noise();
   void anneal();
   bool offer(const Indices& support);
   // On alike columns, so large a support can stand in for a dense x well enough to look clear.
-  bool uses_many_columns() const {
-    return best->fit.rank > std::max(regression_.p() / 4, kFewColumns / 4);
+  bool uses_many_columns(const Fit& fit) const {
+    return fit.rank > std::max(regression_.p() / 4, kFewColumns / 4);
   }
   bool may_be_dense() const;
   bool has_lost_dimensions(const Incumbent& answer);

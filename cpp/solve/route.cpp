@@ -13,19 +13,23 @@ class Route {
   Recovery run(const Coefficients& warm, const Watcher& watcher) {
     Doubt doubt = Doubt::kUnfinished;
     const bool is_finished = regression_.runtime().within(settings_.deadline, [&] {
+      if (!model_.is_complete()) discount_zero_rows(regression_);
+      const bool may_be_easy =
+          settings_.init == Init::kAuto && settings_.refine && settings_.is_final;
+      const bool is_easy = may_be_easy && warm.size() == 0 && proposals_.try_pursuit();
       // Under given penalties the loop needs no incumbent if it has a μ⁰, or can take all columns.
       const bool loop_leads = model_.is_complete() &&
                               (settings_.init != Init::kAuto || prefers_all_columns(regression_));
       const bool is_quick = !settings_.is_final && proposals_.try_quick_start();
-      if (!loop_leads && !is_quick) find_incumbent(warm);
+      if (!loop_leads && !is_quick && !is_easy) find_incumbent(warm);
       if (!model_.is_complete()) proposals_.follow_strata(), proposals_.try_tilts();
       if (is_quick) return;
-      if (!model_.is_complete() && settings_.is_final) proposals_.consult_ridge();
+      if (!model_.is_complete() && settings_.is_final && !is_easy) proposals_.consult_ridge();
       iterate(watcher);
       const bool refines = settings_.refine && loop_.stop != Stop::kCallback;
       if (!refines) {
         take_iterate();
-      } else if (!(best_ && best_->is_pooled)) {
+      } else if (!is_easy && !(best_ && best_->is_pooled)) {
         polish();
         if (loop_leads) proposals_.look_further(*best_);
         finish();
@@ -39,7 +43,6 @@ class Route {
 
  private:
   void find_incumbent(const Coefficients& warm) {
-    if (!model_.is_complete()) discount_zero_rows(regression_);
     if (warm.size() > 0 && proposals_.try_warm_start(warm)) return;
     if (pools_first(regression_.dictionary())) return proposals_.pool();
 

@@ -22,6 +22,7 @@ from icrfast._results.posterior import Posterior
 from icrfast._results.record import Columns, Columnwise, Record
 from icrfast._results.state import State, state_of
 from icrfast._signals.block import Block
+from icrfast._signals.shared_noise import is_shared, with_shared_noise
 
 
 def icr(
@@ -30,7 +31,7 @@ def icr(
     kappa: ArrayLike | None = None,
     nonneg: bool = False,
     *,
-    sigma: float | None = None,
+    sigma: float | Literal["shared"] | None = None,
     lam: ArrayLike | None = None,
     rho: ArrayLike | None = None,
     groups: int | ArrayLike | None = None,
@@ -69,8 +70,9 @@ def icr(
         it in.
     nonneg : bool
         Whether to require ``x >= 0``. With complex data, x is then real.
-    sigma : float, optional
-        The standard deviation of the noise: the root of E|noise|² if that is complex.
+    sigma : float or "shared", optional
+        The standard deviation of the noise: the root of E|noise|² if that is complex. "shared"
+        estimates one for a whole batch, which is far quicker and surer for short signals.
     lam : float or array of shape (p,), optional
         The ridge weight: sigma² over the variance of a non-zero coefficient, or half of that for
         a real x from complex data.
@@ -146,10 +148,20 @@ def icr(
     """
     problem = check_problem(A, y, nonneg, bounds, groups, joint, strata, by_blocks=True)
     layout, matrix = problem.layout, problem.matrix
-    given = check_penalties(layout, problem.bounds, kappa, sigma, lam, rho, total)
+    shares = is_shared(sigma)
+    given = check_penalties(
+        layout, problem.bounds, kappa, None if shares else sigma, lam, rho, total
+    )
     warm = check_warm_start(layout, problem.y, warm_start)
     matrix.surveys |= surveys_of(warm_start)
     settings = check_settings(layout, init, refine, solver, tol, max_iter, time_limit, callback)
+    if shares:
+        blind = functools.partial(
+            _solve, layout, given, Settings(time_limit=settings.time_limit), None
+        )
+        given = with_shared_noise(
+            problem, given, lambda one: one.solve(blind, n_threads, False)[0]["sigma"]
+        )
     if problem.family:
         effort = effort_of(settings, n_threads, progress)
         return vetted(problem, given, *recover(problem, given, warm, effort))

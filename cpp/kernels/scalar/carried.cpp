@@ -18,7 +18,14 @@ Tableau& CarriedTableau::at(const Prior& prior, const Indices& pool, const Facto
                             Method method) {
   const bool is_sound = method == Method::kGram && fit.surcharges.size() == 0 &&
                         fit.factor.least_pivot() > kLeastCarriedPivot;
-  if (is_sound && pool == pool_ && prior.lam == lam_ && carry_to(prior, fit)) return tableau_;
+  const bool is_near = pool == pool_ || (fit.x.size() > kManyMembers && !pool_.empty() &&
+                                         without(fit.support(), pool_).empty());
+  if (is_sound && is_near && prior.lam == lam_ && carry_to(fit)) {
+    if (pool != pool_)
+      tableau_.change_pool(regression_, prior, std::exchange(pool_, pool), pool, fit);
+    tableau_.rho = take(prior.rho, pool_);
+    return tableau_;
+  }
   pool_.clear();
   tableau_ = {};
   tableau_ = {regression_, prior, pool, fit, method};
@@ -34,7 +41,7 @@ bool CarriedTableau::is_worn(double objective) const {
   return tableau_.n_sweeps >= most_sweeps_ || objective < kDeepestFall * first_objective_;
 }
 
-bool CarriedTableau::carry_to(const Prior& prior, const FactoredFit& fit) {
+bool CarriedTableau::carry_to(const FactoredFit& fit) {
   const Indices had = sorted_unique(take(pool_, tableau_.members));
   const Indices leaving = without(had, fit.support()), entering = without(fit.support(), had);
   if (kMembersPerSweep * (count(leaving) + count(entering)) > fit.x.size()) return false;
@@ -45,7 +52,6 @@ bool CarriedTableau::carry_to(const Prior& prior, const FactoredFit& fit) {
     regression_.runtime().poll_after(double(tableau_.T.size()));
     tableau_.enter(place_of(pool_, entering[i]), gram.col(i));
   }
-  tableau_.rho = take(prior.rho, pool_);
   return tableau_.least_pivot > kLeastCarriedPivot && !is_worn(fit.objective);
 }
 

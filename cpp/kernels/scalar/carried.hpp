@@ -16,7 +16,7 @@ class CarriedTableau {
   bool is_worn(double objective) const;
 
  private:
-  bool carry_to(const Prior& prior, const FactoredFit& fit);
+  bool carry_to(const FactoredFit& fit);
 
   Regression& regression_;
   Tableau tableau_;

@@ -82,6 +82,20 @@ Matrix gram_of_support(Regression& regression, const Indices& support) {
   return Q;
 }
 
+bool are_in_span(Regression& regression, const FactoredFit& fit, const Indices& columns) {
+  if (columns.empty()) return true;
+  if (is_nearly_exact(fit.rss)) return false;
+  const Matrix U =
+      fit.factor.solve_all(regression.gram(fit.support(), columns, false), regression.runtime());
+  for (Index i = 0; i < count(columns); ++i) {
+    regression.runtime().poll_after(double(regression.q()));
+    const Vector rest =
+        regression.subtract({fit.support(), U.col(i)}, regression.columns().dense({columns[i]}));
+    if (!(rest.squaredNorm() < kDependentInBasis)) return false;
+  }
+  return true;
+}
+
 // Gram-Schmidt. Its coefficients are the rows of L.
 FactoredFit fit_by_basis(Regression& regression, const Prior& prior, const Indices& support) {
   const Index q = regression.q(), k = count(support);

@@ -6,6 +6,9 @@
 
 namespace icrfast {
 
+// From this size on, a sweep of the tableau outgrows the caches.
+inline constexpr Index kManyMembers = 256;
+
 // The Gram matrix is fast, but squares the condition number. An orthonormal basis does not.
 enum class Method { kGram, kBasis };
 
@@ -36,6 +39,10 @@ FactoredFit fit_support(Regression& regression, const Prior& prior, Indices supp
 
 // The same by Method::kBasis, with no constraint. Only dependent columns are left out.
 FactoredFit fit_by_basis(Regression& regression, const Prior& prior, const Indices& support);
+
+// Whether these columns lie in the span of the fit's, as copies do, so that no basis could use
+// them.
+bool are_in_span(Regression& regression, const FactoredFit& fit, const Indices& columns);
 
 // A_SᵀA_S, for a support that rises. It first checks that there is memory to factor it too.
 Matrix gram_of_support(Regression& regression, const Indices& support);

@@ -7,7 +7,8 @@ namespace icrfast {
 // By an orthonormal basis, if a Gram matrix takes the columns for nearly dependent.
 Fit ScalarKernel::fit(const Prior& prior, const Indices& support) {
   FactoredFit fit = fit_support(regression_, prior, support);
-  const bool has_lost = fit.rank < count(support) && !prior.constraint.binds();
+  const bool has_lost = fit.rank < count(support) && !prior.constraint.binds() &&
+                        !are_in_span(regression_, fit, without(support, fit.support()));
   if (has_lost || fit.factor.least_pivot() < kShakyPivot) {
     fit = fit_support(regression_, prior, support, Method::kBasis);
   }

@@ -5,7 +5,7 @@
 
 namespace icrfast {
 
-class ScalarKernel final : public Kernel {
+class ScalarKernel : public Kernel {
  public:
   using Kernel::Kernel;
 

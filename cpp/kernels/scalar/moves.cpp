@@ -1,6 +1,6 @@
 #include "kernels/scalar/moves.hpp"
 
-#include "kernels/confirm.hpp"
+#include "kernels/scalar/bulk.hpp"
 #include "model/scales.hpp"
 
 namespace icrfast {
@@ -8,6 +8,9 @@ namespace {
 
 // The square of the rounding error in a gradient, with a margin.
 constexpr double kRoundingGain = 1e-28;
+
+// Swaps join a round in bulk if it has fewer adds and drops than this.
+constexpr Index kFewestInBulk = 32;
 
 // Between rows of the tableau.
 struct Step : Move {
@@ -18,6 +21,26 @@ struct Step : Move {
 double safe_drop_price(const Tableau& tableau, Index row) {
   const double price = tableau.price_to_drop(row);
   return price + kLeastProgress * (price + tableau.rho[row]);
+}
+
+// Whether the fit after a move has every sign right, which takes no copy of the tableau.
+bool stays_feasible(Constraint constraint, const Indices& pool, const Tableau& tableau, Move move) {
+  const Indices& members = tableau.members;
+  Vector x = take(tableau.value, members);
+  Vector u = Vector::Zero(x.size());
+  if (move.entering != kNone) u = tableau.T.row(move.entering).head(x.size());
+  const Index slot = move.leaving == kNone ? kNone : tableau.slot_of(move.leaving);
+  if (move.entering != kNone) {
+    const Index j = move.entering;
+    x -= u * (slot == kNone ? tableau.value[j] / tableau.diagonal[j]
+                            : tableau.gradients_without(slot)[j] / tableau.pivots_without(slot)[j]);
+  }
+  if (slot != kNone)
+    x -= take(tableau.T.col(slot), members) * (x[slot] / tableau.diagonal[move.leaving]);
+  for (Index i = 0; i < x.size(); ++i) {
+    if (i != slot && !(constraint[pool[members[i]]].slack(x[i]) > 0)) return false;
+  }
+  return true;
 }
 
 // Reprices a move under the sign constraints, on a tableau of the members alone. x walks from its
@@ -71,6 +94,19 @@ class Walker {
     if (std::optional<Step> move = first_that_holds()) return move;
     list_swaps();
     return first_that_holds();
+  }
+
+  // The change in f, which is 0 if single moves must take over.
+  double make_many() {
+    list_adds_and_drops();
+    std::vector<Move> moves = listed();
+    if (count(moves) < kFewestInBulk) {
+      list_swaps();
+      moves.insert(moves.end(), moves_.begin(), moves_.end());
+    }
+    if (moves.empty()) return 0;
+    std::stable_sort(moves.begin(), moves.end());
+    return make_moves(regression_, pool_, constraint_, moves, tolerance_, tableau_);
   }
 
   void list_adds_and_drops() {
@@ -133,12 +169,14 @@ class Walker {
 
   double rival_price() const { return rival_price_; }
 
-  bool needs_basis(double rss) const {
-    if (tableau_.k() >= regression_.q()) return false;
-    // A nearly dependent column matters if its ρ is under the RSS, or if the fit is nearly exact.
+  // A nearly dependent column matters if its ρ is under the RSS, or if the fit is nearly exact.
+  Indices shaky_outsiders(double rss) const {
+    if (tableau_.k() >= regression_.q()) return {};
     const double most_fee = is_nearly_exact(rss) ? kInfinity : rss;
-    return (tableau_.diagonal.array() < kShakyPivot && tableau_.entry_fees().array() < most_fee)
-        .any();
+    const Vector fees = tableau_.entry_fees();
+    return take(pool_, indices_where(count(pool_), [&](Index row) {
+                  return tableau_.diagonal[row] < kShakyPivot && fees[row] < most_fee;
+                }));
   }
 
  private:
@@ -169,7 +207,7 @@ class Walker {
     for (auto next = moves_.begin(); next != moves_.end(); ++next) {
       if (next == moves_.begin()) std::iter_swap(next, std::min_element(next, moves_.end()));
       if (next == moves_.begin() + 1) std::sort(next, moves_.end());
-      if (constraint_.binds()) {
+      if (constraint_.binds() && !stays_feasible(constraint_, pool_, tableau_, *next)) {
         regression_.runtime().poll();
         enforce(constraint_, pool_, tableau_, *next);
       }
@@ -198,14 +236,20 @@ Descent descend(Regression& regression, const Prior& prior, const Indices& pool,
   if (pool.empty()) return {{}, true};
   Walker walker(regression, prior, pool, fit, method, carried.at(prior, pool, fit, method));
   // If the RSS is within a Gram matrix's error, its prices would admit useless columns.
-  if (method == Method::kGram && is_nearly_exact(fit.rss) && walker.needs_basis(fit.rss)) {
-    return {fit.support(), false, true};
+  if (method == Method::kGram && is_nearly_exact(fit.rss)) {
+    if (Indices shaky = walker.shaky_outsiders(fit.rss); !shaky.empty())
+      return {fit.support(), false, std::move(shaky)};
   }
   for (double objective = fit.objective; !carried.is_worn(objective);) {
     regression.runtime().poll();
+    if (fit.x.size() > kManyMembers && method == Method::kGram) {
+      const double change = walker.make_many();
+      objective += change;
+      if (change < 0) continue;
+    }
     const std::optional<Step> move = walker.best_move();
     if (!move)
-      return {walker.support(), true, walker.needs_basis(fit.rss), walker.rival_price(),
+      return {walker.support(), true, walker.shaky_outsiders(fit.rss), walker.rival_price(),
               walker.gradient()};
     walker.make(*move);
     objective += move->price;

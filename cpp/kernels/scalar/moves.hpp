@@ -12,8 +12,7 @@ struct Descent {
   Indices support;
   // Whether it ended for want of a move, and not because its prices had grown stale.
   bool is_local_minimum = false;
-  // Whether some column lies so near the support's span that the Gram matrix cannot price it.
-  bool needs_basis = false;
+  Indices shaky{};                 // outsiders too nearly dependent for a Gram matrix to price
   double rival_price = kInfinity;  // of the cheapest swap of a large coefficient, if that is low
   Vector gradient{};               // Aᵀr over the pool, at a local minimum
 };

@@ -238,8 +238,9 @@ void PairMoves::load_gram(Indices pool) {
 std::optional<FactoredFit> PairMoves::improve(const Prior& prior, const FactoredFit& fit,
                                               const Vector& gradient) {
   const Indices& support = fit.support();
-  if (count(support) == regression_.p()) return std::nullopt;
-  if (!has_offset_columns(fit.rss) && !has_near_copies(gradient)) return std::nullopt;
+  if (count(support) == regression_.p() || 2 * count(support) > kLargestPairPool)
+    return std::nullopt;
+  if (!are_called_for(gradient, fit.rss)) return std::nullopt;
   if (count(pool_) < regression_.p()) load_gram(choose_pool(prior, support, gradient));
   const Tableau tableau(regression_, prior, pool_, fit, Method::kGram);
   Runtime& runtime = regression_.runtime();

@@ -14,6 +14,10 @@ class PairMoves {
  public:
   explicit PairMoves(Regression& regression) : regression_(regression) {}
 
+  // Whether any columns are alike enough for such moves. The gradient and RSS are those of a fit.
+  bool are_called_for(const Vector& gradient, double rss) {
+    return has_offset_columns(rss) || has_near_copies(gradient);
+  }
   // A fit with a lower f, if such moves find one. `gradient` is Aᵀr at the given fit.
   std::optional<FactoredFit> improve(const Prior& prior, const FactoredFit& fit,
                                      const Vector& gradient);

@@ -11,6 +11,17 @@ constexpr Index kSmallestPool = 128, kLargestPool = 512;
 // Every column is priced while that takes no more multiply-adds than this: a few milliseconds.
 constexpr double kWorkToPriceAll = 1e8;
 
+// A large support sheds all its weak members at once, which takes a fit and not a sweep for each.
+Indices thinned(Regression& regression, const Prior& prior, const Indices& support) {
+  const Prior unbounded{prior.lam, prior.rho, Constraint::none()};
+  const FactoredFit fit = fit_support(regression, unbounded, support);
+  const double pivot = std::exp(fit.factor.log_determinant() / double(fit.x.size() + 1));
+  return take(fit.support(), indices_where(fit.x.size(), [&](Index i) {
+                const Index j = fit.x.index[i];
+                return square(prior.constraint.pull(j, fit.x.value[i])) * pivot >= prior.rho[j];
+              }));
+}
+
 }  // namespace
 
 Indices most_promising(const Vector& gradient, const Prior& prior, Index n) {
@@ -69,7 +80,10 @@ bool Refiner::sharpen_probe(const Prior& prior, const Fit& fit) {
 
 Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves, Coefficients* latest) {
   Method method = Method::kGram;
-  FactoredFit best = fit_support(regression_, prior, support);
+  const bool is_rough = moves == Moves::kSingles && count(support) > 2 * kManyMembers;
+  const Indices start = is_rough ? thinned(regression_, prior, support) : support;
+  FactoredFit best = fit_support(regression_, prior, start);
+  if (8 * count(start) < 7 * count(support)) return std::move(best);
   for (bool is_sharp = false;;) {
     if (latest) *latest = best.x;
     renew_pool(prior, best.x.index);
@@ -100,7 +114,8 @@ Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves, Coe
     }
     if (is_pooled && !std::exchange(is_sharp, true) && sharpen_probe(prior, best)) continue;
     if (method == Method::kGram) {
-      if (misled || descent.needs_basis || best.factor.least_pivot() < kShakyPivot) {
+      if (misled || best.factor.least_pivot() < kShakyPivot ||
+          !are_in_span(regression_, best, descent.shaky)) {
         method = Method::kBasis;
         best = fit_support(regression_, prior, best.support(), method);
         continue;

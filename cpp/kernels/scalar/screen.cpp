@@ -50,12 +50,16 @@ class ForwardFit {
     const Vector b = regression_.b(tried);
     z_.conservativeResize(count(all));
     Vector work(count(all));
+    const Index n_solved = k > kManyMembers ? k : 0;  // by one matrix product
+    Matrix solved = gram.topRows(n_solved).transpose();
+    if (n_solved > 0) factor_.forward_rows(solved, regression_.runtime());
     for (Index i = 0; i < count(tried); ++i) {
       regression_.runtime().poll_after(square(double(count(places))));
       const Index j = tried[i], n = count(places);
       auto row = work.head(n);
       for (Index l = 0; l < n; ++l) row[l] = gram(places[l], i);
-      factor_.forward(row);
+      row.head(n_solved) = solved.row(i);
+      factor_.forward(row, n_solved);
       const double pivot = 1 + prior_.lam[j] - row.squaredNorm();
       const double g = b[i] - row.dot(z_.head(n));
       const double price = add_price(level * prior_.rho[j], prior_.constraint.pull(j, g), pivot);

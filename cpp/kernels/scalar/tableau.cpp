@@ -59,9 +59,9 @@ void Tableau::fill_by_inverse(Regression& regression, const FactoredFit& fit) {
 // First the rows become L⁻¹c_j, and -L⁻¹e_i for the members. Then L⁻ᵀ makes them H c_j and -H_i.
 void Tableau::fill_by_substitution(Regression& regression, const Indices& pool,
                                    const FactoredFit& fit) {
-  auto rows = T.leftCols(k());
+  auto rows = T.leftCols(fit.x.size());
   regression.gram(pool, fit.x.index, rows);
-  regression.keep_gram(pool, fit.x.index, rows);
+  if (k() > 0) regression.keep_gram(pool, fit.x.index, rows);
   value = regression.b(pool);
   accumulate(columns_of(rows), fit.x.value, -1, value);
   for (Index slot = 0; slot < k(); ++slot) rows.row(members[slot]) = -Vector::Unit(k(), slot);
@@ -93,31 +93,70 @@ void Tableau::fill_by_basis(Regression& regression, const Indices& pool, const F
   fit.factor.backward_rows(rows, regression.runtime());
 }
 
+void Tableau::change_pool(Regression& regression, const Prior& prior, const Indices& from,
+                          const Indices& to, const FactoredFit& fit) {
+  const Indices added = without(to, from);
+  Tableau extra(take(prior.lam, added), Vector(count(added)), {});
+  extra.T.resize(count(added), k());
+  extra.fill_by_substitution(regression, added, fit);
+  Indices sources(to.size());  // A row of `extra` is counted after the last old one.
+  for (Index i = 0; i < count(to); ++i) {
+    sources[i] = place_if_present(from, to[i]);
+    if (sources[i] < 0) sources[i] = n_rows() + place_of(added, to[i]);
+  }
+  const auto merged = [&](ConstVectorRef old, ConstVectorRef fresh) {
+    return Vector(Vector::NullaryExpr(count(to), [&](Index i) {
+      return sources[i] < old.size() ? old[sources[i]] : fresh[sources[i] - old.size()];
+    }));
+  };
+  regression.runtime().require_memory(double(count(to) * T.cols()), k());
+  Matrix next(count(to), T.cols());
+  for (Index slot = 0; slot < k(); ++slot) {
+    const Index j = from[members[slot]];
+    next.col(slot) = merged(T.col(slot), extra.T.col(place_of(fit.support(), j)));
+    members[slot] = place_of(to, j);
+  }
+  T = std::move(next), diagonal = merged(diagonal, extra.diagonal),
+  value = merged(value, extra.value);
+}
+
 void Tableau::enter(Index row, Vector gram) {
   // Outside S, the entering column of the swept matrix is a_lᵀa_j - (H c_l)ᵀ c_j.
   accumulate(columns_of(T.leftCols(k())), take(gram, members), -1, gram);
   for (Index slot = 0; slot < k(); ++slot) gram[members[slot]] = T(row, slot);
   const double pivot = diagonal[row];
   sweep(row, gram, 1);
-  if (k() == T.cols()) T.conservativeResize(Eigen::NoChange, k() + k() / 4 + kSpareSlots);
-  T.col(k()) = gram / pivot;
-  T(row, k()) = -1 / pivot;
-  members.push_back(row);
+  gram /= pivot, gram[row] = -1 / pivot;
+  add_slot(row, gram);
 }
 
 void Tableau::leave(Index slot) {
   const Index row = members[slot];
   const Vector column = T.col(slot);
+  remove_slot(slot);
+  sweep(row, column, -1);
+}
+
+void Tableau::add_slot(Index row, ConstVectorRef column) {
+  if (k() == T.cols()) T.conservativeResize(Eigen::NoChange, k() + k() / 4 + kSpareSlots);
+  T.col(k()) = column;
+  members.push_back(row);
+}
+
+void Tableau::remove_slot(Index slot) {
   T.col(slot) = T.col(k() - 1);
   members[slot] = members.back();
   members.pop_back();
-  sweep(row, column, -1);
+}
+
+void Tableau::note_sweep(double pivot, double direction) {
+  ++n_sweeps;
+  least_pivot = std::min(least_pivot, direction > 0 ? pivot : -1 / pivot);
 }
 
 void Tableau::sweep(Index row, const Vector& column, double direction) {
   const double inverse = 1 / diagonal[row];
-  ++n_sweeps;
-  least_pivot = std::min(least_pivot, direction > 0 ? diagonal[row] : -inverse);
+  note_sweep(diagonal[row], direction);
   const auto eliminate = [&](double* target) {
     const double factor = target[row] * inverse;
     add_multiple(-factor, column.data(), target, n_rows());

@@ -55,6 +55,13 @@ struct Tableau {
   // `gram` holds the products of the entering column with the pool.
   void enter(Index row, Vector gram);
   void leave(Index slot);
+  // The parts of those two that a sweep in bulk shares.
+  void add_slot(Index row, ConstVectorRef column);
+  void remove_slot(Index slot);
+  void note_sweep(double pivot, double direction);
+  // Goes from one pool to another. Both include the members, which are the fit's.
+  void change_pool(Regression& regression, const Prior& prior, const Indices& from,
+                   const Indices& to, const FactoredFit& fit);
   // The tableau of these rows alone, in which only the members in these slots, which must be among
   // the rows, can move.
   Tableau excerpt(const Indices& rows, const Indices& slots) const;

@@ -44,6 +44,8 @@ CONFLICTS: dict[tuple[str, str], tuple[type[Exception], str]] = {
         ValueError,
         'the sum over supports needs family="gaussian", not "{family}"; use icrfast.posterior',
     ),
+    ("shared", "family"): (ValueError, 'sigma="shared" needs family="gaussian", not "{family}"'),
+    ("shared", "lam"): (ValueError, 'sigma="shared" estimates lam too, so leave lam and rho out'),
     ("certify", "family"): (ValueError, 'certify needs family="gaussian", not "{family}"'),
     ("weighted_elastic_net", "family"): (
         ValueError,

@@ -1,5 +1,6 @@
 """The public calls. They check their arguments with the code of their compiled twins."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -28,6 +29,7 @@ from icrfast._result import Result, result_of, vetted
 from icrfast._results.posterior import Posterior
 from icrfast._results.record import DOUBTS, Columns, Columnwise, Record, joined
 from icrfast._results.state import State, state_of
+from icrfast._signals.shared_noise import is_shared, with_shared_noise
 from icrfast.reference._dense import real_form, real_signals, unit_columns
 from icrfast.reference._elastic_net import are_dependent, elastic_net
 from icrfast.reference._families import outer_loop
@@ -44,7 +46,7 @@ def icr(
     kappa: ArrayLike | None = None,
     nonneg: bool = False,
     *,
-    sigma: float | None = None,
+    sigma: float | Literal["shared"] | None = None,
     lam: ArrayLike | None = None,
     rho: ArrayLike | None = None,
     groups: int | ArrayLike | None = None,
@@ -78,10 +80,17 @@ def icr(
     array([ 3, 70])
     """
     problem = check_problem(A, y, nonneg, bounds, groups, joint, strata)
-    layout = problem.layout
-    given = check_penalties(layout, problem.bounds, kappa, sigma, lam, rho, total)
+    layout, shares = problem.layout, is_shared(sigma)
+    given = check_penalties(
+        layout, problem.bounds, kappa, None if shares else sigma, lam, rho, total
+    )
     warm = check_warm_start(layout, problem.y, warm_start)
     settings = check_settings(layout, init, refine, solver, tol, max_iter, time_limit, callback)
+    if shares:
+        blind = functools.partial(
+            _plain, Settings(), given=given, warm=None, n_threads=n_threads, progress=False
+        )
+        given = with_shared_noise(problem, given, lambda one: blind(one)[0]["sigma"])
     if not problem.family:
         return vetted(problem, given, *_plain(settings, problem, given, warm, n_threads, progress))
 

@@ -1,6 +1,6 @@
 """Sparse coding with a fixed dictionary, as a scikit-learn transformer."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,7 +26,8 @@ class SpikeSlabCoder(TransformerMixin, BaseEstimator):
     dictionary : array or sparse matrix, of shape (n_components, n_features)
         An atom in each row. Atoms need not have unit norm.
     kappa, sigma, lam, rho, n_threads : optional
-        As for `icrfast.icr`, with one value per atom in an array.
+        As for `icrfast.icr`, with one value per atom in an array. ``sigma="shared"`` is estimated
+        from the rows of each call of `transform`.
     positive_code : bool
         Whether to require ``code >= 0``.
     split_sign : bool
@@ -54,7 +55,7 @@ class SpikeSlabCoder(TransformerMixin, BaseEstimator):
         dictionary: Any,
         kappa: ArrayLike | None = None,
         *,
-        sigma: float | None = None,
+        sigma: float | Literal["shared"] | None = None,
         lam: ArrayLike | None = None,
         rho: ArrayLike | None = None,
         positive_code: bool = False,
