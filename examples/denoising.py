@@ -46,4 +46,4 @@ def main(path: str = "denoising.png", side: int = 512) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:2])
+    main(sys.argv[1]) if sys.argv[1:] else main()

@@ -1,9 +1,10 @@
-// What the drivers of solve/ ask of the arithmetic. Four kernels supply it:
+// What the drivers of solve/ ask of the arithmetic. These kernels supply it:
 //
 //     scalar/      single columns, read from A
+//     small/       the same, for a first try at an easy signal
 //     block/       blocks, read from A
 //     products/    units of any width, by products with A and Aᵀ alone
-//     windows/     the same, but refined by the first two, on small parts of A
+//     windows/     the same, but refined by scalar/ or block/, on small parts of A
 //
 // A support is a rising list of units. A kernel keeps what it has computed for its next call, so it
 // belongs to one thread.

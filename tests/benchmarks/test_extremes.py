@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.extremes import main
+from benchmarks.extremes.__main__ import main
 
 
 @pytest.mark.slow
@@ -15,3 +15,4 @@ def test_both_tables_are_printed(capsys):
         3,
         False,
     )
+    assert "failed" not in printed

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import icrfast
 import oracles
-from benchmarks.extremes import fibres
-from benchmarks.likelihoods.problems import kmers
+from benchmarks.likelihoods.problems import kmers, transcripts
+from benchmarks.matrices import chain
 from icrfast.sklearn import SpikeSlabCoder
 from problems import NOISE, batch, both_signs, both_twins, problem
 
@@ -65,18 +65,18 @@ def test_sharing_suits_the_coder_a_data_one_signal_and_silence():
 @pytest.mark.numerical
 @both_signs
 def test_moves_in_bulk_end_where_no_add_or_drop_improves(nonneg):
-    A, y, x0 = fibres(2000, 330)
-    lam, rho = 1e-3, 12 * np.mean((y - A @ x0) ** 2)
+    A, y, _ = problem(1100, 1000, 330, nonneg, noise=0.02, matrix=chain)
+    lam, rho = 1e-3, 12 * 0.02**2
     found = icrfast.icr(A, y, nonneg=nonneg, lam=lam, rho=rho)
     S, gradient = found.support, (y - A @ found.x) @ A - lam * found.x
-    assert len(S) > 300
+    assert len(S) > 260
     assert_allclose(gradient[S], 0, atol=1e-8)
-    C = (A.T @ A[:, S]).toarray()
+    C = A.T @ A[:, S]
     H = np.linalg.inv(C[S] + lam * np.eye(len(S)))
     assert (found.x[S] ** 2 / np.diag(H)).min() > rho
-    pivots = A.power(2).sum(axis=0) + lam - np.sum(C @ H * C, axis=1)
+    pivots = 1 + lam - np.sum(C @ H * C, axis=1)
     gains = np.maximum(gradient, 0 if nonneg else -gradient) ** 2 / pivots
-    assert gains.max() < rho
+    assert np.delete(gains, S).max() < rho
 
 
 def test_strains_that_are_exact_copies_sum_to_their_species():
@@ -84,3 +84,9 @@ def test_strains_that_are_exact_copies_sum_to_their_species():
     found = icrfast.icr(A, y, 0.006, True)
     by_species = (x.reshape(-1, 100).sum(axis=1) for x in (found.x, x0))
     assert_allclose(*by_species, atol=0.005 * x0.sum())
+
+
+def test_a_tall_local_matrix_of_modest_width_is_fitted_to_rounding():
+    A, y, _ = transcripts(0, 100)
+    found = icrfast.icr(A, y, lam=0, rho=300)
+    assert_allclose(found.x, oracles.fit(A.toarray(), y, found.support, 0), 1e-8)

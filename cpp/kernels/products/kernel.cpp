@@ -189,6 +189,8 @@ bool ProductKernel::finish(const Prior& prior, Fit& fit) {
   expect(fit.x);
   if (fit.rss < kShakyPivot) at_.refresh();  // A float32 operator's error would show in it.
   const bool is_accurate = at_.refit(prior, kFinalFit);
+  if (regression_.is_local() && regression_.p() <= 2 * kNarrow)  // Its steps cost next to nothing.
+    at_.refit(prior, {square(kFinalFit.share), kFinalFit.most_steps});
   fit = current(prior);
   return is_accurate;
 }

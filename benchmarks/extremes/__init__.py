@@ -1,0 +1,1 @@
+"""Very many tiny signals, and thousands of non-zeros."""
