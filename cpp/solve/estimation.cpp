@@ -96,8 +96,8 @@ Estimate estimate_from(const Regression& regression, const Model& model, const F
   if (share > estimate.kappa && fades(regression.structure(), fit.x))
     estimate.kappa = std::min(share, kMostKappa);
   if (model.given().sigma) {
-    const double hidden = hidden_share(regression, fit, estimate) * share;
-    estimate.kappa = std::max(estimate.kappa, std::min(share + hidden, 0.5));
+    const double hidden = hidden_share(regression, fit, estimate) * estimate.kappa;
+    estimate.kappa = std::max(estimate.kappa, std::min(estimate.kappa + hidden, 0.5));
   }
   estimate.tilt = Tilt::fitted(regression, fit.x, power);
   estimate.typical_share = Scales(regression.structure(), fit.x).typical_share;

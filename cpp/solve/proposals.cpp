@@ -88,9 +88,8 @@ bool Proposals::is_easy(SmallKernel& kernel, const Incumbent& found) const {
   const Fit& fit = found.fit;
   const bool is_complete = model_.is_complete();
   const double noise = found.estimate.noise * double(regression_.q());
-  if (!is_complete && model_.has_level() && kFaintSignal * noise > 1 && fit.rss < 3 * noise) {
+  if (!is_complete && model_.has_level() && kFaintSignal * noise > 1 && fit.rss < 3 * noise)
     return true;
-  }
   if (prefers_all_columns(regression_) || kernel.has_shaky_outsiders() || !may_stop(found))
     return false;
   if (!is_complete && (found.significance.value < kBeyondChance || uses_many_columns(fit) ||

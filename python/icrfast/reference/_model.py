@@ -175,6 +175,13 @@ class Model:
             return Estimate()
         X = fit(self.unridged, S) if X is None else X
         estimate = self._estimate_for_all(S, X, power)
+        if self.given_noise:
+            # An RSS above σ tells of non-zeros under their price, if the slab is near the noise.
+            rss, rank = float(np.sum(self.unridged.residual(X) ** 2)), self.rank(X)
+            excess = rss / self.given_noise / X.shape[1] - (self.q - rank)
+            hidden = min(excess / 2 / max(rank, 1), 16 * estimate.lam**0.5, 3)
+            kappa = max(estimate.kappa, min((1 + hidden) * estimate.kappa, 0.5))
+            estimate = estimate._replace(kappa=kappa)
         if self.strata is None:
             return estimate
         return estimate._replace(strata=self.strata.learn(X, estimate.noise))
@@ -197,12 +204,6 @@ class Model:
         if energies[k - 1 - k // 4] > 12 * energies[k // 4] and k >= 4:
             # X fades away, so the blocks that are left out may well be non-zero too.
             wide, narrow = (one._replace(kappa=min(k / len(S), 0.8)) for one in (wide, narrow))
-        if self.given_noise:
-            # An RSS above σ tells of non-zeros under their price, if the slab is near the noise.
-            excess = np.sum(unridged.residual(X) ** 2) / self.given_noise / n - (self.q - rank)
-            hidden = np.clip(excess / 2 / rank, 0, min(16 * wide.lam**0.5, 3))
-            kappa = max(wide.kappa, min((1 + hidden) * k / len(S), 0.5))
-            wide, narrow = (one._replace(kappa=kappa) for one in (wide, narrow))
         if power:  # The support's mean s_j is 1, or else the one that makes X likeliest.
             tilt = self.tilt_around(X, power)
             fitted = tilt.times(np.sum(X**2 / self.scales(tilt)) / np.sum(X**2))
