@@ -64,6 +64,20 @@ def test_overdispersion_brings_no_false_columns(family):
     assert_array_equal(found.support, np.flatnonzero(x))
 
 
+@pytest.mark.parametrize("gain", [1e-6, 1e12])
+def test_rates_in_any_units(gain):
+    A, y, x = planted("poisson")
+    found = icrfast.icr(data_of("poisson", A, gain * y))
+    assert_array_equal(found.support, np.flatnonzero(x))
+    assert error(found.x, x) < 0.1
+
+
+def test_forcing_in_more_columns_than_rows_keeps_a_finite_slab():
+    found = icrfast.icr(data_of("binomial", *planted("binomial", 60, 72)[:2]), kappa=1)
+    assert found.x.all()
+    assert np.isfinite(found.lam).all()
+
+
 def test_shares_of_trials_and_rates_of_exposures():
     (A, _, x), rng = planted("poisson", size=0.3), np.random.default_rng(0)
     trials = rng.integers(20, 200, len(A))

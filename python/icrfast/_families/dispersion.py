@@ -10,6 +10,7 @@ from icrfast._arguments.checks import Array
 # A dispersion is taken to be real at this many standard errors from that of the plain model.
 _SIGNIFICANT = 3
 _LEAST_NOISE = 1e-12  # as a share of the mean
+_MOST_TURNS = 100  # A turn raises the variance twentyfold at most.
 
 
 class Sample(NamedTuple):
@@ -56,14 +57,16 @@ def variance_terms(
         return a, b
     squares = sample.precisions * (sample.y - mu) ** 2 * (n / (n - k))
     least, faint = unit or _LEAST_NOISE * float(mu.mean()), float(np.quantile(mu, 0.1))
-    for _ in range(4):
-        V = a * mu + b * mu**2
+    V = a * mu + b * mu**2
+    for _ in range(_MOST_TURNS):
         kurtosis = a * a / V  # Small counts have heavy tails.
         root = np.sqrt(sample.repeats / (2 + kurtosis))
         X = np.column_stack([mu, mu**2]) * (root / V)[:, None]
         # One row that is far off says little of the variance of the others.
         a, b = _fitted(X, np.minimum(squares / V, 20 + 4 * kurtosis) * root, least, bool(unit))
         a = max(a, 1e-3 * b * faint)
+        if np.allclose(V, V := a * mu + b * mu**2, 0.05, 0):
+            break
     return a, b
 
 

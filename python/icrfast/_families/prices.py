@@ -58,7 +58,7 @@ class Pricing:
         """`information` is that of each of the fit's columns."""
         given, G = self.given, len(self.widths)
         columns, x, information = (one[x != 0] for one in (columns, x, information))
-        units, (slab, power) = self.units_of(columns), self._slab(columns, x)
+        units, (slab, power) = self.units_of(columns), self._slab(columns, x, information / noise)
         if given.lam is not None:
             lam = np.full(len(self.norms), given.lam)
         elif self._strata is None:
@@ -93,7 +93,9 @@ class Pricing:
             cost = rho[units].sum()
         return Prices(lam, rho, kappa, slab, power, float(cost))
 
-    def _slab(self, columns: Indices, x: Array) -> tuple[Array, int]:
+    def _slab(self, columns: Indices, x: Array, precisions: Array) -> tuple[Array, int]:
+        """A slab narrower than the noise could not be told from the spike."""
+        x = np.maximum(np.abs(x), self.has_ridge * np.maximum(precisions, 1e-300) ** -0.5)
         widest = self._n * _WIDEST_SLAB**2 if self.has_ridge else np.inf
         norms = self.norms[columns] if len(x) else self.norms
         typical = np.mean(norms**2) or 1

@@ -88,7 +88,8 @@ def doubt_of(model: Model, answer: Answer, gains: Array, free: Answer) -> str | 
     members = np.intersect1d(labels[fit.x != 0], np.flatnonzero(is_priced))
     if len(members):
         typical = np.median(np.bincount(labels, gains)[members]) / likelihood.noise
-        if typical < 3 * np.log(len(rho) / len(members)) + 8:
+        is_saturated = 2 * fit.size > model.sample.repeats.sum()
+        if is_saturated or typical < 3 * np.log(len(rho) / len(members)) + 8:
             return "too weak or too dense"
     elif is_priced.any() and model.deviance(answer) > 1e-3 * likelihood.noise:
         return "too weak or too dense"
