@@ -113,10 +113,10 @@ void Pursuit::consider_swaps(Move& best) {
 // Whether x stays positive, where it must, if the column enters at this value.
 bool Pursuit::keeps_signs(Index slot, Index column, double value) const {
   if (!prior_->constraint.binds()) return true;
-  PerMember x = x_.head(k_);
-  if (column >= 0) x -= value * solved(column);
-  if (slot >= 0) x -= H_.col(slot).head(k_) * (x[slot] / H_(slot, slot)), x[slot] = 1;
-  return (x.array() > 0).all();
+  auto x = x_;
+  if (column >= 0) x.head(k_) -= value * solved(column);
+  if (slot >= 0) x.head(k_) -= H_.col(slot).head(k_) * (x[slot] / H_(slot, slot)), x[slot] = 1;
+  return (x.head(k_).array() > 0).all();
 }
 
 void Pursuit::enter(Index j) {

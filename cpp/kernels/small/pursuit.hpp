@@ -57,7 +57,7 @@ class Pursuit {
   Index members_[kMostMembers];
   const double* gram_[kMostMembers];
   Eigen::Matrix<double, kMostMembers, kMostMembers> H_;
-  Eigen::Matrix<double, kMostMembers, 1> x_;
+  Eigen::Matrix<double, kMostMembers, 1> x_ = decltype(x_)::Zero();
   // A member has the g and s of a copy of its column, and an infinite fee in place of its ρ.
   Row g_, s_, fee_, row_, gains_;
 };
