@@ -113,10 +113,14 @@ inline bool prefers_all_columns(const Regression& regression) {
          (regression.p() <= kFewColumns || regression.is_coherent());
 }
 
+// On a tall A, message passing then has nothing to add.
+inline bool has_seen_all_columns(const Regression& regression) {
+  return regression.p() < regression.q() && prefers_all_columns(regression);
+}
+
 // Whether to pass messages on a residual that shows nothing. Unless A is wide that takes a hundred
-// iterations, and proposes as many columns. A tall A whose columns ICR has all seen needs none.
+// iterations, and proposes as many columns.
 inline bool affords_a_look(const Regression& regression) {
-  if (regression.p() < regression.q() && prefers_all_columns(regression)) return false;
   return !regression.dictionary().has_dear_columns() || is_wide(regression) ||
          double(regression.q()) * double(regression.p()) <= kCheapEntries;
 }
@@ -132,7 +136,7 @@ inline bool affords_another_turn(const Regression& regression, const Indices& be
 
 // A new λ takes a new tableau. On a large support that is not worth a change by a small ratio.
 inline bool keeps_lam(const Indices& support, double ratio) {
-  return 2 * count(support) > kNarrow && std::max(ratio, 1 / ratio) < 1.5;
+  return 4 * count(support) > kNarrow && std::max(ratio, 1 / ratio) < 1.5;
 }
 
 // In d of q dimensions, the coherence of a wide A is about q / d. In all q it is about 1, with a

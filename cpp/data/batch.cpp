@@ -8,8 +8,8 @@
 namespace icrfast {
 namespace {
 
-// Signals per task: enough for a matrix-matrix product, few enough to balance the threads.
-constexpr Index kSignalsPerTask = 48;
+// Enough for a matrix-matrix product. A task takes several, which share the columns that it reads.
+constexpr Index kSignalsPerProduct = 48;
 // One solve computes about this many Gram columns, so p / this many solves repay the whole matrix.
 constexpr Index kGramColumnsPerSolve = 32;
 // An A with up to this many entries stays in the cache. Passes over a larger one are worth sharing.
@@ -109,10 +109,11 @@ void Batch::for_each(bool in_order, const std::function<void(Index, Regression&)
     runtime_.count_signal();
   };
   const auto solve_block = [&](Index first, Index n) {
-    auto [signals, B] = load(first, n);
     const std::shared_ptr<Columns> columns = A.columns(runtime_);
-    for (Index i = 0; i < n; ++i) {
-      solve_one(first + i, std::move(signals[i]), {B.col(i)}, columns, nullptr);
+    for (const Index end = first + n; first < end; first += kSignalsPerProduct) {
+      auto [signals, B] = load(first, std::min(kSignalsPerProduct, end - first));
+      for (Index i = 0; i < B.cols(); ++i)
+        solve_one(first + i, std::move(signals[i]), {B.col(i)}, columns, nullptr);
     }
   };
 
@@ -141,7 +142,8 @@ void Batch::for_each(bool in_order, const std::function<void(Index, Regression&)
   }
   if (size() > 1 && !in_order) {
     if (A.gram() || double(A.q()) * A.p() <= kCachedEntries) {
-      const Index block = std::clamp<Index>(size() / 16, 1, kSignalsPerTask);
+      const Index block =
+          std::clamp<Index>(size() / (16 * runtime_.n_threads()), 1, 8 * kSignalsPerProduct);
       return runtime_.for_blocks(size(), block, kInfinity, solve_block);
     }
     if (runtime_.n_threads() > 1 && share_passes()) return;

@@ -27,7 +27,7 @@ constexpr double kRoundedShare = 0.2;
 // To round an entry takes as long as to read this many bytes.
 constexpr double kRoundingCost = 7;
 // Entries that are rounded at a time, and then summed while they are in the L2 cache.
-constexpr Index kRoundedEntries = 1 << 15;
+constexpr Index kRoundedEntries = 1 << 13;
 
 // Bytes are handed over as floats.
 template <class T, class Real = std::conditional_t<sizeof(T) == 1, float, T>>
@@ -95,6 +95,10 @@ class Dense final : public DenseSource<Real> {
         for (Index j = 0; j < count(chosen); ++j) {
           const T* from = data_ + top * row_stride_ + chosen[j] * column_stride_;
           Real* to = out + top + j * stride;
+          const T* later =
+              from + (chosen[std::min(j + 8, count(chosen) - 1)] - chosen[j]) * column_stride_;
+          for (Index i = 0; i < n_rows && !by_columns(); ++i)
+            simd::prefetch(later + i * row_stride_);
           for (Index i = 0; i < n_rows; ++i) to[i] = from[i * row_stride_];
         }
       }

@@ -54,7 +54,7 @@ void Rounded::round_rows(const T* corner, Index stride, Tile& tile) {
   Eigen::Array<float, kPanel, 1> largest = decltype(largest)::Zero();
   for (Index i = 0; i < kBand; ++i) {
     const T* row = corner + i * stride;
-    simd::read_ahead(row, kPanel, kPanel * sizeof(T));
+    simd::read_ahead(row, kPanel, 2 * kPanel * sizeof(T));
     rows.col(i) = Eigen::Array<T, kPanel, 1>::Map(row).template cast<float>();
     largest = largest.max(rows.col(i).abs());
   }
@@ -128,7 +128,7 @@ void Rounded::sum_rows(const Tile* tiles, const Eigen::ArrayXXf& weights, float*
     std::fill_n(sums, kPanel, weights.col(band).tail<kWords>().sum());
     for (Index w = 0; w < kWords; ++w) {
       const std::uint32_t* words = tile.words + w * kPanel;
-      simd::read_ahead(words, kPanel, sizeof(Tile));
+      simd::read_ahead(words, kPanel, 2 * sizeof(Tile));
       for (Index j = 0; j < kPanel; ++j) sums[j] += weigh(words[j], &weights(w, band), kWords);
     }
     for (Index j = 0; j < kPanel; ++j) out[j] += sums[j] * tile.steps[j];

@@ -47,11 +47,19 @@ class Sparse : public SparseSource {
   double n_entries() const { return double(starts_[n_lines_]); }
   Index lines_per_task() const { return 1 + Index(kStoredPerTask * n_lines_ / (n_entries() + 1)); }
 
+  // Two streams are too few to keep memory busy, unless they are asked for early.
+  void read_ahead(Index j) const {
+    const Index first = starts_[j], n = std::min<Index>(starts_[j + 1] - first, kMostEntriesAhead);
+    simd::read_ahead(values_ + first, n, 8 * kMostEntriesAhead * sizeof(T));
+    simd::read_ahead(indices_ + first, n, 8 * kMostEntriesAhead * sizeof(I));
+  }
+
   // The product of stored line j with a dense vector.
   double dot(Index j, const double* r) const {
     double even = 0, odd = 0;
     Index e = starts_[j];
     const Index end = starts_[j + 1];
+    read_ahead(j);
     for (; e + 1 < end; e += 2) {
       even += values_[e] * r[indices_[e]];
       odd += values_[e + 1] * r[indices_[e + 1]];
@@ -83,6 +91,7 @@ class Csc final : public Sparse<T, I> {
         double product = 0, squares = 0;
         bool unordered = false;
         I previous = -1;
+        this->read_ahead(j);
         for (Index e = starts_[j], end = starts_[j + 1]; e < end; ++e) {
           const I row = indices_[e];
           if (std::uint64_t(row) >= n_rows) reject_index();

@@ -1,5 +1,6 @@
 #include "design/sparse_columns.hpp"
 
+#include <cstdint>
 #include <unordered_map>
 
 namespace icrfast {
@@ -27,15 +28,14 @@ class SparseColumns final : public Columns {
       return void(out = transposed.transpose());
     }
     if (!is_sorted) sort_by_row(left);
-    const double per_column = double(by_row_.size()) / double(left.size() + 1);
+    const double per_column = double(values_.size()) / double(left.size() + 1);
     const double work = double(out.size()) * (1 + square(per_column) / double(q_));
     runtime_.for_blocks(count(right), kGramColumnsPerTask, work, [&](Index first, Index n) {
       for (Index j = first; j < first + n; ++j) {
-        out.col(j).setZero();
+        double* const sums = out.col(j).setZero().data();
         for_entries(right[j], [&](Index row, double value) {
-          for (Index e = starts_[row]; e < starts_[row + 1]; ++e) {
-            out(by_row_[e].first, j) += by_row_[e].second * value;
-          }
+          for (Index e = starts_[row], end = starts_[row + 1]; e < end; ++e)
+            sums[places_[e]] += values_[e] * value;
         });
       }
     });
@@ -61,10 +61,15 @@ class SparseColumns final : public Columns {
 
   Vector correlate(const Indices& chosen, ConstVectorRef r) override {
     load({&chosen});
-    Vector out = Vector::Zero(count(chosen));
-    for (Index i = 0; i < count(chosen); ++i) {
-      for_entries(chosen[i], [&](Index row, double value) { out[i] += value * r[row]; });
-    }
+    Vector out(count(chosen));
+    const double work = double(n_entries_) * count(chosen) / double(copies_.size() + 1);
+    runtime_.for_blocks(out.size(), kGramColumnsPerTask, work, [&](Index first, Index n) {
+      for (Index i = first; i < first + n; ++i) {
+        double sum = 0;
+        for_entries(chosen[i], [&](Index row, double value) { sum += value * r[row]; });
+        out[i] = sum;
+      }
+    });
     return out;
   }
 
@@ -99,10 +104,11 @@ class SparseColumns final : public Columns {
       for (const Index row : copies_.at(j).rows) ++starts_[row + 2];
     }
     std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
-    by_row_.resize(starts_.back());
+    places_.resize(starts_.back()), values_.resize(starts_.back());
     for (Index i = 0; i < count(chosen); ++i) {
-      for_entries(chosen[i],
-                  [&](Index row, double value) { by_row_[starts_[row + 1]++] = {i, value}; });
+      for_entries(chosen[i], [&](Index row, double value) {
+        places_[starts_[row + 1]] = std::int32_t(i), values_[starts_[row + 1]++] = value;
+      });
     }
   }
 
@@ -138,7 +144,8 @@ class SparseColumns final : public Columns {
   Index n_entries_ = 0;
   // The entries of the last left columns, by row. A pool is the left side of many Gram columns.
   Indices sorted_columns_, starts_;
-  std::vector<std::pair<Index, double>> by_row_;
+  std::vector<std::int32_t> places_;
+  std::vector<double> values_;
 };
 
 }  // namespace

@@ -7,8 +7,9 @@ namespace {
 
 // A pass has stalled if it leaves this share of the RSS. Chance alone takes some 3%.
 constexpr double kStalled = 0.9;
-// The level is set so that about kChanceShare q columns pass by chance. ICR removes them.
-constexpr double kChanceShare = 0.01;
+// The level is set so that about kChanceShare q columns pass by chance, up to a limit. ICR removes
+// them.
+constexpr double kChanceShare = 0.01, kMostByChance = 50;
 // Stands in for λ while nothing is known.
 constexpr double kNominalLam = 1e-6;
 
@@ -32,7 +33,8 @@ ScreenRules::ScreenRules(const Regression& regression, const Prior& prior, const
     : regression_(regression),
       prior_(prior),
       log_rarity_(std::log(std::max(
-          std::min(double(regression.n_units()), regression.p() / (kChanceShare * regression.q())),
+          std::min(double(regression.n_units()),
+                   regression.p() / std::min(kChanceShare * regression.q(), kMostByChance)),
           10.0))),
       mean_rho_(mean_rho(prior, regression.n_units())),
       least_level_(model.is_complete() ? 1

@@ -268,7 +268,10 @@ Matrix Cholesky::solve_all(ConstMatrixRef B, Runtime& runtime) const {
 }
 
 void Cholesky::forward_rows(MatrixRef V, Runtime& runtime) const {
-  const Matrix upper = lower_.topLeftCorner(size_, size_).transpose();
+  Matrix upper(size_, size_);
+  runtime.for_blocks(size_, kPanel, square(double(size_)), [&](Index first, Index n) {
+    upper.block(0, first, first + n, n) = lower_.block(first, 0, n, first + n).transpose();
+  });
   for_strips(V, runtime, [&](MatrixRef strip) {
     for (Index first = 0; first < size_; first += kSolvePanel) {
       const Index width = std::min(kSolvePanel, size_ - first);

@@ -43,11 +43,16 @@ bool is_tangled(Regression& regression, const Fit& fit) {
   Cholesky factor;
   factor.factor_shifted(regression.gram(fit.support(), fit.support(), false), kShakyPivot,
                         regression.runtime());
-  const Array inflation = factor.inverse(regression.runtime()).diagonal();
-  const double weakest = (fit.x.value.array().square() / inflation).minCoeff();
   const double bar = kTangled / regression.random_pivot(k);
-  return 2 * (inflation > bar).count() > k &&
-         weakest < kFirmGain * regression.noise(fit.rss, fit.rank);
+  Vector column(k);
+  double weakest = kInfinity;
+  for (Index i = 0, n_loose = 0; i < k; ++i) {
+    factor.forward(column = Vector::Unit(k, i));
+    const double inflation = column.squaredNorm();
+    if (inflation <= bar && 2 * ++n_loose >= k) return false;
+    weakest = std::min(weakest, square(fit.x.value[i]) / inflation);
+  }
+  return weakest < kFirmGain * regression.noise(fit.rss, fit.rank);
 }
 
 // Non-zeros as small as the weakest member may well exist. Under a slab of that size, each unit has
@@ -83,7 +88,7 @@ bool has_marginal_unit(Kernel& kernel, const Answer& answer, const Vector& gradi
   Vector gains = kernel.model().spans().gains(prior, gradient, regression.runtime());
   gains *= 1 / (pivot * noise);
   gains(fit.support()) = own;
-  const double prior_odds = odds(double(k) / double(p));
+  const double prior_odds = odds(double(k) / double(p)), log_weakest = std::log1p(weakest);
   for (Index u = 0; u < p; ++u) {
     // A unit that gains under half of its prior odds is all but surely out.
     if (!is_tilted && gains[u] < prior_odds / 2) continue;
@@ -91,8 +96,9 @@ bool has_marginal_unit(Kernel& kernel, const Answer& answer, const Vector& gradi
     const double slab = kernel.model().has_lam() ? weakest : 1 / prior.lam[structure.column(u, 0)];
     const double v = is_tilted ? std::min(weakest, slab) : weakest, kept = v / (1 + v);
     const auto chance = [&](double variance) {
-      const double gain = gains[u] / (1 + 1 / variance);
-      return logistic((gain - prior_odds - size(u) * std::log1p(variance)) / 2);
+      const double occam = variance == weakest ? log_weakest : std::log1p(variance);
+      const double lead = gains[u] / (1 + 1 / variance) - prior_odds - size(u) * occam;
+      return lead > kFirmGain ? 1 : logistic(lead / 2);
     };
     const double error = place_if_present(fit.support(), u) >= 0
                              ? (1 - std::min(chance(v), chance(slab))) * gains[u]

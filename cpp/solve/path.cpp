@@ -1,12 +1,15 @@
 #include "solve/path.hpp"
 
 #include "kernels/summed.hpp"
+#include "policy.hpp"
+#include "solve/proposals.hpp"
 
 namespace icrfast {
 namespace {
 
 // ρ falls by kFineFall after each new support, which admits a few units at a time. While nothing
-// changes it falls faster, down to kCoarseFall a step. ICR runs once for each fall by kCoarseFall.
+// changes it falls faster, down to kCoarseFall a step. ICR is due once for each fall by
+// kCoarseFall.
 constexpr double kFineFall = 0.9, kCoarseFall = 0.5;
 
 Index n_columns(const Regression& regression, const Fit& fit) {
@@ -54,7 +57,6 @@ std::vector<PathPoint> trace_path(Regression& regression, const Model& model, In
                                   Solver solver) {
   const Prior unit_prior{PerColumn::of(model.lam()), PerColumn::constant(1),
                          model.constraint(regression)};
-  regression.expect_many_solves();
   // Each carries its tableau and its last pass from point to point.
   const auto kernel = with_total(make_kernel(regression, model));
   const auto loop_kernel = with_total(make_kernel(regression, model));
@@ -69,14 +71,24 @@ std::vector<PathPoint> trace_path(Regression& regression, const Model& model, In
     path.push_back({prior.rho[0], std::move(fit)});
   };
 
+  // Among unlike columns, refinement needs no loop while the support is small, or once a point has
+  // left only noise.
+  const bool trusts_refinement = !regression.is_coherent() && !model.has_total();
+  bool has_found_all = false;
   Indices last = path[0].fit.support();
   Coefficients first;  // The last loop's x¹, from which the next one's is quick to reach.
   double fall = kFineFall, rho_of_last_loop = top;
   for (double rho = top * fall; rho > kLeastRss; rho *= fall) {
     const Prior prior = unit_prior.with_rho_times(rho);
     Fit fit = kernel->refine(prior, last);
-    if (rho <= kCoarseFall * rho_of_last_loop && !regression.goes_by_products()) {
-      rho_of_last_loop = rho;
+    const bool is_due = rho <= kCoarseFall * rho_of_last_loop;
+    if (is_due) rho_of_last_loop = rho;
+    if (is_due && trusts_refinement && !has_found_all)
+      has_found_all = judge(*kernel, {{}, prior, fit}).is_clear();
+    const bool is_at_risk = is_due && is_large(regression, fit.rank * 3 / 2) && !has_found_all;
+    const bool is_last = n_columns(regression, fit) >= max_columns && !has_found_all;
+    if ((trusts_refinement ? is_at_risk || is_last : is_due) && !regression.goes_by_products()) {
+      regression.expect_many_solves();
       const Indices found = convex_support(*loop_kernel, prior, solver, first);
       if (found != last && found != fit.support()) {
         Fit other = loop_kernel->refine(prior, found);

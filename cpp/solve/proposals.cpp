@@ -211,7 +211,7 @@ void Proposals::look_further(Incumbent from) {
 void Proposals::pass_messages(Proposer& proposer) {
   const bool was_significant = is_significant();
   const bool is_untested = was_significant && best->residual == Residual::kUntested;
-  if (is_untested && !affords_a_look(regression_)) return;
+  if (has_seen_all_columns(regression_) || (is_untested && !affords_a_look(regression_))) return;
   if (proposer.prepare()) stages_.add("projection");
   const Index n_sure = was_significant ? count(best->significance.sure) : -1;
   const auto has_advanced = [&] {

@@ -37,7 +37,7 @@ Vector ScalarKernel::worths(const Prior& prior, const Fit& fit) {
 Vector ScalarKernel::gradient(const Fit& fit) {
   const Probe& probe = refiner_.probe();
   if (probe.support != fit.support())
-    refiner_.remember({fit.support(), regression_.approximate_gradient(fit.x)});
+    refiner_.remember({fit.support(), regression_.approximate_gradient(fit.x), fit.x});
   return probe.gradient_or(regression_.rough_b()).value;
 }
 

@@ -10,6 +10,8 @@ namespace {
 constexpr Index kSmallestPool = 128, kLargestPool = 512;
 // Every column is priced while that takes no more multiply-adds than this: a few milliseconds.
 constexpr double kWorkToPriceAll = 1e8;
+// A change in the residual moves the gradient of an unrelated column by under this share of it.
+constexpr double kDriftShare = 0.1;
 
 // A large support sheds all its weak members at once, which takes a fit and not a sweep for each.
 Indices thinned(Regression& regression, const Prior& prior, const Indices& support) {
@@ -69,6 +71,25 @@ void Refiner::renew_pool(const Prior& prior, const Indices& support) {
   pool_ = united(most_promising(gradient, prior, size), support);
 }
 
+// A few moves hardly change the gradients of unlike columns, and the pool shows by how much. Then
+// only those near their price need a new look. Returns whether that has saved a pass.
+bool Refiner::carry_probe(const Prior& prior, const Fit& fit) {
+  if (regression_.is_coherent() || probe_.x.size() == 0) return false;
+  Vector& g = probe_.gradient.value;
+  const Vector r = regression_.residual(fit.x);
+  const Indices bystanders = without(pool_, united(probe_.support, fit.support()));
+  const Vector seen = regression_.columns().correlate(bystanders, r) - take(g, bystanders);
+  probe_.drift += std::max(kDriftShare * (r - regression_.residual(probe_.x)).norm(),
+                           1.5 * seen.lpNorm<Eigen::Infinity>());
+  const Indices unsure =
+      promising_outsiders(prior, fit.x.size(), probe_.gradient.max_error + probe_.drift);
+  if (count(unsure) > (regression_.has_dear_columns() ? 0 : kLargestPool)) return false;
+  const Indices renewed = united(united(pool_, unsure), probe_.support);
+  put(g, renewed, regression_.columns().correlate(renewed, r));
+  probe_.support = fit.support(), probe_.x = fit.x;
+  return true;
+}
+
 // Makes the probe exact where that matters, and returns whether it did anywhere.
 bool Refiner::sharpen_probe(const Prior& prior, const Fit& fit) {
   if (probe_.gradient_or(regression_.rough_b()).max_error == 0) return false;
@@ -108,8 +129,8 @@ Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves, Coe
     }
     const bool is_pooled = count(pool_) < regression_.p();
     if (is_pooled && probe_.support != best.support()) {
-      probe_ = {best.support(), regression_.approximate_gradient(best.x)};
-      is_sharp = false;
+      is_sharp = carry_probe(prior, best);
+      if (!is_sharp) probe_ = {best.support(), regression_.approximate_gradient(best.x), best.x};
       continue;
     }
     if (is_pooled && !std::exchange(is_sharp, true) && sharpen_probe(prior, best)) continue;

@@ -11,6 +11,9 @@ namespace icrfast {
 struct Probe {
   Indices support;
   Gradient gradient;
+  // The fit that it was last brought to, and how far the entries that were left may be off.
+  Coefficients x{};
+  double drift = 0;
 
   // The gradient, or b = Aᵀy if none is stored, which is allowed for the empty support.
   const Gradient& gradient_or(const Gradient& b) const {
@@ -40,6 +43,7 @@ class Refiner {
  private:
   Indices promising_outsiders(const Prior& prior, Index k, double error) const;
   void renew_pool(const Prior& prior, const Indices& support);
+  bool carry_probe(const Prior& prior, const Fit& fit);
   bool sharpen_probe(const Prior& prior, const Fit& fit);
 
   Regression& regression_;

@@ -12,7 +12,8 @@ namespace {
 // more. Gathering a column of a C-order A costs as much as streaming thirty, so the gather stays
 // well under a pass.
 constexpr Index kColumnsPerKept = 160, kLeastKept = 128, kMostKept = 512;
-// The most columns tried in one stage. Their Gram block is wasted if they are alike.
+// The most columns tried in one stage, or a sixth of the support. Their Gram block is wasted if
+// they are alike.
 constexpr Index kStageSize = 96;
 
 // A least-squares fit that only grows.
@@ -108,11 +109,12 @@ Fit ScalarKernel::screen(const Prior& prior) {
       g = prior.constraint.pulls(pool, std::move(g));
       g = add_surplus(bar * rho.array(), g.array(), 1);
       for (const Index j : fit.x().index) g[count(pool) == p ? j : place_of(pool, j)] = 0;
-      const Indices tried = top_indices(g.size(), kStageSize, [&](Index i) { return g[i]; });
+      const Index n_tried = std::max(kStageSize, fit.x().size() / 6);
+      const Indices tried = top_indices(g.size(), n_tried, [&](Index i) { return g[i]; });
       if (tried.empty() || !fit.admit(take(pool, tried), bar)) break;
     }
     if (count(pool) == p || !rules.goes_on(rss_before, fit.rss(), fit.x().size())) break;
-    probe = {sorted_unique(fit.x().index), regression_.approximate_gradient(fit.x())};
+    probe = {sorted_unique(fit.x().index), regression_.approximate_gradient(fit.x()), fit.x()};
   }
   refiner_.remember(std::move(probe));
   return evaluate(regression_.structure(), prior, nonzeros(latest_.index, latest_.value),
