@@ -6,7 +6,7 @@
 namespace icrfast {
 namespace {
 
-// The fewest and the most outsiders in a pool. The most is k if that is larger.
+// The fewest and the most outsiders in a pool. The most is k / 2 if that is larger.
 constexpr Index kSmallestPool = 128, kLargestPool = 512;
 // Every column is priced while that takes no more multiply-adds than this: a few milliseconds.
 constexpr double kWorkToPriceAll = 1e8;
@@ -61,7 +61,7 @@ void Refiner::renew_pool(const Prior& prior, const Indices& support) {
   }
   // Among unlike columns only those that nearly gain matter. While the pool holds them it stays,
   // and so does its tableau.
-  Index size = is_dear ? kFewColumns : std::max(kLargestPool, k);
+  Index size = is_dear ? kFewColumns : std::max(kLargestPool, k / 2);
   if (!is_dear && !regression_.is_coherent()) {
     const Index n_new = probe_.support == support ? count(promising_outsiders(prior, k, 0)) : -1;
     if (n_new == 0 && count(pool_) > k && without(support, pool_).empty()) return;
@@ -111,12 +111,13 @@ Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves, Coe
     const Descent descent = descend(regression_, prior, pool_, best, method, carried_);
 
     // Prices can be off, so only a fresh fit decides. That f falls is also why this loop ends.
-    bool misled = false;
+    bool misled = false, is_settled = false;
     if (descent.support != best.x.index) {
       FactoredFit next = fit_support(regression_, prior, descent.support, method, best.x);
       misled = !(next.objective < best.objective);
       const bool has_met_ends = best.surcharges.size() + next.surcharges.size() > 0;
       if (!misled) {
+        is_settled = !affords_another_turn(regression_, best.support(), next.support());
         best = std::move(next);
         if (!descent.is_local_minimum || best.x.index != descent.support || has_met_ends) continue;
       } else if (has_met_ends) {
@@ -127,13 +128,13 @@ Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves, Coe
         if (best.objective < before) continue;
       }
     }
-    const bool is_pooled = count(pool_) < regression_.p();
-    if (is_pooled && probe_.support != best.support()) {
+    const bool is_pooled = count(pool_) < regression_.p(), looks_out = is_pooled && !is_settled;
+    if (looks_out && probe_.support != best.support()) {
       is_sharp = carry_probe(prior, best);
       if (!is_sharp) probe_ = {best.support(), regression_.approximate_gradient(best.x), best.x};
       continue;
     }
-    if (is_pooled && !std::exchange(is_sharp, true) && sharpen_probe(prior, best)) continue;
+    if (looks_out && !std::exchange(is_sharp, true) && sharpen_probe(prior, best)) continue;
     if (method == Method::kGram) {
       if (misled || best.factor.least_pivot() < kShakyPivot ||
           !are_in_span(regression_, best, descent.shaky)) {

@@ -111,7 +111,9 @@ Fit ScalarKernel::screen(const Prior& prior) {
       for (const Index j : fit.x().index) g[count(pool) == p ? j : place_of(pool, j)] = 0;
       const Index n_tried = std::max(kStageSize, fit.x().size() / 6);
       const Indices tried = top_indices(g.size(), n_tried, [&](Index i) { return g[i]; });
-      if (tried.empty() || !fit.admit(take(pool, tried), bar)) break;
+      // Beside a large support, a stage for a few stragglers costs more than their moves will.
+      const Index n_stragglers = fit.x().size() > kMostKept ? fit.x().size() / 32 : 0;
+      if (count(tried) <= n_stragglers || !fit.admit(take(pool, tried), bar)) break;
     }
     if (count(pool) == p || !rules.goes_on(rss_before, fit.rss(), fit.x().size())) break;
     probe = {sorted_unique(fit.x().index), regression_.approximate_gradient(fit.x()), fit.x()};
