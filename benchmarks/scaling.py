@@ -1,9 +1,7 @@
-"""Measure the matrices that do not fit in memory, and print the tables as Markdown.
+"""Measure large operators, and print the tables as Markdown.
 
 dct: a subsampled DCT as an operator, beside PyLops's OMP and FISTA.
 growth: the products that an operator takes with no norms given, as k and p grow.
-dask: the rounds and bytes between the client and a local cluster of two worker processes.
-memmap: a mapped file, with this process's allocations capped far under the file's size.
 """
 
 from __future__ import annotations
@@ -11,18 +9,12 @@ from __future__ import annotations
 import argparse
 import functools
 import math
-import sys
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
 import icrfast
-from benchmarks import workloads
 from benchmarks.harness.markdown import duration, markdown_table, print_section, spread
 from benchmarks.harness.timing import timed
 from benchmarks.workloads import (
@@ -39,7 +31,6 @@ Rows = list[list[str]]
 
 OPERATOR_HEADER = "time", "products", "non-zeros", "f", "error"
 ROUNDS = 5
-MEMORY_CAP = 200e6  # the bytes that a solve on a mapped file may allocate
 
 
 def subsampled_dct(q: int, p: int, k: int, seed: int) -> tuple[Problem, Array]:
@@ -132,116 +123,6 @@ def dct_table(quick: bool, seed: int) -> str:
     return markdown_table(header, _operator_rows(problem, solvers, quick))
 
 
-class Traffic:
-    """Counts what passes between this process's client and its scheduler, in the same process.
-
-    Such a client gets all of its results through the scheduler. A round is a task graph.
-    """
-
-    def __init__(self) -> None:
-        self.rounds = self.sent = self.received = 0
-
-    def __enter__(self) -> Traffic:
-        from distributed import get_client
-        from distributed.comm.tcp import TCP
-
-        client, write = get_client(), TCP.write
-
-        async def counted_write(comm: Any, message: Any, *args: Any, **kwargs: Any) -> int:
-            n_bytes = await write(comm, message, *args, **kwargs)
-            comms = [client.scheduler_comm.comm, *client.rpc._created]
-            ends = {own.local_address for own in comms}
-            if comm.local_address in ends:
-                self.sent += n_bytes
-                batch = message if isinstance(message, list) else [message]
-                self.rounds += sum(part.get("op") == "update-graph" for part in batch)
-            elif comm.peer_address in ends:
-                self.received += n_bytes
-            return n_bytes
-
-        self._patch = mock.patch.object(TCP, "write", counted_write)
-        self._patch.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._patch.stop()
-
-
-def dask_table(quick: bool, seed: int) -> str:
-    import dask.array as da
-    from distributed import Client, LocalCluster, wait
-
-    shapes = [(1000, 20_000, 50), (1000, 200_000, 50), (100_000, 1000, 20)]
-    rows: Rows = []
-
-    def measure(name: str, problem: Problem, y: Any, **arguments: Any) -> None:
-        with Traffic() as traffic:
-            seconds, result = timed(lambda: icrfast.icr(problem.A, y, **arguments))
-        sizes = map(_size, (problem.A.nbytes, traffic.sent, traffic.received))
-        error = f"{relative_error(result.x, problem.x0):.1%}"
-        rows.append([name, str(traffic.rounds), *sizes, duration(seconds), error])
-
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-        ) as cluster,
-        Client(cluster) as client,
-    ):
-        client.run(exec, "import icrfast, dask.array")  # so that no row pays for the imports
-        for q, p, k in [(100, 4000, 4)] if quick else shapes:
-            chunks = (q, p // 8) if p > q else (q // 8, p)
-            A = da.random.default_rng(seed).normal(0, q**-0.5, (q, p), chunks=chunks).persist()
-            wait(A)
-            problem = _problem(A, k, np.random.default_rng(seed))
-            name = f"Dask A, {q:,} x {p:,}, k = {k}"
-            measure(f"{name}, given", problem, problem.y, **problem.given)
-            measure(f"{name}, bare", problem, problem.y, kappa=problem.kappa)
-        n = 40 if quick else 10_000
-        problem = workloads.batch(seed, n_signals=n)
-        y = da.from_array(problem.y, chunks=(-1, n // 20)).persist()
-        wait(y)
-        measure(f"Dask y, 128 x 512, {n:,} signals in 20 blocks", problem, y, **problem.given)
-    return markdown_table(["solve", "rounds", "A", "sent", "received", "time", "error"], rows)
-
-
-def memmap_table(quick: bool, seed: int) -> str:
-    if sys.platform != "linux":
-        return "The memory cap needs Linux."
-    q, p, k = (200, 5000, 10) if quick else (2000, 100_000, 200)
-    problem = workloads.gaussian(q, p, k, "uniform", seed=seed)
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "A.npy"
-        for order in ("F", "C"):
-            np.save(path, problem.A.astype(np.float64, order=order, copy=False))
-            A = np.load(path, mmap_mode="r")
-            with _capped(MEMORY_CAP):
-                seconds, result = timed(
-                    functools.partial(icrfast.icr, A, problem.y, **problem.given)
-                )
-            sizes = _size(A.nbytes), _size(MEMORY_CAP)
-            rows.append([f"{order} order", *sizes, duration(seconds), *_quality(problem, result.x)])
-            del A
-    header = [f"{q:,} x {p:,}, k = {k}", "file", "cap", "time", "non-zeros", "f", "error"]
-    return markdown_table(header, rows)
-
-
-@contextmanager
-def _capped(room: float) -> Iterator[None]:
-    """Lets the process allocate only `room` more bytes. A read-only mapping does not count."""
-    import resource
-
-    import psutil
-
-    before = resource.getrlimit(resource.RLIMIT_DATA)
-    cap = psutil.Process().memory_info().data + int(room)
-    resource.setrlimit(resource.RLIMIT_DATA, (cap, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_DATA, before)
-
-
 def _problem(A: Any, k: int, rng: np.random.Generator, noise: float = NOISE) -> Problem:
     """A signal with uniform amplitudes, as in the other large workloads."""
     q, p = A.shape
@@ -257,11 +138,7 @@ def _quality(problem: Problem, x: Array) -> list[str]:
     return [f"{np.count_nonzero(x):,}", f"{f:.4f}", f"{error:.2%}"]
 
 
-def _size(n_bytes: float) -> str:
-    return f"{n_bytes / 1e9:.3g} GB" if n_bytes >= 999.5e6 else f"{n_bytes / 1e6:.3g} MB"
-
-
-TABLES = {"dct": dct_table, "growth": growth_table, "dask": dask_table, "memmap": memmap_table}
+TABLES = {"dct": dct_table, "growth": growth_table}
 
 
 def main(argv: list[str] | None = None) -> None:

@@ -94,6 +94,30 @@ inline constexpr int kMostTurns = 8;
 // A round of `search` spends this many multiply-adds on kicks, and makes at most kMostKicks.
 inline constexpr double kKickWork = 1.2e7, kMostKicks = 64;
 
+// The Gram matrix of a remote A of up to this width takes one round, and saves most of the others.
+inline constexpr Index kWidestRemoteGram = 3 * kNarrow;
+
+// Whether that is worth its memory: it must be small, or no larger than A.
+inline bool is_reduced_to_gram(const Dictionary& A) {
+  return A.is_remote() && A.p() <= std::clamp(A.q(), kNarrow, kWidestRemoteGram);
+}
+
+// The columns that 32 MB holds.
+inline Index affordable_copies(const Regression& regression) {
+  return std::max<Index>(kFewColumns / 2, 4'000'000 / regression.q());
+}
+
+// How many of the outsiders that a pool wants it may have.
+inline Index affordable_outsiders(const Regression& regression, Index wanted) {
+  if (regression.dictionary().design().storage() == Storage::kMemory) return wanted;
+  return regression.has_whole_gram() ? wanted : std::min(wanted, affordable_copies(regression));
+}
+
+// Whether each new member's Gram column would take a round.
+inline bool has_dear_gram_columns(const Regression& regression) {
+  return regression.dictionary().is_remote() && !regression.has_whole_gram();
+}
+
 // Whether a refinement takes so little time that every proposal can have one.
 inline bool is_cheap(const Regression& regression) {
   const double entries = double(regression.q()) * double(regression.p());

@@ -2,6 +2,10 @@
 
 namespace icrfast::bindings {
 
+// A call that has a host replaces this with the sizes.
+constexpr char kRanOut[] =
+    "memory ran out while the arguments were read; pass fewer columns or rows";
+
 void PythonHost::tick(Progress progress) {
   const WithGil gil;
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();
@@ -27,7 +31,10 @@ void PythonHost::run(const std::function<void(Runtime&)>& work) {
 
 void bind_host(py::module_& module) {
   py::class_<PythonHost>(module, "Host", py::module_local())
-      .def(py::init<int, py::object, py::object>());
+      .def(py::init<int, py::object, py::object>())
+      .def("explain_failure",
+           [](PythonHost& host) { return host.largest_need.failure(host.available_memory()); });
+  module.attr("out_of_memory") = kRanOut;
   // pybind11 would use the translator of the first module that was loaded. That cannot read this
   // module's exceptions if each has its own copy of the C++ library.
   py::register_local_exception_translator([](std::exception_ptr failure) {
@@ -37,8 +44,8 @@ void bind_host(py::module_& module) {
       error.set_error();
     } catch (const OutOfMemory& error) {
       py::set_error(PyExc_MemoryError, error.what());
-    } catch (const std::bad_alloc& error) {
-      py::set_error(PyExc_MemoryError, error.what());
+    } catch (const std::bad_alloc&) {
+      py::set_error(PyExc_MemoryError, kRanOut);
     } catch (const std::logic_error& error) {
       py::set_error(PyExc_ValueError, error.what());
     } catch (const std::exception& error) {

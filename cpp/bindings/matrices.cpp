@@ -19,7 +19,7 @@ auto with_type_of(const py::array& array, const Use& use) {
                                                                               : use(Wide{});
 }
 
-std::shared_ptr<Design> dense(const py::array& A, bool is_mapped) {
+std::shared_ptr<Design> view_of(const py::array& A, bool is_mapped) {
   const auto stride = [&](int axis) {
     return A.shape(axis) == 1 ? 1 : A.strides(axis) / A.itemsize();
   };
@@ -38,6 +38,14 @@ std::shared_ptr<Design> dense(const py::array& A, bool is_mapped) {
                                     : make_resident<T>;
     return make(data, A.shape(0), A.shape(1), stride(0), stride(1));
   });
+}
+
+// Real floats in Fortran order are never copied, so it does not matter where they lie.
+std::shared_ptr<Design> dense(const py::array& A, bool is_mapped) {
+  const std::shared_ptr<Design> design = view_of(A, is_mapped);
+  if (is_mapped && !(A.dtype().kind() == 'f' && A.strides(0) == A.itemsize()))
+    design->set_storage(Storage::kMapped);
+  return design;
 }
 
 std::shared_ptr<Design> sparse(const py::array& values, const py::array& indices,

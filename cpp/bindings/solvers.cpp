@@ -51,6 +51,8 @@ py::tuple recover_all(const Operand& A, const py::array& y, const Given& given,
     Batch batch(A, signals, runtime, n_rough_passes, given.blocks.get(), Reading::kCheapest);
     const Model model(given, batch.structure(), batch.dictionary(), runtime);
     shared = {model, batch.dictionary()};
+    runtime.require_memory(double(batch.size() * sizeof(Record)) / 4, batch.dictionary().p(),
+                           kTooManyAnswers);
     records.resize(batch.size());
     batch.for_each(in_order, [&](Index i, Regression& regression) {
       const Coefficients x = model.constraint(regression).from_caller(batch.structure(), warm(i));

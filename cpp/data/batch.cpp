@@ -14,6 +14,10 @@ constexpr Index kSignalsPerProduct = 48;
 constexpr Index kGramColumnsPerSolve = 32;
 // An A with up to this many entries stays in the cache. Passes over a larger one are worth sharing.
 constexpr double kCachedEntries = 2e6;
+// The solves that share their passes. With kLanes, arithmetic limits a pass as much as memory does.
+// Beyond kLaneBytes in all, there are only as many as memory can spare.
+constexpr Index kLanes = 12, kRemoteLanes = 64;
+constexpr double kLaneBytes = 128e6;
 
 }  // namespace
 
@@ -23,6 +27,8 @@ Batch::Batch(const Operand& A, Signals signals, Runtime& runtime, double n_rough
       structure_(blocks ? *blocks : Structure(std::visit([](auto& M) { return M->p(); }, A))),
       runtime_(runtime),
       uses_rounded_copy_(n_rough_passes > 0 && !blocks) {
+  const Index p = structure_.runs().total();
+  runtime.require_memory(5.0 * double(p), p, kTooManyColumns);
   const auto is_worth_probing = [&](auto& M) {
     return may_be_instrument(*M) || (reading == Reading::kCheapest && is_large_operator(*M));
   };
@@ -37,9 +43,9 @@ Batch::Batch(const Operand& A, Signals signals, Runtime& runtime, double n_rough
   }
   if (dictionary_->has_rounded_copy())
     runtime.on_shortage([A = dictionary_] { A->drop_rounded_copy(); });
-  const Index p = dictionary_->p();
-  if (size() > 1 && dictionary_->access() == Access::kColumns && !dictionary_->gram() &&
-      p <= kWidestGram && size() * kGramColumnsPerSolve >= p) {
+  const bool repays_gram = size() > 1 && p <= kWidestGram && size() * kGramColumnsPerSolve >= p;
+  if (dictionary_->access() == Access::kColumns && !dictionary_->gram() &&
+      (repays_gram || is_reduced_to_gram(*dictionary_))) {
     const auto prepared = std::make_shared<Dictionary>(*dictionary_);
     prepared->prepare_gram(runtime);
     dictionary_ = prepared;
@@ -98,6 +104,21 @@ std::pair<std::vector<Signal>, Matrix> Batch::load(Index first, Index n) const {
   return {std::move(signals), std::move(B)};
 }
 
+// A lane holds some vectors, and of a remote A the columns that it has fetched.
+Index Batch::n_lanes() const {
+  const Dictionary& A = *dictionary_;
+  const bool is_cached = A.gram() || (uses_rounded_copy_ && A.has_rounded_copy()) ||
+                         double(A.q()) * A.p() <= kCachedEntries;
+  if (!A.is_remote() && (is_cached || runtime_.n_threads() == 1)) return 1;
+  const double n_fetched =
+      A.is_remote() ? double(std::min(A.p(), A.gram() ? kFewColumns : kNarrow)) : 0;
+  const double bytes = 8 * (12.0 * A.p() * structure_.n_signals() + n_fetched * A.q());
+  Index n = std::min(size(),
+                     std::max<Index>(A.is_remote() ? kRemoteLanes : kLanes, runtime_.n_threads()));
+  while (n > 1 && n * bytes > kLaneBytes && !runtime_.can_spare(n * bytes)) n /= 2;
+  return n;
+}
+
 void Batch::for_each(bool in_order, const std::function<void(Index, Regression&)>& solve) {
   const Dictionary& A = *dictionary_;
   const auto solve_one = [&](Index i, Signal y, Gradient b, std::shared_ptr<Columns> columns,
@@ -117,14 +138,14 @@ void Batch::for_each(bool in_order, const std::function<void(Index, Regression&)
     }
   };
 
-  const auto share_passes = [&] {
+  const auto share_passes = [&](Index n_lanes) {
     PassQueue queue(A, runtime_);
-    return queue.run(size(), [&](Index i) {
+    return queue.run(size(), n_lanes, [&](Index i) {
       Signal y = signal(i);
       const Index n = structure_.n_signals();
       Vector b(A.p() * n);
       queue.correlate(Matrix::Map(y.unit.data(), A.q(), n), Matrix::Map(b.data(), A.p(), n));
-      solve_one(i, std::move(y), {std::move(b)}, A.columns(runtime_), &queue);
+      solve_one(i, std::move(y), {std::move(b)}, queue.columns(), &queue);
     });
   };
 
@@ -141,12 +162,12 @@ void Batch::for_each(bool in_order, const std::function<void(Index, Regression&)
     });
   }
   if (size() > 1 && !in_order) {
-    if (A.gram() || double(A.q()) * A.p() <= kCachedEntries) {
+    if (const Index n = n_lanes(); n > 1 && share_passes(n)) return;
+    if (!A.is_remote() && (A.gram() || double(A.q()) * A.p() <= kCachedEntries)) {
       const Index block =
           std::clamp<Index>(size() / (16 * runtime_.n_threads()), 1, 8 * kSignalsPerProduct);
       return runtime_.for_blocks(size(), block, kInfinity, solve_block);
     }
-    if (runtime_.n_threads() > 1 && share_passes()) return;
   }
   for (Index i = 0; i < size(); ++i) solve_block(i, 1);
 }

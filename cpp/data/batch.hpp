@@ -34,6 +34,8 @@ class Batch {
   const Structure& structure() const { return structure_; }
   // Signals that share a support count as one.
   Index size() const { return signals_.n / structure_.n_signals(); }
+  // How many solves would share their passes.
+  Index n_lanes() const;
 
   // Calls solve(i, regression) for each signal: on any thread, unless `in_order`.
   void for_each(bool in_order, const std::function<void(Index, Regression&)>& solve);

@@ -73,7 +73,8 @@ bool has_near_copies(Regression& regression, const Array& importance, Index n_su
   const Index n = std::min(count(suspects), is_dear ? kFewProbes : kMostProbes);
   if (n == 0) return false;
   const Index n_probed = std::min(count(suspects), n * (1 + 3 * regression.q() / kRowsPerProbed));
-  regression.runtime().require_memory(3.0 * double(n * regression.p()), n);
+  regression.runtime().require_memory(3.0 * double(n * regression.p()), regression.p(),
+                                      kTooManyColumns);
   Matrix probes = Matrix::Zero(regression.p(), n), images(regression.q(), n), echoes = probes;
   for (Index i = 0; i < n_probed; ++i) probes(suspects[i], i % n) = i / n % 2 ? -1 : 1;
   regression.multiply(probes, images);

@@ -1,6 +1,7 @@
 #include "data/regression.hpp"
 
 #include "linalg/kernels.hpp"
+#include "policy.hpp"
 
 namespace icrfast {
 namespace {
@@ -28,7 +29,19 @@ Regression::Regression(const Dictionary& dictionary, const Structure& structure,
       columns_(std::move(columns)),
       runtime_(runtime),
       queue_(queue),
-      gram_(p(), dictionary.gram()) {}
+      gram_(p(), dictionary.gram()) {
+  anticipate(b_.value);
+}
+
+// A fetch from a remote A takes a round however few it brings, so it brings the steepest units too.
+// Solves that share their rounds have no need of that.
+void Regression::anticipate(const Vector& gradient) const {
+  if (!dictionary_.is_remote() || queue_ || gradient.size() != p() * n()) return;
+  const Array pulls = structure_.sums(gradient.reshaped(p(), n()).rowwise().squaredNorm());
+  const Index n_columns = std::min({kNarrow, p() / 32, affordable_copies(*this)});
+  columns_->anticipate(
+      structure_.columns(top_indices(n_units(), structure_.units_in(n_columns), pulls)));
+}
 
 Regression Regression::fork() const {
   Regression copy = *this;
@@ -67,14 +80,14 @@ void Regression::correlate(ConstMatrixRef R, MatrixRef out) const {
 
 void Regression::multiply(ConstMatrixRef X, MatrixRef out) const {
   runtime_.count_step();
-  dictionary_.multiply(X, out, runtime_);
+  queue_ ? queue_->multiply(X, out) : dictionary_.multiply(X, out, runtime_);
 }
 
 Vector Regression::correlate(ConstVectorRef r) const {
   const Index n = r.size() / q();
   Vector g(p() * n);
   correlate(Matrix::Map(r.data(), q(), n), Matrix::Map(g.data(), p(), n));
-  return g;
+  return anticipate(g), g;
 }
 
 Vector Regression::multiply(ConstVectorRef x) const {
@@ -136,16 +149,16 @@ double Regression::rss(const Coefficients& x) {
 
 Vector Regression::gradient(const Coefficients& x) {
   if (x.size() == 0) return b();
-  if (structure_.is_scalar() && gram_.has_all(x.index)) {
-    Vector g = b();
-    accumulate(Lines<double>(gram_columns(x.index)), x.value, -1, g);
-    return g;
-  }
-  return correlate(residual(x));
+  if (structure_.is_scalar() ? !gram_.has_all(x.index) : !has_whole_gram())
+    return correlate(residual(x));
+  Vector g = b();
+  accumulate(Lines<double>(gram_columns(structure_.columns(x.index))), structure_.rows_of(x.value),
+             -1, Matrix::Map(g.data(), p(), n()));
+  return anticipate(g), g;
 }
 
 Gradient Regression::approximate_correlations(ConstVectorRef r) const {
-  if (queue_ || !structure_.is_scalar()) return {correlate(r)};
+  if (queue_ || dictionary_.is_remote() || !structure_.is_scalar()) return {correlate(r)};
   runtime_.count_step();
   return dictionary_.approximate_correlations(r, runtime_);
 }
@@ -222,6 +235,7 @@ void Regression::keep_gram(const Indices& left, const Indices& right, ConstMatri
 
 void Regression::extend_gram(const Indices& chosen, Index n_known, MatrixRef out) {
   if (n_known == 0 && gram_.has_all(chosen)) return gram(chosen, chosen, out);
+  if (!has_whole_gram() && dictionary_.is_remote()) columns_->expect(chosen);
   for (Index first = n_known; first < count(chosen); first += kTriangleBlock) {
     const Index n = std::min(kTriangleBlock, count(chosen) - first);
     const auto begin = chosen.begin(), end = begin + first + n;

@@ -140,6 +140,7 @@ class Regression {
   double to_caller(double objective) const { return objective * y_.norm * y_.norm; }
 
  private:
+  void anticipate(const Vector& gradient) const;
   bool are_worth_a_pass(const Indices& chosen) const;
 
   const Dictionary& dictionary_;

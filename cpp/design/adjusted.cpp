@@ -78,6 +78,7 @@ class Adjusted final : public DenseSource<double> {
         map_(std::move(map)),
         is_weighted_((map_.d.array() != 1).any()),
         is_sparse_(A_->sparsity() != Sparsity::kNone) {
+    set_storage(A_->storage());
     if (!is_sparse_) return;
     places_.assign(A_->q(), -1);
     for (Index i = 0; i < q(); ++i) places_[map_.rows[i]] = i;

@@ -46,6 +46,7 @@ class Bordered final : public Design {
     border_.setZero();
     for (Index j = 0; j < p(); ++j) border_(j, j % border_.cols()) = A.norms()[j] > 0 ? w : 0;
     set_n_observations(A.n_observations() + double(border_.cols())), set_complex(A.is_complex());
+    set_storage(A.design().storage());
   }
 
   void survey(ConstVectorRef y, VectorRef correlations, VectorRef norms,
@@ -63,6 +64,16 @@ class Bordered final : public Design {
   }
   std::unique_ptr<Columns> columns(const Vector& scales, Runtime& runtime) const override {
     return std::make_unique<BorderedColumns>(A_.design(), border_, scales, runtime);
+  }
+  void gram_of_runs(const Vector& scales, const Indices& chosen, const Indices& widths, double* out,
+                    Runtime& runtime) const override {
+    A_.design().gram_of_runs(scales, chosen, widths, out, runtime);
+    const Matrix rows = take_rows(scales.asDiagonal() * border_, chosen).transpose();
+    Index first = 0;
+    for (const Index m : widths) {
+      Matrix::Map(out, m, m) += cross(rows.middleCols(first, m), rows.middleCols(first, m));
+      first += m, out += m * m;
+    }
   }
   bool has_dear_columns() const override { return A_.has_dear_columns(); }
   bool is_operator() const override { return A_.is_operator(); }

@@ -5,7 +5,8 @@
 namespace icrfast {
 namespace {
 
-// The copies are dropped once they exceed both this size and four times the request at hand.
+// The copies are dropped once they exceed both this size and four times the request at hand. Of an
+// A that is not in memory, half as many are kept.
 constexpr double kCacheBytes = 128e6;
 // Columns per task. Tasks of this size amortise their operands' trip from memory.
 constexpr Index kColumnsPerTask = 48;
@@ -19,6 +20,7 @@ class DenseColumns final : public Columns {
       : source_(source), scales_(scales), runtime_(runtime), q_(source.q()) {}
 
   void expect(const Indices& chosen) override { load({&chosen}); }
+  void anticipate(Indices likely) override { likely_ = std::move(likely); }
 
   void gram(const Indices& left, const Indices& right, MatrixRef out) override {
     load({&left, &right});
@@ -138,21 +140,24 @@ class DenseColumns final : public Columns {
       }
     }
     if (missing.empty()) return;
-    if (count(copies_) > 4 * n_wanted && double(count(copies_)) * q_ * sizeof(T) > kCacheBytes) {
+    const Index burden = count(copies_) * (source_.storage() == Storage::kMemory ? 1 : 2);
+    if (burden > 4 * n_wanted && double(burden) * q_ * sizeof(T) > kCacheBytes) {
       slots_.clear();
       copies_.clear();
       blocks_.clear();
       return load(lists);
     }
-    missing = sorted_unique(std::move(missing));
-    copy(missing);
+    for (const Index j : std::exchange(likely_, {})) {
+      if (find(j) == nullptr) missing.push_back(j);
+    }
+    copy(sorted_unique(std::move(missing)));
   }
 
   void copy(const Indices& missing) {
     constexpr Index kPerCacheLine = 64 / sizeof(T);
     const Index stride = (q_ + kPerCacheLine - 1) / kPerCacheLine * kPerCacheLine;
     runtime_.require_memory(double(stride) * count(missing) * sizeof(T) / sizeof(double),
-                            count(missing));
+                            count(missing), count(missing) < q_ / 100 ? kTooManyRows : kTooDense);
     Block& block = blocks_.emplace_back(stride, count(missing));
     source_.fetch(missing, block.data(), stride, runtime_);
     slots_.resize(source_.p());
@@ -170,6 +175,7 @@ class DenseColumns final : public Columns {
   std::vector<std::int32_t> slots_;  // For each column of A: 1 + its place in copies_, or 0.
   std::vector<const T*> copies_;
   std::vector<Block> blocks_;
+  Indices likely_;
 };
 
 }  // namespace

@@ -15,6 +15,8 @@ class Columns {
 
   // A hint that later calls will ask for subsets of these, so that one fetch can serve them all.
   virtual void expect(const Indices& /*chosen*/) {}
+  // A hint that these are likely to be asked for, so that the next fetch may bring them along.
+  virtual void anticipate(Indices /*likely*/) {}
   // out = A[:, left]ᵀ A[:, right]
   virtual void gram(const Indices& left, const Indices& right, MatrixRef out) = 0;
   // Cuts `chosen` into runs of widths[i] columns, and writes their Gram matrices back to back.
@@ -45,6 +47,10 @@ struct SparseColumn {
 
 enum class Sparsity { kNone, kByRows, kByColumns };
 
+// Where the entries lie. Unless that is memory, few of them may be copied. Each request to a remote
+// store takes a *round*, in which it may read all of A, however little is asked for.
+enum class Storage { kMemory, kMapped, kRemote };
+
 class Rounded;
 
 // A q x p matrix in the caller's units and the caller's memory. Any thread may use it.
@@ -63,6 +69,8 @@ class Design {
   // Whether columns 2j and 2j + 1 stand for the caller's complex column j, as in complex.hpp.
   bool is_complex() const { return is_complex_; }
   void set_complex(bool is_complex) { is_complex_ = is_complex; }
+  Storage storage() const { return storage_; }
+  void set_storage(Storage storage) { storage_ = storage; }
 
   // The first pass: correlations = Aᵀ y and norms[j] = ‖a_j‖, even where ‖a_j‖² is out of range. A
   // column with NaN or infinity gets a norm that is not finite.
@@ -89,6 +97,9 @@ class Design {
   virtual void multiply(ConstMatrixRef X, MatrixRef out, Runtime& runtime) const = 0;
   // Access to columns, where scales[j] = 1 / ‖a_j‖, or 0. The arguments must outlive the result.
   virtual std::unique_ptr<Columns> columns(const Vector& scales, Runtime& runtime) const = 0;
+  // As that of Columns, for runs that may cover all of A. It keeps no copy.
+  virtual void gram_of_runs(const Vector& scales, const Indices& chosen, const Indices& widths,
+                            double* out, Runtime& runtime) const;
 
   // A[:, chosen], for rising columns of an A that is stored dense.
   virtual Matrix dense_columns(const Indices& /*chosen*/, Runtime&) const { return {}; }
@@ -111,15 +122,15 @@ class Design {
   virtual bool has_quick_columns() const { return false; }
   // Whether A is so sparse that a copy of all of it is smaller than a few dozen dense columns.
   virtual bool is_thin() const { return false; }
-  // Writes the Gram matrix of all unit columns, if there is a better way than fetching them.
-  virtual bool whole_gram(const Vector& /*scales*/, MatrixRef /*out*/, Runtime&) const {
-    return false;
-  }
+  // Whether there is a better way to the Gram matrix of all unit columns than to fetch them.
+  virtual bool has_whole_gram() const { return false; }
+  virtual void whole_gram(const Vector& /*scales*/, MatrixRef /*out*/, Runtime&) const {}
 
  private:
   Index q_, p_;
   double n_observations_;
   bool is_complex_ = false;
+  Storage storage_ = Storage::kMemory;
 };
 
 // Whether products of two vectors with norms like this one neither overflow nor underflow.

@@ -78,15 +78,26 @@ void Dictionary::gram_columns(Columns& columns, const Indices& right, MatrixRef 
   }
 }
 
-std::shared_ptr<const Matrix> Dictionary::compute_gram(Runtime& runtime) const {
-  auto gram = std::make_shared<Matrix>(p(), p());
-  if (!design_->whole_gram(scales_, *gram, runtime)) {
-    gram_columns(*columns(runtime), all_indices(p()), *gram, runtime);
+void Dictionary::gram_of_runs(const Indices& chosen, const Indices& widths, double* out,
+                              Runtime& runtime) const {
+  if (!gram_) return design_->gram_of_runs(scales_, chosen, widths, out, runtime);
+  const Index* run = chosen.data();
+  for (const Index m : widths) {
+    for (Index i = 0; i < m * m; ++i) *out++ = (*gram_)(run[i % m], run[i / m]);
+    run += m;
   }
+}
+
+std::shared_ptr<const Matrix> Dictionary::compute_gram(Runtime& runtime) const {
+  runtime.require_memory(square(double(p())), p(), kTooManyColumns);
+  auto gram = std::make_shared<Matrix>(p(), p());
+  design_->has_whole_gram() ? design_->whole_gram(scales_, *gram, runtime)
+                            : gram_columns(*columns(runtime), all_indices(p()), *gram, runtime);
   return gram;
 }
 
 void Dictionary::prepare_gram(Runtime& runtime) {
+  if (is_remote() && !design_->has_whole_gram()) return;
   gram_ = compute_gram(runtime);
   largest_cosine_ = 0;
   for (Index j = 1; j < p(); ++j) {

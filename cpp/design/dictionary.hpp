@@ -52,6 +52,7 @@ class Dictionary {
   bool has_uneven_norms() const { return greatest_norm_ > kUnevenRatio * least_norm_; }
   const Design& design() const { return *design_; }
   bool has_dear_columns() const { return design_->has_dear_columns(); }
+  bool is_remote() const { return design_->storage() == Storage::kRemote; }
   bool is_operator() const { return design_->is_operator(); }
   bool has_quick_columns() const { return design_->has_quick_columns(); }
   const Vector& norms() const { return norms_; }    // ‖a_j‖
@@ -74,9 +75,13 @@ class Dictionary {
 
   // out = (unit A)ᵀ (unit A)[:, right]. `columns` must come from this Dictionary.
   void gram_columns(Columns& columns, const Indices& right, MatrixRef out, Runtime& runtime) const;
+  // As that of a Design.
+  void gram_of_runs(const Indices& chosen, const Indices& widths, double* out,
+                    Runtime& runtime) const;
   // The whole p x p Gram matrix of the unit columns.
   std::shared_ptr<const Matrix> compute_gram(Runtime& runtime) const;
-  // Computes it for all later solves. Call this before sharing the Dictionary.
+  // Computes it for all later solves, unless that would take a remote A many rounds. Call this
+  // before sharing the Dictionary.
   void prepare_gram(Runtime& runtime);
   // Null unless prepared.
   const std::shared_ptr<const Matrix>& gram() const { return gram_; }

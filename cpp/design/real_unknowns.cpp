@@ -31,6 +31,7 @@ class RealColumns final : public Columns {
         source_(source.columns(scales_, runtime)) {}
 
   void expect(const Indices& chosen) override { source_->expect(steps_.in_source(chosen)); }
+  void anticipate(Indices likely) override { source_->anticipate(steps_.in_source(likely)); }
   void gram(const Indices& left, const Indices& right, MatrixRef out) override {
     source_->gram(steps_.in_source(left), steps_.in_source(right), out);
   }
@@ -59,7 +60,7 @@ class RealUnknowns final : public Design {
  public:
   RealUnknowns(std::shared_ptr<const Design> A, Steps steps)
       : Design(A->q() * steps.row, A->p() / steps.column), A_(std::move(A)), steps_(steps) {
-    set_n_observations(A_->n_observations() * double(steps.row));
+    set_n_observations(A_->n_observations() * double(steps.row)), set_storage(A_->storage());
   }
 
   void survey(ConstVectorRef y, VectorRef b, VectorRef norms, Runtime& runtime) const override {
@@ -81,6 +82,16 @@ class RealUnknowns final : public Design {
   }
   std::unique_ptr<Columns> columns(const Vector& scales, Runtime& runtime) const override {
     return std::make_unique<RealColumns>(*A_, steps_, scales, runtime);
+  }
+  void gram_of_runs(const Vector& scales, const Indices& chosen, const Indices& widths, double* out,
+                    Runtime& runtime) const override {
+    A_->gram_of_runs(spaced(steps_.column, scales), steps_.in_source(chosen), widths, out, runtime);
+  }
+  bool has_whole_gram() const override { return A_->has_whole_gram(); }
+  void whole_gram(const Vector& scales, MatrixRef out, Runtime& runtime) const override {
+    Matrix all(A_->p(), A_->p());
+    A_->whole_gram(spaced(steps_.column, scales), all, runtime);
+    out = every(steps_.column, every(steps_.column, all).transpose());
   }
   Sparsity sparsity() const override { return A_->sparsity(); }
   std::vector<SparseColumn> sparse_columns(const Indices& chosen, Runtime& runtime) const override {

@@ -178,7 +178,12 @@ class Choice {
       return double(fit.x.size()) <=
              kManyNonzeros * estimate.tilt.visible_share(regression_, estimate.lam);
     };
-    return ((model_.has_total() || !is_large_for_sampling(regression_)) && are_few(origin_())) ||
+    // Of a remote A, passing takes two reads for each step, and the chains a few in all.
+    const bool is_remote = regression_.dictionary().is_remote();
+    if (is_remote && regression_.has_whole_gram() && is_large_for_sampling(regression_))
+      return true;
+    return ((model_.has_total() || is_remote || !is_large_for_sampling(regression_)) &&
+            are_few(origin_())) ||
            has_near_copies(regression_, regression_.B().rowwise().norm(), kFewProbes,
                            decorrelates_groups(regression_, hierarchy_));
   }

@@ -223,7 +223,7 @@ Coefficients Pooled::over(const Regression& regression, double bar) const {
 
 Pooled pool_weights(Regression& regression, const Model& model, const Graph& graph, bool is_mean) {
   regression.runtime().require_memory(16.0 * double(regression.p() * regression.n()),
-                                      regression.p(), kTooManySignals);
+                                      regression.p(), width_or_batch(regression.n()));
   return Pooling(regression, model, graph, is_mean).run();
 }
 

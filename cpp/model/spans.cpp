@@ -1,37 +1,17 @@
 #include "model/spans.hpp"
 
 namespace icrfast {
-namespace {
-
-// The entries of A that a task copies: few enough for the cache, or more if requests are slow.
-constexpr Index kCachedRequest = 1 << 18, kDearRequest = 1 << 23;
-// A slow request scans all of A, or takes a round on a cluster. So make at most about this many,
-// unless each column costs a product anyway.
-constexpr Index kMostRequests = 64;
-
-}  // namespace
 
 Spans::Spans(const Structure& structure, const Dictionary& dictionary, Runtime& runtime)
     : structure_(structure) {
   if (structure.is_orthonormal()) return;
-  const Index n_units = structure.n_units(), q = dictionary.q(), p = dictionary.p();
+  Indices widths(structure.n_units());
   starts_.push_back(0);
-  for (Index g = 0; g < n_units; ++g)
-    starts_.push_back(starts_[g] + structure.width(g) * structure.width(g));
-  runtime.require_memory(2.0 * double(starts_.back()), p, "the groups are too wide: split them");
+  for (Index g = 0; g < count(widths); ++g)
+    widths[g] = structure.width(g), starts_.push_back(starts_[g] + widths[g] * widths[g]);
+  runtime.require_memory(2.0 * double(starts_.back()), dictionary.p(), kTooWideGroups);
   entries_.resize(starts_.back());
-
-  Index n_columns = (dictionary.has_quick_columns() ? kCachedRequest : kDearRequest) / q + 1;
-  if (!dictionary.has_quick_columns() && !dictionary.has_dear_columns()) {
-    n_columns = std::max(n_columns, p / kMostRequests);
-  }
-  runtime.for_blocks(
-      n_units, structure.units_in(n_columns), double(q) * double(p), [&](Index first, Index n) {
-        Indices groups(n), widths(n);
-        for (Index i = 0; i < n; ++i) groups[i] = first + i, widths[i] = structure.width(first + i);
-        const Indices columns = structure.columns(groups);
-        dictionary.columns(runtime)->gram_of_runs(columns, widths, &entries_[starts_[first]]);
-      });
+  dictionary.gram_of_runs(structure.order(), widths, entries_.data(), runtime);
 }
 
 Worth Spans::worth(Index group, const PerColumn& lam, const Matrix& gradient,

@@ -1,7 +1,6 @@
 #include "runtime/runtime.hpp"
 
 #include <algorithm>
-#include <cstdio>
 #include <system_error>
 #include <utility>
 
@@ -163,18 +162,19 @@ bool Runtime::can_spare(double n_bytes) { return is_ample(available_memory(), n_
 
 void Runtime::require_memory(double n_doubles, Index n_columns, const char* cause) {
   const double needed = n_doubles * sizeof(double);
+  const Need need{needed, n_columns, cause};
+  if (needed > largest_bytes_.load(std::memory_order_relaxed)) {
+    std::lock_guard<std::mutex> lock(mutex_);
+    if (needed > host_.largest_need.n_bytes) host_.largest_need = need;
+    largest_bytes_ = host_.largest_need.n_bytes;
+  }
   if (needed <= kUncheckedBytes) return;
   double available = available_memory();
   if (relief_ && !is_ample(available, needed)) {
     relief_();
     available = available_memory();
   }
-  if (needed <= available) return;
-  char message[320];
-  std::snprintf(message, sizeof message,
-                "a working set of %td columns of A needs %.2f GB, but %.2f GB is available; %s",
-                n_columns, needed / 1e9, available / 1e9, cause);
-  throw OutOfMemory(message);
+  if (needed > available) throw OutOfMemory(need.refusal(available));
 }
 
 void Runtime::spread(Index n_tasks, const std::function<void(Index)>& task) {

@@ -14,9 +14,10 @@
 #include <thread>
 #include <vector>
 
+#include "runtime/memory.hpp"
+
 namespace icrfast {
 
-using Index = std::ptrdiff_t;
 using Clock = std::chrono::steady_clock;
 
 // The work done so far. A step is a pass over A, an ICR iteration or a node of a proof.
@@ -33,17 +34,10 @@ class Host {
   virtual void tick(Progress progress) = 0;
   // The bytes that may still be allocated. Runs only for large requests.
   virtual double available_memory() = 0;
+
+  Need largest_need;  // so far, which takes the blame if an allocation fails
 };
 
-struct OutOfMemory : std::runtime_error {
-  using std::runtime_error::runtime_error;
-};
-// Why a request for memory is so large, and the remedy.
-inline constexpr char kTooDense[] =
-    "the answer is not sparse enough: lower kappa or lam, raise sigma or rho, or pass fewer "
-    "columns";
-inline constexpr char kTooManySignals[] =
-    "each signal needs room for every column: pass fewer signals at a time, or fewer columns";
 // Unwinds a thread whose sibling failed. The sibling's exception is the one that callers see.
 struct Cancelled {};
 // Thrown by poll() once the deadline of the enclosing Runtime::within() has come.
@@ -141,6 +135,7 @@ class Runtime {
   std::function<void()> relief_;
   Clock::time_point next_tick_;
   double gap_ = std::numeric_limits<double>::quiet_NaN();
+  std::atomic<double> largest_bytes_{0};
   std::atomic<bool> cancelled_{false};
   std::atomic<Index> next_task_{0};
   // On a cache line of their own, so that counting does not slow every thread's poll().

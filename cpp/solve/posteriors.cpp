@@ -32,13 +32,14 @@ std::vector<Posterior> posteriors(const Operand& A, const Signals& signals, cons
         batch.dictionary().access() == Access::kColumns || !passes_messages(batch.dictionary());
     if (is_last) approach = settings.approach;
     // Three vectors for each signal, here and in NumPy, and an engine's workspace.
-    runtime.require_memory(double(p) * double(6 * signals.n + 24), p, kTooManySignals);
+    runtime.require_memory(double(p) * double(6 * signals.n + 24), p, width_or_batch(signals.n));
     const Model model(given, batch.structure(), batch.dictionary(), runtime);
     // The paper's ρ depends on the units, so the start leaves a given λ out.
     const Model unit_free = model.without_lam();
+    const Index n_at_once = std::max<Index>(batch.n_lanes(), runtime.n_threads());
     std::atomic<Index> n_left{count(chosen)};
     batch.for_each(false, [&](Index i, Regression& regression) {
-      const Deadline deadline = settings.deadline((n_left-- - 1) / runtime.n_threads() + 1);
+      const Deadline deadline = settings.deadline((n_left-- - 1) / n_at_once + 1);
       const auto find_start = [&] {
         Regression own = regression;
         const Coefficients x = model.constraint(own).from_caller(own.structure(), warm(chosen[i]));

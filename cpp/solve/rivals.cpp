@@ -61,7 +61,9 @@ bool has_unpriced_rival(Kernel& kernel, const Answer& answer, const Vector& grad
     return b[u] < bottom || g[u] > top ? 0 : most_chance - chance(u);
   };
   Index n_refits = 0;
-  for (const Index u : top_indices(b.size(), kMostSuspects, closeness)) {
+  const Indices suspects = top_indices(b.size(), kMostSuspects, closeness);
+  if (!is_dear) regression.columns().anticipate(structure.columns(suspects));
+  for (const Index u : suspects) {
     const Index member = fit.x.index[nearest(u)];
     if (!is_dear &&
         regression.gram(structure.columns({u}), structure.columns({member}), false).norm() <

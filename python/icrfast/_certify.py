@@ -130,7 +130,6 @@ def _require_provable(problem: Problem, result: Result) -> None:
         certify=True,
         family=problem.family,
         operator=isinstance(matrix, Operator),
-        dask=matrix.is_chunked,
         complex=complex_argument(matrix.is_complex, signals),
         blocks=layout.has_blocks and layout.reason,
         total=result._given.total is not None,

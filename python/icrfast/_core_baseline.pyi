@@ -12,6 +12,7 @@ from icrfast._results.record import Columns, Columnwise, Indices, Record
 from icrfast._results.summary import Summary
 
 compiler: str
+out_of_memory: str
 eigen_version: tuple[int, int, int]
 
 class Host:
@@ -22,6 +23,7 @@ class Host:
         available_memory: Callable[[], float],
         /,
     ) -> None: ...
+    def explain_failure(self) -> str: ...
 
 class Design:
     n_observations: float

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
 from icrfast._arguments.checks import Array, PerColumn
-from icrfast._matrices import Matrix, as_matrix
+from icrfast._matrices import Matrix, as_matrix, storable
 from icrfast._matrices.base import Origin
 from icrfast._matrices.operator import NORM_TOLERANCE, Operator, wrong_norm
 from icrfast._process.host import Call
@@ -43,7 +43,7 @@ class Dictionary:
     __module__ = "icrfast"
 
     def __init__(self, A: Any, column_norms: ArrayLike | None = None) -> None:
-        state = A.__getstate__() if isinstance(A, Dictionary) else {"A": A, "column_norms": None}
+        state = A._state() if isinstance(A, Dictionary) else {"A": A, "column_norms": None}
         if column_norms is not None:
             state |= {"column_norms": column_norms, "origin": "claimed"}
         self.__setstate__(state)
@@ -61,6 +61,9 @@ class Dictionary:
         return f"Dictionary(shape={self.shape})"
 
     def __getstate__(self) -> dict[str, Any]:
+        return self._state() | {"A": storable(self._source, self._matrix)}
+
+    def _state(self) -> dict[str, Any]:
         return {"A": self._source, "column_norms": self._norms, "origin": self._origin}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

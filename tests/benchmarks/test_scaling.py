@@ -1,4 +1,4 @@
-"""The scaling benchmark runs, and what it compares is comparable."""
+"""The benchmarks of large problems run, and what they compare is comparable."""
 
 import sys
 
@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks import scaling
+from benchmarks import scaling, stores
 
 pytestmark = pytest.mark.mostly_python
 
 
-def table(name, capsys):
+def table(name, capsys, benchmark=scaling):
     """The rows of a quick table, each as a dict."""
-    scaling.main(["--quick", "--tables", name])
+    benchmark.main(["--quick", "--tables", name])
     header, _, *rows = (
         line[2:-2].split(" | ") for line in capsys.readouterr().out.strip().split("\n")[2:]
     )
@@ -37,19 +37,13 @@ def test_every_solver_recovers_the_dct_signal_and_has_its_products_counted(capsy
 
 
 @pytest.mark.slow
-def test_the_dask_table_counts_one_round_and_one_a_for_a_dask_y(capsys):
-    *dask_a, dask_y = table("dask", capsys)
-    assert_all_recover([*dask_a, dask_y])
-    assert all(int(row["rounds"]) > 2 for row in dask_a)
-    assert dask_y["rounds"] == "1"
-    assert 1 < float(dask_y["sent"].split()[0]) / float(dask_y["A"].split()[0]) < 1.2
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
-@pytest.mark.slow
-def test_the_memmap_is_solved_under_a_cap_that_is_lifted_afterwards(capsys):
-    assert_all_recover(table("memmap", capsys))
-    assert np.empty(int(2 * scaling.MEMORY_CAP), np.uint8).size
+@pytest.mark.parametrize(("name", "unit"), [("cluster", "rounds"), ("files", "reads")])
+def test_stores_are_solved_and_their_costs_are_counted(name, unit, capsys):
+    if name == "files" and sys.platform != "linux":
+        pytest.skip("only Linux enforces the cap")
+    cells = [row["icr"] for row in table(name, capsys, stores)]
+    assert not any("wrong" in cell or "refused" in cell for cell in cells)
+    assert 2 < int(cells[-1].partition(f" {unit}")[0]) < 15
 
 
 def test_an_operator_with_no_norms_takes_fewer_products_than_it_has_rows(capsys):

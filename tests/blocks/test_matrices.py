@@ -16,7 +16,7 @@ from benchmarks import matrices
 from icrfast import reference
 from structured import case
 
-pytestmark = pytest.mark.numerical
+pytestmark = [pytest.mark.numerical, pytest.mark.usefixtures("unloaded")]
 
 
 def single(A):

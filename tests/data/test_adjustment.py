@@ -18,6 +18,8 @@ from icrfast import Data
 from icrfast.sklearn import SpikeSlabRegressor
 from problems import both_twins
 
+pytestmark = pytest.mark.usefixtures("unloaded")
+
 Q, P, SUPPORT = 60, 90, [3, 40, 77]
 
 

@@ -16,11 +16,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import aslinearoperator
 
 import icrfast
-from benchmarks.scaling import Traffic
+from benchmarks.stores import Traffic
 from icrfast._process.isa import core
 from problems import batch, given_and_bare, problem
 
-pytestmark = pytest.mark.mostly_python
+pytestmark = [pytest.mark.mostly_python, pytest.mark.usefixtures("unloaded")]
 
 GIVEN = {"lam": 2e-4, "rho": 3e-3}
 KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
@@ -285,3 +285,32 @@ def test_a_worker_may_die_in_the_middle_of_a_block_of_signals(client, tmp_path):
     result = icrfast.icr(A, da.from_array(Y, (-1, 4)), callback=die_at_signal_13, **GIVEN)
     assert (tmp_path / "died").exists()
     assert_same_result(result, icrfast.icr(A, Y, **GIVEN))
+
+
+def mapped_batch(folder):
+    A, Y, _ = batch(100, 5000, 3, 4)
+    np.save(folder / "A.npy", np.pad(A, [(0, 0), (3, 0)]))
+    return np.load(folder / "A.npy", mmap_mode="c")[:, 3:], A, Y
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"intercept": True}])
+def test_a_mapped_file_goes_to_the_workers_by_its_name(client, tmp_path, options):
+    mapped, A, Y = mapped_batch(tmp_path)
+    with Traffic() as traffic:
+        result = icrfast.icr(icrfast.Data(mapped, da.from_array(Y, (-1, 1)), **options), **GIVEN)
+    assert_same_result(result, icrfast.icr(icrfast.Data(A, Y, **options), **GIVEN))
+    assert traffic.sent < A.nbytes / 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fate", ["deleted", "changed here"])
+def test_a_file_that_the_workers_cannot_see_goes_by_value(client, tmp_path, fate, capsys):
+    mapped, A, Y = mapped_batch(tmp_path)
+    if fate == "deleted":
+        (tmp_path / "A.npy").unlink()
+    else:
+        mapped[:, 2500] = A[:, 2500] = Y[:, 0]
+    result = icrfast.icr(mapped, da.from_array(Y, (-1, 1)), progress=True, **GIVEN)
+    assert_same_result(result, icrfast.icr(A, Y, **GIVEN))
+    assert "4/4" in capsys.readouterr().err

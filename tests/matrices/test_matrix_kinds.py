@@ -17,7 +17,7 @@ import icrfast
 import oracles
 from problems import NOISE, Problem, narrow_and_wide, sparse_vector
 
-pytestmark = pytest.mark.numerical
+pytestmark = [pytest.mark.numerical, pytest.mark.usefixtures("unloaded")]
 
 Q, K = 70, 4
 

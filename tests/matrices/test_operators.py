@@ -18,6 +18,8 @@ import icrfast
 from icrfast._matrices.operator import _N_LOCKS
 from problems import batch, given_and_bare, problem, uneven
 
+pytestmark = pytest.mark.usefixtures("unloaded")
+
 GIVEN = {"lam": 2e-4, "rho": 3e-3}
 
 

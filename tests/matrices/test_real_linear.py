@@ -14,7 +14,7 @@ import icrfast
 from benchmarks.signals import normal
 from icrfast import reference
 
-pytestmark = pytest.mark.mostly_python
+pytestmark = [pytest.mark.mostly_python, pytest.mark.usefixtures("unloaded")]
 
 # Bounds that ask a stored complex matrix for a real x, and never bind.
 LOOSE = -1e6, 1e6

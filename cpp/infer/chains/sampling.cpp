@@ -23,7 +23,8 @@ void for_gradients(Regression& regression, const Spans& spans, Index n, const Re
   const Structure& structure = regression.structure();
   const Index p = regression.p(), size = p * regression.n();
   const Index per_pass = std::max<Index>(kResidualsPerPass / regression.n(), 1);
-  regression.runtime().require_memory(double(size * (per_pass + 1)), p, kTooManySignals);
+  regression.runtime().require_memory(double(size * (per_pass + 1)), p,
+                                      width_or_batch(regression.n()));
   Elimination work(regression.runtime());
   for (Index first = 0; first < n; first += per_pass) {
     Matrix residuals(regression.y().size(), std::min(per_pass, n - first));

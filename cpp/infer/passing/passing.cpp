@@ -66,7 +66,7 @@ class Passing {
         n_(regression.n()),
         neighbours_(hierarchy.graph(), regression.n_units()),
         fixed_slab_(std::move(shape)) {
-    regression.runtime().require_memory(24.0 * double(p_ * n_), p_, kTooManySignals);
+    regression.runtime().require_memory(24.0 * double(p_ * n_), p_, width_or_batch(n_));
     if (Rows::are_affordable(regression)) {
       rows_.emplace(regression);
     } else {

@@ -25,6 +25,7 @@ class Projected final : public DenseSource<double> {
   Projected(Regression& source, Matrix U, Matrix C)
       : DenseSource(source.q(), source.p()), source_(source), U_(std::move(U)), C_(std::move(C)) {
     set_n_observations(source.n_observations());
+    set_storage(source.dictionary().design().storage());
   }
 
   // y is the source's, projected and rescaled, so this takes no pass.
@@ -47,7 +48,9 @@ class Projected final : public DenseSource<double> {
         projected(source_.columns().dense(chosen));
   }
   // Those of a sparse A become dense.
-  bool has_dear_columns() const override { return !source_.dictionary().has_quick_columns(); }
+  bool has_dear_columns() const override {
+    return !source_.dictionary().has_quick_columns() && storage() != Storage::kRemote;
+  }
 
   Matrix projected(Matrix V) const {
     add_product(U_, cross(U_, V), -1, V);

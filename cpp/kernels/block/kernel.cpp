@@ -35,7 +35,8 @@ void kick_cheapest(Walk& walk, const Prior& prior) {
 }  // namespace
 
 bool BlockKernel::pools_all() const {
-  if (regression_.dictionary().has_dear_columns()) return regression_.is_narrow();
+  if (regression_.dictionary().has_dear_columns() || has_dear_gram_columns(regression_))
+    return regression_.is_narrow();
   return regression_.p() <= 2 * kNarrow ||
          double(regression_.p()) * double(regression_.q()) <= kPooledSize;
 }
@@ -46,7 +47,8 @@ bool BlockKernel::renew_gradient(const Coefficients& x, double share) {
   Vector r = regression_.residual(x);
   if (gradient_.size() > 0 && (r - residual_).squaredNorm() <= share * r.squaredNorm())
     return false;
-  gradient_ = x.size() > 0 ? regression_.correlate(r) : regression_.b();
+  gradient_ = x.size() == 0 || regression_.has_whole_gram() ? regression_.gradient(x)
+                                                            : regression_.correlate(r);
   residual_ = std::move(r);
   return true;
 }
@@ -66,8 +68,8 @@ void BlockKernel::renew_pool(const Prior& prior, const Fit& fit) {
 
   Vector gains = model_.spans().gains(prior, gradient_, regression_.runtime());
   for (const Index unit : support) gains[unit] = 0;
-  const Index n_outsiders = regression_.structure().units_in(
-      std::max(is_dear ? kDearOutsiders : kOutsiders, fit.rank / 2));
+  const Index n_outsiders = regression_.structure().units_in(std::max(
+      is_dear ? kDearOutsiders : affordable_outsiders(regression_, kOutsiders), fit.rank / 2));
   Indices units =
       top_indices(n_units, n_outsiders, [&](Index u) { return gains[u] / prior.rho[u]; });
   for (const Index u : has_neighbours ? support : Indices()) {

@@ -15,7 +15,8 @@ Pool::Pool(Regression& regression, Indices groups)
     const Index m = widths[slot] = runs_.width(slot);
     widest = std::max(widest, m), n_entries += m * m;
   }
-  regression.runtime().require_memory(4.0 * double(runs_.total()) * double(widest), runs_.total());
+  regression.runtime().require_memory(4.0 * double(runs_.total()) * double(widest), runs_.total(),
+                                      widest > 16 ? kTooWideGroups : kTooDense);
   diagonal_blocks_.setZero(runs_.total(), widest);
   if (regression.structure().is_orthonormal()) {
     const Vector& norms = regression.dictionary().norms();
@@ -24,7 +25,10 @@ Pool::Pool(Regression& regression, Indices groups)
     return;
   }
   Vector entries(n_entries);
-  regression.columns().gram_of_runs(columns_, widths, entries.data());
+  const Dictionary& A = regression.dictionary();
+  count(columns_) == A.p() && (A.gram() || (A.q() > A.p() && !A.has_dear_columns()))
+      ? A.gram_of_runs(columns_, widths, entries.data(), regression.runtime())
+      : regression.columns().gram_of_runs(columns_, widths, entries.data());
   const double* block = entries.data();
   for (Index slot = 0; slot < size(); ++slot) {
     const Index m = widths[slot];

@@ -2,6 +2,7 @@
 #include "kernels/screen.hpp"
 
 #include "kernels/block/kernel.hpp"
+#include "policy.hpp"
 
 namespace icrfast::blocks {
 namespace {
@@ -44,7 +45,9 @@ Fit BlockKernel::screen(const Prior& prior) {
                                         regression_.runtime());
     gains.array() /= rules.bars(all, fit.rss, fit.rank, n_signals).array();
     for (const Index unit : fit.support()) gains[unit] = 0;
-    const Index most = std::min(1 + regression_.q() / 8, std::max(kNarrow / 4, 2 * fit.rank));
+    const Index most =
+        std::min(1 + regression_.q() / 8,
+                 std::max(affordable_outsiders(regression_, kNarrow / 4), 2 * fit.rank));
     Indices candidates = top_indices(
         count(all), std::max(kFewCandidates, regression_.structure().units_in(most)), gains);
     while (count(candidates) > kFewCandidates && gains[candidates.back()] < kNearBar) {

@@ -194,7 +194,9 @@ Indices PairMoves::choose_pool(const Prior& prior, const Indices& support,
   const Index p = regression_.p(), k = count(support);
   const double work = std::max(kPairWork / double(regression_.q()), kPairWorkPerEntry * double(p));
   const bool is_dear = regression_.has_dear_columns();
-  const Index size = std::min(Index(std::sqrt(2 * work)), is_dear ? kFewColumns : kLargestPairPool);
+  const Index size =
+      std::min(Index(std::sqrt(2 * work)),
+               is_dear ? kFewColumns : affordable_outsiders(regression_, kLargestPairPool));
   if (p <= size || (regression_.has_whole_gram() && regression_.is_narrow())) return all_indices(p);
 
   Indices pool = united(most_promising(gradient, prior, size / 8), support);

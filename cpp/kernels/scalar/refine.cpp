@@ -54,14 +54,15 @@ Indices Refiner::promising_outsiders(const Prior& prior, Index k, double error) 
 void Refiner::renew_pool(const Prior& prior, const Indices& support) {
   const Index p = regression_.p(), k = count(support);
   const bool is_dear = regression_.has_dear_columns();
-  if (regression_.is_narrow() ||
-      (!is_dear && double(p) * regression_.q() * (k + 8) <= kWorkToPriceAll)) {
+  if (regression_.is_narrow() || (!is_dear && !has_dear_gram_columns(regression_) &&
+                                  double(p) * regression_.q() * (k + 8) <= kWorkToPriceAll)) {
     pool_ = all_indices(p);
     return;
   }
   // Among unlike columns only those that nearly gain matter. While the pool holds them it stays,
   // and so does its tableau.
-  Index size = is_dear ? kFewColumns : std::max(kLargestPool, k / 2);
+  Index size =
+      is_dear ? kFewColumns : std::max(affordable_outsiders(regression_, kLargestPool), k / 2);
   if (!is_dear && !regression_.is_coherent()) {
     const Index n_new = probe_.support == support ? count(promising_outsiders(prior, k, 0)) : -1;
     if (n_new == 0 && count(pool_) > k && without(support, pool_).empty()) return;
@@ -74,7 +75,8 @@ void Refiner::renew_pool(const Prior& prior, const Indices& support) {
 // A few moves hardly change the gradients of unlike columns, and the pool shows by how much. Then
 // only those near their price need a new look. Returns whether that has saved a pass.
 bool Refiner::carry_probe(const Prior& prior, const Fit& fit) {
-  if (regression_.is_coherent() || probe_.x.size() == 0) return false;
+  if (regression_.is_coherent() || regression_.has_whole_gram() || probe_.x.size() == 0)
+    return false;
   Vector& g = probe_.gradient.value;
   const Vector r = regression_.residual(fit.x);
   const Indices bystanders = without(pool_, united(probe_.support, fit.support()));
@@ -83,7 +85,9 @@ bool Refiner::carry_probe(const Prior& prior, const Fit& fit) {
                            1.5 * seen.lpNorm<Eigen::Infinity>());
   const Indices unsure =
       promising_outsiders(prior, fit.x.size(), probe_.gradient.max_error + probe_.drift);
-  if (count(unsure) > (regression_.has_dear_columns() ? 0 : kLargestPool)) return false;
+  if (count(unsure) >
+      (regression_.has_dear_columns() ? 0 : affordable_outsiders(regression_, kLargestPool)))
+    return false;
   const Indices renewed = united(united(pool_, unsure), probe_.support);
   put(g, renewed, regression_.columns().correlate(renewed, r));
   probe_.support = fit.support(), probe_.x = fit.x;

@@ -96,8 +96,9 @@ Fit ScalarKernel::screen(const Prior& prior) {
     regression_.runtime().poll();
     const double rss_before = fit.rss();
     const Vector& gradient = probe.gradient_or(regression_.rough_b()).value;
-    const Index n_kept =
-        std::max(std::clamp(p / kColumnsPerKept, kLeastKept, kMostKept), 2 * fit.x().size());
+    const Index n_kept = std::max(
+        affordable_outsiders(regression_, std::clamp(p / kColumnsPerKept, kLeastKept, kMostKept)),
+        2 * fit.x().size());
     const Indices pool = regression_.is_narrow()
                              ? all_indices(p)
                              : united(most_promising(gradient, prior, n_kept), fit.x().index);

@@ -26,10 +26,6 @@ CONFLICTS: dict[tuple[str, str], tuple[type[Exception], str]] = {
         TypeError,
         "A is an operator, but certify needs its entries; pass it dense or sparse",
     ),
-    ("certify", "dask"): (
-        TypeError,
-        "A is a Dask array, but certify needs its entries; pass it dense or sparse",
-    ),
     ("certify", "complex"): (ValueError, "{complex} is complex, but certify needs it real"),
     ("certify", "blocks"): (ValueError, "result was made with {blocks}, which certify cannot take"),
     ("likelihood", "complex"): (

@@ -15,6 +15,7 @@ from icrfast._data.gram import Rows, rows_of_gram
 from icrfast._data.z_scores import rows_of_z_scores
 from icrfast._dictionary import Dictionary, matrix_of
 from icrfast._families.likelihoods import LIKELIHOODS
+from icrfast._matrices import storable
 from icrfast._matrices.adjusted import adjusted
 from icrfast._matrices.adjustment import Adjustment
 from icrfast._matrices.base import slices
@@ -168,6 +169,7 @@ class Data:
     def __getstate__(self) -> dict[str, Any]:
         names = "A", "y", "n_observations", *_OPTIONS
         state = {name: getattr(self, f"_{name}") for name in names}
+        state["A"] = storable(self._A, self._plain)
         return {"format": _FORMAT, "names": self._plain.names, **state}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from icrfast._arguments.checks import Array, Values
 from icrfast._matrices.adjustment import Adjustment
-from icrfast._matrices.base import Blockwise, Implicit, Matrix, column_norms, slices
+from icrfast._matrices.base import Implicit, Matrix, column_norms, slices
+from icrfast._matrices.blockwise import Blockwise
 from icrfast._matrices.operator import Operator
 from icrfast._process.host import Call
 from icrfast._process.isa import core
@@ -18,7 +19,7 @@ _ABSORBED_SHARE = 1e-3
 def adjusted(A: Matrix, adjustment: Adjustment) -> Matrix:
     if isinstance(A, Operator):
         return AdjustedOperator(A, adjustment)
-    if isinstance(A, Blockwise):
+    if isinstance(A, Blockwise) and not A.is_small:
         return AdjustedBlockwise(A, adjustment)
     return AdjustedStored(A, adjustment)
 
@@ -27,6 +28,7 @@ class AdjustedStored(Matrix):
     def __init__(self, A: Matrix, adjustment: Adjustment) -> None:
         super().__init__((len(adjustment.rows), A.p), A.dtype)
         self.plain, self.adjustment = A, adjustment
+        self.is_portable, self.is_mapped = A.is_portable, A.is_mapped
 
     def design(self) -> "core.Design":
         return self.adjustment.design(self.plain.design(), self.is_complex)
@@ -42,7 +44,12 @@ class AdjustedBlockwise(Implicit):
     def __init__(self, A: Blockwise, adjustment: Adjustment) -> None:
         super().__init__((len(adjustment.rows), A.p), A.dtype)
         self._plain, self._adjustment = A, adjustment
-        self.has_dear_columns, self.is_chunked = A.has_dear_columns, A.is_chunked
+        self.is_portable, self.is_mapped = A.is_portable, A.is_mapped
+        self._loadings = np.empty((0, 0))  # of the weighted columns on the basis, from the survey
+
+    @property
+    def has_gram(self) -> bool:
+        return self._plain.has_gram
 
     def design(self) -> "core.Design":
         self._plain.design()  # A Dask array is persisted there.
@@ -55,6 +62,7 @@ class AdjustedBlockwise(Implicit):
             vectors = np.column_stack([self._adjustment.lift(y[:, None]), d[:, None] * basis])
             products = self._plain.correlate(vectors)
             left = 1 - (column_norms(products[:, 1:].T) / np.where(norms > 0, norms, 1)) ** 2
+        self._loadings = products[:, 1:].conj().T
         absorbed = np.flatnonzero(left < _ABSORBED_SHARE)
         norms = norms * np.sqrt(np.maximum(left, 0))
         for part in slices(len(absorbed), self.q):
@@ -69,6 +77,18 @@ class AdjustedBlockwise(Implicit):
 
     def multiply(self, X: Values) -> Values:
         return self._adjustment.clean(self._plain.multiply(X))
+
+    def gram(self, scales: Array) -> Values:
+        return self._plain.gram(scales, *self._projection())
+
+    def gram_of_runs(
+        self, scales: Values, chosen: NDArray[np.intp], widths: NDArray[np.intp]
+    ) -> Array:
+        return self._plain.gram_of_runs(scales, chosen, widths, *self._projection())
+
+    def _projection(self) -> tuple[Values, ...]:
+        """It leaves the columns' products as the adjustment does."""
+        return self._adjustment.d, self._adjustment.basis, self._loadings
 
 
 class AdjustedOperator(Operator):

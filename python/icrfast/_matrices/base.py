@@ -15,6 +15,8 @@ from icrfast._process.isa import core
 
 # Entries handled at a time in Python: 16 MB, and a few milliseconds between checks for Ctrl-C.
 BLOCK_ENTRIES = 1 << 21
+# A store or an operator of up to this many entries is read once, and is then an array.
+LOADED_ENTRIES = BLOCK_ENTRIES
 # Between these, a sum of squares has neither overflowed nor lost digits to underflow.
 _SAFE_NORMS = 1e-140, 1e140
 # What an FFT leaves in place of a zero, as a share of the largest entry.
@@ -28,7 +30,8 @@ Surveys = dict[str, tuple[bytes, Array]]
 class Matrix(ABC):
     """A checked q x p matrix. The core's first pass checks that its entries are finite."""
 
-    is_chunked = False  # Whether each pass over it is a Dask computation.
+    is_portable = True  # Whether it can be sent to another process.
+    is_mapped = False  # Whether its entries lie in a mapped file.
     names: NDArray[Any] | None = None  # of the columns
 
     def __init__(self, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> None:
@@ -43,6 +46,10 @@ class Matrix(ABC):
         # The norms that an operator has paid products for, by kind. Each comes with a hash of Aᵀr
         # for a fixed random r, so that it can be handed on, and serves only the same operator.
         self.surveys: Surveys = {}
+
+    @property
+    def is_small(self) -> bool:
+        return self.q * self.p <= LOADED_ENTRIES
 
     @property
     def is_complex(self) -> bool:
@@ -97,9 +104,7 @@ class Implicit(Matrix):
 
     # The most columns that `fetch` or `correlate` is given. The core can stop only between calls.
     columns_per_call = 1 << 30
-    # Whether the core should take more passes in order to fetch fewer columns.
-    has_dear_columns = False
-    is_operator = False  # Whether it exists only as its products.
+    is_operator = False  # Whether it exists only as its products. If not, it is a remote store.
 
     def design(self) -> "core.Design":
         if not self.is_complex:
@@ -117,6 +122,10 @@ class Implicit(Matrix):
     def survey_roughly(self, y: Values) -> tuple[Values, Array]:
         """The same, but the norms may be estimates, if exact ones would take a product each."""
         return self.survey(y)
+
+    def take_entries(self) -> Values | None:
+        """All of A, if the last survey has kept it. It is handed over only once."""
+        return None
 
     @abstractmethod
     def correlate(self, R: Values) -> Values:
@@ -136,17 +145,23 @@ class Implicit(Matrix):
             parts.append(sparse.csc_matrix(block * is_kept) if sparse and is_thin else block)
         return side_by_side(parts) if parts else np.zeros((self.q, 0))
 
-    def gram(self, scales: Array) -> Array | None:
-        """The Gram matrix of A diag(scales), or None to have the core build it from columns."""
-        return None
+    @property
+    def has_gram(self) -> bool:
+        """If not, the core builds the Gram matrix from columns."""
+        return False
 
+    def gram(self, scales: Array) -> Values:
+        """That of A diag(scales)."""
+        raise NotImplementedError
 
-class Blockwise(Implicit):
-    """A matrix whose entries are stored, and are read block by block in Python."""
+    def gram_of_runs(
+        self, scales: Values, chosen: NDArray[np.intp], widths: NDArray[np.intp]
+    ) -> Array:
+        """The real Gram matrices of runs of A[:, chosen] diag(scales), back to back.
 
-    @abstractmethod
-    def weighted_norms(self, d: Array) -> Array:
-        """The norms of the columns of diag(d) A."""
+        An operator is never asked for them.
+        """
+        raise NotImplementedError
 
 
 def product(A: Matrix, X: Values) -> Values:

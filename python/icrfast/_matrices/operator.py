@@ -21,6 +21,8 @@ from icrfast._results.lazy import lazy
 NORM_TOLERANCE = 1e-4
 # Admits float32 and interpolating transforms. A wrong sign, scale or order misses by about 1.
 _ADJOINT_TOLERANCE = 1e-3
+# Within this, products differ by rounding in double precision alone.
+_EXACT = 1e-12
 # The relative error of a norm that was measured through an adjoint which passes the dot test.
 _MEASURED_TOLERANCE = 1e-2
 # Under this share of the largest norm, a column may be nothing but a float32 transform's rounding.
@@ -46,7 +48,7 @@ class Operator(Implicit):
     `clinear` is false, x is real, and the adjoint is that for the inner product Re(uᴴv).
     """
 
-    has_dear_columns = is_operator = True
+    is_operator = True
 
     def __init__(self, A: Any) -> None:
         super().__init__(tuple(A.shape), np.dtype(getattr(A, "dtype", None)))
@@ -54,6 +56,7 @@ class Operator(Implicit):
         self._is_clinear = bool(getattr(A, "clinear", True))
         self._first_image: Values | None = None  # A x for the dot test's x, until that test runs
         self._known_norms: Array | None = None
+        self._entries: Values | None = None  # from their measuring, until the core takes them
         self._slack: Array | None = None  # The error allowed in each norm. None skips the check.
         self._takes_blocks = {name: _has_own(A, f"{name}mat") for name in ("mat", "rmat")}
         takes_blocks = self._takes_blocks["mat"]
@@ -97,7 +100,7 @@ class Operator(Implicit):
     def _survey(
         self, y: Values, kind: str, find_norms: Callable[["Operator"], Array]
     ) -> tuple[Values, Array]:
-        r, echo = self.check_adjoint()
+        r, echo, image = self.check_adjoint()
         if self._known_norms is None:
             fingerprint = hashlib.blake2b(echo.tobytes()).digest()
             known, norms = self.surveys.get(kind, (None, np.empty(0)))
@@ -105,6 +108,8 @@ class Operator(Implicit):
                 norms = find_norms(self)
                 norms[self._find_rounding_columns(norms, r, echo)] = 0
                 self.surveys[kind] = fingerprint, norms
+                if self._entries is not None and not self._is_exact(self._entries, image):
+                    self._entries = None
         else:
             norms = self._known_norms
             # Fetching a column checks its norm, so fetch a few now to fail early. One is the column
@@ -112,6 +117,15 @@ class Operator(Implicit):
             excess = np.abs(echo[:, 0]) - norms
             self.fetch(np.unique([0, self.p // 2, self.p - 1, excess.argmax()]))
         return self.correlate(y[:, None])[:, 0], norms
+
+    def take_entries(self) -> Values | None:
+        entries, self._entries = self._entries, None
+        return entries
+
+    def _is_exact(self, entries: Values, image: Values) -> bool:
+        """Whether they give the dot test's A x. An adjoint may be rough, or in single precision."""
+        error = entries @ self._random_pair(False)[0] - image
+        return bool(column_norms(error)[0] <= _EXACT * column_norms(image)[0])
 
     def correlate(self, R: Values) -> Values:
         return self._apply("rmat", R)
@@ -129,10 +143,10 @@ class Operator(Implicit):
     def multiply(self, X: Values) -> Values:
         return self._apply("mat", X)
 
-    def check_adjoint(self) -> tuple[Values, Values]:
+    def check_adjoint(self) -> tuple[Values, Values, Values]:
         """The dot test, rᵀ(A x) = (Aᵀr)ᵀx, without which the answer could be wrong.
 
-        Returns its random r, and Aᵀr.
+        Returns its random r, Aᵀr and A x.
         """
         x, r = self._random_pair(self.is_complex)
         remedy = "A has no adjoint, but the solvers need products with Aᵀ; define A.rmatvec"
@@ -170,7 +184,7 @@ class Operator(Implicit):
                 "complex dtype"
             )
             warnings.warn(message, RuntimeWarning, stacklevel=1)
-        return r, echo
+        return r, echo, image
 
     def _random_pair(self, is_r_complex: bool) -> tuple[Values, Values]:
         """The dot test's x and r, of norm 1 so that no product exceeds a row's or column's norm."""
@@ -187,14 +201,19 @@ class Operator(Implicit):
         # If x is real, a row's real and imaginary parts take a product each.
         parts = (1, 1j) if self.is_complex and self.needs_real_x else (1,)
         by_columns, norms = self.p <= len(parts) * self.q, np.zeros(self.p)
+        entries = np.zeros((self.q, self.p), self.dtype) if self.is_small else None
         for block in slices(self.p if by_columns else self.q, max(self.q, self.p)):
             chosen = np.arange(block.start, block.stop)
-            if by_columns:
-                norms[block] = column_norms(self.fetch(chosen))
-                continue
-            for part in parts:
-                rows = self.correlate(_unit_vectors(self.q, chosen, part)).T
-                norms = np.hypot(norms, column_norms(rows))
+            for part in parts[:1] if by_columns else parts:
+                if by_columns:
+                    rows, columns, seen = slice(None), block, self.fetch(chosen)
+                else:
+                    rows, columns = block, slice(None)
+                    seen = self.correlate(_unit_vectors(self.q, chosen, part)).T
+                norms[columns] = np.hypot(norms[columns], column_norms(seen))
+                if entries is not None:
+                    entries[rows, columns] += seen if by_columns else part * seen.conj()
+        self._entries = entries
         return norms
 
     def _find_rounding_columns(self, norms: Array, r: Values, echo: Values) -> NDArray[np.bool_]:

@@ -19,7 +19,7 @@ class Pairs:
         self._matrix = weakref.proxy(matrix)
         self.width = 1 + matrix.has_complex_columns
         self.columns_per_call = self.width * matrix.columns_per_call
-        self.has_dear_columns, self.is_operator = matrix.has_dear_columns, matrix.is_operator
+        self.is_operator = matrix.is_operator
 
     def survey(self, y: Array) -> tuple[Array, Array]:
         correlations, norms = self._matrix.survey(_complex(y))
@@ -28,6 +28,12 @@ class Pairs:
     def survey_roughly(self, y: Array) -> tuple[Array, Array]:
         correlations, norms = self._matrix.survey_roughly(_complex(y))
         return self._real_x(correlations), np.repeat(norms, self.width)
+
+    def take_entries(self) -> Array | None:
+        entries = self._matrix.take_entries()
+        if entries is not None and self.width == 2:
+            entries = np.stack([entries, 1j * entries], axis=2).reshape(len(entries), -1)
+        return None if entries is None else _pairs(entries)
 
     def correlate(self, R: Array) -> Array:
         return self._real_x(self._matrix.correlate(_complex(R)))
@@ -41,8 +47,20 @@ class Pairs:
             self._matrix.fetch(distinct)[:, places] * np.where(chosen % self.width, 1j, 1)
         )
 
-    def gram(self, scales: Array) -> None:
-        return None
+    @property
+    def has_gram(self) -> bool:
+        return bool(self._matrix.has_gram)
+
+    def gram(self, scales: Array) -> Array:
+        own, gram = self._matrix.gram(scales[::2]), np.empty((len(scales),) * 2, order="F")
+        gram[::2, ::2] = gram[1::2, 1::2] = own.real
+        gram[1::2, ::2], gram[::2, 1::2] = own.imag, -own.imag
+        return gram
+
+    def gram_of_runs(
+        self, scales: Array, chosen: NDArray[np.intp], widths: NDArray[np.intp]
+    ) -> Array:
+        return self._matrix.gram_of_runs(scales * np.where(chosen % 2, 1j, 1), chosen // 2, widths)
 
     def _real_x(self, values: NDArray[Any]) -> Array:
         return _pairs(values) if self.width == 2 else values

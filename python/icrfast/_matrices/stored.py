@@ -1,17 +1,17 @@
 """Matrices whose entries lie in this process's memory, or in a file that is mapped into it."""
 
-import mmap
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from icrfast._arguments import checks
-from icrfast._arguments.checks import Array, Values
+from icrfast._arguments.checks import Values
 from icrfast._arguments.labels import column_names
-from icrfast._matrices.base import BLOCK_ENTRIES, Blockwise, Matrix, column_norms, product, slices
+from icrfast._matrices import blocks
+from icrfast._matrices.base import BLOCK_ENTRIES, Matrix, product
 from icrfast._process.isa import core
+from icrfast._process.mapped import mapping_of
 
 _READABLE = np.float64, np.float32, np.complex128, np.complex64, np.int8, np.uint8, np.bool_
 
@@ -28,13 +28,13 @@ class Dense(Matrix):
         array = checks.numeric_array("A", A)
         super().__init__(array.shape, array.dtype)
         self._array = array if is_readable_in_place(array) else _readable_copy(array)
-        self.names = column_names(A)
+        self.names, self.is_mapped = column_names(A), mapping_of(self._array) is not None
 
     def design(self) -> "core.Design":
-        return core.dense(self._array, _is_mapped(self._array))
+        return core.dense(self._array, self.is_mapped)
 
     def multiply(self, X: Values) -> Values:
-        return _multiply(self._array, X)
+        return blocks.multiply(self._array, X)
 
     def columns(self, chosen: NDArray[np.intp]) -> Any:
         A = self._array
@@ -49,47 +49,6 @@ class Dense(Matrix):
         return self._array[:, used] @ X[used]
 
 
-class Streamed(Blockwise):
-    """A mapped file that the core cannot read as it is, such as one of int16 or float16.
-
-    A float64 copy might not fit in memory, so every pass converts it anew, block by block.
-    """
-
-    def __init__(self, A: NDArray[Any]) -> None:
-        super().__init__(A.shape, A.dtype)
-        self._array = np.asarray(A)
-
-    def survey(self, y: Values) -> tuple[Values, Array]:
-        correlations, norms = np.zeros(self.p, self.dtype), np.zeros(self.p)
-        with np.errstate(invalid="ignore", over="ignore"):
-            for rows, columns, block in _blocks(self._array):
-                correlations[columns] += y[rows] @ block.conj()
-                norms[columns] = np.hypot(norms[columns], column_norms(block))
-        return correlations, norms
-
-    def weighted_norms(self, d: Array) -> Array:
-        norms = np.zeros(self.p)
-        with np.errstate(invalid="ignore", over="ignore"):
-            for rows, columns, block in _blocks(self._array):
-                norms[columns] = np.hypot(norms[columns], column_norms(d[rows, None] * block))
-        return norms
-
-    def correlate(self, R: Values) -> Values:
-        products = np.zeros((self.p, R.shape[1]), self.dtype)
-        for rows, columns, block in _blocks(self._array):
-            products[columns] += block.conj().T @ R[rows]
-        return products
-
-    def fetch(self, chosen: NDArray[np.intp]) -> Values:
-        columns = np.empty((self.q, len(chosen)), self.dtype, order="F")
-        for rows in slices(self.q, self.p):
-            columns[rows] = self._array[rows, chosen]
-        return columns
-
-    def multiply(self, X: Values) -> Values:
-        return _multiply(self._array, X)
-
-
 class Sparse(Matrix):
     def __init__(self, A: Any) -> None:
         super().__init__(A.shape, A.dtype)
@@ -97,6 +56,7 @@ class Sparse(Matrix):
         if A.dtype != dtype:  # First, since a change of format sums duplicates in A's own type.
             A = A.copy().astype(dtype)
         self._compressed = A if A.format in ("csc", "csr") else A.tocsc()
+        self.is_mapped = mapping_of(self._compressed.data) is not None
 
     def design(self) -> "core.Design":
         A = self._compressed
@@ -127,34 +87,9 @@ class Sparse(Matrix):
         return np.asarray(self._compressed @ X)
 
 
-def _is_mapped(owner: object) -> bool:
-    """Whether this is a mapped file, or a view of one, however indirect."""
-    while owner is not None and not isinstance(owner, mmap.mmap):
-        owner = owner.obj if isinstance(owner, memoryview) else getattr(owner, "base", None)
-    return owner is not None
-
-
-def _blocks(A: NDArray[Any]) -> Iterator[tuple[slice, slice, Values]]:
-    """(rows, columns, A[rows, columns] in double precision), in the order in which A is stored."""
-    q, p = A.shape
-    dtype = np.complex128 if A.dtype.kind == "c" else np.float64
-    by_rows = abs(A.strides[0]) >= abs(A.strides[1])
-    for part in slices(q, p) if by_rows else slices(p, q):
-        rows, columns = (part, slice(p)) if by_rows else (slice(q), part)
-        yield rows, columns, A[rows, columns].astype(dtype, copy=False)
-
-
 def _readable_copy(A: NDArray[Any]) -> NDArray[Any]:
     """In blocks, since one conversion of gigabytes would not stop for Ctrl-C."""
     copy = np.empty_like(A, A.dtype if A.itemsize == 1 else checks.float_dtype("A", A.dtype))
-    for rows, columns, block in _blocks(A):
+    for rows, columns, block in blocks.pieces(A):
         copy[rows, columns] = block
     return copy
-
-
-def _multiply(A: NDArray[Any], X: Values) -> Values:
-    """A X. One matmul would copy the whole of a float32 A, and would not stop for Ctrl-C."""
-    image = np.zeros((len(A), X.shape[1]), np.complex128 if A.dtype.kind == "c" else np.float64)
-    for rows, columns, block in _blocks(A):
-        image[rows] += block @ X[columns]
-    return image

@@ -40,6 +40,14 @@ def client_of(array: Any) -> Any:
     return owner if hasattr(owner, "scatter") else None
 
 
+def has_processes(array: Any) -> bool:
+    """Whether the array's tasks would be pickled, to run in other processes."""
+    from dask.base import get_scheduler
+
+    module = getattr(get_scheduler(collections=[array]), "__module__", None)
+    return module == "dask.multiprocessing" or client_of(array) is not None
+
+
 def spans(sizes: tuple[int, ...]) -> dict[int, slice]:
     """Where each chunk lies along an axis. Empty chunks, as a filter leaves them, are left out."""
     ends = np.cumsum(sizes).tolist()

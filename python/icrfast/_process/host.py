@@ -48,12 +48,16 @@ class Call:
         n_threads = self._n_threads or max(1, default_threads() // (len(_running) + 1))
         _running.add(self)
         show = self.show if self._progress else None
-        return core.Host(min(n_threads, _MOST_THREADS), show, available_memory)
+        self._host = core.Host(min(n_threads, _MOST_THREADS), show, available_memory)
+        return self._host
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, *__: object) -> None:
         _running.discard(self)
+        host = vars(self).pop("_host")  # It may refer to this.
         if self._bar is not None:
             self._bar.close()
+        if isinstance(error, MemoryError) and error.args == (core.out_of_memory,):
+            error.args = (host.explain_failure(),)
 
     def show(self, n_signals: int, n_steps: int, gap: float = math.nan) -> None:
         if self._bar is not None:

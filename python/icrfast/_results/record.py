@@ -109,7 +109,13 @@ def to_dense(columns: Columns, p: int) -> NDArray[Any]:
     """The (p, n) array."""
     starts, index, value = columns
     n = len(starts) - 1
-    dense = np.zeros((p, n), value.dtype, order="F")
+    try:
+        dense = np.zeros((p, n), value.dtype, order="F")
+    except MemoryError:
+        raise MemoryError(
+            f"{n} dense answers of {p} entries need {p * n * value.itemsize / 1e9:.2g} GB; read "
+            "support, or pass fewer signals at a time"
+        ) from None
     dense[index, 0 if n == 1 else np.repeat(np.arange(n), np.diff(starts))] = value
     return dense
 

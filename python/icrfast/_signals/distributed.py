@@ -14,6 +14,7 @@ from icrfast._dictionary import Dictionary, matrix_of, operand_of, unprepared
 from icrfast._matrices import Operator
 from icrfast._process.dask import (
     client_of,
+    has_processes,
     is_dask_array,
     keeping_ctrl_c,
     spans,
@@ -21,6 +22,7 @@ from icrfast._process.dask import (
     with_known_chunks,
 )
 from icrfast._process.host import Call, check_threads, open_bar
+from icrfast._process.mapped import ByName
 from icrfast._results.record import joined
 from icrfast._signals.block import Block, Solve, Solved
 
@@ -63,15 +65,17 @@ def solve_by_blocks(
     blocks = y.to_delayed()[0]
     spanned = [(blocks[i], span) for i, span in spans(y.chunks[1]).items()]
     with open_bar(y.shape[1]) if checks.flag("progress", progress) else nullcontext() as bar:
-        if matrix.is_chunked:
+        if not matrix.is_portable:
             answers = _solve_here(job, spanned, bar)
+        elif matrix.is_mapped and has_processes(y):
+            answers = _solve_by_name(job, spanned, bar, client_of(y))
         else:
             answers = _solve_on_workers(job, spanned, bar, client_of(y))
     return joined([record for record, _ in answers]), answers[0][1]
 
 
 def _solve_here(job: _Job, blocks: list[tuple[Any, slice]], bar: Any) -> Sequence[Solved]:
-    """Solves in this process, for a Dask A: each pass runs tasks, which no task may wait for."""
+    """Solves in this process. A worker may not see a store, and no task may wait for a Dask A."""
     answers = []
     for block, span in blocks:
         answers.append(_solve_block(job, block.compute(), span.start))
@@ -80,19 +84,31 @@ def _solve_here(job: _Job, blocks: list[tuple[Any, slice]], bar: Any) -> Sequenc
     return answers
 
 
-def _solve_on_workers(
+def _solve_by_name(
     job: _Job, blocks: list[tuple[Any, slice]], bar: Any, client: Any
 ) -> Sequence[Solved]:
+    """The workers map A themselves. It goes by value only for the blocks of those that cannot."""
+    answers = list(_solve_on_workers(ByName(job), blocks, bar, client))
+    if left := [i for i, answer in enumerate(answers) if answer is None]:
+        others = _solve_on_workers(job, [blocks[i] for i in left], bar, client)
+        for i, answer in zip(left, others, strict=True):
+            answers[i] = answer
+    return answers
+
+
+def _solve_on_workers(
+    job: _Job | ByName, blocks: list[tuple[Any, slice]], bar: Any, client: Any
+) -> Sequence[Any]:
     import dask
     from dask.callbacks import Callback
 
     # One key, so that a worker fetches it once, and the scheduler can restore it after a loss.
     shared = dask.delayed(job, name=f"icrfast-A-{uuid.uuid4().hex}", traverse=False)
-    tasks = [task(_solve_block, shared, block, span.start) for block, span in blocks]
+    tasks = [task(_solve_if_seen, shared, block, span.start) for block, span in blocks]
     sizes = {t.key: span.stop - span.start for t, (_, span) in zip(tasks, blocks, strict=True)}
 
-    def count(key: object, *_: object) -> None:
-        if bar is not None:
+    def count(key: object, answer: object, *_: object) -> None:
+        if bar is not None and answer is not None:
             bar.update(sizes.get(key, 0))
 
     if client is not None:
@@ -103,8 +119,8 @@ def _solve_on_workers(
 
 
 def _run_on_cluster(
-    client: Any, tasks: list[Any], finished: Callable[[object], None]
-) -> Sequence[Solved]:
+    client: Any, tasks: list[Any], finished: Callable[[object, object], None]
+) -> Sequence[Any]:
     from distributed import as_completed
 
     with warnings.catch_warnings():
@@ -115,7 +131,7 @@ def _run_on_cluster(
         for future in as_completed(futures, loop=client.loop):
             if future.status != "finished":
                 future.result()  # Raises the task's own exception.
-            finished(future.key)
+            finished(future.key, None if future.type is type(None) else future)
         return client.gather(futures)
     finally:
         # After an error or Ctrl-C, the traceback would keep the remaining blocks queued.
@@ -139,6 +155,11 @@ def _checked_chunk(chunk: object, is_complex: bool) -> checks.Values:
     if array.dtype.kind == "c" and not is_complex:
         raise TypeError("y has complex chunks but a real dtype; give it a complex one")
     return array.astype(np.complex128, copy=False) if is_complex else array
+
+
+def _solve_if_seen(job: _Job | ByName, block: object, first: int) -> Solved | None:
+    seen = job.value if isinstance(job, ByName) else job
+    return None if seen is None else _solve_block(seen, block, first)
 
 
 def _solve_block(job: _Job, block: object, first: int) -> Solved:

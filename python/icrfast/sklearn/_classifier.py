@@ -8,14 +8,14 @@ from scipy.special import expit, log_expit, softmax
 from sklearn.base import ClassifierMixin
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import validate_data
 
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike
 from icrfast._arguments.checks import Array
 from icrfast._results.record import Indices
-from icrfast.sklearn._fits import answer_of, gathered, times
-from icrfast.sklearn._linear import ACCEPTED, SparseLinear
+from icrfast.sklearn._features import times, training_set
+from icrfast.sklearn._fits import answer_of, gathered
+from icrfast.sklearn._linear import SparseLinear
 from icrfast.sklearn._samples import Samples, distinct_samples
 
 
@@ -100,9 +100,7 @@ class SpikeSlabClassifier(ClassifierMixin, SparseLinear):
             If all are whole numbers, they count repeats of each sample. If not, they say how much
             each matters, and their scale has no effect.
         """
-        checks.refuse_masked("X", X)
-        checks.refuse_masked("y", y)
-        X, labels = validate_data(self, X, y, **ACCEPTED)
+        X, labels = training_set(self, X, y)
         check_classification_targets(labels)
         self.classes_, codes = np.unique(labels, return_inverse=True)
         samples = distinct_samples(X, codes[:, None].astype(np.float64), sample_weight)

@@ -11,6 +11,9 @@ from sklearn.utils.validation import validate_data
 from icrfast._arguments import checks
 from icrfast._dictionary import Dictionary
 from icrfast._icr import icr
+from icrfast._matrices import as_matrix
+from icrfast._matrices.sliced import Sliced, Transposed
+from icrfast.sklearn._features import require_real, stays_put, times
 
 _FLOATS = (np.float64, np.float32)
 
@@ -83,7 +86,7 @@ class SpikeSlabCoder(TransformerMixin, BaseEstimator):
         atoms = self._atoms()
         X = self._signals(X, atoms, reset=False)
         result = icr(
-            atoms.T,
+            _transposed(atoms),
             X.T,
             self.kappa,
             checks.flag("positive_code", self.positive_code),
@@ -104,7 +107,8 @@ class SpikeSlabCoder(TransformerMixin, BaseEstimator):
         n = atoms.shape[0]
         if code.shape[1] != (width := 2 * n if self.split_sign else n):
             raise ValueError(f"X has {code.shape[1]} columns, but this coder's codes have {width}")
-        return (code[:, :n] - code[:, n:] if self.split_sign else code) @ atoms
+        code = code[:, :n] - code[:, n:] if self.split_sign else code
+        return times(_transposed(atoms), code.T).T
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[Any]:
         """spikeslabcoder0, spikeslabcoder1 ... Like `transform`, it works without `fit`."""
@@ -124,6 +128,9 @@ class SpikeSlabCoder(TransformerMixin, BaseEstimator):
         if isinstance(self.dictionary, Dictionary):
             raise TypeError("dictionary is an icrfast.Dictionary; pass its matrix, transposed")
         checks.refuse_masked("dictionary", self.dictionary)
+        if stays_put(self.dictionary):
+            require_real("dictionary", self.dictionary)
+            return self.dictionary
         return check_array(self.dictionary, ("csr", "csc"), dtype=_FLOATS, input_name="dictionary")
 
     def _signals(self, X: Any, atoms: Any, reset: bool) -> NDArray[Any]:
@@ -141,3 +148,8 @@ class SpikeSlabCoder(TransformerMixin, BaseEstimator):
         tags.requires_fit = False
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _transposed(atoms: Any) -> Any:
+    is_sliced = not isinstance(atoms, np.ndarray) and isinstance(as_matrix(atoms), Sliced)
+    return Transposed(atoms) if is_sliced else atoms.T

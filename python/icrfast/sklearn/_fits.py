@@ -7,11 +7,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from icrfast._arguments.checks import Array
-from icrfast._matrices import as_matrix
-from icrfast._matrices.base import slices
 from icrfast._result import Result
 from icrfast._results.posterior import Posterior
 from icrfast._results.record import joined
+from icrfast.sklearn._features import columns, spread_about
 
 # These give a prediction's standard deviation to about 4%, before the noise is added.
 _KEPT_DRAWS = 256
@@ -71,13 +70,5 @@ def variance_along(X: Any, centre: Array, spread: Any) -> Array:
     if sparse.issparse(spread):
         used = np.unique(spread.indices)
         draws = spread[used].toarray()
-        return np.var(X[:, used] @ draws - centre[used] @ draws, axis=1)
-    if sparse.issparse(X):
-        expanded = X.multiply(X) @ spread - 2 * (X @ (centre * spread)) + centre**2 @ spread
-        return np.maximum(expanded, 0)
-    return np.concatenate([(X[rows] - centre) ** 2 @ spread for rows in slices(*X.shape)])
-
-
-def times(X: Any, M: NDArray[Any]) -> NDArray[Any]:
-    """X @ M. NumPy would convert the whole of an X of bytes first."""
-    return X @ M if X.dtype.kind == "f" else as_matrix(X).fitted(M)
+        return np.var(columns(X, used) @ draws - centre[used] @ draws, axis=1)
+    return spread_about(X, centre, spread)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_random_state
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike, check_bounds
@@ -16,10 +16,9 @@ from icrfast._data.data import Data
 from icrfast._icr import icr
 from icrfast._posterior import posterior
 from icrfast._search import search
-from icrfast.sklearn._fits import Fit, fits_of_posterior, fits_of_result, times, variance_along
+from icrfast.sklearn._features import column_sums, new_samples, times
+from icrfast.sklearn._fits import Fit, fits_of_posterior, fits_of_result, variance_along
 from icrfast.sklearn._samples import Samples
-
-ACCEPTED = {"accept_sparse": ("csc", "csr"), "dtype": (np.float64, np.float32, np.int8, np.uint8)}
 
 
 class SparseLinear(BaseEstimator):
@@ -79,15 +78,14 @@ class SparseLinear(BaseEstimator):
     def _keep_spreads(self, X: Any, fits: list[Fit], precisions: Array) -> None:
         """`precisions` has a column for each fit, or one for all. The intercept is their mean."""
         totals = precisions.sum(axis=0)
-        self._centre = times(X.T, self.fit_intercept * precisions / totals)
+        self._centre = column_sums(X, self.fit_intercept * precisions / totals)
         self._intercept_variance = self.fit_intercept / totals
         self._spreads = [fit.spread for fit in fits]
 
     def _predictor(self, X: Any) -> tuple[Any, Array]:
         """The checked X, and ``X @ coef_.T + intercept_``."""
         check_is_fitted(self, "coef_")
-        checks.refuse_masked("X", X)
-        X = validate_data(self, X, reset=False, **ACCEPTED)
+        X = new_samples(self, X)
         fitted = times(X, np.atleast_2d(self.coef_).T)
         return X, fitted.reshape(-1, *self.coef_.shape[:-1]) + self.intercept_
 

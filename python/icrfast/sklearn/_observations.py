@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from icrfast._arguments.checks import Array
+from icrfast.sklearn._features import columns
 from icrfast.sklearn._samples import Samples
 
 # Weights are taken for precisions unless the residuals are this many standard errors from that.
@@ -27,7 +28,7 @@ def n_observations(
     samples: Samples, y: Array, support: NDArray[np.bool_], fit_intercept: bool
 ) -> float:
     """n, from the residuals of a least-squares fit on the features in `support`."""
-    kept, X = np.flatnonzero(samples.weights), samples.X[:, np.flatnonzero(support)]
+    kept, X = np.flatnonzero(samples.weights), columns(samples.X, np.flatnonzero(support))
     q, w = len(kept), samples.weights[kept] / samples.weights.max()
     X, y = (X.toarray() if sparse.issparse(X) else X)[kept], y[kept]
     root = np.sqrt(w)

@@ -6,15 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_non_negative, validate_data
+from sklearn.utils.validation import check_non_negative
 
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike
 from icrfast._arguments.checks import Array
 from icrfast._data.data import Data
 from icrfast._families.likelihoods import Poisson
-from icrfast.sklearn._fits import Fit, answer_of, gathered, times
-from icrfast.sklearn._linear import ACCEPTED, SparseLinear
+from icrfast.sklearn._features import stays_put, times, training_set
+from icrfast.sklearn._fits import Fit, answer_of, gathered
+from icrfast.sklearn._linear import SparseLinear
 from icrfast.sklearn._observations import n_observations
 from icrfast.sklearn._samples import Samples, distinct_samples
 
@@ -140,11 +141,9 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, SparseLinear):
         """
         fit_intercept = checks.flag("fit_intercept", self.fit_intercept)
         family = checks.option("family", self.family, ("gaussian", *_OF_COUNTS, "robust"))
-        checks.refuse_masked("X", X)
-        checks.refuse_masked("y", y)
         has_many = family not in _OF_COUNTS
-        X, targets = validate_data(self, X, y, multi_output=has_many, y_numeric=True, **ACCEPTED)
-        if family == "counts":
+        X, targets = training_set(self, X, y, multi_output=has_many, y_numeric=True)
+        if family == "counts" and not stays_put(X):  # Else each column is checked when read.
             check_non_negative(X, 'SpikeSlabRegressor(family="counts")')
         Y = checks.real_array("y", targets).astype(np.float64).reshape(len(targets), -1)
         samples = distinct_samples(X, Y, sample_weight)

@@ -3,8 +3,6 @@
 The noise estimate depends on the number of rows, so the two would otherwise give different fits.
 """
 
-from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +11,7 @@ from scipy import sparse
 from icrfast._arguments import checks
 from icrfast._arguments.checks import Array
 from icrfast._results.record import Indices
+from icrfast.sklearn._features import row_hashes, stays_put
 
 # Every float64 from here on is a whole number, so such weights are not taken for counts.
 _ALWAYS_WHOLE = 2.0**52
@@ -48,28 +47,12 @@ def _check_weights(sample_weight: object, q: int) -> Array:
 
 
 def _first_equal(X: Any, Y: Array) -> Indices:
-    """For each sample, the first one with the same row of X and of Y."""
-    first = np.arange(len(Y))
-    # Only samples that share a target and a few features can be equal, and most data has none.
-    keys = Y[:, 0]
-    if not sparse.issparse(X):
-        keys = np.array(
-            [hash(row.tobytes()) for row in np.hstack([Y, X[:, :: len(X.T) // 64 + 1]])]
-        )
-    _, group, group_size = np.unique(keys, return_inverse=True, return_counts=True)
-    tied = np.flatnonzero(group_size[group] > 1)
-    seen: dict[bytes, int] = {}
-    for i, row in zip(tied.tolist(), _row_bytes(X, tied), strict=True):
-        first[i] = seen.setdefault(Y[i].tobytes() + row, i)
-    return first
-
-
-def _row_bytes(X: Any, chosen: Indices) -> Iterator[bytes]:
-    if not sparse.issparse(X):
-        return (X[i].tobytes() for i in chosen)
-    rows = X[chosen].tocsr()
-    rows.sum_duplicates()
-    rows.eliminate_zeros()
-    return (
-        rows.indices[a:b].tobytes() + rows.data[a:b].tobytes() for a, b in pairwise(rows.indptr)
-    )
+    """For each sample, the first one with the same row of X and of Y, by hashes of 64 bits."""
+    keys = row_hashes(Y)
+    if not (sparse.issparse(X) or stays_put(X)):  # A few features tell most samples apart.
+        keys += row_hashes(X[:, :: len(X.T) // 64 + 1]) * np.uint64(3)
+    if len(np.unique(keys)) == len(Y):
+        return np.arange(len(Y))
+    pairs = np.column_stack([row_hashes(Y), row_hashes(X)])
+    _, first, group = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
+    return first[group.ravel()]
