@@ -42,7 +42,7 @@ CALLS: dict[str, Callable[[Any, Array], Any]] = {
 class Counted:
     """The least that a store must offer. It counts the chunks that it is asked for."""
 
-    def __init__(self, A: Any, chunks: tuple[int, int] | None = None) -> None:
+    def __init__(self, A: Any, chunks: tuple[int, ...] | None = None) -> None:
         self._array, self.shape, self.dtype = A, A.shape, A.dtype
         self.chunks, self._n_entries = chunks, 0
 
@@ -126,6 +126,16 @@ def _shapes(quick: bool) -> list[tuple[int, int]]:
     return [(500, 50_000), (500, 500_000), (10_000, 2000), (100_000, 2000)]
 
 
+def _calls(A: Any, quick: bool) -> list[str]:
+    """The batch runs at the smaller size alone."""
+    return list(CALLS)[: 1 if quick else 3 if A.nbytes > MEMORY_CAP else 4]
+
+
+def _table(title: str, rows: list[list[str]]) -> str:
+    header = [title, "A", *CALLS]
+    return markdown_table(header, [row + [""] * (len(header) - len(row)) for row in rows])
+
+
 def _lazy(q: int, p: int, chunks: tuple[int, int]) -> Any:
     import dask.array as da
 
@@ -149,11 +159,11 @@ def files_table(quick: bool) -> str:
             Y, support = _batch(file)
             for kind in ("mapped", "Zarr"):
                 cells = []
-                for call in list(CALLS)[: 1 if quick else None]:
+                for call in _calls(A, quick):
                     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as child:
                         cells.append(child.submit(_capped, path, kind, call, Y, support).result())
                 rows.append([f"{kind}, {q:,} x {p:,}", _size(A.nbytes), *cells])
-    return markdown_table([f"capped at {_size(MEMORY_CAP)}", "A", *CALLS][: len(rows[0])], rows)
+    return _table(f"capped at {_size(MEMORY_CAP)}", rows)
 
 
 def _capped(path: Path, kind: str, call: str, Y: Array, support: Any) -> str:
@@ -173,7 +183,8 @@ def _capped(path: Path, kind: str, call: str, Y: Array, support: Any) -> str:
     try:
         with _Peak() as peak:
             seconds, found = timed(lambda: CALLS[call](A, Y))
-    except MemoryError:
+    except MemoryError as error:
+        print(error, file=sys.stderr)
         return "refused"
     reads = f"{A.n_reads - n_before:.0f} reads, " if kind == "Zarr" else ""
     return f"{reads}{duration(seconds)}, {_size(peak.n_bytes)}{_verdict(found, support)}"
@@ -215,17 +226,17 @@ def cluster_table(quick: bool) -> str:
     ):
         client.run(exec, "import icrfast, dask.array")  # so that no row pays for the imports
         for q, p in _shapes(quick):
-            wait(A := _lazy(q, p, (q // 10, p)).persist())
+            wait(A := _lazy(q, p, (q // 10, p) if q > p else (q, p // 10)).persist())
             rows.append([f"{q:,} x {p:,}", _size(A.nbytes), *_cluster_cells(A, quick)])
-    return markdown_table(["ten chunks of rows", "A", *CALLS][: len(rows[0])], rows)
+    return _table("ten chunks", rows)
 
 
 def _cluster_cells(A: Any, quick: bool) -> Iterator[str]:
     """Rounds, time, and the client's peak memory."""
     Y, support = _batch(A)
-    for call in list(CALLS.values())[: 1 if quick else None]:
+    for call in _calls(A, quick):
         with Traffic() as traffic, _Peak() as peak:
-            seconds, found = timed(functools.partial(call, A, Y))
+            seconds, found = timed(functools.partial(CALLS[call], A, Y))
         cost = f"{traffic.rounds} rounds, {duration(seconds)}, {_size(peak.n_bytes)}"
         yield cost + _verdict(found, support)
 

@@ -102,9 +102,9 @@ inline bool is_reduced_to_gram(const Dictionary& A) {
   return A.is_remote() && A.p() <= std::clamp(A.q(), kNarrow, kWidestRemoteGram);
 }
 
-// The columns that 32 MB holds.
+// The columns that 16 MB holds.
 inline Index affordable_copies(const Regression& regression) {
-  return std::max<Index>(kFewColumns / 2, 4'000'000 / regression.q());
+  return std::max<Index>(kFewColumns / 4, 2'000'000 / regression.q());
 }
 
 // How many of the outsiders that a pool wants it may have.

@@ -15,9 +15,9 @@ constexpr Index kGramColumnsPerSolve = 32;
 // An A with up to this many entries stays in the cache. Passes over a larger one are worth sharing.
 constexpr double kCachedEntries = 2e6;
 // The solves that share their passes. With kLanes, arithmetic limits a pass as much as memory does.
-// Beyond kLaneBytes in all, there are only as many as memory can spare.
 constexpr Index kLanes = 12, kRemoteLanes = 64;
-constexpr double kLaneBytes = 128e6;
+// The stack of a thread, which counts in full against a limit on the process.
+constexpr double kStackBytes = 9e6;
 
 }  // namespace
 
@@ -104,19 +104,21 @@ std::pair<std::vector<Signal>, Matrix> Batch::load(Index first, Index n) const {
   return {std::move(signals), std::move(B)};
 }
 
-// A lane holds some vectors, and of a remote A the columns that it has fetched.
+// A lane holds some vectors, and the columns that it has fetched from a store. Together they
+// take about a third of the memory that is left, at most.
 Index Batch::n_lanes() const {
   const Dictionary& A = *dictionary_;
   const bool is_cached = A.gram() || (uses_rounded_copy_ && A.has_rounded_copy()) ||
                          double(A.q()) * A.p() <= kCachedEntries;
-  if (!A.is_remote() && (is_cached || runtime_.n_threads() == 1)) return 1;
-  const double n_fetched =
-      A.is_remote() ? double(std::min(A.p(), A.gram() ? kFewColumns : kNarrow)) : 0;
-  const double bytes = 8 * (12.0 * A.p() * structure_.n_signals() + n_fetched * A.q());
-  Index n = std::min(size(),
-                     std::max<Index>(A.is_remote() ? kRemoteLanes : kLanes, runtime_.n_threads()));
-  while (n > 1 && n * bytes > kLaneBytes && !runtime_.can_spare(n * bytes)) n /= 2;
-  return n;
+  if (size() == 1 || (!A.is_remote() && (is_cached || runtime_.n_threads() == 1))) return 1;
+  const Index n_fetched = A.design().storage() == Storage::kMemory ? 0
+                          : A.gram()                               ? 2 * kFewColumns
+                                                                   : kNarrow;
+  const double bytes =
+      8 * (12.0 * A.p() * structure_.n_signals() + double(std::min(n_fetched, A.p())) * A.q());
+  const Index most = std::max<Index>(A.is_remote() ? kRemoteLanes : kLanes, runtime_.n_threads());
+  const double room = runtime_.available_memory() / (3 * bytes + kStackBytes);
+  return Index(std::clamp(room, 1.0, double(std::min(size(), most))));
 }
 
 void Batch::for_each(bool in_order, const std::function<void(Index, Regression&)>& solve) {

@@ -71,6 +71,7 @@ bool PassQueue::run(Index n_jobs, Index n_wanted, const std::function<void(Index
 }
 
 void PassQueue::run_lane(Index n_jobs, const std::function<void(Index)>& job) {
+  prepare_to_throw();
   std::unique_lock<std::mutex> lock(mutex_);
   changed_.wait(lock, [this] { return failure_ || n_free_cores_ > 0; });
   --n_free_cores_;
@@ -145,6 +146,7 @@ void PassQueue::serve_products(const Requests& requests) {
 void PassQueue::serve_fetches(const Requests& requests) {
   Indices all;
   for (const Request* request : requests) all = united(std::move(all), *request->chosen);
+  runtime_.require_memory(3.0 * double(dictionary_.q() * count(all)), count(all), kTooManySignals);
   const Matrix columns = dictionary_.columns(runtime_)->dense(all);
   for (const Request* request : requests) {
     for (Index i = 0; i < request->out->cols(); ++i)

@@ -39,8 +39,8 @@ struct Need {
   // For an allocation that failed, though this need had seemed to fit.
   std::string failure(double available) const {
     return written(
-        "memory ran out: a working set of %td columns of A needs over %.2g GB, and %.2g GB was "
-        "available for the whole call; %s",
+        "memory ran out: a working set of %td columns of A needs over %.2g GB, beside much else, "
+        "and only %.2g GB is free; %s",
         available);
   }
 

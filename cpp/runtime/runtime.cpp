@@ -214,6 +214,7 @@ void Runtime::spread(Index n_tasks, const std::function<void(Index)>& task) {
 }
 
 void Runtime::serve() {
+  prepare_to_throw();
   std::unique_lock<std::mutex> lock(mutex_);
   while (true) {
     const auto wanted = [this] { return closing_ || (task_ && next_task_ < n_tasks_); };

@@ -44,6 +44,9 @@ struct Cancelled {};
 struct DeadlinePassed {};
 using Deadline = std::optional<Clock::time_point>;
 
+// A new thread calls this. Its first exception allocates, and aborts the process if it cannot.
+inline void prepare_to_throw() { std::current_exception(); }
+
 // Threads start on first use and end with the Runtime. Nothing outlives a call, so small problems
 // pay for no thread, and neither fork() nor concurrent calls need any care.
 class Runtime {
@@ -101,6 +104,7 @@ class Runtime {
   void report_gap(double gap) { gap_ = gap; }  // For the calling thread.
   Progress progress() const { return {n_signals_, n_steps_, gap_}; }
 
+  double available_memory();
   // Throws OutOfMemory unless `n_doubles` more fit. The message blames `n_columns` columns of A.
   void require_memory(double n_doubles, Index n_columns, const char* cause = kTooDense);
   // Whether an optional cache of this size would still leave ample memory.
@@ -119,7 +123,6 @@ class Runtime {
     std::exception_ptr failure{};
   };
 
-  double available_memory();
   void run_errands();
   bool may_spread() const {
     return n_threads_ > 1 && std::this_thread::get_id() == owner_ && task_ == nullptr;

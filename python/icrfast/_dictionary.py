@@ -24,11 +24,11 @@ class Dictionary:
     rounded copy, of at most a fifth of its size, which makes solves several times as fast.
 
     Any number of threads may use it at once. It refers to A, so do not change A's values later.
-    A pickle holds A and the norms, and redoes the rest on first use.
+    A pickle holds A, by value if it is a file, and the norms. It redoes the rest on first use.
 
     Parameters
     ----------
-    A : array, sparse matrix, operator or Dask array, of shape (q, p)
+    A : array, sparse matrix, operator or store, of shape (q, p)
     column_norms : float or array of shape (p,), optional
         The norms of A's columns, to four digits or more. For an operator they save min(q, p)
         products with it, and each is checked when its column is fetched. Any other matrix is

@@ -58,11 +58,13 @@ def icr(
 
     Parameters
     ----------
-    A : array, DataFrame, sparse matrix, operator, Dask array or Dictionary, of shape (q, p)
+    A : array, DataFrame, sparse matrix, operator, store or Dictionary, of shape (q, p)
         Or a `Data`, in place of both A and y, for an intercept, covariates, weights or summary
         statistics. Floats, complex numbers, int8 and uint8 are read in place, in C or Fortran
         order. A complex A or y gives a complex x, unless x is bounded. A large operator is
         solved by products, and a convolution or a block diagonal in time linear in its length.
+        A store is any array that can be sliced, as those of Dask, Zarr, h5py and xarray can. It is
+        read block by block.
     y : array of shape (q,), or (q, n) for n signals
         A Dask array of signals is solved block by block, on its workers.
     kappa : float or array of shape (p,), optional
@@ -135,7 +137,7 @@ def icr(
     ValueError, TypeError
         For bad input, with the argument's name and the cause.
     MemoryError
-        If the answer is so dense that its Gram matrix would not fit.
+        With the size, its cause and a remedy. Most often the answer is too dense.
 
     Examples
     --------

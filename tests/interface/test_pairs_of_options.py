@@ -168,6 +168,7 @@ def test_every_argument_is_among_the_options(call):
     assert parameters(call) <= set(OPTIONS) | LEFT_OUT
 
 
+@pytest.mark.usefixtures("unloaded")
 @pytest.mark.parametrize(("call", "chosen"), [pair for call in CALLS for pair in pairs(call)])
 def test_a_pair_recovers_an_easy_signal_or_raises_the_error_of_the_table(call, chosen):
     A, y, arguments, x0, (lower, upper) = planted(call, chosen)

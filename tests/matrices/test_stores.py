@@ -55,7 +55,7 @@ every_store = pytest.mark.parametrize("store", STORES)
 
 @pytest.fixture
 def small_blocks(monkeypatch, unloaded):
-    monkeypatch.setattr(sliced, "BLOCK_ENTRIES", 20_000)
+    monkeypatch.setattr(sliced, "_ENTRIES", 20_000)
     monkeypatch.setattr(sliced, "_RUN", 333)
     monkeypatch.setattr(blockwise, "_PANEL", 40)
 

@@ -10,6 +10,7 @@ from scipy import sparse
 
 import icrfast
 import oracles
+from benchmarks import workloads
 from icrfast import icr_path
 from problems import both_signs, both_solvers, every_matrix, narrow_and_wide, orthonormal, problem
 
@@ -186,3 +187,13 @@ def test_bad_input_is_named(arguments, error, message):
 def test_best_refuses_a_negative_limit():
     with pytest.raises(ValueError, match="max_nonzeros is -1"):
         icr_path(np.eye(3), np.ones(3)).best(-1)
+
+
+def test_a_path_that_ends_at_the_true_size_finds_signals_that_defeat_refinement():
+    draws = [workloads.SMALL["flat"](seed) for seed in range(20)]
+    ends = [icrfast.icr_path(draw.A, draw.y, max_nonzeros=40).x.T for draw in draws]
+    n_found = sum(
+        any(workloads.recovered(x, draw.x0) for x in points)
+        for draw, points in zip(draws, ends, strict=True)
+    )
+    assert n_found >= 8

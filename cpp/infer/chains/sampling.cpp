@@ -22,7 +22,11 @@ void for_gradients(Regression& regression, const Spans& spans, Index n, const Re
                    const Visit& visit) {
   const Structure& structure = regression.structure();
   const Index p = regression.p(), size = p * regression.n();
-  const Index per_pass = std::max<Index>(kResidualsPerPass / regression.n(), 1);
+  // Where memory is short, more passes give the same gradients.
+  const double room =
+      regression.runtime().available_memory() / (64.0 * double(size + regression.y().size()));
+  const Index per_pass =
+      std::max<Index>(Index(std::min(room, double(kResidualsPerPass / regression.n()))), 1);
   regression.runtime().require_memory(double(size * (per_pass + 1)), p,
                                       width_or_batch(regression.n()));
   Elimination work(regression.runtime());

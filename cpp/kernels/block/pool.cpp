@@ -26,7 +26,7 @@ Pool::Pool(Regression& regression, Indices groups)
   }
   Vector entries(n_entries);
   const Dictionary& A = regression.dictionary();
-  count(columns_) == A.p() && (A.gram() || (A.q() > A.p() && !A.has_dear_columns()))
+  A.gram() || (count(columns_) == A.p() && A.q() > A.p() && !A.has_dear_columns())
       ? A.gram_of_runs(columns_, widths, entries.data(), regression.runtime())
       : regression.columns().gram_of_runs(columns_, widths, entries.data());
   const double* block = entries.data();

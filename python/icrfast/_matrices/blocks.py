@@ -11,6 +11,8 @@ from icrfast._arguments.checks import Array, Values
 from icrfast._matrices.base import column_norms, side_by_side, slices
 
 Indices = NDArray[np.intp]
+# A piece is so many times smaller than a block, which keeps its converted entries in the cache.
+_CACHED = 4
 
 
 class Scaling(NamedTuple):
@@ -69,7 +71,7 @@ def pieces(block: Any) -> Iterator[tuple[slice, slice, Any]]:
         yield slice(q), slice(p), block
         return
     by_rows = abs(block.strides[0]) >= abs(block.strides[1])
-    for part in slices(q, p) if by_rows else slices(p, q):
+    for part in slices(q, _CACHED * p) if by_rows else slices(p, _CACHED * q):
         rows, columns = (part, slice(p)) if by_rows else (slice(q), part)
         yield rows, columns, block[rows, columns].astype(_wide(block), copy=False)
 
@@ -136,7 +138,7 @@ def gram(band: Any, scaling: Scaling, columns: slice) -> Values:
     before = slice(columns.stop)
     products = np.zeros((columns.stop, columns.stop - columns.start), _wide(band, scaling.scales))
     stays_sparse = not isinstance(band, np.ndarray) and not scaling.projects
-    for rows in slices(band.shape[0], 1 if stays_sparse else columns.stop):
+    for rows in slices(band.shape[0], 1 if stays_sparse else 2 * columns.stop):
         unit = scaling.at(rows, before)(band[rows, before])
         products += dense(unit.T @ unit[:, columns].conj()).conj()
     return products
@@ -151,7 +153,7 @@ def gram_of_runs(band: Any, places: Indices, widths: Indices, scaling: Scaling) 
     entries, height = np.empty(widths @ widths), band.shape[0]
     for m in np.unique(widths).tolist():
         runs = np.flatnonzero(widths == m)
-        for part in slices(len(runs), 4 * m * max(m, height)):
+        for part in slices(len(runs), _CACHED * m * max(m, height)):
             own = (firsts[runs[part], None] + np.arange(m)).ravel()
             unit = dense(scaling.at(slice(height), own)(band[:, places[own]]))
             V = np.ascontiguousarray(unit.T).view(np.float64).reshape(len(own) // m, m, -1)

@@ -94,12 +94,11 @@ class Blockwise(Implicit):
 
     def gram(self, scales: Array, *adjustment: Values) -> Values:
         """`adjustment` is the rest of a Scaling."""
+        every = np.arange(self.p)
         panels = [slice(first, min(first + _PANEL, self.p)) for first in range(0, self.p, _PANEL)]
 
         def terms() -> Iterator[Term]:
-            for rows in self._rows:
-                band = self._call(blocks.joined, *self._parts(rows, np.arange(self.p)))
-                scaling = self._shared(Scaling(scales, *adjustment).at(rows, slice(None)))
+            for band, scaling in self._bands(every, every, scales, adjustment):
                 for panel in panels:
                     yield (
                         (slice(0, panel.stop), panel),
@@ -120,7 +119,6 @@ class Blockwise(Implicit):
         ends = np.cumsum(widths[order] ** 2)
         reached = (np.cumsum(widths[order]) - 1) * self.p // len(chosen)
         cuts = np.unique(np.searchsorted(reached, [0, *(span.stop for span in self._columns)]))
-        scaling = Scaling(np.empty(self.p), *adjustment)
 
         def terms() -> Iterator[Term]:
             for first, last in pairwise(cuts):
@@ -129,9 +127,7 @@ class Blockwise(Implicit):
                 columns, places = np.unique(chosen[own], return_inverse=True)
                 layout = self._shared(places), self._shared(widths[runs])
                 place = slice(ends[first] - widths[runs[0]] ** 2, ends[last - 1])
-                for rows in self._rows:
-                    band = self._call(blocks.joined, *self._parts(rows, columns))
-                    unit = self._shared(scaling.at(rows, chosen[own])._replace(scales=scales[own]))
+                for band, unit in self._bands(columns, chosen[own], scales[own], adjustment):
                     yield (place,), self._call(blocks.gram_of_runs, band, *layout, unit)
 
         entries = np.empty(ends[-1])
@@ -168,6 +164,17 @@ class Blockwise(Implicit):
     def _parts(self, rows: slice, chosen: Indices) -> list[Any]:
         spans = self._by_block(chosen)
         return [part for span, own in spans for part in self._takes(rows, span, chosen[own])]
+
+    def _bands(
+        self, columns: Indices, scaled: Indices, scales: Values, adjustment: tuple[Values, ...]
+    ) -> Iterator[tuple[Any, Any]]:
+        """For each span of rows, these columns, and the Scaling of those that are `scaled`."""
+        shared = self._shared(scales)
+        loadings = self._shared(adjustment[2][:, scaled]) if adjustment else None
+        for rows in self._rows:
+            of_rows = [self._shared(values[rows]) for values in adjustment[:2]] or [None, None]
+            band = self._call(blocks.joined, *self._parts(rows, columns))
+            yield band, self._call(Scaling, shared, *of_rows, loadings)
 
     def _gather(self, chosen: Indices, dtype: np.dtype[Any]) -> NDArray[Any]:
         terms = (

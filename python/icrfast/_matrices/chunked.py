@@ -47,8 +47,9 @@ class Chunked(Blockwise):
         return task(function, *arguments)
 
     def _shared(self, value: object) -> Any:
-        # Dask would look for tasks inside a tuple, but not inside a function.
-        return task(functools.partial(_itself, value))
+        from dask import delayed
+
+        return delayed(value, traverse=False)
 
     @keeping_ctrl_c()
     def _results(self, terms: Iterable[Term], join: Join | None) -> Iterable[Term]:
@@ -73,7 +74,3 @@ def _fold(join: Join | None, parts: list[Any]) -> Any:
 def _reduce(join: Join, *parts: NDArray[Any]) -> NDArray[Any]:
     with np.errstate(invalid="ignore", over="ignore"):
         return functools.reduce(join, parts)
-
-
-def _itself(value: object) -> object:
-    return value

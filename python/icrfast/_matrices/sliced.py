@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from icrfast._matrices import blocks
-from icrfast._matrices.base import BLOCK_ENTRIES
 from icrfast._matrices.blocks import Indices
 from icrfast._matrices.blockwise import Blockwise
 from icrfast._process.mapped import mapping_of
 
-# Contiguous entries that are read at once. So many repay a seek, and leave a block 64 such runs.
-_RUN = 1 << 15
+# The entries of a block, and those of them that lie in a row: enough to repay a seek.
+_ENTRIES, _RUN = 1 << 20, 1 << 14
 
 
 def is_sliceable(A: Any) -> bool:
@@ -36,9 +35,9 @@ class Sliced(Blockwise):
         super().__init__(A)
         self.is_mapped = self.is_portable = mapping_of(A) is not None
         chunk_height, self._chunk_width = chunk_shape(A)
-        width = _grown(self._chunk_width, min(self.p, _RUN, BLOCK_ENTRIES // chunk_height))
-        height = _grown(chunk_height, min(self.q, BLOCK_ENTRIES // width))
-        width = _grown(self._chunk_width, min(self.p, BLOCK_ENTRIES // height))
+        width = _grown(self._chunk_width, min(self.p, _RUN, _ENTRIES // chunk_height))
+        height = _grown(chunk_height, min(self.q, _ENTRIES // width))
+        width = _grown(self._chunk_width, min(self.p, _ENTRIES // height))
         self._rows, self._columns = _cut(self.q, height), _cut(self.p, width)
 
     def _block(self, rows: slice, columns: slice) -> Any:

@@ -93,7 +93,7 @@ class SpikeSlabClassifier(ClassifierMixin, SparseLinear):
 
         Parameters
         ----------
-        X : array, DataFrame or sparse matrix, of shape (n_samples, n_features)
+        X : array, DataFrame, sparse matrix or store, of shape (n_samples, n_features)
         y : array of shape (n_samples,)
             Labels of any kind.
         sample_weight : float or array of shape (n_samples,), optional

@@ -132,7 +132,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, SparseLinear):
 
         Parameters
         ----------
-        X : array, DataFrame or sparse matrix, of shape (n_samples, n_features)
+        X : array, DataFrame, sparse matrix or store, of shape (n_samples, n_features)
         y : array of shape (n_samples,), or (n_samples, n_targets)
         sample_weight : float or array of shape (n_samples,), optional
             If all are whole numbers, they count repeats of each sample. If not, they may be the
