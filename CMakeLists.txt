@@ -2,9 +2,9 @@ cmake_minimum_required(VERSION 3.20)
 project(icrfast LANGUAGES CXX)
 
 option(ICRFAST_WERROR "Treat warnings in our sources as errors" OFF)
-option(ICRFAST_UNITY "Compile each module as one unit: a faster clean build, and faster code" ON)
+option(ICRFAST_UNITY "Compile each module as two units: a faster clean build, and faster code" ON)
 set(ICRFAST_SANITIZE "" CACHE STRING "Sanitizers, as for -fsanitize=")
-set(ICRFAST_ISAS "" CACHE STRING "The modules to build, for a quick build. Empty builds all")
+set(ICRFAST_ISAS "" CACHE STRING "The modules to build: a list, or native. Empty builds all")
 
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 3 CONFIG REQUIRED)
@@ -34,7 +34,21 @@ check_cxx_source_compiles("
   #include <cpuid.h>
   int main() { return bit_AVX512VL == 0; }" ICRFAST_X86_MODULES)
 
-if(NOT ICRFAST_ISAS AND ICRFAST_X86_MODULES)
+if(ICRFAST_ISAS STREQUAL native)
+  # Only the widest module that this processor runs. Where the probe fails, that is the baseline.
+  include(CheckCXXSourceRuns)
+  set(ICRFAST_ISAS baseline)
+  set(needs_avx2 [[has("avx2") && has("fma")]])
+  set(needs_avx512 [[has("avx512f") && has("avx512dq") && has("avx512vl")]])
+  foreach(isa avx2 avx512)
+    check_cxx_source_runs("
+      #define has __builtin_cpu_supports
+      int main() { return !(${needs_${isa}}); }" ICRFAST_RUNS_${isa})
+    if(ICRFAST_X86_MODULES AND ICRFAST_RUNS_${isa})
+      set(ICRFAST_ISAS ${isa})
+    endif()
+  endforeach()
+elseif(NOT ICRFAST_ISAS AND ICRFAST_X86_MODULES)
   set(ICRFAST_ISAS baseline avx2 avx512)
 elseif(NOT ICRFAST_ISAS)
   set(ICRFAST_ISAS baseline)
@@ -48,11 +62,21 @@ endif()
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/*.cpp)
 
+# Two units build side by side. The route and its kernels share one, so they inline each other.
+file(GLOB_RECURSE outer cpp/bindings/*.cpp cpp/certify/*.cpp cpp/infer/*.cpp)
+set_source_files_properties(${sources} PROPERTIES UNITY_GROUP route)
+set_source_files_properties(${outer} PROPERTIES UNITY_GROUP outer)
+
+# A compiler takes over a gigabyte, so run no more of them than there are cores.
+cmake_host_system_information(RESULT n_cores QUERY NUMBER_OF_LOGICAL_CORES)
+set_property(GLOBAL PROPERTY JOB_POOLS compilers=${n_cores})
+set(CMAKE_JOB_POOL_COMPILE compilers)
+
 foreach(isa IN LISTS ICRFAST_ISAS)
   set(module _core_${isa})
   pybind11_add_module(${module} NO_EXTRAS ${sources})
   set_target_properties(${module} PROPERTIES
-    UNITY_BUILD ${ICRFAST_UNITY} UNITY_BUILD_BATCH_SIZE 0 CXX_EXTENSIONS OFF)
+    UNITY_BUILD ${ICRFAST_UNITY} UNITY_BUILD_MODE GROUP CXX_EXTENSIONS OFF)
   target_compile_features(${module} PRIVATE cxx_std_17)
   target_include_directories(${module} PRIVATE cpp)
   target_include_directories(${module} SYSTEM PRIVATE "${eigen_headers}")
@@ -68,6 +92,11 @@ foreach(isa IN LISTS ICRFAST_ISAS)
     target_compile_options(${module} PRIVATE
       -ffp-contract=fast -fno-math-errno -Wall -Wextra ${flags_${isa}}
       $<$<BOOL:${ICRFAST_WERROR}>:-Werror>)
+  endif()
+  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+    # g++ would let its heap double between collections, and two of it would take over 4 GB.
+    target_compile_options(${module} PRIVATE
+      --param=ggc-min-expand=25 --param=ggc-min-heapsize=1000000)
   endif()
   if(ICRFAST_SANITIZE)
     # Eigen's assertions check the indices that stay inside an allocation. The checks left out

@@ -1,6 +1,11 @@
-"""Run the demo or the tests from a fresh clone. It needs only Python and a C++ compiler.
+"""Run icrfast from a fresh clone. It needs only Python and a C++ compiler, and works in .venv/.
 
-Each command builds a wheel into dist/ if the sources have changed, and installs it into .venv/.
+demo    build the one module that this processor needs, and recover a signal
+wheel   build a wheel with every instruction set into dist/
+test    run the tests on that wheel
+docs    build the manual into site/, which needs no compiler
+
+A build is repeated only if the sources have changed.
 """
 
 import argparse
@@ -56,21 +61,37 @@ def wheel() -> str | None:
     return next(map(str, ROOT.glob("dist/*.whl")), None)
 
 
-def install() -> None:
-    stamp = VENV / "fingerprint"
-    if not PYTHON.with_name("pip" + PYTHON.suffix).exists():
-        venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
-    if stamp.exists() and stamp.read_text() == fingerprint() and wheel():
+def install(for_any_processor: bool) -> None:
+    """A current wheel serves the demo too. Otherwise the demo's narrower build makes none."""
+    stamp, whole = VENV / "fingerprint", fingerprint()
+    installed = stamp.read_text() if stamp.exists() else None
+    wanted = whole if for_any_processor else f"{whole} native"
+    if (installed == whole and wheel()) or (installed == wanted != whole):
         return
-    shutil.rmtree(ROOT / "dist", ignore_errors=True)
-    quietly(
-        "Building icrfast, which takes some minutes",
-        (*PIP, "build"),
-        ("-m", "build"),
-        (*PIP, "numpy"),
-        (*PIP, "--force-reinstall", "--no-deps", "--no-index", "--find-links=dist", "icrfast"),
-    )
-    stamp.write_text(fingerprint())
+    stamp.unlink(missing_ok=True)
+    replace = *PIP, "--force-reinstall", "--no-deps"
+    if for_any_processor:
+        shutil.rmtree(ROOT / "dist", ignore_errors=True)
+        quietly(
+            "Building icrfast for every instruction set, which takes some minutes",
+            (*PIP, "build", "numpy"),
+            ("-m", "build"),
+            (*replace, "--no-index", "--find-links=dist", "icrfast"),
+        )
+    else:
+        quietly(
+            "Building icrfast for this processor, which takes a minute or three",
+            (*PIP, "numpy"),
+            (*replace, "--config-settings=cmake.define.ICRFAST_ISAS=native", "."),
+        )
+    stamp.write_text(wanted)
+
+
+def docs() -> None:
+    """A broken link fails the build."""
+    quietly("Installing what the manual needs", (*PIP, "-r", "docs/site/requirements.txt"))
+    run("-m", "mkdocs", "build", "--strict")
+    print(f"Open {ROOT / 'site' / 'index.html'}")
 
 
 def test(pytest_arguments: list[str]) -> None:
@@ -88,19 +109,27 @@ def test(pytest_arguments: list[str]) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("command", choices=["demo", "test"])
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("command", choices=["demo", "wheel", "test", "docs"])
     parser.add_argument(
         "rest",
         nargs=argparse.REMAINDER,
         help="for pytest; any but -q, -v and -x skips the other instruction sets",
     )
     arguments = parser.parse_args()
-    install()
+    if not PYTHON.with_name("pip" + PYTHON.suffix).exists():
+        venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
+    if arguments.command == "docs":
+        return docs()
+    install(for_any_processor=arguments.command != "demo")
     if arguments.command == "test":
         test(arguments.rest)
-    else:
+    elif arguments.command == "demo":
         run("-m", "icrfast")
+    else:
+        print(wheel())
 
 
 if __name__ == "__main__":

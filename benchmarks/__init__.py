@@ -1,1 +1,1 @@
-"""Quality and speed benchmarks. Run them from the project root: `python -m benchmarks.quality`."""
+"""Quality and speed benchmarks. In the project's root, `python -m benchmarks` lists them."""

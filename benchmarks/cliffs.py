@@ -108,19 +108,16 @@ def worst(cases: list[Case], field: str, n: int) -> str:
     return markdown_table(list(Case._fields), rows)
 
 
-def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.cliffs", description=__doc__)
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--kinds", nargs="+", choices=list(KINDS), default=list(KINDS))
     parser.add_argument("--shapes", nargs="+", choices=list(SHAPES), default=list(SHAPES))
     parser.add_argument("--scale", type=float, default=1, help="on both sides of every A")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--worst", type=int, default=10, help="the cases in each list")
-    args = parser.parse_args(argv)
+
+
+def run(args: argparse.Namespace) -> None:
     cases = list(sweep(args.kinds, args.shapes, args.scale, args.seed))
     print_section(f"{len(cases)} cases, seed {args.seed}", by_kind(cases))
     for field in ("passes", "excess", "misfit"):
         print_section(f"The worst in {field}", worst(cases, field, args.worst))
-
-
-if __name__ == "__main__":
-    main()

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import argparse
 import functools
-import sys
 from typing import Any
 
 import icrfast
@@ -62,14 +61,14 @@ def small_ratios(seed: int) -> list[float]:
     return [seconds / given for seconds in others]
 
 
-def main(argv: list[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.default_call", description=__doc__)
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--workloads", nargs="+", choices=list(WORKLOADS), default=list(WORKLOADS))
     parser.add_argument("--scale", type=float, default=1, help="on q, p and k")
     parser.add_argument("--repeats", type=int, default=3, help="of a call, whose best time counts")
     parser.add_argument("--seed", type=int, default=0)
-    args = parser.parse_args(argv)
 
+
+def run(args: argparse.Namespace) -> int:
     rows, verdicts = [], {True: "met", False: "**missed**"}
     for name in args.workloads:
         workload, target = WORKLOADS[name]
@@ -82,7 +81,3 @@ def main(argv: list[str] | None = None) -> int:
     header = ["workload", "passes: given / bare / blind", "error", "bare route", "target", ""]
     print_section("The default call", markdown_table(header, rows))
     return 0 if all(row[-1] == "met" for row in rows) else 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())

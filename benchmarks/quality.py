@@ -21,6 +21,7 @@ import numpy as np
 
 import icrfast
 from benchmarks import workloads
+from benchmarks.harness import UsageError
 from benchmarks.harness.markdown import duration, markdown_table, print_section
 from benchmarks.harness.timing import timed
 from benchmarks.workloads import Array, Problem
@@ -176,7 +177,7 @@ def best_known(problem: Problem, answers: Answers, long_search: float) -> float:
     return min(map(problem.objective, [oracle(problem, problem.lam), *(r.x for r in results)]))
 
 
-def run(
+def measure_study(
     study: Study, draws: Iterable[Problem], calls: list[str], long_search: float
 ) -> dict[str, Figures]:
     """Make each call on each draw, and score the answers without icrfast's help."""
@@ -235,16 +236,14 @@ def misses(study: Study, figures: dict[str, Figures]) -> list[Target]:
     return [t for t in made if not t.is_met(MEASURES[t.measure].summarise(figures[t.call]))]
 
 
-def main(argv: list[str] | None = None) -> int:
+def run(args: argparse.Namespace) -> int:
     """Run the chosen studies, printing each table when it is ready. Returns the exit status."""
-    parser = _parser()
-    args = parser.parse_args(argv)
     if args.draws is not None and args.draws < 1:
-        parser.error("--draws must be at least 1")
+        raise UsageError("--draws must be at least 1")
     if args.usgs is not None and not args.usgs.is_file():
-        parser.error(f"--usgs: there is no file {args.usgs}")
+        raise UsageError(f"--usgs: there is no file {args.usgs}")
     if args.usgs is None and "usgs" in (args.workloads or ()):
-        parser.error("the usgs workload needs --usgs FILE")
+        raise UsageError("the usgs workload needs --usgs FILE")
 
     missed = []
     for name in args.workloads or STUDIES:
@@ -254,7 +253,9 @@ def main(argv: list[str] | None = None) -> int:
             print("usgs is skipped: it needs --usgs FILE", file=sys.stderr)
         elif calls:
             draws = args.draws or study.draws
-            figures = run(study, problems(name, draws, args.seed, args.usgs), calls, args.long)
+            figures = measure_study(
+                study, problems(name, draws, args.seed, args.usgs), calls, args.long
+            )
             print_section(f"{name}: {draws:,} draws, seed {args.seed}", report(study, figures))
             missed += [f"{name}, {t.call}, {t.measure}" for t in misses(study, figures)]
     for target in missed:
@@ -262,8 +263,7 @@ def main(argv: list[str] | None = None) -> int:
     return 1 if missed else 0
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.quality", description=__doc__)
+def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     some: dict[str, Any] = {"nargs": "+", "metavar": "NAME", "help": "only these, of: %(choices)s"}
     add("--workloads", choices=list(STUDIES), **some)
@@ -272,8 +272,3 @@ def _parser() -> argparse.ArgumentParser:
     add("--seed", type=int, default=0, help="of the first draw (%(default)s)")
     add("--usgs", type=Path, metavar="FILE", help="the spectra, USGS_1995_Library.mat")
     add("--long", type=float, default=0.2, help="seconds for each longer search (%(default)s)")
-    return parser
-
-
-if __name__ == "__main__":
-    sys.exit(main())

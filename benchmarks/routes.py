@@ -15,7 +15,6 @@ from __future__ import annotations
 import argparse
 import functools
 import itertools
-import sys
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -23,6 +22,7 @@ import numpy as np
 
 import icrfast
 from benchmarks import matrices, operators, workloads
+from benchmarks.harness import UsageError
 from benchmarks.harness.markdown import duration, markdown_table, print_section
 from benchmarks.harness.timing import timed
 from benchmarks.structure.problems import one_large
@@ -157,12 +157,7 @@ WORKLOADS: dict[str, Callable[[argparse.Namespace], Iterator[Row]]] = {
 }
 
 
-def main(argv: list[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(
-        prog="python -m benchmarks.routes",
-        description=__doc__,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--workloads", nargs="+", choices=list(WORKLOADS), help="default: all")
     parser.add_argument("--samson", nargs=2, metavar=("SCENE", "LIBRARY"), help="two .mat files")
     parser.add_argument("--scale", type=float, default=1, help="on the operators, and the pixels")
@@ -171,10 +166,12 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--repeats", type=int, default=3, help="of a call, whose best time counts")
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--seed", type=int, default=0)
-    args = parser.parse_args(argv)
+
+
+def run(args: argparse.Namespace) -> int:
     names = args.workloads or [name for name in WORKLOADS if name != "samson" or args.samson]
     if "samson" in names and not args.samson:
-        parser.error("samson needs --samson, with samson_1.mat and spectral_library_samson.mat")
+        raise UsageError("samson needs --samson, with samson_1.mat and spectral_library_samson.mat")
 
     rows: list[Row] = []
     for name in names:
@@ -185,7 +182,3 @@ def main(argv: list[str] | None = None) -> int:
     cells = [[*row[:3], "met" if row.is_met else "**missed**"] for row in rows]
     print_section("One route", markdown_table(["workload", "figure", "target", ""], cells))
     return 0 if all(row.is_met for row in rows) else 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())

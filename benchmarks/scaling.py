@@ -141,20 +141,13 @@ def _quality(problem: Problem, x: Array) -> list[str]:
 TABLES = {"dct": dct_table, "growth": growth_table}
 
 
-def main(argv: list[str] | None = None) -> None:
-    """Print the chosen tables."""
-    parser = argparse.ArgumentParser(
-        prog="python -m benchmarks.scaling",
-        description=__doc__,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--tables", nargs="+", choices=TABLES, default=list(TABLES))
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--quick", action="store_true", help="tiny problems, to check that it runs")
-    args = parser.parse_args(argv)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Print the chosen tables."""
     for name in args.tables:
         print_section(name, TABLES[name](args.quick, args.seed))
-
-
-if __name__ == "__main__":
-    main()

@@ -252,19 +252,12 @@ def _size(n_bytes: float) -> str:
 TABLES = {"files": files_table, "cluster": cluster_table}
 
 
-def main(argv: list[str] | None = None) -> None:
-    """Print the chosen tables."""
-    parser = argparse.ArgumentParser(
-        prog="python -m benchmarks.stores",
-        description=__doc__,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--tables", nargs="+", choices=TABLES, default=list(TABLES))
     parser.add_argument("--quick", action="store_true", help="tiny problems, to check that it runs")
-    args = parser.parse_args(argv)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Print the chosen tables."""
     for name in args.tables:
         print_section(name, TABLES[name](args.quick))
-
-
-if __name__ == "__main__":
-    main()

@@ -10,7 +10,12 @@ from benchmarks.harness.markdown import duration
 from .rows import Table
 from .solvers import SOLVERS
 
-CHARTED = ("dense-large", "sparse", "table-2", "batch")
+CHARTED = {
+    "dense-large": "A large dense matrix",
+    "sparse": "A large sparse matrix",
+    "table-2": "One small signal",
+    "batch": "Many small signals",
+}
 OURS, THEIRS = "#1f6fb2", "#a9b0b8"
 
 
@@ -35,11 +40,14 @@ def draw(tables: list[Table], results: dict[str, Any], path: Path) -> None:
             f"{duration(row['seconds'] / row['signals'])}, f = {row['f']:#.4g}" for row in rows
         ]
         ax.bar_label(ax.containers[0], notes, padding=3, fontsize=8)
-        ax.set_title("{}: {:,} x {:,}".format(name, *rows[0]["shape"]), loc="left", fontsize=9)
+        title = "{}, {:,} x {:,}".format(CHARTED[name], *rows[0]["shape"])
+        ax.set_title(title, loc="left", fontsize=9)
         ax.set(xlim=(0, 1.35 * max(ratios)), ylim=(len(bars) - 0.5, -0.5), xticks=[])
         ax.tick_params(labelsize=8, length=0)
         ax.spines[["top", "right", "bottom"]].set_visible(False)
-    axes[-1].set_xlabel("time per signal; lower is better, for f too", fontsize=8)
+    axes[-1].set_xlabel(
+        "time per signal; f is the objective reached, and lower is better for both", fontsize=8
+    )
     figure.savefig(path, dpi=100)
 
 

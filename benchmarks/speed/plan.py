@@ -10,6 +10,7 @@ from typing import Any
 
 from benchmarks import workloads
 from benchmarks.workloads import Workload
+from icrfast._process.isa import ISA
 
 from .rows import Draws, Limit, Row, Speedup, Table
 
@@ -228,6 +229,8 @@ def _bare(workload: Draws, layout: str = "C") -> Row:
 
 def _with_avx2(rows: list[Row]) -> list[Row]:
     """These rows, and then each on the AVX2 module, since many servers have no AVX-512."""
+    if ISA != "avx512":
+        return rows
     return rows + [replace(row, label=f"{row.label}, AVX2", isa="avx2") for row in rows]
 
 

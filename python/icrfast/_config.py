@@ -14,7 +14,7 @@ def show_config() -> None:
     """Print the instruction set in use, the default thread count, and versions."""
     rows = {
         "icrfast": __version__,
-        "instruction set": f"{ISA} (this machine runs {', '.join(SUPPORTED)})",
+        "instruction set": f"{ISA} (of {', '.join(SUPPORTED)})",
         "threads": default_threads(),
         "compiler": core.compiler,
         "Eigen": ".".join(map(str, core.eigen_version)),

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from benchmarks import workloads
-from benchmarks.accuracy import __main__ as accuracy
+from benchmarks.__main__ import main
+from benchmarks.accuracy import command as accuracy
 from benchmarks.accuracy.methods import candidates
 
 pytestmark = pytest.mark.mostly_python
@@ -15,8 +16,19 @@ pytestmark = pytest.mark.mostly_python
 def test_every_method_recovers_a_sparse_signal_and_none_a_dense_one(tmp_path, capsys):
     methods = ["icr", "Algorithm 1", "OMP", "lasso"]
     chart = tmp_path / "chart.png"
-    accuracy.main(
-        ["--draws", "1", "--sizes", "2", "100", "--chart", str(chart), "--methods", *methods]
+    main(
+        [
+            "accuracy",
+            "--draws",
+            "1",
+            "--sizes",
+            "2",
+            "100",
+            "--chart",
+            str(chart),
+            "--methods",
+            *methods,
+        ]
     )
     printed = capsys.readouterr().out
     assert all(f"| {method} | 51 | 51 |" in printed for method in methods)
@@ -24,7 +36,7 @@ def test_every_method_recovers_a_sparse_signal_and_none_a_dense_one(tmp_path, ca
 
 
 def test_one_method_alone_prints_json(capsys):
-    accuracy.main(["--only", "search", "--draws", "1", "--sizes", "10", "20"])
+    main(["accuracy", "--only", "search", "--draws", "1", "--sizes", "10", "20"])
     curves = json.loads(capsys.readouterr().out)
     assert list(curves) == list(accuracy.PANELS)
     assert curves["amplitudes of ±1"] == [1, 1]

@@ -7,6 +7,7 @@ import pytest
 import scipy.sparse
 
 from benchmarks import cliffs, default_call, workloads
+from benchmarks.__main__ import main
 
 pytestmark = pytest.mark.mostly_python
 
@@ -29,7 +30,7 @@ def test_the_sweep_finds_no_excess_on_an_easy_kind_and_lists_the_worst_first(mon
     assert max(case.excess for case in cases) < 1e-6
     slowest = cliffs.worst(cases, "passes", 2).splitlines()[2]
     assert f"| {max(case.passes for case in cases):.0f} |" in slowest
-    cliffs.main(["--kinds", "sparse", "--shapes", "wide", "--scale", "0.1"])
+    main(["cliffs", "--kinds", "sparse", "--shapes", "wide", "--scale", "0.1"])
     assert capsys.readouterr().out.count("### ") == 4
 
 
@@ -37,5 +38,5 @@ def test_a_target_that_cannot_be_met_sets_the_exit_status(monkeypatch, capsys):
     impossible = default_call.WORKLOADS["edge"][0], 0
     monkeypatch.setitem(default_call.WORKLOADS, "edge", impossible)
     monkeypatch.setattr(default_call, "SMALL_DRAWS", 1)
-    assert default_call.main(["--workloads", "edge", "--scale", "0.05", "--repeats", "1"]) == 1
+    assert main(["default-call", "--workloads", "edge", "--scale", "0.05", "--repeats", "1"]) == 1
     assert re.search(r"\| edge \|.*\w \| 0 \| \*\*missed\*\*", capsys.readouterr().out)

@@ -2,13 +2,13 @@
 
 import pytest
 
-from benchmarks.extremes.__main__ import main
+from benchmarks.__main__ import main
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::icrfast.ConvergenceWarning")
 def test_both_tables_are_printed(capsys):
-    main(["--no-install", "--shrink", "20"])
+    main(["extremes", "--no-install", "--shrink", "20"])
     printed = capsys.readouterr().out
     assert (printed.count(" dB") >= 6, printed.count("fibres"), "nan" in printed) == (
         True,

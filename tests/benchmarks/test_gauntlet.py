@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from sklearn.linear_model import Lasso
 
+from benchmarks.__main__ import main
 from benchmarks.gauntlet import problems, runs
-from benchmarks.gauntlet.__main__ import main
 from benchmarks.gauntlet.yardstick import yardstick
 from benchmarks.workloads import relative_error
 
@@ -72,17 +72,19 @@ def test_a_saved_run_lends_its_yardsticks_and_is_shown_beside_the_next(
     tmp_path, monkeypatch, capsys
 ):
     first, second = str(tmp_path / "first"), str(tmp_path / "second")
-    main(["--calls", "icr", "--draws", "3", "--save", first])
+    main(["gauntlet", "--calls", "icr", "--draws", "3", "--save", first])
     ratio = runs.score(runs.load(first)["icr"]).ratio
     monkeypatch.delattr(runs, "yardstick")
-    main(["--calls", "icr", "bare", "--draws", "3", "--against", first, "--save", second])
+    main(
+        ["gauntlet", "--calls", "icr", "bare", "--draws", "3", "--against", first, "--save", second]
+    )
     assert f"| {ratio:.3f} ({ratio:.3f}) |" in capsys.readouterr().out
     assert_array_equal(runs.load(second)["bare"]["yardstick"], runs.load(first)["icr"]["yardstick"])
 
 
 def test_a_call_that_raises_is_named_and_does_not_end_the_run(monkeypatch, capsys):
     monkeypatch.setitem(runs.CALLS, "icr", lambda problem: float("no number"))
-    main(["--calls", "icr", "--draws", "2", "--seed", "5"])
+    main(["gauntlet", "--calls", "icr", "--draws", "2", "--seed", "5"])
     assert "raised on the seeds [5, 6]" in capsys.readouterr().out
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.instruments.__main__ import STUDIES, main
+from benchmarks.__main__ import main
+from benchmarks.instruments.command import STUDIES
 from benchmarks.instruments.scenes import INSTRUMENTS, Scene
 
 pytestmark = pytest.mark.mostly_python
@@ -22,7 +23,7 @@ def test_a_scene_has_its_adjoint_its_noise_and_a_norm_of_1_at_most(name):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::icrfast.ConvergenceWarning")
 def test_every_study_prints_its_table(capsys):
-    main(["--no-install", "--sides", "64", "--length", "2400"])
+    main(["instruments", "--no-install", "--sides", "64", "--length", "2400"])
     printed = capsys.readouterr().out
     assert printed.count("### ") == len(STUDIES)
     assert "nan" not in printed

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 from benchmarks import matrices
+from benchmarks.__main__ import main
 from benchmarks.operators import Stored
 from benchmarks.posterior import fista, peers, prediction, problems
-from benchmarks.posterior.__main__ import main
 from benchmarks.posterior.photograph import Photograph
 
 pytestmark = pytest.mark.mostly_python
@@ -50,7 +50,9 @@ def test_every_study_prints_its_table(tmp_path, capsys):
     savemat(tmp_path / "spectra.mat", {"datalib": rng.random((50, 43))})
     files = {"--tables": "genes.npz", "--genotypes": "genes.npz", "--usgs": "spectra.mat"}
     options = [str(word) for flag, name in files.items() for word in (flag, tmp_path / name)]
-    main([*options, "--no-install", "--scale", "0.05", "--regressors", "icr", "relaxed"])
+    main(
+        ["posterior", *options, "--no-install", "--scale", "0.05", "--regressors", "icr", "relaxed"]
+    )
     printed = capsys.readouterr().out
     assert printed.count("### ") == 9
     assert "nan" not in printed

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 from benchmarks import quality, workloads
+from benchmarks.__main__ import main
 
 pytestmark = pytest.mark.mostly_python
 
 
 def test_each_synthetic_study_prints_a_verdict_for_each_target(capsys):
     names = ["paper", *workloads.SMALL]
-    quality.main(["--draws", "1", "--long", "0.01", "--workloads", *names])
+    main(["quality", "--draws", "1", "--long", "0.01", "--workloads", *names])
     printed = capsys.readouterr().out
     targets = [target for name in names for target in quality.STUDIES[name].targets]
     assert printed.count(": met") + printed.count(": **missed**") == len(targets)
@@ -24,7 +25,7 @@ def test_the_exit_status_says_whether_a_target_was_missed(rate, status, monkeypa
     monkeypatch.setitem(
         quality.STUDIES, "flat", quality.Study(("bare",), ("recovered",), (target,))
     )
-    assert quality.main(["--draws", "1", "--workloads", "flat"]) == status
+    assert main(["quality", "--draws", "1", "--workloads", "flat"]) == status
     assert ("missed: flat, bare, recovered" in capsys.readouterr().err) == bool(status)
 
 
@@ -32,7 +33,19 @@ def test_mixtures_of_distinct_spectra_have_their_exact_support_found(tmp_path, c
     library = tmp_path / "spectra.mat"
     spectra = np.random.default_rng(0).uniform(size=(100, 43))
     pytest.importorskip("scipy.io").savemat(library, {"datalib": spectra})
-    quality.main(["--workloads", "usgs", "--usgs", str(library), "--draws", "2", "--calls", "bare"])
+    main(
+        [
+            "quality",
+            "--workloads",
+            "usgs",
+            "--usgs",
+            str(library),
+            "--draws",
+            "2",
+            "--calls",
+            "bare",
+        ]
+    )
     assert "100.0% (>= 85.0%: met)" in capsys.readouterr().out
 
 

@@ -10,6 +10,7 @@ from scipy.io import savemat
 
 import icrfast
 from benchmarks import operators, routes
+from benchmarks.__main__ import main
 from benchmarks.structure.problems import one_large
 from problems import lognormal, noise
 
@@ -18,7 +19,7 @@ pytestmark = pytest.mark.mostly_python
 
 def table(capsys, *arguments):
     """The exit status, and the cells of each row."""
-    status = routes.main([*arguments, "--repeats", "1"])
+    status = main(["routes", *arguments, "--repeats", "1"])
     lines = capsys.readouterr().out.strip().splitlines()[4:]
     return status, [line.strip("| ").split(" | ") for line in lines]
 

@@ -6,14 +6,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks import scaling, stores
+from benchmarks import scaling
+from benchmarks.__main__ import main
 
 pytestmark = pytest.mark.mostly_python
 
 
-def table(name, capsys, benchmark=scaling):
+def table(name, capsys, benchmark="operators"):
     """The rows of a quick table, each as a dict."""
-    benchmark.main(["--quick", "--tables", name])
+    main([benchmark, "--quick", "--tables", name])
     header, _, *rows = (
         line[2:-2].split(" | ") for line in capsys.readouterr().out.strip().split("\n")[2:]
     )
@@ -41,7 +42,7 @@ def test_every_solver_recovers_the_dct_signal_and_has_its_products_counted(capsy
 def test_stores_are_solved_and_their_costs_are_counted(name, unit, capsys):
     if name == "files" and sys.platform != "linux":
         pytest.skip("only Linux enforces the cap")
-    cells = [row["icr"] for row in table(name, capsys, stores)]
+    cells = [row["icr"] for row in table(name, capsys, "stores")]
     assert not any("wrong" in cell or "refused" in cell for cell in cells)
     assert 2 < int(cells[-1].partition(f" {unit}")[0]) < 15
 

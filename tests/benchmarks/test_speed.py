@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from benchmarks import workloads
+from benchmarks.__main__ import main
 from benchmarks.speed import measure, report
-from benchmarks.speed.__main__ import main
 from benchmarks.speed.plan import Plan
 from benchmarks.speed.rows import Limit, Row, Speedup, Table
 from benchmarks.speed.solvers import SOLVERS
@@ -39,20 +39,20 @@ def test_each_of_our_rows_recovers_its_quick_problem(table):
 def test_a_rerun_merges_into_saved_results_that_render_again(tmp_path, capsys):
     saved = tmp_path / "new" / "speed.json"
     quick = ["--quick", "--json", str(saved)]
-    main([*quick, "--tables", "batch", "--solvers", "icrfast", "--rounds", "2"])
+    main(["speed", *quick, "--tables", "batch", "--solvers", "icrfast", "--rounds", "2"])
     first = json.loads(saved.read_text())["tables"]["batch"]["icrfast"]
     assert min(first["seconds"], first["pass_seconds"]) > 0
     assert first["error"] < 0.1
     assert len(first["rounds"]) == len(first["pass_rounds"]) == 2
 
-    main([*quick, "--tables", "sparse", "--solvers", "icrfast"])
+    main(["speed", *quick, "--tables", "sparse", "--solvers", "icrfast"])
     assert json.loads(saved.read_text())["tables"]["batch"]["icrfast"] == first
     with pytest.raises(SystemExit):
-        main([*quick, "--seed", "1"])
+        main(["speed", *quick, "--seed", "1"])
     assert "another setting" in capsys.readouterr().err
 
     pytest.importorskip("matplotlib")
-    main([*quick, "--render", "--chart", str(tmp_path / "speed.png")])
+    main(["speed", *quick, "--render", "--chart", str(tmp_path / "speed.png")])
     printed = capsys.readouterr().out
     assert "### batch" in printed
     assert "| icrfast, CSR |" in printed
@@ -62,7 +62,7 @@ def test_a_rerun_merges_into_saved_results_that_render_again(tmp_path, capsys):
 def test_a_failure_of_icrfast_is_shown_and_fails_the_run(monkeypatch, capsys):
     monkeypatch.setenv("ICRFAST_ISA", "abacus")
     with pytest.raises(SystemExit, match="icrfast failed on batch"):
-        main(["--quick", "--tables", "batch", "--solvers", "icrfast"])
+        main(["speed", "--quick", "--tables", "batch", "--solvers", "icrfast"])
     assert "abacus" in capsys.readouterr().out
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from benchmarks.__main__ import main
 from benchmarks.structure import peers, problems
-from benchmarks.structure.__main__ import main
 from benchmarks.workloads import relative_error
 
 pytestmark = pytest.mark.mostly_python
@@ -30,8 +30,8 @@ def test_music_finds_unrelated_sources(size):
 
 @pytest.mark.slow
 def test_every_study_prints_its_table(capsys):
-    main(["--studies", "recovery", "arrivals", "--scale", "0.01", "--no-install"])
-    main(["--studies", "large", "--scale", "0.1"])
+    main(["structure", "--studies", "recovery", "arrivals", "--scale", "0.01", "--no-install"])
+    main(["structure", "--studies", "large", "--scale", "0.1"])
     printed = capsys.readouterr().out
     assert printed.count("### ") == 3
     assert printed.count("| icr | 100% |") == len(problems.SMALL)

@@ -65,7 +65,7 @@ def test_icrfast_isa_chooses_the_module_that_solves(isa):
 @pytest.mark.slow
 def test_an_unknown_icrfast_isa_fails_the_import_with_the_choices():
     error = python("-c", "import icrfast", ICRFAST_ISA="mmx").stderr
-    assert re.search("ImportError: ICRFAST_ISA is 'mmx'.*baseline", error)
+    assert re.search(f"ImportError: ICRFAST_ISA is 'mmx'.*{', '.join(SUPPORTED)}", error)
 
 
 @pytest.mark.slow

@@ -18,15 +18,16 @@ from benchmarks.likelihoods import studies
 STUDIES = "regressions", "counts", "wide", "classes"
 
 
-def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.likelihoods", description=__doc__)
+def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--studies", nargs="+", choices=STUDIES, default=STUDIES)
     add("--seeds", nargs="+", type=int, default=range(5))
     add("--shrink", type=int, default=1, help="divide the sizes by this")
     add("--riboflavin", type=Path, help="an .npz file of X and y, which is cut at its median")
     Peers.add_options(parser)
-    args = parser.parse_args(argv)
+
+
+def run(args: argparse.Namespace) -> None:
     X, y = load_breast_cancer(return_X_y=True)
     labelled = {"breast cancer": (X[:: args.shrink], y[:: args.shrink])}
     if args.riboflavin:
@@ -43,7 +44,3 @@ def main(argv: list[str] | None = None) -> None:
         warnings.simplefilter("ignore", icrfast.ConvergenceWarning)
         for name in args.studies:
             print_section(name.capitalize(), tables[name]())
-
-
-if __name__ == "__main__":
-    main()

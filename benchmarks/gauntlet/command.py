@@ -11,11 +11,11 @@ import argparse
 
 from benchmarks.gauntlet import report, runs
 from benchmarks.gauntlet.problems import VARIANTS
+from benchmarks.harness import UsageError
 from benchmarks.harness.markdown import print_section
 
 
-def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.gauntlet", description=__doc__)
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--calls",
         nargs="+",
@@ -38,13 +38,15 @@ def main(argv: list[str] | None = None) -> None:
         metavar="FILE",
         help="a saved run: reuse its yardsticks, and show its figures in brackets",
     )
-    args = parser.parse_args(argv)
+
+
+def run(args: argparse.Namespace) -> None:
     if args.draws < 1 or args.seed < 0:
-        parser.error("--draws must be 1 or more, and --seed 0 or more")
+        raise UsageError("--draws must be 1 or more, and --seed 0 or more")
 
     earlier = runs.load(args.against) if args.against else {}
     if any((run["variant"] != args.variant).any() for run in earlier.values()):
-        parser.error("--against must be a run of the same --variant")
+        raise UsageError("--against must be a run of the same --variant")
     seeds = range(args.seed, args.seed + args.draws)
     now = runs.run_calls(args.calls, seeds, earlier.values(), args.variant)
     if args.save:
@@ -55,7 +57,3 @@ def main(argv: list[str] | None = None) -> None:
             print(f"**It raised on the seeds {raised}.** Each counts as a flagged x = 0.\n")
         worst = report.worst_silent_losses(run, args.worst, earlier.get(call))
         print_section(f"The worst silent losses: {call}", worst)
-
-
-if __name__ == "__main__":
-    main()

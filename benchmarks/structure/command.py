@@ -95,14 +95,15 @@ def _bare(call: Callable[..., Any], problem: Problem) -> Iterator[Any]:
     yield np.asarray(call(problem.A, problem.y, **problem.calls["bare"]))
 
 
-def main(argv: list[str] | None = None) -> None:
+def add_options(parser: argparse.ArgumentParser) -> None:
     studies = "recovery", "arrivals", "large"
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.structure", description=__doc__)
     parser.add_argument("--studies", nargs="+", choices=studies, default=studies)
     parser.add_argument("--scale", type=float, default=1, help="on the draws and the large sizes")
     parser.add_argument("--seed", type=int, default=0)
     Peers.add_options(parser)
-    args = parser.parse_args(argv)
+
+
+def run(args: argparse.Namespace) -> None:
     tables = {
         "recovery": lambda: recovery(
             max(round(100 * args.scale), 1), args.seed, Peers.from_options(args)
@@ -112,7 +113,3 @@ def main(argv: list[str] | None = None) -> None:
     }
     for name in args.studies:
         print_section(name.capitalize(), tables[name]())
-
-
-if __name__ == "__main__":
-    main()

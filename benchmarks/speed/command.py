@@ -20,6 +20,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from benchmarks.harness import UsageError
 from benchmarks.harness.peers import Peers, usable_cores
 
 from . import chart, report
@@ -34,18 +35,16 @@ SHARED_MEMORY = Path("/dev/shm")  # files here cause no disk writes to disturb t
 SCRATCH_BYTES = 6e9  # dense-large in both orders and both precisions, with room to spare
 
 
-def main(argv: list[str] | None = None) -> None:
+def run(args: argparse.Namespace) -> None:
     """Run the chosen rows, merge them into the saved results, and print the chosen tables."""
-    parser = _parser()
-    args = parser.parse_args(argv)
     if "samson" in (args.tables or ()) and not (args.samson or args.render):
-        parser.error("the samson table needs --samson SCENE LIBRARY")
+        raise UsageError("the samson table needs --samson SCENE LIBRARY")
     for path in args.samson or ():
         if not Path(path).is_file():
-            parser.error(f"--samson: there is no file {path}")
+            raise UsageError(f"--samson: there is no file {path}")
     saved = json.loads(args.json.read_text()) if args.json and args.json.exists() else None
     if args.render and saved is None:
-        parser.error("--render needs --json with the results of an earlier run")
+        raise UsageError("--render needs --json with the results of an earlier run")
 
     # Saved Samson rows are printed with or without the files.
     plan = Plan(args.quick, args.samson or ("", "")).tables()
@@ -54,7 +53,7 @@ def main(argv: list[str] | None = None) -> None:
     broken = []
     if not args.render:
         if results["setting"] != _setting(args):
-            parser.error(f"{args.json} was measured in another setting: {results['setting']}")
+            raise UsageError(f"{args.json} was measured in another setting: {results['setting']}")
         broken = _run(args, [t for t in tables if args.samson or t.name != "samson"], results)
     print(report.render(tables, results))
     if args.chart:
@@ -92,8 +91,7 @@ def _run(args: argparse.Namespace, tables: list[Table], results: dict[str, Any])
     return broken
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
+def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     tables = [table.name for table in Plan(samson=("", "")).tables()]
     solvers = sorted({*SOLVERS, *(s.package for s in SOLVERS.values())} - {"pass", "numpy"})
@@ -121,7 +119,6 @@ def _parser() -> argparse.ArgumentParser:
     add("--timeout", type=float, default=60.0, help="seconds for each row (%(default)s)")
     add("--scratch", type=Path, default=_scratch(), help="a folder with 6 GB free, for matrices")
     Peers.add_options(parser)
-    return parser
 
 
 def _setting(args: argparse.Namespace) -> dict[str, Any]:
@@ -140,7 +137,3 @@ def _setting(args: argparse.Namespace) -> dict[str, Any]:
 def _scratch() -> Path | None:
     roomy = SHARED_MEMORY.is_dir() and shutil.disk_usage(SHARED_MEMORY).free > SCRATCH_BYTES
     return SHARED_MEMORY if roomy else None
-
-
-if __name__ == "__main__":
-    main()

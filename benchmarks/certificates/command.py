@@ -131,8 +131,7 @@ def table_1(options: argparse.Namespace) -> str:
 STUDIES = {"peers": beside_the_peers, "table-1": table_1}
 
 
-def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.certificates", description=__doc__)
+def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--studies", nargs="+", choices=STUDIES, default=list(STUDIES))
     add("--problems", nargs="+", choices=PROBLEMS, default=PROBLEMS)
@@ -142,10 +141,8 @@ def main(argv: list[str] | None = None) -> None:
     add("--draws", type=int, default=20, help="of Table 1 (%(default)s)")
     add("--seed", type=int, default=0)
     Peers.add_options(parser)
-    options = parser.parse_args(argv)
+
+
+def run(options: argparse.Namespace) -> None:
     for name in options.studies:
         print_section(name, STUDIES[name](options))
-
-
-if __name__ == "__main__":
-    main()

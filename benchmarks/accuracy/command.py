@@ -10,13 +10,13 @@ from __future__ import annotations
 
 import argparse
 import functools
-import json
 import sys
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.accuracy.methods import METHODS, recovers
+from benchmarks.harness import UsageError
 from benchmarks.harness.markdown import markdown_table, print_section
 from benchmarks.harness.peers import Peers
 from benchmarks.harness.worker import Failure
@@ -74,23 +74,21 @@ def draw(results: dict[str, Curves], sizes: list[int], path: Path) -> None:
     figure.savefig(path, dpi=100)
 
 
-def main(argv: list[str] | None = None) -> None:
-    """Print where each method's rate falls to one half, and draw the chart if asked to."""
-    parser = _parser()
-    args = parser.parse_args(argv)
+def run(args: argparse.Namespace) -> None:
+    """Print the rates and where each falls to one half, and draw the chart if asked to."""
     args.sizes.sort()
     if args.draws < 1 or args.seed < 0 or not 0 < args.sizes[0] <= args.sizes[-1] <= Q:
-        parser.error(f"--draws must be at least 1, --seed at least 0, and --sizes from 1 to {Q}")
+        raise UsageError(f"--draws must be over 0, --seed at least 0, and --sizes from 1 to {Q}")
     seeds = range(args.seed, args.seed + args.draws)
     peers, results = Peers.from_options(args), {}
-    if args.only:
-        print(json.dumps(measure(args.only, args.sizes, seeds, peers)))
-        return
     for method in args.methods:
         try:
             results[method] = measure(method, args.sizes, seeds, peers)
         except Failure as failure:
             print(f"{method} is skipped: {failure}", file=sys.stderr)
+    for panel in PANELS:
+        rates = [[name, *map("{:.0%}".format, curves[panel])] for name, curves in results.items()]
+        print_section(panel, markdown_table(["non-zeros", *map(str, args.sizes)], rates))
     rows = [
         [method, *(half_point(args.sizes, curves[panel]) for panel in PANELS)]
         for method, curves in results.items()
@@ -101,18 +99,11 @@ def main(argv: list[str] | None = None) -> None:
         draw(results, args.sizes, args.chart)
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
+def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--chart", type=Path, metavar="FILE", help="where to draw the chart")
     add("--draws", type=int, default=50, help="for each point (%(default)s)")
     add("--seed", type=int, default=0, help="of the first draw (%(default)s)")
     add("--sizes", type=int, nargs="+", default=list(SIZES), metavar="K", help="non-zeros")
     add("--methods", nargs="+", choices=list(METHODS), default=list(METHODS))
-    add("--only", choices=list(METHODS), help="print this method's rates as JSON, and no more")
     Peers.add_options(parser)
-    return parser
-
-
-if __name__ == "__main__":
-    main()

@@ -80,8 +80,7 @@ def reports(args: argparse.Namespace) -> Iterator[tuple[str, str]]:
         yield "A weak signal", recovery.weak_signal(args.scale, seed)
 
 
-def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.posterior", description=__doc__)
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--studies", nargs="+", choices=STUDIES, default=STUDIES)
     regressors = list(peers.REGRESSORS)
     parser.add_argument("--regressors", nargs="+", choices=regressors, default=regressors)
@@ -91,11 +90,10 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--scale", type=float, default=1, help="on the draws and the sizes")
     parser.add_argument("--seed", type=int, default=0)
     Peers.add_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
     with warnings.catch_warnings():  # scikit-learn warns at the smallest weights.
         warnings.simplefilter("ignore", ConvergenceWarning)
-        for title, table in reports(parser.parse_args(argv)):
+        for title, table in reports(args):
             print_section(title, table)
-
-
-if __name__ == "__main__":
-    main()

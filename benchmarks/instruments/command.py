@@ -13,8 +13,7 @@ from benchmarks.instruments import studies
 STUDIES = "pictures", "spikes", "lengths", "supports"
 
 
-def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.instruments", description=__doc__)
+def add_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--studies", nargs="+", choices=STUDIES, default=STUDIES)
     add("--sides", nargs="+", type=int, default=[256], help="of the pictures: powers of two")
@@ -23,7 +22,9 @@ def main(argv: list[str] | None = None) -> None:
     add("--length", type=int, default=100_000, help="of the traces")
     add("--seed", type=int, default=0)
     Peers.add_options(parser)
-    args = parser.parse_args(argv)
+
+
+def run(args: argparse.Namespace) -> None:
     n, seed = args.length, args.seed
     tables = {
         "pictures": lambda: studies.pictures(
@@ -37,7 +38,3 @@ def main(argv: list[str] | None = None) -> None:
         warnings.simplefilter("ignore", icrfast.RoughWarning)
         for name in args.studies:
             print_section(name.capitalize(), tables[name]())
-
-
-if __name__ == "__main__":
-    main()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -13,9 +12,7 @@ from benchmarks.paper.experiments import full_plan, quick_plan
 from benchmarks.paper.store import Store
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    """The command line."""
-    options = _parser().parse_args(arguments)
+def run(options: argparse.Namespace) -> None:
     plan = quick_plan() if options.quick else full_plan()
     store = Store(options.results / ("paper-quick" if options.quick else "paper"))
     jobs = [
@@ -40,9 +37,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     print(f"{report}\nThis report and the plots are in {store.folder}")
 
 
-def _parser() -> argparse.ArgumentParser:
+def add_options(parser: argparse.ArgumentParser) -> None:
     names = sorted({method.name for each in full_plan().experiments for method in each.methods})
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.paper", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a few seconds' worth of draws")
     parser.add_argument(
         "--methods",
@@ -58,11 +54,3 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "--results", type=Path, default=Path("results"), help="where to store (default: results)"
     )
-    return parser
-
-
-if __name__ == "__main__":
-    try:
-        main()
-    except KeyboardInterrupt:
-        sys.exit("\nInterrupted. The finished runs are stored: run again, without --fresh.")
