@@ -96,7 +96,7 @@ foreach(isa IN LISTS ICRFAST_ISAS)
   if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     # g++ would let its heap double between collections, and two of it would take over 4 GB.
     target_compile_options(${module} PRIVATE
-      --param=ggc-min-expand=25 --param=ggc-min-heapsize=1000000)
+      --param=ggc-min-expand=15 --param=ggc-min-heapsize=800000)
   endif()
   if(ICRFAST_SANITIZE)
     # Eigen's assertions check the indices that stay inside an allocation. The checks left out

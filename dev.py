@@ -121,15 +121,17 @@ def main() -> None:
     arguments = parser.parse_args()
     if not PYTHON.with_name("pip" + PYTHON.suffix).exists():
         venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
-    if arguments.command == "docs":
-        return docs()
-    install(for_any_processor=arguments.command != "demo")
-    if arguments.command == "test":
-        test(arguments.rest)
-    elif arguments.command == "demo":
-        run("-m", "icrfast")
-    else:
-        print(wheel())
+    if arguments.command != "docs":
+        install(for_any_processor=arguments.command != "demo")
+    match arguments.command:
+        case "demo":
+            run("-m", "icrfast")
+        case "wheel":
+            print(wheel())
+        case "test":
+            test(arguments.rest)
+        case "docs":
+            docs()
 
 
 if __name__ == "__main__":

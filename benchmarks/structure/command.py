@@ -16,9 +16,8 @@ from benchmarks.harness.timing import each, pass_time, timed
 from benchmarks.harness.worker import Failure
 from benchmarks.structure import peers, problems
 from benchmarks.structure.problems import ANGLES
-from benchmarks.workloads import Problem, relative_error
+from benchmarks.workloads import Problem, recovered, relative_error
 
-RECOVERED = 0.05  # relative error
 FOUND = 1  # degrees
 RUNS = 5
 
@@ -41,14 +40,15 @@ def recovery(n: int, seed: int, runner: Peers) -> str:
             except Failure as failure:
                 rows.append([name, label, str(failure)])
                 continue
-            errors = [
-                min(
-                    relative_error(x, one.x0)
-                    for x in (xs if label in ours else peers.with_refits(one, xs))
-                )
-                for one, xs in zip(draws, found, strict=True)
-            ]
-            share = np.mean(np.less(errors, RECOVERED))
+            share = np.mean(
+                [
+                    any(
+                        recovered(x, one.x0)
+                        for x in (xs if label in ours else peers.with_refits(one, xs))
+                    )
+                    for one, xs in zip(draws, found, strict=True)
+                ]
+            )
             rows.append([name, label, f"{share:.0%}", duration(seconds * n / sum(map(len, found)))])
     return markdown_table(["workload", "solver", "recovered", "time"], rows)
 

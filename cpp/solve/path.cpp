@@ -84,10 +84,8 @@ std::vector<PathPoint> trace_path(Regression& regression, const Model& model, In
     const bool is_due = rho <= kCoarseFall * rho_of_last_loop;
     if (is_due) rho_of_last_loop = rho;
     if (is_due && trusts_refinement && !has_found_all) {
-      Answer point;
-      point.prior = prior;
-      point.fit = fit;
-      has_found_all = judge(*kernel, std::move(point)).is_clear();
+      const Answer point{Estimate(), prior, fit};
+      has_found_all = judge(*kernel, point).is_clear();
     }
     const bool is_at_risk = is_due && is_large(regression, fit.rank * 3 / 2) && !has_found_all;
     const bool is_last = n_columns(regression, fit) >= max_columns && !has_found_all;

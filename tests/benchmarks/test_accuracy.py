@@ -1,7 +1,5 @@
 """The accuracy chart runs, and its figures mean what their names say."""
 
-import json
-
 import numpy as np
 import pytest
 
@@ -35,11 +33,9 @@ def test_every_method_recovers_a_sparse_signal_and_none_a_dense_one(tmp_path, ca
     assert chart.read_bytes().startswith(b"\x89PNG")
 
 
-def test_one_method_alone_prints_json(capsys):
-    main(["accuracy", "--only", "search", "--draws", "1", "--sizes", "10", "20"])
-    curves = json.loads(capsys.readouterr().out)
-    assert list(curves) == list(accuracy.PANELS)
-    assert curves["amplitudes of ±1"] == [1, 1]
+def test_each_panel_has_a_table_of_rates(capsys):
+    main(["accuracy", "--methods", "search", "--draws", "1", "--sizes", "10", "20"])
+    assert capsys.readouterr().out.count("| search | 100% | 100% |") == len(accuracy.PANELS)
 
 
 def test_a_path_is_refitted_but_a_single_answer_is_not():
