@@ -2,7 +2,7 @@ cmake_minimum_required(VERSION 3.20)
 project(icrfast LANGUAGES CXX)
 
 option(ICRFAST_WERROR "Treat warnings in our sources as errors" OFF)
-option(ICRFAST_UNITY "Compile each module as two units: a faster clean build, and faster code" ON)
+option(ICRFAST_UNITY "Compile each module as three units: a faster clean build, and faster code" ON)
 set(ICRFAST_SANITIZE "" CACHE STRING "Sanitizers, as for -fsanitize=")
 set(ICRFAST_ISAS "" CACHE STRING "The modules to build: a list, or native. Empty builds all")
 
@@ -62,10 +62,13 @@ endif()
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/*.cpp)
 
-# Two units build side by side. The route and its kernels share one, so they inline each other.
-file(GLOB_RECURSE outer cpp/bindings/*.cpp cpp/certify/*.cpp cpp/infer/*.cpp)
+# Three units, of which two build at once in under 4 GB. The route and its kernels share one, so
+# that they inline each other.
+file(GLOB_RECURSE access cpp/bindings/*.cpp cpp/design/*.cpp)
+file(GLOB_RECURSE inference cpp/certify/*.cpp cpp/infer/*.cpp)
 set_source_files_properties(${sources} PROPERTIES UNITY_GROUP route)
-set_source_files_properties(${outer} PROPERTIES UNITY_GROUP outer)
+set_source_files_properties(${access} PROPERTIES UNITY_GROUP access)
+set_source_files_properties(${inference} PROPERTIES UNITY_GROUP inference)
 
 # A compiler takes over a gigabyte, so run no more of them than there are cores.
 cmake_host_system_information(RESULT n_cores QUERY NUMBER_OF_LOGICAL_CORES)
@@ -96,7 +99,7 @@ foreach(isa IN LISTS ICRFAST_ISAS)
   if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     # g++ would let its heap double between collections, and two of it would take over 4 GB.
     target_compile_options(${module} PRIVATE
-      --param=ggc-min-expand=15 --param=ggc-min-heapsize=800000)
+      --param=ggc-min-expand=30 --param=ggc-min-heapsize=800000)
   endif()
   if(ICRFAST_SANITIZE)
     # Eigen's assertions check the indices that stay inside an allocation. The checks left out
