@@ -88,9 +88,8 @@ def install(for_any_processor: bool) -> None:
 
 
 def docs() -> None:
-    """A broken link fails the build."""
     quietly("Installing what the manual needs", (*PIP, "-r", "docs/site/requirements.txt"))
-    run("-m", "mkdocs", "build", "--strict")
+    run("docs/site/build.py")
     print(f"Open {ROOT / 'site' / 'index.html'}")
 
 

@@ -2,6 +2,7 @@
 
 Run ``python examples/arrivals.py [picture.png]``. It needs Matplotlib. The snapshots share their
 directions, so they are joint signals. Neither the noise nor the number of sources is given.
+MUSIC is told that number, and is smoothed over subarrays, which needs evenly spaced sensors.
 """
 
 import sys
@@ -13,6 +14,7 @@ from matplotlib.figure import Figure
 import icrfast
 
 SENSORS, SNAPSHOTS = 16, 20
+SUBARRAY = 12
 SOURCES = [-21.3, 8.2, 14.1]  # degrees
 NOISE = 0.3
 
@@ -44,14 +46,15 @@ def main(path: str = "arrivals.png") -> None:
     def decibels(power: Any) -> Any:
         return 10 * np.log10(power / power.max())
 
-    noise_space = np.linalg.svd(Y)[0][:, len(SOURCES) :]
+    shifted = np.hstack([Y[i : i + SUBARRAY] for i in range(SENSORS - SUBARRAY + 1)])
+    noise_space = np.linalg.svd(np.hstack([shifted, shifted[::-1].conj()]))[0][:, len(SOURCES) :]
     figure = Figure(figsize=(8, 3.6), layout="constrained")
     ax = figure.subplots()
     for i, angle in enumerate(SOURCES):
         ax.axvline(angle, color="0.85", linewidth=5, label=None if i else "true")
     ax.plot(grid, decibels(np.sum(np.abs(A.conj().T @ Y) ** 2, axis=1)), label="beamformer")
-    music = 1 / np.sum(np.abs(A.conj().T @ noise_space) ** 2, axis=1)
-    ax.plot(grid, decibels(music), label="MUSIC, told of 3 sources")
+    music = 1 / np.sum(np.abs(A[:SUBARRAY].conj().T @ noise_space) ** 2, axis=1)
+    ax.plot(grid, decibels(music), label="smoothed MUSIC, told of 3 sources")
     power = decibels(np.sum(np.abs(result.x[result.support]) ** 2, axis=1))
     ax.vlines(found, -35, power, color="black")
     ax.plot(found, power, "ko", label="icr")

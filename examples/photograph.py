@@ -1,7 +1,8 @@
 """Recover a photograph from 30% as many measurements as it has pixels.
 
-Run ``python examples/photograph.py [picture.png]``. It needs Matplotlib, SciPy, PyWavelets, and
-scikit-image for its camera photograph. A is an operator: as a matrix it would take 165 GB.
+Run ``python examples/photograph.py [picture.png]``. It needs Matplotlib, PyLops, PyWavelets, and
+scikit-image for its camera photograph. A is an operator: as a matrix it would take 165 GB. FISTA
+gets the weight that the true picture shows to be best, and that search takes a minute.
 """
 
 import sys
@@ -9,11 +10,11 @@ import time
 from typing import Any
 
 import numpy as np
+import pylops
 import pywt
-from matplotlib.figure import Figure
+from pictures import camera, draw, tuned_fista
 from scipy import fft
 from scipy.sparse.linalg import LinearOperator
-from skimage import data, transform
 
 import icrfast
 
@@ -24,7 +25,7 @@ NOISE = 0.002
 def main(path: str = "photograph.png", side: int = 512) -> None:
     """Measure the photograph through a random mask, and draw what comes back."""
     rng = np.random.default_rng(0)
-    original = transform.resize(data.camera(), (side, side), anti_aliasing=True)
+    original = camera(side)
     signs = rng.choice([-1.0, 1.0], original.shape)
     is_measured = rng.random(original.shape) < SHARE_MEASURED
 
@@ -32,7 +33,7 @@ def main(path: str = "photograph.png", side: int = 512) -> None:
     def analyse(image: Any) -> Any:
         return pywt.coeffs_to_array(pywt.wavedec2(image, "db4", "periodization"))
 
-    layout = analyse(original)[1]
+    x0, layout = analyse(original)
 
     def synthesise(x: Any) -> Any:
         levels = pywt.array_to_coeffs(x.reshape(side, side), layout, "wavedec2")
@@ -57,18 +58,9 @@ def main(path: str = "photograph.png", side: int = 512) -> None:
     posterior = icrfast.posterior(A, y)
     print(f"{posterior} in {time.perf_counter() - start:.1f} s")
 
-    images = {"least squares": project_back(y), "posterior mean": synthesise(posterior.mean)}
-    figure = Figure(figsize=(10, 3.8), layout="constrained")
-    axes = figure.subplots(1, 3, subplot_kw={"xticks": [], "yticks": []})
-    axes[0].imshow(original, cmap="gray", vmin=0, vmax=1)
-    axes[0].set_title("original")
-    for ax, (name, image) in zip(axes[1:], images.items(), strict=True):
-        title = f"{name}: {-10 * np.log10(np.mean((image - original) ** 2)):.1f} dB"
-        print(title)
-        ax.imshow(image, cmap="gray", vmin=0, vmax=1)
-        ax.set_title(title)
-    figure.savefig(path)
-    print(f"saved {path}")
+    peer = tuned_fista(pylops.aslinearoperator(A), y, x0, [0.01, 0.02, 0.04, 0.08], 500)
+    images = {"tuned FISTA": synthesise(peer), "posterior mean": synthesise(posterior.mean)}
+    draw(path, original, images)
 
 
 if __name__ == "__main__":

@@ -23,10 +23,10 @@ def wavelets(side: int, dtype: str) -> tuple[Any, Any]:
     return W.H, bands.ravel()
 
 
-def tuned_fista(A: Any, y: Any, x0: Any, weights: list[float]) -> Any:
+def tuned_fista(A: Any, y: Any, x0: Any, weights: list[float], n_steps: int = 200) -> Any:
     """PyLops's FISTA, at the weight that the true x0 shows to be best. ‖A‖ is 1 at most."""
     fista, start = pylops.optimization.sparsity.fista, A.rmatvec(y)
-    answers = [fista(A, y, start, niter=200, eps=one, alpha=1.0)[0].ravel() for one in weights]
+    answers = [fista(A, y, start, niter=n_steps, eps=one, alpha=1.0)[0].ravel() for one in weights]
     return min(answers, key=lambda x: float(np.linalg.norm(x - x0.ravel())))
 
 

@@ -1,17 +1,21 @@
 """Recover 100 complex reflections among 16,384 ranges, from a random 6% of their spectrum.
 
-Run ``python examples/subsampled_fft.py``. It needs PyLops.
+Run ``python examples/subsampled_fft.py [picture.png]``. It needs PyLops and Matplotlib.
 """
+
+import sys
 
 import numpy as np
 import pylops
+from matplotlib.figure import Figure
 
 import icrfast
+from icrfast import plot
 
 NOISE = 0.01
 
 
-def main(p: int = 16_384, q: int = 1024, k: int = 100) -> None:
+def main(path: str = "subsampled_fft.png", p: int = 16_384, q: int = 1024, k: int = 100) -> None:
     """Recover k reflections from q of p frequencies."""
     rng = np.random.default_rng(0)
     kept = rng.choice(p, q, replace=False)
@@ -29,6 +33,11 @@ def main(p: int = 16_384, q: int = 1024, k: int = 100) -> None:
     print(f"found {found} of {k} reflections and {len(result.support) - found} others")
     print(f"noise estimated at {result.sigma:.4f}, and really {NOISE}")
 
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
+    plot.signal(result, truth=x0, ax=figure.subplots()).set_xlabel("range")
+    figure.savefig(path)
+    print(f"saved {path}")
+
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1]) if sys.argv[1:] else main()

@@ -11,7 +11,11 @@ __version__ = "0.1.0"
 
 
 def show_config() -> None:
-    """Print the instruction set in use, the default thread count, and versions."""
+    """Print the instruction set in use, the default thread count, and versions.
+
+    To choose the instruction set, set ``ICRFAST_ISA`` to "baseline", "avx2" or "avx512" before the
+    import.
+    """
     rows = {
         "icrfast": __version__,
         "instruction set": f"{ISA} (of {', '.join(SUPPORTED)})",

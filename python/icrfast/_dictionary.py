@@ -24,6 +24,7 @@ class Dictionary:
     rounded copy, of at most a fifth of its size, which makes solves several times as fast.
 
     Any number of threads may use it at once. It refers to A, so do not change A's values later.
+    If SciPy merges or drops stored entries, as ``A.sum()`` may, the next call prepares A again.
     A pickle holds A, by value if it is a file, and the norms. It redoes the rest on first use.
 
     Parameters

@@ -80,10 +80,11 @@ def icr(
         a real x from complex data.
     rho : float or array of shape (p,), optional
         The price of a non-zero, in place of `kappa` and `sigma`. It needs `lam`, which may then
-        be 0. A negative price counts as 0.
+        be 0. A negative price counts as 0, and an infinite one in a vector excludes its column.
     groups : int or array of shape (p,), optional
         A label for each column, or the size of consecutive groups. A group is zero or not as a
         whole. `kappa` and `rho` are then one number, or one per group in sorted label order.
+        An ordered pandas categorical or a polars ``Enum`` sorts by its categories.
     joint : bool
         Whether the columns of y share one support and one sigma. x is then (p, n).
     bounds : (lower, upper), optional
@@ -93,7 +94,8 @@ def icr(
     strata : int or array of shape (p,), optional
         A label for each column, or the size of consecutive strata. The columns of a stratum, such
         as a wavelet band, share a kappa and a slab in A's own units, which are learnt unless
-        `kappa` or `lam` is given. Unlike a group, they are not zero together.
+        `kappa` or `lam` is given. Unlike a group, they are not zero together. A group must lie
+        within one stratum.
     total : float, optional
         What x must sum to, for each signal, as fractions do. It holds to rounding. A zero column
         of A takes no share.
@@ -103,7 +105,7 @@ def icr(
     warm_start : Result, Posterior or array of x's shape, optional
         An earlier answer to a similar problem. For a batch, one x of shape (p,) can serve all
         signals. It only saves time: it excludes no column, and a bad one does no harm. A Result or
-        Posterior also hands on the norms that it measured of the same operator.
+        Posterior also hands on the norms that it measured of the same operator, unless pickled.
     refine : bool
         Whether to improve the loop's answer by exact adds, drops and swaps of columns. On a large,
         wide A only the most promising columns are tried, so a move that lowers f can be missed.

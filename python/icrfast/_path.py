@@ -46,7 +46,7 @@ class Path(Answer):
         ``‖y - A x‖²``, or the deviance of a family.
     support_size : ndarray of int, of shape (n_points,)
         The columns of A that each point uses.
-    names, intercept, covariate_coef
+    outliers, names, intercept, covariate_coef
         As in a `Result`. The last two gain an axis of n_points.
     """
 

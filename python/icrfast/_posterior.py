@@ -66,18 +66,20 @@ def posterior(
         mixture of scales that is learnt, and the answer does not depend on the units.
     connectivity : tuple of int, or sparse matrix of shape (p, p), optional
         Which coefficients tend to be non-zero together: the shape of a grid in C order, or an
-        adjacency matrix. The weights of the neighbours and of `kappa` in the prior are learnt. It
-        needs message passing. With `groups`, two groups are neighbours if any of their columns are.
+        adjacency matrix, of which only the pattern off the diagonal counts. The weights of the
+        neighbours and of `kappa` in the prior are learnt. It needs message passing. With `groups`,
+        two groups are neighbours if any of their columns are.
     method : "auto", "sampling" or "passing"
         Sampling is exact in the long run, and suits few rows or alike columns. Message passing
-        takes some dozens of products with A, and suits large problems and operators. "auto"
-        chooses for each signal. If its choice does not converge it runs the other too, and keeps
-        the answer that would predict better. Where ridge regression beats that, passing gives
+        takes from dozens to hundreds of products with A, and suits large problems and operators.
+        "auto" chooses for each signal. If its choice does not converge it runs the other too, and
+        keeps the answer that would predict better. Where ridge regression beats that, passing gives
         ridge's answer. On a large operator that is far from random, "auto" pools weights.
     warm_start : Result, Posterior or array of x's shape, optional
         As for `icr`. Of a Posterior, it takes the mean where `inclusion` is over 0.5.
     seed : int
-        Without `time_limit`, the answer depends only on the other arguments and on this.
+        Without `time_limit`, a call with the same seed repeats on the same machine, if free memory
+        allows the same route.
     time_limit : float, optional
         As for `icr`.
 

@@ -86,7 +86,8 @@ class Result(Answer):
         With `groups`, kappa and rho are one number or one for each group.
     strata : numpy.recarray or None
         For each stratum, in sorted label order: its ``n_columns``, its ``kappa``, and its
-        ``scale``, the root mean square of a non-zero.
+        ``scale``, the root mean square of a non-zero. A kappa or lam that was not given then has
+        one value for each column, or group.
     start : str
         The start that x came from: "icr", or after `search` also "amp", "ep" or "kick".
     doubtful : bool

@@ -58,8 +58,8 @@ def search(
         As for `icr`.
     time_limit : float, optional
         Search for this many seconds, which the signals of a batch share equally. `icr`'s answer
-        is completed even if that takes longer. By default the effort is fixed, and the answer
-        depends only on the problem and `seed`.
+        is completed even if that takes longer. By default the effort is fixed, so a call
+        with the same `seed` repeats on the same machine, if free memory allows the same route.
     seed : int
         Seeds the random starts.
     n_threads : int, optional

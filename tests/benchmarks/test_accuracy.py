@@ -35,7 +35,9 @@ def test_every_method_recovers_a_sparse_signal_and_none_a_dense_one(tmp_path, ca
 
 def test_each_panel_has_a_table_of_rates(capsys):
     main(["accuracy", "--methods", "search", "--draws", "1", "--sizes", "10", "20"])
-    assert capsys.readouterr().out.count("| search | 100% | 100% |") == len(accuracy.PANELS)
+    tables = dict(part.split("\n", 1) for part in capsys.readouterr().out.split("### ")[1:])
+    assert list(tables)[:-1] == list(accuracy.PANELS)
+    assert "| search | 100% | 100% |" in tables["amplitudes of ±1"]
 
 
 def test_a_path_is_refitted_but_a_single_answer_is_not():

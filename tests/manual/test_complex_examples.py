@@ -21,6 +21,6 @@ def test_each_source_is_found_within_a_degree(tmp_path, capsys):
     assert picture.read_bytes().startswith(b"\x89PNG")
 
 
-def test_every_reflection_is_found(capsys):
-    runpy.run_path(str(EXAMPLES / "subsampled_fft.py"))["main"]()
+def test_every_reflection_is_found(tmp_path, capsys):
+    runpy.run_path(str(EXAMPLES / "subsampled_fft.py"))["main"](str(tmp_path / "ranges.png"))
     assert re.match("found 100 of 100 reflections and [01] others", capsys.readouterr().out)

@@ -81,16 +81,18 @@ def test_docstring_examples_print_what_they_show(name):
     assert doctest.DocTestRunner().run(examples).failed == 0
 
 
-@pytest.mark.parametrize("name", PUBLIC)
-def test_reference_has_each_public_name_and_its_arguments(name):
-    reference = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
-    assert name in reference
-    if shown := re.search(rf"^{re.escape(name)}\(([^)]*)\)", reference, re.MULTILINE):
-        signature = inspect.signature(PUBLIC[name])
-        bare = [one.replace(annotation=one.empty) for one in signature.parameters.values()]
-        assert f"({' '.join(shown[1].split())})" == str(inspect.Signature(bare)).replace("'", '"')
-    else:
-        assert not inspect.isfunction(PUBLIC[name]) or name.startswith("icrfast.reference.")
+def test_the_reference_has_just_the_public_names():
+    listed = re.findall(r"(?m)^- \[`(.*)`\]", prose(ROOT / "docs" / "interface.md"))
+    assert sorted(listed) == sorted(PUBLIC.keys() - {"icrfast.__version__"})
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in PUBLIC if "Parameters" in str(PUBLIC[name].__doc__)]
+)
+def test_a_docstring_describes_just_its_arguments(name):
+    section = inspect.getdoc(PUBLIC[name]).partition("Parameters\n----------\n")[2].split("\n\n")[0]
+    entries = [line.partition(" :")[0] for line in section.splitlines() if line[0] != " "]
+    assert set(", ".join(entries).split(", ")) == set(inspect.signature(PUBLIC[name]).parameters)
 
 
 def test_the_index_of_examples_has_them_all():
@@ -98,3 +100,6 @@ def test_the_index_of_examples_has_them_all():
     assert set(re.findall(r"examples/(\w+\.py)\)", index)) == {
         path.name for path in ROOT.glob("examples/*.py")
     }
+    for program in ROOT.glob("examples/*.py"):
+        if program.name != "pictures.py":
+            assert f"images/{program.stem.replace('_', '-')}.png" in index

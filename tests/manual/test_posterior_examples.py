@@ -12,7 +12,8 @@ pytestmark = pytest.mark.mostly_python
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
-def test_a_small_photograph_comes_back(tmp_path, capsys):
+def test_a_small_photograph_comes_back(tmp_path, capsys, monkeypatch):
+    monkeypatch.syspath_prepend(EXAMPLES)
     picture = tmp_path / "photograph.png"
     runpy.run_path(str(EXAMPLES / "photograph.py"))["main"](str(picture), side=128)
     assert float(re.findall(r"posterior mean: ([\d.]+) dB", capsys.readouterr().out)[0]) > 25

@@ -156,7 +156,7 @@ class Posterior(Answer):
         Returns
         -------
         numpy.recarray
-            ``probability`` is that of the set holding a non-zero, and ``purity`` the least |cosine|
+            ``probability`` is that of the set holding a non-zero, and ``purity`` the least cosine
             between two of its columns or groups. ``columns`` and ``names`` are lists of
             ``n_columns``, and ``best`` is the name of the likeliest. If A had no names, numbers
             stand in. A batch adds the field ``signal``.

@@ -68,7 +68,8 @@ def icr(
     """`icrfast.icr` in pure NumPy, with the same arguments, errors, warnings and Result.
 
     A is first copied into a dense float64 array. `solver` and `n_threads` are checked and have no
-    effect. It proposes supports more simply, so the two can differ on a doubtful answer.
+    effect. It proposes supports more simply, and has a simpler rule for `doubtful`. So the two can
+    differ on a doubtful answer, or in a column that is near its price.
 
     Examples
     --------

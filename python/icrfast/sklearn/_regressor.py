@@ -47,7 +47,7 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, SparseLinear):
         Limits on ``coef_``, as for `icrfast.icr`.
     family : "gaussian", "counts", "poisson" or "robust"
         The likelihood, as for `icrfast.Data`. Under "poisson" the prediction is an exponential.
-        It and "counts" take one target.
+        It and "counts" take one target, and have no ``return_std``.
     fit_intercept : bool
         Whether to fit an intercept, which is not penalised. X is not copied to centre it.
     method : "icr", "search" or "posterior"
@@ -138,6 +138,12 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, SparseLinear):
             If all are whole numbers, they count repeats of each sample. If not, they may be the
             samples' precisions or say how much each matters, and their scale does not affect the
             estimated prior. Under "counts" and "poisson" they multiply each sample's deviance.
+
+        Notes
+        -----
+        With more features than distinct samples, repeats do not lower the price of a feature. Of
+        other weights, the residuals tell whether they are precisions. If they are not, the samples
+        count as fewer, and `sigma_` is a sample's noise times the root of a typical weight.
         """
         fit_intercept = checks.flag("fit_intercept", self.fit_intercept)
         family = checks.option("family", self.family, ("gaussian", *_OF_COUNTS, "robust"))
@@ -175,6 +181,8 @@ class SpikeSlabRegressor(MultiOutputMixin, RegressorMixin, SparseLinear):
 
         With `return_std`, which needs ``method="posterior"``, also the standard deviation of a new
         sample of weight 1 about that: the noise and the doubt about the coefficients together.
+        So keep the weights' mean near 1. After message passing, the coefficients are taken as
+        independent.
         """
         X, mean = self._predictor(X)
         is_posterior = getattr(self, "inclusion_", None) is not None
