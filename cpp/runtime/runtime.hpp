@@ -45,7 +45,7 @@ struct DeadlinePassed {};
 using Deadline = std::optional<Clock::time_point>;
 
 // A new thread calls this. Its first exception allocates, and aborts the process if it cannot.
-inline void prepare_to_throw() { std::current_exception(); }
+inline void prepare_to_throw() { static_cast<void>(std::current_exception()); }
 
 // Threads start on first use and end with the Runtime. Nothing outlives a call, so small problems
 // pay for no thread, and neither fork() nor concurrent calls need any care.
