@@ -122,7 +122,7 @@ def _batch(A: Any) -> tuple[Array, Any]:
 
 def _shapes(quick: bool) -> list[tuple[int, int]]:
     if quick:
-        return [(200, 12_000)]
+        return [(400, 12_000)]
     return [(500, 50_000), (500, 500_000), (10_000, 2000), (100_000, 2000)]
 
 
