@@ -230,6 +230,8 @@ class Choice {
     if (hierarchy_.tilt().power > 0 && !affords_eigenvalues(regression_) && !best->is_doubtful)
       return;
     const Ridge ridge = fit_ridge(regression_, model_, hierarchy_.tilt().power);
+    // If a tall A fits y exactly, ridge's RSS is rounding, and says nothing of its predictions.
+    if (has_converged && double(regression_.p()) < q && ridge.rss < kLeastNoiseShare) return;
     const double spread = ridge.noise * ridge.freedom * double(regression_.n());
     const double lead = score_of(*best) - prediction_score(hierarchy_, ridge.rss, spread);
     const double least = std::max(kDecisiveScore, kLeastRidgeGain * hierarchy_.n_observations());

@@ -51,7 +51,9 @@ def test_mixtures_of_distinct_spectra_have_their_exact_support_found(tmp_path, c
 
 def test_the_best_known_f_is_above_no_answer_and_not_above_the_truth():
     draws = list(quality.problems("table-1", 5, seed=0))
-    figures = quality.measure_study(quality.STUDIES["table-1"], draws, ["algorithm-1", "given"], 0.0)
+    figures = quality.measure_study(
+        quality.STUDIES["table-1"], draws, ["algorithm-1", "given"], 0.0
+    )
     best = figures["given"]["best_f"]
     assert all(np.all(best <= scores["f"]) for scores in figures.values())
     assert np.all(best <= [problem.objective(problem.x0) for problem in draws])

@@ -182,6 +182,13 @@ def test_factors_that_share_the_constant_are_selected_surely(method, noise):
     assert_allclose(found.inclusion, np.isin(labels, [1, 2]), atol=0.1)
 
 
+def test_rounding_never_hands_a_noiseless_signal_to_ridge():
+    for seed in range(40):
+        A = np.eye(3)[np.random.default_rng(seed).integers(0, 3, (200, 20))].reshape(200, 60)
+        found = icrfast.posterior(A, A[:, 3:9] @ [1, -1, 0.5, 2, 0, 1], groups=3, method="passing")
+        assert_array_equal(np.flatnonzero(found.inclusion > 0.9), np.arange(3, 9))
+
+
 def test_a_wide_matrix_is_sampled_on_a_pool():
     one = case("groups-joint", 80, 2000, 3, noise=0.05)
     found = icrfast.posterior(one.A, one.y, **one.options, method="sampling")
