@@ -13,7 +13,7 @@ from benchmarks.paper.methods import Method
 from benchmarks.paper.store import Draws, Store
 from benchmarks.workloads import Array
 
-RECOVERED_MSE = 1e-3  # an error of 3% of the pixel range, which the eye barely sees
+CLEAN_MSE = 1e-3  # an error of 3% of the pixel range, which the eye barely sees
 
 # What the paper prints, rounded, in the order of our columns.
 PRINTED_TABLE_1 = {
@@ -104,12 +104,12 @@ def _digits(plan: Plan, store: Store) -> str:
     header = ["method"]
     cells: dict[str, list[str]] = {}
     for q, experiment in plan.digits.items():
-        header += [f"MSE, q = {q}", f"recovered, q = {q}"]
+        header += [f"MSE, q = {q}", f"clean, q = {q}"]
         for method, draws in store.finished(experiment):
             errors = scores.mse(draws["x"], draws["x0"])
             row = cells.setdefault(method.label, [method.label])
             row += [""] * (len(header) - 2 - len(row))
-            row += [f"{errors.mean():.4f}", f"{np.mean(errors < RECOVERED_MSE):.0%}"]
+            row += [f"{errors.mean():.4f}", f"{np.mean(errors < CLEAN_MSE):.0%}"]
     return markdown_table(header, cells.values())
 
 
