@@ -15,6 +15,8 @@ from sphinx.cmd.build import main as sphinx
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
+# Only the solvers make these, so their constructors' arguments are not shown.
+ANSWERS = {f"icrfast.{name}" for name in ("Result", "Posterior", "Certificate", "Path")}
 
 
 def front_page() -> str:
@@ -41,6 +43,7 @@ def example_page(program: Path, title: str) -> str:
 def docstring_of(entry: re.Match[str]) -> str:
     name = entry[1]
     is_class = name.rpartition(".")[2][0].isupper()
+    name += "()" if name in ANSWERS else ""
     directive = f"autoclass:: {name}\n   :members:" if is_class else f"autofunction:: {name}"
     return f"```{{eval-rst}}\n.. {directive}\n```\n"
 
@@ -53,6 +56,7 @@ def pages() -> dict[str, str]:
     texts["interface"] = re.sub(r"(?m)^- \[`(icrfast\.[\w.]+)`.*", docstring_of, texts["interface"])
     for name, text in texts.items():
         text = re.sub(r"\]\(\.\./examples/(\w+)\.py\)", r"](gallery/\1.md)", text)
+        text = re.sub(r"(?<=\d) (?=([mµ]?s|[MG]B|dB)\b)", "\N{NO-BREAK SPACE}", text)
         texts[name] = text.replace("](../README.md", "](index.md")
     for title, name in examples:
         texts[f"gallery/{name}"] = example_page(ROOT / "examples" / f"{name}.py", title)
