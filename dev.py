@@ -63,15 +63,14 @@ def wheel() -> str | None:
 
 def install(for_any_processor: bool) -> None:
     """A current wheel serves the demo too. Otherwise the demo's narrower build makes none."""
-    stamp, whole = VENV / "fingerprint", fingerprint()
-    installed = stamp.read_text() if stamp.exists() else None
-    wanted = whole if for_any_processor else f"{whole} native"
-    if (installed == whole and wheel()) or (installed == wanted != whole):
+    stamp, sources = VENV / "fingerprint", fingerprint()
+    is_current = stamp.exists() and stamp.read_text() == sources
+    if is_current and (wheel() or not for_any_processor):
         return
     stamp.unlink(missing_ok=True)
+    shutil.rmtree(ROOT / "dist", ignore_errors=True)
     replace = *PIP, "--force-reinstall", "--no-deps"
     if for_any_processor:
-        shutil.rmtree(ROOT / "dist", ignore_errors=True)
         quietly(
             "Building icrfast for every instruction set, which takes some minutes",
             (*PIP, "build", "numpy"),
@@ -84,7 +83,7 @@ def install(for_any_processor: bool) -> None:
             (*PIP, "numpy"),
             (*replace, "--config-settings=cmake.define.ICRFAST_ISAS=native", "."),
         )
-    stamp.write_text(wanted)
+    stamp.write_text(sources)
 
 
 def docs() -> None:
