@@ -132,8 +132,7 @@ def _calls(A: Any, quick: bool) -> list[str]:
 
 
 def _table(title: str, rows: list[list[str]]) -> str:
-    header = [title, "A", *CALLS]
-    return markdown_table(header, [row + [""] * (len(header) - len(row)) for row in rows])
+    return markdown_table([title, "A", *CALLS], rows)
 
 
 def _lazy(q: int, p: int, chunks: tuple[int, int]) -> Any:

@@ -48,11 +48,11 @@ def _check_weights(sample_weight: object, q: int) -> Array:
 
 def _first_equal(X: Any, Y: Array) -> Indices:
     """For each sample, the first one with the same row of X and of Y, by hashes of 64 bits."""
-    keys = row_hashes(Y)
+    keys = of_targets = row_hashes(Y)
     if not (sparse.issparse(X) or stays_put(X)):  # A few features tell most samples apart.
-        keys += row_hashes(X[:, :: len(X.T) // 64 + 1]) * np.uint64(3)
+        keys = of_targets + row_hashes(X[:, :: len(X.T) // 64 + 1]) * np.uint64(3)
     if len(np.unique(keys)) == len(Y):
         return np.arange(len(Y))
-    pairs = np.column_stack([row_hashes(Y), row_hashes(X)])
+    pairs = np.column_stack([of_targets, row_hashes(X)])
     _, first, group = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
     return first[group.ravel()]
