@@ -27,7 +27,10 @@ def run(options: argparse.Namespace) -> None:
     if options.fresh:
         for experiment, method in jobs:
             store.forget(experiment, method)
-    runner.run_all(jobs, store, options.processes or (1 if options.quick else -1))
+    try:
+        runner.run_all(jobs, store, options.processes or (1 if options.quick else -1))
+    except KeyboardInterrupt:
+        sys.exit("\nInterrupted. The finished runs are stored: run again, without --fresh.")
 
     report = tables.report(plan, store)
     store.folder.mkdir(parents=True, exist_ok=True)
