@@ -314,3 +314,15 @@ def test_a_file_that_the_workers_cannot_see_goes_by_value(client, tmp_path, fate
     result = icrfast.icr(mapped, da.from_array(Y, (-1, 1)), progress=True, **GIVEN)
     assert_same_result(result, icrfast.icr(A, Y, **GIVEN))
     assert "4/4" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_a_dask_y_takes_one_round_and_sends_a_once(client):
+    A, Y, _ = batch(128, 512, 3, 40)
+    y = da.from_array(Y, (-1, 2)).persist()
+    y.compute()
+    with Traffic() as traffic:
+        result = icrfast.icr(A, y, **GIVEN)
+    assert_same_result(result, icrfast.icr(A, Y, **GIVEN))
+    assert traffic.rounds == 1
+    assert 1 < traffic.sent / A.nbytes < 1.2
