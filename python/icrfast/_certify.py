@@ -43,7 +43,7 @@ def certify(
 
     Parameters
     ----------
-    A : array, sparse matrix or Dictionary of either, of shape (q, p)
+    A : array, sparse matrix, store or Dictionary of one, of shape (q, p)
     y : array of shape (q,)
         Both must be real. A `Data` may stand for them, as in ``certify(data, result=result)``.
     result : Result
