@@ -17,6 +17,7 @@ from icrfast._data.data import Data
 from icrfast._dictionary import matrix_of, operand_of
 from icrfast._families.likelihoods import LIKELIHOODS
 from icrfast._matrices import Matrix
+from icrfast._process.dask import keeping_ctrl_c, with_known_chunks
 from icrfast._process.host import Call
 from icrfast._process.isa import core
 from icrfast._results.record import Columns, Optionals, some_columns, to_dense
@@ -94,7 +95,10 @@ def check_problem(
     *,
     by_blocks: bool = False,
 ) -> Problem:
-    """With `by_blocks`, a Dask array of separate signals stays one, and is checked later."""
+    """With `by_blocks`, a Dask array of separate signals stays one, with a known shape.
+
+    Its values are checked later.
+    """
     data = A if isinstance(A, Data) else None
     if data is not None:
         if y is not None:
@@ -110,6 +114,9 @@ def check_problem(
         y, unchecked = checks.signals(y, matrix.q), y
         if y is not unchecked:
             _warn_of_labels(A, unchecked)
+    else:
+        with keeping_ctrl_c():
+            y = with_known_chunks(y)
     real = data is not None and data._real
     layout = check_layout(matrix, y, groups, joint, limits, strata, real)
     if data is not None and data._family in LIKELIHOODS:

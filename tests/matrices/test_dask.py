@@ -326,3 +326,16 @@ def test_a_dask_y_takes_one_round_and_sends_a_once(client):
     assert_same_result(result, icrfast.icr(A, Y, **GIVEN))
     assert traffic.rounds == 1
     assert 1 < traffic.sent / A.nbytes < 1.2
+
+
+def test_a_shared_sigma_takes_a_dask_y_with_unknown_chunks():
+    A, Y, _ = batch(40, 90, 3, 9)
+    lazy = da.from_array(Y, (-1, 3))[:, da.arange(9, chunks=3) > 3]
+    assert_same_result(*(icrfast.icr(A, y, sigma="shared") for y in (lazy, Y[:, 4:])))
+
+
+def test_a_shared_sigma_sees_the_imaginary_part_of_chunks_of_mixed_dtypes():
+    A, Y, _ = batch(40, 90, 3, 6)
+    Y = Y * np.where(np.arange(6) < 2, 1, 1j)
+    lazy = da.from_array(Y, (-1, 2)).map_blocks(np.real_if_close, dtype=complex)
+    assert_same_result(*(icrfast.icr(A, y, sigma="shared") for y in (lazy, Y)))

@@ -9,7 +9,6 @@ from icrfast._arguments.checks import Values
 from icrfast._arguments.layout import Layout
 from icrfast._encoding import encode_columns
 from icrfast._matrices.base import Surveys
-from icrfast._process.dask import keeping_ctrl_c, with_known_chunks
 from icrfast._result import Result
 from icrfast._results.posterior import Posterior
 from icrfast._results.record import Columns, Indices, some_columns
@@ -29,9 +28,6 @@ def check_warm_start(layout: Layout, y: Any, warm_start: object) -> Columns | No
     """One column for each separate signal of the checked y, indexed as the core's answers are."""
     if warm_start is None:
         return None
-    if not isinstance(y, np.ndarray):
-        with keeping_ctrl_c():
-            y = with_known_chunks(y)
     shape, column, signal, value = _entries_of(warm_start)
     wanted, is_batch = (layout.p, *y.shape[1:]), y.ndim > len(layout.shape)
     if shape not in (wanted, layout.shape):

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from icrfast._arguments import checks
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Array, Values
 from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.penalties import Penalties
 from icrfast._problem import Problem
+from icrfast._process.dask import keeping_ctrl_c
+from icrfast._signals.distributed import is_dask_batch, whole_signals
 
 _MOST_SAMPLED = 96
 # Estimates within so many of their standard errors count toward the mode.
@@ -28,13 +29,19 @@ def with_shared_noise(
     require_compatible(shared=True, family=problem.family, lam=given.lam is not None)
     if not problem.is_batch:
         return given
-    y: Any = problem.y
-    chosen = np.random.default_rng(0).permutation(y.shape[1])[:_MOST_SAMPLED]
-    sample = checks.signals(np.asarray(y[:, np.sort(chosen)]), problem.matrix.q)
-    sigmas = sigmas_of(problem._replace(y=sample))
+    sigmas = sigmas_of(problem._replace(y=_sample(problem)))
     if not sigmas.any():
         return given
     return given._replace(sigma=_mode(sigmas[sigmas > 0], problem.matrix.n_observations))
+
+
+@keeping_ctrl_c()
+def _sample(problem: Problem) -> Values:
+    y, matrix = problem.y, problem.matrix
+    if is_dask_batch(y):
+        y = whole_signals(y, matrix.q, matrix.is_complex)
+    chosen = np.random.default_rng(0).permutation(y.shape[1])[:_MOST_SAMPLED]
+    return checks.signals(y[:, np.sort(chosen)], matrix.q)
 
 
 def _mode(sigmas: Array, n_observations: float) -> float:
