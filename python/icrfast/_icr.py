@@ -14,7 +14,7 @@ from icrfast._arguments.settings import Settings, check_settings
 from icrfast._arguments.warm_start import check_warm_start, surveys_of, warm_start_of
 from icrfast._encoding import core_given, decode_record, encode, encode_x
 from icrfast._families.calls import recover
-from icrfast._families.task import Effort
+from icrfast._families.effort import Effort
 from icrfast._problem import Problem, check_problem
 from icrfast._process.isa import core
 from icrfast._result import Result, result_of, vetted

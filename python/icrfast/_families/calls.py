@@ -5,8 +5,8 @@ import numpy as np
 from icrfast._arguments.penalties import Penalties
 from icrfast._families.candidates import Candidates
 from icrfast._families.descent import Descent
+from icrfast._families.effort import Effort, each_signal
 from icrfast._families.robust import robust_record
-from icrfast._families.task import Effort, each_signal
 from icrfast._problem import Problem
 from icrfast._results.record import Columns, Columnwise, Record, joined
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from icrfast._arguments.checks import Array
+from icrfast._families.fit import Rows
 from icrfast._families.likelihoods import Counts, Likelihood
 from icrfast._families.model import Answer, Model
-from icrfast._families.task import Rows
 from icrfast._matrices import is_sparse
 from icrfast._matrices.base import side_by_side
 from icrfast._matrices.stored import Sparse

@@ -11,11 +11,12 @@ import numpy as np
 
 from icrfast._arguments.penalties import Penalties
 from icrfast._families.candidates import Candidates
+from icrfast._families.effort import Effort, Solver
+from icrfast._families.fit import Fit, terms_of
 from icrfast._families.likelihoods import Likelihood
 from icrfast._families.model import Answer, Model
 from icrfast._families.newton import EXACT, ROUGH, fit_terms
 from icrfast._families.records import Journal, Stopped, doubt_of
-from icrfast._families.task import Effort, Fit, Solver, terms_of
 from icrfast._families.working_set import WorkingSet
 from icrfast._problem import Problem
 from icrfast._results.record import Columns, Indices, Stop

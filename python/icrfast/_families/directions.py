@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from icrfast._arguments.checks import Array
+from icrfast._families.fit import Rows
 from icrfast._families.likelihoods import Counts, Likelihood
-from icrfast._families.task import Rows
 from icrfast._results.record import Indices
 
 _EM_STEPS = 4

@@ -8,9 +8,9 @@ import numpy as np
 from icrfast._arguments.checks import Array
 from icrfast._arguments.penalties import Penalties
 from icrfast._families.dispersion import Sample
+from icrfast._families.fit import Fit, Rows
 from icrfast._families.likelihoods import LIKELIHOODS, Counts, Likelihood
 from icrfast._families.prices import Prices, Pricing
-from icrfast._families.task import Fit, Rows
 from icrfast._problem import Problem
 
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from icrfast._arguments.checks import Array
+from icrfast._families.fit import Fit, Rows
 from icrfast._families.likelihoods import Counts, Likelihood
-from icrfast._families.task import Fit, Rows
 from icrfast._matrices.adjustment import Adjustment
 
 _MOST_STEPS, _MOST_HALVINGS = 100, 40

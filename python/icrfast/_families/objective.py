@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from icrfast._arguments.checks import Array, PerColumn, Values
+from icrfast._families.fit import Rows
 from icrfast._families.likelihoods import LIKELIHOODS, Counts
 from icrfast._families.newton import fit_terms
 from icrfast._families.robust import Trimming, row_price
-from icrfast._families.task import Rows
 from icrfast._problem import Problem
 
 

@@ -6,9 +6,9 @@ from icrfast._arguments.checks import Array
 from icrfast._arguments.penalties import Penalties
 from icrfast._families.candidates import Candidates
 from icrfast._families.descent import Descent
+from icrfast._families.effort import Effort
 from icrfast._families.model import Answer
 from icrfast._families.records import optionals
-from icrfast._families.task import Effort
 from icrfast._problem import Problem
 from icrfast._results.record import Columns, Optionals, joined
 

@@ -13,12 +13,14 @@ from icrfast._arguments.checks import Array
 from icrfast._arguments.penalties import Penalties
 from icrfast._families.candidates import Candidates
 from icrfast._families.descent import Descent
+from icrfast._families.effort import Effort, each_signal
+from icrfast._families.fit import terms_of
 from icrfast._families.likelihoods import Counts
 from icrfast._families.model import Answer, Model
 from icrfast._families.records import optionals
 from icrfast._families.robust import Trimming
-from icrfast._families.task import Deadline, Effort, each_signal, terms_of
 from icrfast._problem import Problem
+from icrfast._process.deadline import Deadline
 from icrfast._results.posterior import Posterior, completed
 from icrfast._results.record import Columns, Stop, joined
 from icrfast._results.summary import Summary, Verdict

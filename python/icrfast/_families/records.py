@@ -3,9 +3,10 @@
 import numpy as np
 
 from icrfast._arguments.checks import Array
+from icrfast._families.effort import Effort
 from icrfast._families.likelihoods import Counts
 from icrfast._families.model import Answer, Model
-from icrfast._families.task import Deadline, Effort
+from icrfast._process.deadline import Deadline
 from icrfast._results.record import DOUBTS, Optionals, Record, Stop
 from icrfast._results.state import State
 

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from icrfast._arguments.checks import Array, Values
 from icrfast._arguments.penalties import Penalties
-from icrfast._families.task import Deadline, Effort
+from icrfast._families.effort import Effort
 from icrfast._problem import Problem
+from icrfast._process.deadline import Deadline
 from icrfast._result import Result
 from icrfast._results.record import Columns, Record, Stop
 from icrfast._results.state import State

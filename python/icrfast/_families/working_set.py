@@ -15,10 +15,11 @@ from icrfast._arguments.checks import Array
 from icrfast._arguments.penalties import Penalties
 from icrfast._data.data import Data
 from icrfast._families.directions import Directions, clusters, most_gains
+from icrfast._families.effort import Solver
+from icrfast._families.fit import Fit, terms_of
 from icrfast._families.likelihoods import Counts, Likelihood
 from icrfast._families.model import Model
 from icrfast._families.newton import ROUGH, best_terms, newton, ridge_step
-from icrfast._families.task import Fit, Solver, terms_of
 from icrfast._problem import check_problem
 from icrfast._result import Result
 from icrfast._results.record import Indices

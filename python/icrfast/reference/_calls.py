@@ -22,7 +22,7 @@ from icrfast._encoding import (
     per_real_column,
     real_totals,
 )
-from icrfast._families.task import Effort
+from icrfast._families.effort import Effort
 from icrfast._problem import Problem, check_problem
 from icrfast._process.host import Call
 from icrfast._result import Result, result_of, vetted

@@ -12,12 +12,13 @@ import numpy as np
 
 from icrfast._arguments.checks import Array
 from icrfast._arguments.penalties import Penalties
+from icrfast._families.effort import Effort, each_signal
+from icrfast._families.fit import Fit, terms_of
 from icrfast._families.likelihoods import Counts, Likelihood
 from icrfast._families.model import Answer, Model
 from icrfast._families.newton import EXACT, ROUGH, fit_terms, newton
 from icrfast._families.records import Journal, Stopped, doubt_of
 from icrfast._families.robust import robust_record
-from icrfast._families.task import Effort, Fit, each_signal, terms_of
 from icrfast._problem import Problem
 from icrfast._result import Result
 from icrfast._results.record import Columns, Columnwise, Record, joined
