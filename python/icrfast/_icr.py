@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments.bounds import BoundsLike
+from icrfast._arguments.checks import Array
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._arguments.settings import Settings, check_settings
@@ -160,12 +161,12 @@ def icr(
     matrix.surveys |= surveys_of(warm_start)
     settings = check_settings(layout, init, refine, solver, tol, max_iter, time_limit, callback)
     if shares:
-        blind = functools.partial(
-            _solve, layout, given, Settings(time_limit=settings.time_limit), None
-        )
-        given = with_shared_noise(
-            problem, given, lambda one: one.solve(blind, n_threads, False)[0]["sigma"]
-        )
+
+        def sigmas_of(own: Settings, sample: Problem) -> Array:
+            estimate = functools.partial(_solve, layout, given, own, None)
+            return sample.solve(estimate, n_threads, False)[0]["sigma"]
+
+        given, settings = with_shared_noise(problem, given, settings, sigmas_of)
     if problem.family:
         effort = effort_of(settings, n_threads, progress)
         return vetted(problem, given, *recover(problem, given, warm, effort))

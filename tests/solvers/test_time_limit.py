@@ -1,6 +1,7 @@
 """At its deadline `icr` gives a valid answer, and says that it is unfinished."""
 
 import pickle
+import sys
 import time
 
 import numpy as np
@@ -8,8 +9,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import icrfast
+import icrfast.reference
 import oracles
 from benchmarks.operators import PartialDct, stream
+from icrfast._arguments.settings import Settings
 from problems import NOISE, batch, given_and_bare, narrow_and_wide, problem
 from structured import case, every_mix
 
@@ -119,3 +122,25 @@ def test_a_generous_limit_changes_nothing_with_blocks(mix):
 def test_a_limit_that_is_no_real_number_is_named(time_limit):
     with pytest.raises(TypeError, match=r"^time_limit"):
         icrfast.icr(np.eye(2), np.ones(2), time_limit=time_limit)
+
+
+@pytest.mark.parametrize(
+    ("call", "module", "name"),
+    [
+        (icrfast.icr, "icrfast._icr", "_solve"),
+        (icrfast.reference.icr, "icrfast.reference._calls", "_plain"),
+    ],
+)
+def test_the_estimate_of_a_shared_sigma_counts_toward_the_limit(call, module, name, monkeypatch):
+    A, Y, _ = batch(40, 90, 3, 4)
+    limits, solve = [], getattr(sys.modules[module], name)
+
+    def slow(*arguments):
+        limits.extend(one.time_limit for one in arguments if isinstance(one, Settings))
+        time.sleep(0.05)
+        return solve(*arguments)
+
+    monkeypatch.setattr(sys.modules[module], name, slow)
+    call(A, Y, sigma="shared", time_limit=100)
+    of_estimate, of_batch = limits
+    assert of_batch + 0.04 < of_estimate <= 100

@@ -9,8 +9,10 @@ from icrfast._arguments import checks
 from icrfast._arguments.checks import Array, Values
 from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.penalties import Penalties
+from icrfast._arguments.settings import Settings
 from icrfast._problem import Problem
 from icrfast._process.dask import keeping_ctrl_c
+from icrfast._process.deadline import Deadline
 from icrfast._signals.distributed import is_dask_batch, whole_signals
 
 _MOST_SAMPLED = 96
@@ -23,16 +25,20 @@ def is_shared(sigma: object) -> bool:
 
 
 def with_shared_noise(
-    problem: Problem, given: Penalties, sigmas_of: Callable[[Problem], Array]
-) -> Penalties:
-    """`sigmas_of` gives each signal's own estimate, under `given`."""
+    problem: Problem,
+    given: Penalties,
+    settings: Settings,
+    sigmas_of: Callable[[Settings, Problem], Array],
+) -> tuple[Penalties, Settings]:
+    """With σ given, and the time that is left. `sigmas_of` gives each signal's own estimate."""
     require_compatible(shared=True, family=problem.family, lam=given.lam is not None)
     if not problem.is_batch:
-        return given
-    sigmas = sigmas_of(problem._replace(y=_sample(problem)))
-    if not sigmas.any():
-        return given
-    return given._replace(sigma=_mode(sigmas[sigmas > 0], problem.matrix.n_observations))
+        return given, settings
+    deadline, sample = Deadline.after(settings.time_limit), problem._replace(y=_sample(problem))
+    sigmas = sigmas_of(Settings(time_limit=deadline.left()), sample)
+    if sigmas.any():
+        given = given._replace(sigma=_mode(sigmas[sigmas > 0], problem.matrix.n_observations))
+    return given, settings._replace(time_limit=deadline.left())
 
 
 @keeping_ctrl_c()

@@ -1,6 +1,5 @@
 """The public calls. They check their arguments with the code of their compiled twins."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -88,10 +87,11 @@ def icr(
     warm = check_warm_start(layout, problem.y, warm_start)
     settings = check_settings(layout, init, refine, solver, tol, max_iter, time_limit, callback)
     if shares:
-        blind = functools.partial(
-            _plain, Settings(), given=given, warm=None, n_threads=n_threads, progress=False
-        )
-        given = with_shared_noise(problem, given, lambda one: blind(one)[0]["sigma"])
+
+        def sigmas_of(own: Settings, sample: Problem) -> Array:
+            return _plain(own, sample, given, None, n_threads, False)[0]["sigma"]
+
+        given, settings = with_shared_noise(problem, given, settings, sigmas_of)
     if not problem.family:
         return vetted(problem, given, *_plain(settings, problem, given, warm, n_threads, progress))
 
