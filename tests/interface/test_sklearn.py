@@ -364,3 +364,13 @@ def test_masked_entries_are_refused_and_an_empty_mask_is_not(name, use):
     with pytest.raises(ValueError, match=f"^{name} has masked entries"):
         use(X, np.ma.masked_equal(X, 2))
     use(X, np.ma.masked_equal(X, 3))
+
+
+@any_format
+def test_a_feature_that_was_zero_in_training_adds_its_prior_variance_to_a_prediction(form):
+    X, y, _ = regression(q=30, p=8)
+    X[:, 0], new = 0, np.zeros((2, 8))
+    new[1, 0] = 3
+    model = SpikeSlabRegressor(0.4, sigma=0.5, lam=0.1, method="posterior").fit(form(X), y)
+    _, std = pickle.loads(pickle.dumps(model)).predict(form(new), return_std=True)
+    assert np.diff(std**2) == pytest.approx(3**2 * 0.4 * 0.5**2 / 0.1)

@@ -25,7 +25,8 @@ class Fit(NamedTuple):
     answer: Any  # the Result or Posterior, which the targets of one call share
     n_iter: int | None = None
     inclusion: Array | None = None
-    # A sparse matrix with a draw of the coefficients in each column, or else their variances.
+    # A sparse matrix with a draw of the coefficients in each column, or their variances. Or a pair
+    # of both, where the variances are of those that were not drawn. Estimators pickle it.
     spread: Any = None
 
 
@@ -43,10 +44,17 @@ def fits_of_posterior(answer: Posterior) -> list[Fit]:
         draws, sigma = draws[:, :: draws.shape[1] // _KEPT_DRAWS or 1], summary["sigma"][i]
         for target in range(n_joint):
             own = slice(i * layout.size + target, (i + 1) * layout.size, n_joint)
-            spread = draws[target::n_joint] if draws.shape[1] else summary["std"][own] ** 2
+            spread = _spread(draws[target::n_joint], summary["std"][own], summary["is_drawn"][own])
             mean, inclusion = summary["mean"][own], summary["inclusion"][own]
             fits.append(Fit(mean, inclusion > 0.5, sigma, answer, None, inclusion, spread))
     return fits
+
+
+def _spread(draws: Any, std: Array, is_drawn: NDArray[np.bool_]) -> Any:
+    if not draws.shape[1]:
+        return std**2
+    undrawn = np.where(is_drawn, 0, std**2)
+    return (draws, undrawn) if undrawn.any() else draws
 
 
 def gathered(fits: list[Fit], field: str, target: slice | int = slice(None)) -> Any:
@@ -67,6 +75,8 @@ def answer_of(fits: list[Fit], is_batch: bool) -> Result | Posterior:
 
 def variance_along(X: Any, centre: Array, spread: Any) -> Array:
     """The posterior variance of ``(X - centre) @ coef``."""
+    if isinstance(spread, tuple):  # The two parts are taken to be independent.
+        return np.sum([variance_along(X, centre, part) for part in spread], axis=0)
     if sparse.issparse(spread):
         used = np.unique(spread.indices)
         draws = spread[used].toarray()
