@@ -143,6 +143,8 @@ class Descent:
             return False
         prior = model.given._replace(total=None) if is_dispersed else model.penalties(best)
         start = self._solved(self._effort.whole, prior)
+        if self.journal.deadline.has_passed:
+            self.journal.stop = Stop.DEADLINE
         if not len(np.setdiff1d(start.columns, best.fit.columns)):
             return False
         if not model.pricing.has_ridge:  # The model of counts undervalues faint members.

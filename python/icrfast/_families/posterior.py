@@ -53,7 +53,8 @@ def average(
         unit_free = given._replace(lam=None)
         if candidates is None:
             trimming = Trimming(problem, signal)
-            is_aside = trimming.run(unit_free, own_warm, start).is_aside
+            result, is_aside, _ = trimming.run(unit_free, own_warm, start)
+            stop = result._record["stop"][0]
             plain = trimming.plain(is_aside)
             summary = completed(
                 plain, given, averager(plain, given, own_warm, deadline.left())
@@ -62,6 +63,9 @@ def average(
         else:
             descent = Descent(problem, unit_free, signal, candidates, start)
             summary = _of_signal(descent, descent.run(own_warm), given, averager, deadline)
+            stop = descent.journal.stop
+        if stop == Stop.DEADLINE:
+            summary["verdict"][:] = Verdict.DEADLINE
         summaries.append(summary)
     return joined(summaries)
 
@@ -88,13 +92,13 @@ def _of_signal(
         # The change in each row's pull on η, against the deviation that η has.
         pulls = (g - (aims - w * eta)) ** 2 * variances + (next_w - w) ** 2 * variances**2
         size = rows.weights @ (w * variances) * likelihood.noise / (1 + doubt) ** 2
-        if deadline.has_passed or rows.weights**2 @ pulls < _SETTLED**2 * size:
+        if rows.weights**2 @ pulls < _SETTLED**2 * size:
+            break
+        if deadline.has_passed:
+            found._summary["verdict"][:] = Verdict.DEADLINE
             break
         w, aims = next_w, next_w * eta + g
-    summary = found._summary
-    if descent.journal.stop == Stop.DEADLINE:
-        summary["verdict"][:] = Verdict.DEADLINE
-    return summary
+    return found._summary
 
 
 def _of_counts(

@@ -66,7 +66,10 @@ class Trimming:
         if _is_stopped(end.result) or not (end.result.doubtful or self._has_spiky_columns()):
             return end
         other = self._alternate(none, given, warm, effort, deadline, seen)
-        return min(end, other, key=lambda one: one.score)
+        best = min(end, other, key=lambda one: one.score)
+        if _is_stopped(other.result):  # It might have won, had it finished.
+            best.result._record["stop"][0] = other.result._record["stop"][0]
+        return best
 
     def loss(self, x: Values, price: float) -> float:
         """The least RSS, if any row may be set aside at this price."""
