@@ -94,7 +94,7 @@ def search(
         def further(
             plain: Problem, own: Penalties, start: Columns | None, seconds: float | None
         ) -> Result:
-            solve = functools.partial(_solve, layout, own, start, seconds and seconds / 2, seed)
+            solve = functools.partial(_solve, layout, own, start, seconds, seed)
             return result_of(plain, own, *plain.solve(solve, n_threads, False))
 
         effort = effort_of(Settings(time_limit=time_limit), n_threads, progress)

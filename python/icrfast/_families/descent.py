@@ -19,6 +19,8 @@ from icrfast._families.newton import EXACT, ROUGH, fit_terms
 from icrfast._families.records import Journal, Stopped, doubt_of
 from icrfast._families.working_set import WorkingSet
 from icrfast._problem import Problem
+from icrfast._process.deadline import Deadline
+from icrfast._result import Result
 from icrfast._results.record import Columns, Indices, Stop
 
 _MOST_TURNS, _MOST_RIVALS = 30, 4
@@ -50,6 +52,7 @@ class Descent:
         self.best = self._free = self._judged(nothing, model.first)
 
     def run(self, warm: Columns | None) -> Answer:
+        deadline = Deadline.after(self._effort.time_limit)
         with contextlib.suppress(Stopped):
             if warm is not None and len(warm[1]):
                 self.journal.route.append("warm-start")
@@ -64,7 +67,7 @@ class Descent:
             self.best = self.descended(self.best)
         self.best = self.polished(self.best)
         if self._effort.further is not None and self.journal.stop == Stop.CONVERGED:
-            self._search(self._effort.further)
+            self._search(self._effort.further, deadline)
         return self.best
 
     def doubt(self) -> str | None:
@@ -142,7 +145,7 @@ class Descent:
         if len(self.working.columns) == model.problem.layout.p and not is_dispersed:
             return False
         prior = model.given._replace(total=None) if is_dispersed else model.penalties(best)
-        start = self._solved(self._effort.whole, prior)
+        start = _fit_of(self._solved(self._effort.whole, prior, self.journal.deadline.left()))
         if self.journal.deadline.has_passed:
             self.journal.stop = Stop.DEADLINE
         if not len(np.setdiff1d(start.columns, best.fit.columns)):
@@ -152,12 +155,12 @@ class Descent:
             start = Fit(np.flatnonzero(x), x[x != 0], start.terms)
         return self._offer(start)
 
-    def _solved(self, solver: Solver, prior: Penalties) -> Fit:
+    def _solved(self, solver: Solver, prior: Penalties, seconds: float | None) -> Result:
         """The plain answer on all of A, under the quadratic model at the best fit."""
         plain = self.model.quadratic(self.best.likelihood, self.best.eta)
-        found = solver(plain, prior, self.best.fit.entries(), self.journal.deadline.left())
+        found = solver(plain, prior, self.best.fit.entries(), seconds)
         self.journal.route += found.route
-        return Fit(found.support, found.x[found.support], terms_of(found))
+        return found
 
     def _offer(self, start: Fit) -> bool:
         model = self.model
@@ -176,19 +179,21 @@ class Descent:
         self.best = rival if is_better else self.best
         return is_better and is_new
 
-    def _search(self, solver: Solver) -> None:
+    def _search(self, solver: Solver, deadline: Deadline) -> None:
         """Under the prices that `icr` ended with."""
         model = self.model
-        while not self.journal.deadline.has_passed:
+        while not deadline.has_passed:
             self._widen(best := self.best)
-            fit = self.working.swapped(best.fit, _MOST_MOVES)
+            fit, start = self.working.swapped(best.fit, _MOST_MOVES), "kick"
             if fit is None:
-                fit = self._solved(solver, model.penalties(best, self.total))
+                # The solver uses all the time that it gets, so half is kept for later turns.
+                found = self._solved(solver, model.penalties(best, self.total), deadline.left(2))
+                fit, start = _fit_of(found), "kick" if found.start == "icr" else found.start
                 self._pose(best, held=fit.columns)
             rival = self.polished(self.descended(self._with(best, fit)))
             if not model.objective(rival) < model.objective(best) - 1e-6 * best.likelihood.noise:
                 return
-            self.best = rival
+            self.best, self.journal.start = rival, start
 
     def _report(self, answer: Answer) -> None:
         try:
@@ -234,3 +239,7 @@ class Descent:
     def _work_on(self, columns: Indices) -> None:
         A = self._candidates.fetch(columns, self.working.columns, self.working.whole)
         self.working = WorkingSet(self.model, columns, A, self._effort.part)
+
+
+def _fit_of(found: Result) -> Fit:
+    return Fit(found.support, found.x[found.support], terms_of(found))

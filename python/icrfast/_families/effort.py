@@ -37,6 +37,11 @@ class Effort(NamedTuple):
         whole, part = under(settings._replace(callback=None)), under(Settings())
         return cls(whole, part, settings.time_limit, n_threads, progress, settings.callback)
 
+    @property
+    def icr_limit(self) -> float | None:
+        """`search` completes the answer of `icr`, however long that takes."""
+        return self.time_limit if self.further is None else None
+
 
 def each_signal(
     problem: Problem, warm: Columns | None, effort: Effort

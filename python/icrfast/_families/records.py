@@ -23,7 +23,8 @@ class Journal:
 
     def __init__(self, model: Model, signal: int, effort: Effort) -> None:
         self.route: list[str] = []
-        self.stop, self.deadline = Stop.CONVERGED, Deadline.after(effort.time_limit)
+        self.start = "icr"
+        self.stop, self.deadline = Stop.CONVERGED, Deadline.after(effort.icr_limit)
         self._model, self._signal, self._callback = model, signal, effort.callback
         self._history: list[tuple[float, float, int]] = []
         self._last = np.zeros(model.problem.layout.p)
@@ -62,7 +63,7 @@ class Journal:
             prices=[prices.rho[:1] if (prices.rho == prices.rho[0]).all() else prices.rho],
             doubt=np.array([DOUBTS.index(doubt)], np.int8),
             route=[" ".join(self.route)],
-            start=["icr"],
+            start=[self.start],
         )
         record.update(optionals(model, answer))
         if model.problem.layout.strata is not None:

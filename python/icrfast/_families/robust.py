@@ -58,7 +58,7 @@ class Trimming:
 
     def run(self, given: Penalties, warm: Columns | None, effort: Effort) -> Trimmed:
         """It starts from the rows that stand out of y, and from none if those may be signal."""
-        deadline, none = Deadline.after(effort.time_limit), np.zeros(len(self._y), bool)
+        deadline, none = Deadline.after(effort.icr_limit), np.zeros(len(self._y), bool)
         centre = np.median(self._y.real, axis=0) if self._data._intercept else 0
         first = self._outliers(self._energies(self._y - centre), none, 0, None)
         seen: dict[bytes, Trimmed] = {}
@@ -203,10 +203,10 @@ class Trimming:
 def robust_record(
     problem: Problem, given: Penalties, signal: int, warm: Columns | None, effort: Effort
 ) -> Record:
-    trimming = Trimming(problem, signal)
+    trimming, deadline = Trimming(problem, signal), Deadline.after(effort.time_limit)
     result, is_aside, _ = trimming.run(given, warm, effort)
     if effort.further is not None:
-        result = effort.further(trimming.plain(is_aside), given, None, effort.time_limit)
+        result = effort.further(trimming.plain(is_aside), given, None, deadline.left())
     # Each signal has rows of its own, so it shares neither its norms nor its prices.
     record: Record = {
         **result._record,
