@@ -47,7 +47,8 @@ class Path(Answer):
     support_size : ndarray of int, of shape (n_points,)
         The columns of A that each point uses.
     outliers, names, intercept, covariate_coef
-        As in a `Result`. The last two gain an axis of n_points.
+        As in a `Result`. The last two gain an axis of n_points. Under "counts", `outliers` are
+        those of the last point.
     """
 
     __module__ = "icrfast"

@@ -1,5 +1,7 @@
 """`icr_path` under a likelihood."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from icrfast._arguments.checks import Array
@@ -10,6 +12,7 @@ from icrfast._families.effort import Effort
 from icrfast._families.model import Answer
 from icrfast._families.records import optionals
 from icrfast._problem import Problem
+from icrfast._process.host import progress_bar
 from icrfast._results.record import Columns, Optionals, joined
 
 # Each price is this share of the last. The path ends once it is this share of the first.
@@ -23,11 +26,24 @@ def trace(
 ) -> tuple[Columns, Array, Optionals]:
     """The points, their ρ, deviance and f, and their unpenalised terms."""
     descent = Descent(problem, given, 0, Candidates(problem, effort.n_threads), effort)
-    descent.total, model, empty = given.total, descent.model, descent.best
+    descent.total, model = given.total, descent.model
+    with progress_bar(effort.progress, None) as count:
+        points = _points(descent, most, count)
+    scores = [(one.prices.rho[0], model.deviance(one), model.objective(one)) for one in points]
+    fields = joined([optionals(model, one) for one in points])
+    if "outliers" in fields:  # An earlier point also sets aside the rows of columns that it lacks.
+        fields["outliers"] = fields["outliers"][-1:]
+    return joined([one.fit.entries() for one in points]), np.array(scores), fields
+
+
+def _points(descent: Descent, most: int, count: Callable[[], object]) -> list[Answer]:
+    model, empty = descent.model, descent.best
 
     def at(rho: float, start: Answer) -> Answer:
         prices = start.prices._replace(rho=np.full_like(start.prices.rho, rho))
-        return descent.polished(descent.descended(start._replace(prices=prices)))
+        point = descent.polished(descent.descended(start._replace(prices=prices)))
+        count()
+        return point
 
     rho = top = max(model.deviance(empty), 1e-300)
     points, fall, n_retreats = [at(top, empty)], _FALL, 0
@@ -49,7 +65,4 @@ def trace(
             points = [*(one for one in points if one.fit.size < point.fit.size), point]
         elif n_retreats:
             fall, n_retreats = fall**0.5 if n_retreats <= _MOST_RETREATS else _FALL, n_retreats + 1
-    scores = [(one.prices.rho[0], model.deviance(one), model.objective(one)) for one in points]
-    fields = joined([optionals(model, one) for one in points])
-    fields.pop("outliers", None)
-    return joined([one.fit.entries() for one in points]), np.array(scores), fields
+    return points

@@ -73,8 +73,8 @@ def open_bar(n_signals: int | None) -> Any:
 
 
 @contextmanager
-def progress_bar(progress: object, n_signals: int) -> Iterator[Callable[[], object]]:
-    """For a loop over signals in Python. It gives the function that counts one more."""
+def progress_bar(progress: object, n_signals: int | None) -> Iterator[Callable[[], object]]:
+    """For a loop in Python, over signals or else steps. It gives the function that counts one."""
     if not checks.flag("progress", progress):
         yield lambda: None
         return
