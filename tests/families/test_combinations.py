@@ -1,6 +1,7 @@
 """A family combines with every call, every option and every kind of A."""
 
 import pickle
+import tracemalloc
 
 import dask.array as da
 import numpy as np
@@ -11,6 +12,8 @@ from scipy.sparse.linalg import aslinearoperator
 
 import icrfast
 from icrfast import Data
+from icrfast._families.robust import Trimming
+from icrfast._problem import check_problem
 from likelihoods import FAMILIES, SIZES, data_of, draw, error, planted
 
 pytestmark = pytest.mark.mostly_python
@@ -182,3 +185,26 @@ def test_a_callback_and_a_time_limit_stop_the_loop(family):
 def test_bad_input_is_named(use, message):
     with pytest.raises((ValueError, TypeError), match=message):
         use(*planted("binomial")[:2])
+
+
+@each_family
+def test_a_path_shows_its_progress(family, capsys):
+    icrfast.icr_path(data_of(family, *planted(family)[:2]), max_nonzeros=2, progress=True)
+    assert "step" in capsys.readouterr().err
+
+
+def test_a_path_of_counts_lists_the_rows_that_its_last_point_sets_aside():
+    A, y, _ = planted("counts", level=0)
+    A[7], y[7] = 0, 50
+    assert_array_equal(icrfast.icr_path(Data(A, y, family="counts"), max_nonzeros=4).outliers, [7])
+
+
+def test_one_signal_of_a_robust_batch_takes_no_copy_of_the_others():
+    Y = np.ones((400, 500))
+    problem = check_problem(Data(np.ones((400, 2)), Y, family="robust", offset=1.0), None)
+    tracemalloc.start()
+    try:
+        Trimming(problem, 3)
+        assert tracemalloc.get_traced_memory()[1] < Y.nbytes / 10
+    finally:
+        tracemalloc.stop()

@@ -41,9 +41,9 @@ class Trimming:
         assert data is not None
         self._problem, self._data, self._signal = problem, data, signal
         self._n_turns, self._last = 0, np.zeros(problem.layout.shape)
-        y = problem.Y - data._offset
-        self._y = y if problem.layout.n_joint else y[:, signal]
-        self._weights = np.ones(len(y)) if data._weights is None else data._weights
+        Y, own = problem.Y, slice(None) if problem.layout.n_joint else signal
+        self._y = Y[:, own] - np.broadcast_to(data._offset, Y.shape)[:, own]
+        self._weights = np.ones(len(Y)) if data._weights is None else data._weights
         # Integers count repeats of a row, and are no precision.
         self._precisions = (
             self._weights if self._weights.dtype.kind == "f" else 1.0 * (self._weights > 0)
