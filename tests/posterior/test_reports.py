@@ -193,3 +193,10 @@ def test_bad_arguments_are_named(name, arguments, message):
     found = icrfast.reference.posterior(A[:, :60], y, 0.1, sigma=1, lam=1, groups=20)
     with pytest.raises(ValueError, match=message):
         getattr(found, name)(**arguments)
+
+
+@pytest.mark.parametrize("column", [-4, 3])
+def test_a_column_out_of_range_is_told_both_ends_of_the_range(column):
+    found = icrfast.posterior(np.eye(3), [1, 0, 0], 0.2, sigma=0.5, lam=0.25)
+    with pytest.raises(ValueError, match=f"is {column}, but must be from -3 to 2"):
+        found.sample(1, columns=[column])

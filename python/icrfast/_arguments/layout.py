@@ -117,9 +117,8 @@ def check_columns(columns: object, layout: Layout) -> Labels:
     if chosen.dtype == bool or not chosen.size:
         return np.flatnonzero(chosen)
     if chosen.dtype.kind in "iu":
-        checks.require(
-            "columns", chosen, (chosen >= -layout.p) & (chosen < layout.p), f"under {layout.p}"
-        )
+        is_inside = (chosen >= -layout.p) & (chosen < layout.p)
+        checks.require("columns", chosen, is_inside, f"from {-layout.p} to {layout.p - 1}")
         return chosen.astype(np.intp) % layout.p
     names = [] if layout.names is None else layout.names.tolist()
     places = {name: j for j, name in enumerate(names)}
