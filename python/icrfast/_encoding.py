@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Array, Indices
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties
+from icrfast._matrices.pairs import split_rows
 from icrfast._process.isa import core
-from icrfast._results.record import Columns, Columnwise, Indices, Record
+from icrfast._results.record import Columns, Columnwise, Record
 from icrfast._results.summary import Summary
 
 
@@ -33,13 +34,13 @@ def per_real_column(layout: Layout, values: Any) -> Any:
 
 def encode(layout: Layout, Y: NDArray[Any]) -> NDArray[Any]:
     """The real form of the signals. Y has two dimensions."""
-    return _split_rows(Y) if layout.splits_rows else encode_x(layout, Y)
+    return split_rows(Y) if layout.splits_rows else encode_x(layout, Y)
 
 
 def encode_x(layout: Layout, X: NDArray[Any]) -> NDArray[Any]:
     """The real form of an x with two dimensions."""
     if layout.complex_part == "A":
-        return _split_rows(X)
+        return split_rows(X)
     return np.ascontiguousarray(X, np.complex128).view(np.float64) if layout.complex_part else X
 
 
@@ -159,11 +160,6 @@ def _decode_dense(layout: Layout, values: Array) -> NDArray[Any]:
     if layout.complex_part == "A":
         values = values.reshape(-1, 2, layout.n_joint or 1).transpose(0, 2, 1).ravel()
     return values.view(np.complex128) if layout.complex_part else values
-
-
-def _split_rows(Z: NDArray[Any]) -> Array:
-    """Each row of Z as two: its real part, and then its imaginary part."""
-    return np.ascontiguousarray(Z.T, np.complex128).view(np.float64).T
 
 
 def _has_complex_data(layout: Layout) -> bool:

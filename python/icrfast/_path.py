@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Array, Indices
 from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import check_penalties
@@ -22,7 +22,8 @@ from icrfast._process.host import Call
 from icrfast._process.isa import core
 from icrfast._results.answer import Answer
 from icrfast._results.lazy import lazy
-from icrfast._results.record import Columns, Indices, Optionals, require_in_range, to_dense
+from icrfast._results.pickles import require_known_format
+from icrfast._results.record import Columns, Optionals, require_in_range, to_dense
 
 _FORMAT = 3  # of a pickle
 
@@ -105,8 +106,7 @@ class Path(Answer):
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["format"] > _FORMAT:
-            raise ValueError("this Path was stored by a later icrfast; upgrade to open it")
+        require_known_format("Path", state, _FORMAT)
         self._columns = state["x"]
         self._unpenalised = state["unpenalised"] if state["format"] > 2 else {}
         self._layout = Layout(state["p"]) if state["format"] == 1 else Layout(**state["layout"])

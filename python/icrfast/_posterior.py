@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike
+from icrfast._arguments.checks import Indices
 from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.connectivity import check_connectivity
 from icrfast._arguments.layout import Layout
@@ -20,7 +21,7 @@ from icrfast._problem import Problem, check_problem
 from icrfast._process.isa import core
 from icrfast._result import Result
 from icrfast._results.posterior import Posterior, vetted
-from icrfast._results.record import Columns, Indices
+from icrfast._results.record import Columns
 from icrfast._results.summary import Summary
 from icrfast._signals.block import Block
 

@@ -12,7 +12,7 @@ from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties
 from icrfast._matrices.base import Surveys
 from icrfast._problem import Problem
-from icrfast._results.answer import Answer
+from icrfast._results.answer import Answer, as_array
 from icrfast._results.lazy import lazy
 from icrfast._results.migration import FORMAT, migrated
 from icrfast._results.record import (
@@ -245,14 +245,11 @@ class Result(Answer):
         dense = to_dense(columns, self._layout.size)
         return dense if self._is_batch else dense[:, 0].reshape(self._layout.shape)
 
-    def _numbers(self, values: NDArray[Any]) -> Any:
-        return values if self._is_batch else values.item()
-
     def _lists(self, joined: NDArray[Any], starts: NDArray[np.intp]) -> Any:
         return np.split(joined, starts[1:-1]) if self._is_batch else joined
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
-        return np.asarray(self.x, dtype) if copy is None else np.array(self.x, dtype, copy=copy)
+        return as_array(self.x, dtype, copy)
 
     def __repr__(self) -> str:
         n, p = len(self._record["stop"]), self._layout.p

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Array, Indices
 from icrfast._arguments.labels import Names
 from icrfast._path import Path
 from icrfast._process.extras import import_extra
 from icrfast._result import Result
 from icrfast._results.posterior import Posterior
-from icrfast._results.record import Indices, to_dense
+from icrfast._results.record import to_dense
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,6 +14,7 @@ from icrfast._process.dask import chunks_of, is_dask_array
 Array = NDArray[np.float64]
 Values = NDArray[Any]  # float64 or complex128
 PerColumn = float | Array
+Indices = NDArray[np.intp]
 
 _IN_PLACE = (np.dtype(np.float64), np.dtype(np.float32))
 # Beyond this, the norm of a long y could overflow.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from icrfast._arguments import checks
-from icrfast._results.record import Indices
+from icrfast._arguments.checks import Indices
 
 NO_EDGES = np.empty((2, 0), np.intp)
 

@@ -137,3 +137,8 @@ def _check_total(total: object, given: Penalties, layout: Layout) -> float:
             f"only sum to between {least:g} and {most:g}"
         )
     return checked
+
+
+def is_total_out_of_reach(error: ValueError) -> bool:
+    """The core raises a plain ValueError for that, so only its message tells."""
+    return str(error).startswith("total is")

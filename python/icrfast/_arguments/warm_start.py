@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from icrfast._arguments import checks
-from icrfast._arguments.checks import Values
+from icrfast._arguments.checks import Indices, Values
 from icrfast._arguments.layout import Layout
 from icrfast._encoding import encode_columns
 from icrfast._matrices.base import Surveys
 from icrfast._result import Result
 from icrfast._results.posterior import Posterior
-from icrfast._results.record import Columns, Indices, some_columns
+from icrfast._results.record import Columns, some_columns
 from icrfast._signals.block import Block
 
 

@@ -20,6 +20,7 @@ from icrfast._matrices.adjusted import adjusted
 from icrfast._matrices.adjustment import Adjustment
 from icrfast._matrices.base import slices
 from icrfast._process.dask import keeping_ctrl_c
+from icrfast._results.pickles import require_known_format
 from icrfast._results.record import Optionals
 from icrfast._signals.distributed import is_dask_batch, whole_signals
 
@@ -173,11 +174,15 @@ class Data:
         return {"format": _FORMAT, "names": self._plain.names, **state}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["format"] > _FORMAT:
-            raise ValueError("this Data was stored by a later icrfast; upgrade to open it")
+        require_known_format("Data", state, _FORMAT)
         options = {name: state[name] for name in _OPTIONS}
         Data.__init__(self, state["A"], state["y"], **options)
         self._describe(state["names"], state["n_observations"])
+
+    @property
+    def _has_repeats(self) -> bool:
+        """Whether the weights count repeats of each row, as integers do, and are no precisions."""
+        return self._weights is None or self._weights.dtype.kind != "f"
 
     def _check_covariates(self, covariates: object) -> NDArray[Any]:
         q, C = self._plain.q, checks.float_array("covariates", covariates)
@@ -241,7 +246,7 @@ class Data:
         # With more columns than distinct rows, any y can be fitted exactly. To count repeats as
         # evidence would then drive σ to zero.
         n_rows = np.count_nonzero(precisions)
-        if weights is not None and weights.dtype.kind != "f" and p <= n_rows:
+        if self._has_repeats and p <= n_rows:
             self._matrix.n_observations += precisions.sum() - n_rows
 
     def _describe(self, names: Names | None, n_observations: float | None) -> None:

@@ -8,10 +8,9 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import spsolve_triangular
 
 from icrfast._arguments import checks
-from icrfast._arguments.checks import Array, Values
+from icrfast._arguments.checks import Array, Indices, Values
 from icrfast._data.square import PANEL, Factor, Square
 from icrfast._results.lazy import lazy
-from icrfast._results.record import Indices
 
 
 class SparseSquare(Square):

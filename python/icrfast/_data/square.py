@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from icrfast._arguments import checks
-from icrfast._arguments.checks import Array, Values
+from icrfast._arguments.checks import Array, Indices, Values
 from icrfast._arguments.labels import column_names, row_names
-from icrfast._results.record import Indices
 
 # The most that two mirrored correlations may differ by. It allows for float32.
 _ASYMMETRY = 1e-5

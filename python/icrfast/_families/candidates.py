@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Array, Indices
 from icrfast._families.fit import Rows
 from icrfast._families.likelihoods import Counts, Likelihood
 from icrfast._families.model import Answer, Model
@@ -15,7 +15,6 @@ from icrfast._problem import Problem
 from icrfast._process.host import Call
 from icrfast._process.isa import core
 from icrfast._process.limits import available_memory
-from icrfast._results.record import Indices
 
 # A choice has at least so many columns beside the members, and so many for each member.
 _FEWEST, _PER_MEMBER = 100, 2

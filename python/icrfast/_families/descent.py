@@ -9,6 +9,7 @@ import contextlib
 
 import numpy as np
 
+from icrfast._arguments.checks import Indices
 from icrfast._arguments.penalties import Penalties
 from icrfast._families.candidates import Candidates
 from icrfast._families.effort import Effort, Solver
@@ -21,7 +22,7 @@ from icrfast._families.working_set import WorkingSet
 from icrfast._problem import Problem
 from icrfast._process.deadline import Deadline
 from icrfast._result import Result
-from icrfast._results.record import Columns, Indices, Stop
+from icrfast._results.record import Columns, Stop
 
 _MOST_TURNS, _MOST_RIVALS = 30, 4
 # Other starts come from these shares of the prices. The first is for a noise that may be signal.

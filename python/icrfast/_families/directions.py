@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Array, Indices
 from icrfast._families.fit import Rows
 from icrfast._families.likelihoods import Counts, Likelihood
-from icrfast._results.record import Indices
 
 _EM_STEPS = 4
 

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Array, Indices
 from icrfast._problem import Problem
-from icrfast._results.record import Columns, Indices
+from icrfast._results.record import Columns
 
 
 class Rows(NamedTuple):

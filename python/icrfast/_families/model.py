@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from icrfast._arguments.checks import Array
 from icrfast._arguments.penalties import Penalties
 from icrfast._families.dispersion import Sample
@@ -29,8 +27,7 @@ class Model:
         assert problem.data is not None
         self.problem, self.given, self.rows = problem, given, Rows.of(problem, signal)
         weights, family = self.rows.weights, LIKELIHOODS[problem.family]
-        are_integers = np.asarray(problem.data._weights).dtype.kind != "f"
-        self.sample = Sample.of(self.rows.y, weights, are_integers)
+        self.sample = Sample.of(self.rows.y, weights, problem.data._has_repeats)
         self.pricing = Pricing(given, problem.layout, norms, weights.sum(), family is not Counts)
         self.learns = given.rho is None and given.sigma is None
         y, noise = self.rows.y[weights > 0], (given.sigma or 1) ** 2

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Array, Indices
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties, odds, paper_slab
-from icrfast._results.record import Indices
 
 # A coefficient moves η by up to about this for each standard deviation of its column. It keeps
 # classes that can be separated finite.

@@ -44,10 +44,7 @@ class Trimming:
         Y, own = problem.Y, slice(None) if problem.layout.n_joint else signal
         self._y = Y[:, own] - np.broadcast_to(data._offset, Y.shape)[:, own]
         self._weights = np.ones(len(Y)) if data._weights is None else data._weights
-        # Integers count repeats of a row, and are no precision.
-        self._precisions = (
-            self._weights if self._weights.dtype.kind == "f" else 1.0 * (self._weights > 0)
-        )
+        self._precisions = 1.0 * (self._weights > 0) if data._has_repeats else self._weights
         self._n_rows = int(np.count_nonzero(self._precisions))
         self._width = self._y[0].size * (
             2 if problem.layout.complex_part or problem.layout.splits_rows else 1

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from icrfast._arguments.bounds import Bounds
-from icrfast._arguments.checks import Array
-from icrfast._arguments.penalties import Penalties
+from icrfast._arguments.checks import Array, Indices
+from icrfast._arguments.penalties import Penalties, is_total_out_of_reach
 from icrfast._data.data import Data
 from icrfast._families.directions import Directions, clusters, most_gains
 from icrfast._families.effort import Solver
@@ -22,7 +22,6 @@ from icrfast._families.model import Model
 from icrfast._families.newton import ROUGH, best_terms, newton, ridge_step
 from icrfast._problem import check_problem
 from icrfast._result import Result
-from icrfast._results.record import Indices
 
 # Of a proposal that fails as a whole, so many adds and drops are tried one by one.
 _MOST_SINGLES = 3
@@ -215,7 +214,7 @@ class WorkingSet:
         try:
             found = self._solve(fit, eta, 0.0)
         except ValueError as error:  # Units that cannot reach a total keep an infinite f.
-            if str(error).startswith("total is"):
+            if is_total_out_of_reach(error):
                 return fit
             raise
         return Fit(columns, found.x, terms_of(found))

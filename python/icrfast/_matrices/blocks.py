@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icrfast._arguments import checks
-from icrfast._arguments.checks import Array, Values
+from icrfast._arguments.checks import Array, Indices, Values
 from icrfast._matrices.base import column_norms, side_by_side, slices
 
-Indices = NDArray[np.intp]
 # A piece is so many times smaller than a block, which keeps its converted entries in the cache.
 _CACHED = 4
 

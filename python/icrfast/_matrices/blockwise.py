@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from icrfast._arguments.checks import Array, Values
+from icrfast._arguments.checks import Array, Indices, Values
 from icrfast._matrices import blocks
 from icrfast._matrices.base import BLOCK_ENTRIES, Implicit
-from icrfast._matrices.blocks import Indices, Scaling
+from icrfast._matrices.blocks import Scaling
 from icrfast._matrices.stored import Dense
 from icrfast._process.isa import core
 from icrfast._results.lazy import lazy

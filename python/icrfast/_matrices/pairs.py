@@ -33,17 +33,17 @@ class Pairs:
         entries = self._matrix.take_entries()
         if entries is not None and self.width == 2:
             entries = np.stack([entries, 1j * entries], axis=2).reshape(len(entries), -1)
-        return None if entries is None else _pairs(entries)
+        return None if entries is None else split_rows(entries)
 
     def correlate(self, R: Array) -> Array:
         return self._real_x(self._matrix.correlate(_complex(R)))
 
     def multiply(self, X: Array) -> Array:
-        return _pairs(self._matrix.multiply(_complex(X) if self.width == 2 else X))
+        return split_rows(self._matrix.multiply(_complex(X) if self.width == 2 else X))
 
     def fetch(self, chosen: NDArray[np.intp]) -> Array:
         distinct, places = np.unique(chosen // self.width, return_inverse=True)
-        return _pairs(
+        return split_rows(
             self._matrix.fetch(distinct)[:, places] * np.where(chosen % self.width, 1j, 1)
         )
 
@@ -63,12 +63,13 @@ class Pairs:
         return self._matrix.gram_of_runs(scales * np.where(chosen % 2, 1j, 1), chosen // 2, widths)
 
     def _real_x(self, values: NDArray[Any]) -> Array:
-        return _pairs(values) if self.width == 2 else values
+        return split_rows(values) if self.width == 2 else values
 
 
 def _complex(pairs: Array) -> NDArray[np.complex128]:
     return np.ascontiguousarray(pairs.T).view(np.complex128).T
 
 
-def _pairs(values: NDArray[Any]) -> Array:
+def split_rows(values: NDArray[Any]) -> Array:
+    """Each row as two: its real part, and then its imaginary part."""
     return np.ascontiguousarray(values.T, np.complex128).view(np.float64).T

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from icrfast._arguments.checks import Indices
 from icrfast._matrices import blocks
-from icrfast._matrices.blocks import Indices
 from icrfast._matrices.blockwise import Blockwise
 from icrfast._process.mapped import mapping_of
 

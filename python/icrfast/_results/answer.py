@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from icrfast._arguments.labels import Names
 from icrfast._arguments.layout import Layout
@@ -13,6 +14,7 @@ from icrfast._results.record import Optionals
 
 class Answer(ABC):
     _layout: Layout
+    _is_batch = False
 
     @abstractmethod
     def _optionals(self) -> tuple[Optionals, tuple[int, ...]]:
@@ -25,7 +27,7 @@ class Answer(ABC):
     @lazy
     def outliers(self) -> Any:
         rows = [own.copy() for own in self._optionals()[0].get("outliers", [])]
-        return (rows if getattr(self, "_is_batch", False) else rows[0]) if rows else None
+        return (rows if self._is_batch else rows[0]) if rows else None
 
     @lazy
     def intercept(self) -> Any:
@@ -39,3 +41,11 @@ class Answer(ABC):
             return None
         coef = fields["covariate_coef"]
         return np.array(coef.T).reshape(coef.shape[1], *shape)
+
+    def _numbers(self, values: NDArray[Any]) -> Any:
+        return values if self._is_batch else values.item()
+
+
+def as_array(x: NDArray[Any], dtype: DTypeLike | None, copy: bool | None) -> NDArray[Any]:
+    """For ``__array__``. NumPy 1 does not take ``copy=None``."""
+    return np.asarray(x, dtype) if copy is None else np.array(x, dtype, copy=copy)

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from icrfast._arguments.checks import Array
+from icrfast._results.answer import as_array
 from icrfast._results.lazy import lazy
+from icrfast._results.pickles import require_known_format
 from icrfast._results.record import Columns, to_dense
 
 _FORMAT = 1
@@ -51,7 +52,7 @@ class Certificate:
         return 1 - self.lower_bound / self.objective if self.objective else 0.0
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
-        return np.asarray(self.x, dtype) if copy is None else np.array(self.x, dtype, copy=copy)
+        return as_array(self.x, dtype, copy)
 
     def __repr__(self) -> str:
         return (
@@ -65,7 +66,6 @@ class Certificate:
         return {"format": _FORMAT, "x": self._columns, "p": self._p, **numbers}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["format"] > _FORMAT:
-            raise ValueError("this Certificate was stored by a later icrfast; upgrade to open it")
+        require_known_format("Certificate", state, _FORMAT)
         self._columns, self._p = state["x"], state["p"]
         vars(self).update({name: state[name] for name in _NUMBERS})

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from icrfast._arguments.checks import Array, Values
+from icrfast._arguments.checks import Array, Indices, Values
 from icrfast._arguments.layout import Layout
 from icrfast._arguments.penalties import Penalties
 from icrfast._matrices.base import slices
-from icrfast._results.record import Columns, Indices
+from icrfast._results.record import Columns
 from icrfast._results.summary import Summary
 
 # With fewer draws than this, the marginals give the better quantiles.

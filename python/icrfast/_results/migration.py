@@ -6,14 +6,14 @@ import numpy as np
 
 from icrfast._arguments.bounds import NONNEG, UNBOUNDED
 from icrfast._arguments.penalties import odds, paper_slab
+from icrfast._results.pickles import require_known_format
 from icrfast._results.summary import Verdict
 
 FORMAT, POSTERIOR_FORMAT = 5, 3
 
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
-    if state["format"] > FORMAT:
-        raise ValueError("this Result was stored by a later icrfast; upgrade to open it")
+    require_known_format("Result", state, FORMAT)
     # Format 5 only adds fields that may be absent: names, total and the unpenalised terms.
     for migrate in (_from_format_1, _from_format_2, _from_format_3)[state["format"] - 1 :]:
         state = migrate(state)
@@ -21,8 +21,7 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def migrated_posterior(state: dict[str, Any]) -> dict[str, Any]:
-    if state["format"] > POSTERIOR_FORMAT:
-        raise ValueError("this Posterior was stored by a later icrfast; upgrade to open it")
+    require_known_format("Posterior", state, POSTERIOR_FORMAT)
     if state["format"] == POSTERIOR_FORMAT:
         return state
     # Formats 1 and 2 have no draws, purities or bounds.

@@ -13,7 +13,7 @@ from icrfast._arguments.penalties import Penalties
 from icrfast._matrices.base import Surveys
 from icrfast._problem import Problem
 from icrfast._result import ConvergenceWarning, warn_of
-from icrfast._results.answer import Answer
+from icrfast._results.answer import Answer, as_array
 from icrfast._results.draws import Distribution
 from icrfast._results.lazy import lazy
 from icrfast._results.migration import POSTERIOR_FORMAT, migrated_posterior
@@ -243,13 +243,8 @@ class Posterior(Answer):
     def _vectors(self, joined: Array) -> Array:
         return self._rows(joined).T if self._is_batch else joined.reshape(self._layout.shape)
 
-    def _numbers(self, values: NDArray[Any]) -> Any:
-        return values if self._is_batch else values.item()
-
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
-        return (
-            np.asarray(self.mean, dtype) if copy is None else np.array(self.mean, dtype, copy=copy)
-        )
+        return as_array(self.mean, dtype, copy)
 
     def __repr__(self) -> str:
         n, p = (inclusion := self._inclusion_by_column()).shape

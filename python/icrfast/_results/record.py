@@ -10,9 +10,8 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from icrfast._arguments.checks import Array, Values
+from icrfast._arguments.checks import Array, Indices, Values
 
-Indices = NDArray[np.intp]
 # (starts, index, value), as in a CSC matrix: signal i has entries starts[i] ... starts[i + 1] - 1.
 Columns = tuple[Indices, Indices, NDArray[Any]]
 

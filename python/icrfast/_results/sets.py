@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Array, Indices
 from icrfast._arguments.layout import Layout
-from icrfast._results.record import Indices
 from icrfast._results.summary import Summary
 from icrfast._results.table import Table
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from icrfast._arguments.checks import Array, Values
+from icrfast._arguments.checks import Array, Indices, Values
 from icrfast._arguments.layout import Layout
 from icrfast._encoding import encode, n_real_signals, real_labels
 from icrfast._matrices import Implicit, Matrix
@@ -11,7 +11,6 @@ from icrfast._matrices.adjustment import real_blocks
 from icrfast._matrices.base import column_norms
 from icrfast._matrices.stored import Dense, Sparse
 from icrfast._process.limits import available_memory
-from icrfast._results.record import Indices
 
 
 def unit_columns(matrix: Matrix) -> tuple[Array, Array]:

@@ -8,8 +8,7 @@ blocks of width one the smooth part is quadratic, so one full step solves it.
 
 import numpy as np
 
-from icrfast._arguments.checks import Array
-from icrfast._results.record import Indices
+from icrfast._arguments.checks import Array, Indices
 from icrfast.reference._dense import require_room_for
 from icrfast.reference._problem import Problem
 

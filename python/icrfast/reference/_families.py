@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from icrfast._arguments.checks import Array
-from icrfast._arguments.penalties import Penalties
+from icrfast._arguments.penalties import Penalties, is_total_out_of_reach
 from icrfast._families.effort import Effort, each_signal
 from icrfast._families.fit import Fit, terms_of
 from icrfast._families.likelihoods import Counts, Likelihood
@@ -106,7 +106,7 @@ class Loop:
             try:
                 found = self.solve(answer, self.eta(fit), rho)
             except ValueError as error:
-                if str(error).startswith("total is"):  # These units cannot reach it.
+                if is_total_out_of_reach(error):  # These units cannot reach it.
                     return fit
                 raise
             return Fit(fit.columns, found.x, terms_of(found))

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Array, Indices
 from icrfast._arguments.penalties import Penalties, odds, paper_slab
-from icrfast._results.record import Indices, slab_scales
+from icrfast._results.record import slab_scales
 from icrfast.reference._problem import LEAST_RSS, WIDEST, Problem, Support, unit_problem
 from icrfast.reference._refine import DEPENDENT, block_grams, factor, fit
 from icrfast.reference._strata import Strata, StratumPriors

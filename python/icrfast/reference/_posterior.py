@@ -22,13 +22,13 @@ from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike, is_bounded
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Array, Indices
 from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._encoding import decode_summary, encode_penalties
 from icrfast._problem import check_problem
 from icrfast._results.posterior import Posterior, vetted
-from icrfast._results.record import Indices, joined
+from icrfast._results.record import joined
 from icrfast._results.summary import Summary, Verdict
 from icrfast.reference._dense import real_form, real_signals
 

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from icrfast._arguments.bounds import Bounds
-from icrfast._arguments.checks import Array, PerColumn
+from icrfast._arguments.checks import Array, Indices, PerColumn
 from icrfast._matrices.base import column_norms
-from icrfast._results.record import Indices
 
 Support = NDArray[np.bool_]  # one flag for each block
 

@@ -16,8 +16,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from icrfast._arguments.checks import Array
-from icrfast._results.record import Indices
+from icrfast._arguments.checks import Array, Indices
 from icrfast.reference._dense import require_room_for
 from icrfast.reference._elastic_net import elastic_net
 from icrfast.reference._problem import Problem, Support

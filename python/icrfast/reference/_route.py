@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Array, Indices
 from icrfast._arguments.settings import Settings
-from icrfast._results.record import Indices, Stop
+from icrfast._results.record import Stop
 from icrfast.reference._loop import Iterate, icr_loop
 from icrfast.reference._model import Estimate, Model, typical_variance
 from icrfast.reference._passing import propose

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icrfast._arguments.checks import Array
-from icrfast._results.record import WIDEST_TILT, Indices
+from icrfast._arguments.checks import Array, Indices
+from icrfast._results.record import WIDEST_TILT
 from icrfast.reference._problem import Problem, Support
 
 LEAST_CONTRAST = 2  # in log-likelihood, for the strata to differ at all

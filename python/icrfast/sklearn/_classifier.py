@@ -11,8 +11,7 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from icrfast._arguments import checks
 from icrfast._arguments.bounds import BoundsLike
-from icrfast._arguments.checks import Array
-from icrfast._results.record import Indices
+from icrfast._arguments.checks import Array, Indices
 from icrfast.sklearn._features import times, training_set
 from icrfast.sklearn._fits import answer_of, gathered
 from icrfast.sklearn._linear import SparseLinear

@@ -8,9 +8,8 @@ from scipy import sparse
 from sklearn.utils.validation import check_consistent_length, validate_data
 
 from icrfast._arguments import checks
-from icrfast._arguments.checks import Array
+from icrfast._arguments.checks import Array, Indices
 from icrfast._matrices import Blockwise, as_matrix, blocks, is_store
-from icrfast._matrices.blocks import Indices
 from icrfast._process.mapped import mapping_of
 
 _DTYPES = np.float64, np.float32, np.int8, np.uint8

@@ -9,8 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from icrfast._arguments import checks
-from icrfast._arguments.checks import Array
-from icrfast._results.record import Indices
+from icrfast._arguments.checks import Array, Indices
 from icrfast.sklearn._features import row_hashes, stays_put
 
 # Every float64 from here on is a whole number, so such weights are not taken for counts.
