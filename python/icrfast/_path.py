@@ -174,7 +174,7 @@ def icr_path(
     if problem.family == "robust":
         trimming = Trimming(problem, 0)
         is_aside = trimming.run(given._replace(lam=None, rho=None), None, effort).is_aside
-        problem, fields = trimming.plain(is_aside), {"outliers": [np.flatnonzero(is_aside)]}
+        problem, fields = trimming.least_squares(is_aside), {"outliers": [np.flatnonzero(is_aside)]}
     elif problem.family:
         columns, scores, fields = trace(problem, given, most, effort)
         return Path(columns, scores, layout, fields)

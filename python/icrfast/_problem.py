@@ -26,9 +26,10 @@ from icrfast._signals.distributed import is_dask_batch, solve_by_blocks
 
 
 class Problem(NamedTuple):
-    """The plain ‖y - A x‖², with any weights and covariates taken in.
+    """‖y - A x‖², with any weights and covariates taken in.
 
-    Under another likelihood A and y are the caller's own, and `plain` gives its quadratic models.
+    Under another likelihood A and y are the caller's own, and `least_squares` gives its quadratic
+    models.
     """
 
     A: object
@@ -43,7 +44,7 @@ class Problem(NamedTuple):
         """The likelihood's name, or "" for the normal one."""
         return "" if self.data is None or self.data._family == "gaussian" else self.data._family
 
-    def plain(self, y: Values, weights: NDArray[Any]) -> "Problem":
+    def least_squares(self, y: Values, weights: NDArray[Any]) -> "Problem":
         """The least-squares problem of the same A and unpenalised terms, for this y and weights."""
         assert self.data is not None
         data = self.data._reweighted(y, weights)
@@ -103,8 +104,8 @@ def check_problem(
     if data is not None:
         if y is not None:
             raise TypeError("y is given, but a Data holds its own; pass what follows it by keyword")
-        is_plain = data._family == "gaussian"
-        A, y = (data._operand, data._signals()) if is_plain else (data._plain, data._y)
+        is_normal = data._family == "gaussian"
+        A, y = (data._operand, data._signals()) if is_normal else (data._unadjusted, data._y)
         nonneg = checks.flag("nonneg", nonneg) or data._family == "counts"
     matrix = matrix_of(A)
     if y is None:

@@ -86,15 +86,15 @@ class Data:
     ) -> None:
         if isinstance(A, Data):
             raise TypeError("A is already a Data; pass its matrix")
-        self._A, self._plain = A, matrix_of(A)
-        q = self._plain.q
+        self._A, self._unadjusted = A, matrix_of(A)
+        q = self._unadjusted.q
         self._family = checks.option("family", family, FAMILIES)
         is_lazy = is_dask_batch(y) and family == "gaussian"
         self._y = whole_signals(y, q) if is_lazy else checks.signals(y, q)
         self._offset = self._check_offset(0.0 if offset is None else offset)
         if family in LIKELIHOODS:
             require_compatible(
-                likelihood=family, complex=complex_argument(self._plain.is_complex, self._y)
+                likelihood=family, complex=complex_argument(self._unadjusted.is_complex, self._y)
             )
             LIKELIHOODS[family].check(self._y)
         self._intercept, self._real = checks.flag("intercept", intercept), checks.flag("real", real)
@@ -157,8 +157,8 @@ class Data:
 
     def __repr__(self) -> str:
         parts = [
-            f"{self._plain.p} columns",
-            self._n_observations is None and f"{self._plain.q} rows",
+            f"{self._unadjusted.p} columns",
+            self._n_observations is None and f"{self._unadjusted.q} rows",
             self._intercept and "intercept=True",
             self._covariates is not None and f"{self._covariates.shape[1]} covariates",
             self._weights is not None and "weighted",
@@ -170,8 +170,8 @@ class Data:
     def __getstate__(self) -> dict[str, Any]:
         names = "A", "y", "n_observations", *_OPTIONS
         state = {name: getattr(self, f"_{name}") for name in names}
-        state["A"] = storable(self._A, self._plain)
-        return {"format": _FORMAT, "names": self._plain.names, **state}
+        state["A"] = storable(self._A, self._unadjusted)
+        return {"format": _FORMAT, "names": self._unadjusted.names, **state}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         require_known_format("Data", state, _FORMAT)
@@ -185,24 +185,30 @@ class Data:
         return self._weights is None or self._weights.dtype.kind != "f"
 
     def _check_covariates(self, covariates: object) -> NDArray[Any]:
-        q, C = self._plain.q, checks.float_array("covariates", covariates)
+        q, C = self._unadjusted.q, checks.float_array("covariates", covariates)
         if C.ndim not in (1, 2) or len(C) != q:
             raise ValueError(
                 f"covariates has shape {C.shape} but A has {q} rows; pass shape (q, m), with one "
                 "column for each covariate"
             )
         checks.require("covariates", np.abs(C), np.isfinite(C), "finite")
-        if C.dtype.kind == "c" and not self._plain.is_complex:
+        if C.dtype.kind == "c" and not self._unadjusted.is_complex:
             raise TypeError("covariates is complex, but A is real; give A a complex dtype")
         return C[:, None].copy() if C.ndim == 1 else C.copy()
 
     def _check_offset(self, offset: object) -> Values:
         """In two dimensions, so that it broadcasts against the signals."""
-        is_complex = complex_argument(self._plain.is_complex, self._y)
+        is_complex = complex_argument(self._unadjusted.is_complex, self._y)
         values = np.array(
             (checks.float_array if is_complex else checks.real_array)("offset", offset)
         )
-        if values.shape not in ((), (1, 1), (self._plain.q,), (self._plain.q, 1), self._y.shape):
+        if values.shape not in (
+            (),
+            (1, 1),
+            (self._unadjusted.q,),
+            (self._unadjusted.q, 1),
+            self._y.shape,
+        ):
             raise ValueError(
                 f"offset has shape {values.shape} but y has {self._y.shape}; pass a number, one "
                 "for each row, or an array of y's shape"
@@ -232,17 +238,17 @@ class Data:
 
     def _adjust(self) -> None:
         """Sets what the solvers take for A, and its Matrix."""
-        q, p, weights = self._plain.q, self._plain.p, self._weights
+        q, p, weights = self._unadjusted.q, self._unadjusted.p, self._weights
         C = np.empty((q, 0)) if self._covariates is None else self._covariates
         if not (self._intercept or C.size or (weights is not None and (weights != 1).any())):
             self._adjustment = None
-            self._operand = self._A if isinstance(self._A, Dictionary) else self._plain
-            self._matrix = self._plain
+            self._operand = self._A if isinstance(self._A, Dictionary) else self._unadjusted
+            self._matrix = self._unadjusted
             return
         precisions = np.ones(q) if weights is None else weights.astype(np.float64)
         self._adjustment = Adjustment(precisions, self._intercept, C)
-        self._operand = self._matrix = adjusted(self._plain, self._adjustment)
-        self._matrix.names = self._plain.names
+        self._operand = self._matrix = adjusted(self._unadjusted, self._adjustment)
+        self._matrix.names = self._unadjusted.names
         # With more columns than distinct rows, any y can be fitted exactly. To count repeats as
         # evidence would then drive σ to zero.
         n_rows = np.count_nonzero(precisions)
@@ -251,7 +257,7 @@ class Data:
 
     def _describe(self, names: Names | None, n_observations: float | None) -> None:
         """Gives it what its arrays do not show. `n_observations` includes the covariates' share."""
-        self._plain.names = self._matrix.names = names
+        self._unadjusted.names = self._matrix.names = names
         if n_observations is not None:
             spent = 0 if self._adjustment is None else self._adjustment.basis.shape[1]
             self._n_observations = n_observations
@@ -279,8 +285,8 @@ class Data:
             return {}
         with keeping_ctrl_c():
             of_y = np.asarray(solver @ self._less_offset()).reshape(len(solver), -1)
-        parts = slices(n, max(self._plain.q, self._plain.p))
-        of_x = np.hstack([solver @ self._plain.fitted(answers(part)) for part in parts])
+        parts = slices(n, max(self._unadjusted.q, self._unadjusted.p))
+        of_x = np.hstack([solver @ self._unadjusted.fitted(answers(part)) for part in parts])
         coef = (np.repeat(of_y, n // of_y.shape[1], axis=1) - of_x).T
         fields: Optionals = {"intercept": coef[:, 0]} if self._intercept else {}
         if self._covariates is not None:

@@ -107,9 +107,9 @@ def _of_low_rank(gram: Square, B: Values, energies: Array, n: int) -> Factor | N
     if not isinstance(gram, DenseSquare) or n > gram.p:
         return None
     probes = np.random.default_rng(0).standard_normal((gram.p, min(n + 8, gram.p) + 1))
-    images = gram.unit @ probes
+    images = gram.correlations @ probes
     basis = np.linalg.qr(images[:, 1:])[0]
-    values, vectors = np.linalg.eigh(basis.T.conj() @ gram.unit @ basis)
+    values, vectors = np.linalg.eigh(basis.T.conj() @ gram.correlations @ basis)
     is_kept = values > max(1e-13 * values[-1], -4 * values[0])
     is_kept[:-n] = False
     V, roots = (basis @ vectors[:, is_kept]).T.conj(), np.sqrt(values[is_kept])[:, None]

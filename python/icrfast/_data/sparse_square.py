@@ -26,14 +26,14 @@ class SparseSquare(Square):
         return Factor(factor.root, d[self._order, None] * factor.solved)
 
     def row(self, j: int) -> tuple[Indices, Values]:
-        own = slice(*self.unit.indptr[j : j + 2])
-        return self.unit.indices[own], self.unit.data[own]
+        own = slice(*self.correlations.indptr[j : j + 2])
+        return self.correlations.indices[own], self.correlations.data[own]
 
     def block(self, chosen: Indices) -> Values:
-        return self.unit[np.ix_(chosen, chosen)].toarray()
+        return self.correlations[np.ix_(chosen, chosen)].toarray()
 
     def peaks(self, values: Array) -> Array:
-        places, starts = self.unit.indices, self.unit.indptr[:-1]
+        places, starts = self.correlations.indices, self.correlations.indptr[:-1]
         return np.column_stack([np.maximum.reduceat(own[places], starts) for own in values.T])
 
     def _copy(self, M: Any) -> tuple[Any, Values]:
@@ -44,33 +44,35 @@ class SparseSquare(Square):
         return copy, copy.data
 
     def _normalise(self, factors: Array) -> None:
-        self.unit.data *= factors[self.unit.indices]
-        self.unit.data *= np.repeat(factors, np.diff(self.unit.indptr))
+        self.correlations.data *= factors[self.correlations.indices]
+        self.correlations.data *= np.repeat(factors, np.diff(self.correlations.indptr))
         if not self.scales.all():
-            self.unit = self.unit + sparse.diags(1.0 * (self.scales == 0))
+            self.correlations = self.correlations + sparse.diags(1.0 * (self.scales == 0))
 
     @lazy
     def _order(self) -> Indices:
         """The columns' own order, unless Cuthill and McKee's leaves a much narrower band."""
 
         def envelope(order: Indices) -> int:
-            place = np.argsort(order).astype(self.unit.indices.dtype)
-            firsts = np.minimum.reduceat(place[self.unit.indices], self.unit.indptr[:-1])
+            place = np.argsort(order).astype(self.correlations.indices.dtype)
+            firsts = np.minimum.reduceat(
+                place[self.correlations.indices], self.correlations.indptr[:-1]
+            )
             return int(np.sum(place - firsts, dtype=np.int64))
 
         own = np.arange(self.p)
-        if (size := envelope(own)) <= self.unit.nnz:
+        if (size := envelope(own)) <= self.correlations.nnz:
             return own
-        other = reverse_cuthill_mckee(self.unit, True)
+        other = reverse_cuthill_mckee(self.correlations, True)
         return other if 2 * envelope(other) < size else own
 
     def _factor(self, B: Values, shift: float) -> Factor:
         """By the frontal method: only the rows that a panel has touched are held, and densely."""
         order, place = self._order, np.argsort(self._order)
         B, parts = B[order], []
-        held, front = order[:0], np.zeros((0, 0), self.unit.dtype)
+        held, front = order[:0], np.zeros((0, 0), self.correlations.dtype)
         for first in range(0, self.p, PANEL):
-            panel = self.unit[order[first : first + PANEL]].tocoo()
+            panel = self.correlations[order[first : first + PANEL]].tocoo()
             m, is_new = panel.shape[0], place[panel.col] >= first
             rows = np.union1d(held, place[panel.col[is_new]])
             own, last = np.searchsorted(rows, held), front
@@ -89,4 +91,4 @@ class SparseSquare(Square):
             parts.append((U[i, j], order[rows[j]].astype(np.int32), np.bincount(i, minlength=m)))
         values, columns, sizes = map(np.concatenate, zip(*parts, strict=True))
         starts = np.append(0, np.cumsum(sizes))
-        return Factor(sparse.csr_matrix((values, columns, starts), self.unit.shape), B)
+        return Factor(sparse.csr_matrix((values, columns, starts), self.correlations.shape), B)

@@ -25,29 +25,33 @@ class Factor(NamedTuple):
 
 
 class Square(ABC):
-    """The matrix is kept as diag(scales) `unit` diag(scales), where `unit` has a diagonal of 1."""
+    """The matrix is kept as diag(scales) `correlations` diag(scales)."""
 
     def __init__(self, name: str, M: Any) -> None:
         self.name = name
         self.labels = {f"{name}'s columns": column_names(M), f"{name}'s rows": row_names(M)}
-        self.unit, entries = self._copy(M)
-        self.p = int(self.unit.shape[0]) if self.unit.ndim else 0
-        if self.unit.shape != (self.p, self.p) or not self.p:
-            raise ValueError(f"{name} has shape {self.unit.shape}, but must be square: (p, p)")
+        self.correlations, entries = self._copy(M)
+        self.p = int(self.correlations.shape[0]) if self.correlations.ndim else 0
+        if self.correlations.shape != (self.p, self.p) or not self.p:
+            raise ValueError(
+                f"{name} has shape {self.correlations.shape}, but must be square: (p, p)"
+            )
         if not np.isfinite(entries).all():
             raise ValueError(f"{name} contains NaN or infinity; every entry must be finite")
-        diagonal = self.unit.diagonal().real
+        diagonal = self.correlations.diagonal().real
         checks.require_nonnegative(f"{name}'s diagonal", diagonal)
         self.scales = np.sqrt(diagonal)
-        if (is_zero := diagonal == 0).any() and abs(self.unit[np.flatnonzero(is_zero)]).sum():
+        if (is_zero := diagonal == 0).any() and abs(
+            self.correlations[np.flatnonzero(is_zero)]
+        ).sum():
             raise self.indefinite(0)
         self._normalise(1 / np.where(is_zero, 1, self.scales))
         self._require_symmetry()
 
     def factor(self, B: Values, shift: float) -> Factor | None:
-        """Of `unit` + shift I, or None if that is not positive definite."""
+        """Of `correlations` + shift I, or None if that is not positive definite."""
         try:
-            return self._factor(B.astype(np.result_type(B, self.unit.dtype)), shift)
+            return self._factor(B.astype(np.result_type(B, self.correlations.dtype)), shift)
         except np.linalg.LinAlgError:
             return None
 
@@ -68,7 +72,7 @@ class Square(ABC):
 
     @abstractmethod
     def row(self, j: int) -> tuple[Indices, Values]:
-        """The places and values of the entries of `unit`'s row."""
+        """The places and values of the entries of `correlations`'s row."""
 
     @abstractmethod
     def block(self, chosen: Indices) -> Values: ...
@@ -89,10 +93,13 @@ class Square(ABC):
         """It may overwrite B."""
 
     def _require_symmetry(self) -> None:
-        gaps = abs(self.unit - self.unit.T.conj())
+        gaps = abs(self.correlations - self.correlations.T.conj())
         if gaps.max() > _ASYMMETRY:
             i, j = divmod(int(gaps.argmax()), self.p)
-            entries = np.array([self.unit[i, j], self.unit[j, i]]) * self.scales[[i, j]].prod()
+            entries = (
+                np.array([self.correlations[i, j], self.correlations[j, i]])
+                * self.scales[[i, j]].prod()
+            )
             raise ValueError(
                 f"{self.name} is not symmetric: its entry [{i}, {j}] is {entries[0]:.6g} but "
                 f"[{j}, {i}] is {entries[1]:.6g}; pass both triangles"
@@ -111,10 +118,10 @@ class DenseSquare(Square):
         return Factor(np.multiply(factor.root, d[:, None], factor.root), d[:, None] * factor.solved)
 
     def row(self, j: int) -> tuple[Indices, Values]:
-        return np.arange(self.p), self.unit[j]
+        return np.arange(self.p), self.correlations[j]
 
     def block(self, chosen: Indices) -> Values:
-        return self.unit[np.ix_(chosen, chosen)]
+        return self.correlations[np.ix_(chosen, chosen)]
 
     def peaks(self, values: Array) -> Array:
         return np.broadcast_to(values.max(axis=0), values.shape)
@@ -125,16 +132,16 @@ class DenseSquare(Square):
         return copy, copy
 
     def _normalise(self, factors: Array) -> None:
-        self.unit *= factors
-        self.unit *= factors[:, None]
-        np.fill_diagonal(self.unit, 1)
+        self.correlations *= factors
+        self.correlations *= factors[:, None]
+        np.fill_diagonal(self.correlations, 1)
 
     def _factor(self, B: Values, shift: float) -> Factor:
-        np.fill_diagonal(self.unit, 1 + shift)
+        np.fill_diagonal(self.correlations, 1 + shift)
         try:
-            L = np.linalg.cholesky(self.unit)
+            L = np.linalg.cholesky(self.correlations)
         finally:
-            np.fill_diagonal(self.unit, 1)
+            np.fill_diagonal(self.correlations, 1)
         for first in range(0, self.p, PANEL):  # NumPy has no triangular solve.
             own = slice(first, first + PANEL)
             B[own] = np.linalg.solve(L[own, own], B[own] - L[own, :first] @ B[:first])

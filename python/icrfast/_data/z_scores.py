@@ -1,7 +1,8 @@
 """Rows that stand for the z-scores of a study, and the correlations R of its columns.
 
 With effects b in units of their standard errors, z is N(R b, R). That is the likelihood of a Gram
-matrix R with a noise of 1, so the rows are those of `gram`, and their rest pins σ.
+matrix R with a noise of 1, so the rows are those of `gram`. The residual that no column explains
+is given so many observations that the estimate of σ is as good as fixed.
 
 An R from a panel is wrong in two ways. Columns that the panel cannot tell apart differ in z, which
 a shift of the diagonal allows for. And R b errs in proportion to ‖b‖² / n_panel, which adds to the
@@ -24,8 +25,8 @@ _PANEL_SHIFT, _TEMPERING = 60, 0.06
 # The shift for a z that R does not suit, and the largest for any R.
 _MISFIT_SHIFT, _MOST_SHIFT = 0.1, 0.4
 # If z suits R, shift u² stays under this for u = (R + shift I)⁻¹z: noise adds at most χ² / 4 to it.
-_MOST_STRAIN = 16
-# The rest stands for at least this many observations for each column, which fixes σ.
+_MOST_MISFIT = 16
+# That residual stands for at least this many observations for each column, which fixes σ.
 _PINNING = 100
 # A z is compared with this many neighbours, which must leave at most this share of its variance.
 _NEIGHBOURS, _MOST_LEFT = 24, 0.4
@@ -38,7 +39,7 @@ _MOST_NAMED = 10
 def rows_of_z_scores(z: object, R: object, n_observations: object, n_panel: object) -> Rows:
     n, square = checks.integer("n_observations", n_observations, 3), as_square("R", R)
     z, names = check_vectors("z", z, square)
-    for name, values in (("z", z), ("R", square.unit)):
+    for name, values in (("z", z), ("R", square.correlations)):
         if values.dtype.kind == "c":
             raise TypeError(f"{name} is complex, but must be real")
     checks.require("z", z, np.abs(z) < 1e100, "under 1e100 in size")
@@ -49,17 +50,15 @@ def rows_of_z_scores(z: object, R: object, n_observations: object, n_panel: obje
         panel_shift = _PANEL_SHIFT / min(checks.integer("n_panel", n_panel, 3), 2 * n)
         shift = max(least, min(panel_shift, _MOST_SHIFT))
     factor, scores, shift = _factor(square, Z, n, shift)
-    strains = square.solve(factor)
-    misfits = (
-        n_panel is None and shift * np.max(strains**2) > _MOST_STRAIN and shift < _MISFIT_SHIFT
-    )
+    U = square.solve(factor)  # (R + shift I)⁻¹z: large where z departs from what the others predict
+    misfits = n_panel is None and shift * np.max(U**2) > _MOST_MISFIT and shift < _MISFIT_SHIFT
     if misfits:
         factor, scores, shift = _factor(square, Z, n, _MISFIT_SHIFT)
 
     peaks = square.peaks(scores**2)
     noise = 1 + _TEMPERING * shift * peaks * (shift > least)
     bars = _BEYOND_CHANCE + _BEYOND_EFFECTS * peaks
-    _warn(_contradicted(square, scores, strains, bars, shift), names, misfits)
+    _warn(_contradicted(square, scores, U, bars, shift), names, misfits)
     # Each signal gets the σ of its noisiest row, and the other rows weigh more.
     variances, n_pinned = noise.max(axis=0), max(n, _PINNING * square.p)
     factor = square.weighted(factor, np.sqrt((variances / noise).min(axis=1)))
@@ -87,13 +86,13 @@ def _factor(square: Square, Z: Array, n: int, shift: float) -> tuple[Factor, Arr
     return factor._replace(solved=factor.solved[:, chosen]), both[:, chosen], shift
 
 
-def _contradicted(square: Square, Z: Array, strains: Array, bars: Array, shift: float) -> list[int]:
-    """The columns whose z their neighbours contradict. The most strained are tried first."""
+def _contradicted(square: Square, Z: Array, U: Array, bars: Array, shift: float) -> list[int]:
+    """The columns whose z their neighbours contradict. They are tried in falling order of |u|."""
     found: list[int] = []
-    for z, strain, bar in zip(Z.T, strains.T, bars.T, strict=True):
+    for z, u, bar in zip(Z.T, U.T, bars.T, strict=True):
         own: list[int] = []
         patience = 8 + square.p // 1000
-        for j in np.argsort(-np.abs(strain)).tolist():
+        for j in np.argsort(-np.abs(u)).tolist():
             others, r = square.row(j)
             is_usable = ~np.isin(others, [j, *own])
             near = np.argsort(-np.abs(r[is_usable]))[:_NEIGHBOURS]

@@ -38,19 +38,19 @@ class Candidates:
     def choose(self, model: Model, answer: Answer, share: float) -> Indices:
         """The members' columns, the free ones, and those of the units that promise the most."""
         pricing, rho, members = model.pricing, share * model.rho(answer), answer.fit.columns
-        is_open = (rho < np.inf) & (np.bincount(pricing.labels, self.norms) > 0)
-        kept = np.union1d(pricing.units_of(members), np.flatnonzero((rho == 0) & is_open))
-        is_open[kept] = False
+        is_undecided = (rho < np.inf) & (np.bincount(pricing.labels, self.norms) > 0)
+        kept = np.union1d(pricing.units_of(members), np.flatnonzero((rho == 0) & is_undecided))
+        is_undecided[kept] = False
         fewest, each = (
             (_FEWEST_IF_SPARSE, _PER_SPARSE_MEMBER) if self._is_thin else (_FEWEST, _PER_MEMBER)
         )
         n = int((fewest + each * len(members)) / pricing.widths.mean()) + 1
-        if is_open.sum() <= min(n, _FEWEST):
-            return pricing.columns_of(np.union1d(kept, np.flatnonzero(is_open)))
+        if is_undecided.sum() <= min(n, _FEWEST):
+            return pricing.columns_of(np.union1d(kept, np.flatnonzero(is_undecided)))
         for gains in self._gains(model.rows, answer.likelihood, answer.eta):
             by_unit = np.bincount(pricing.labels, gains)
             # A unit that promises a sliver of its price is no candidate, however few are better.
-            hopeful = np.flatnonzero(is_open & (by_unit > rho / 10))
+            hopeful = np.flatnonzero(is_undecided & (by_unit > rho / 10))
             if len(hopeful) > n:
                 hopeful = hopeful[np.argpartition(rho[hopeful] - by_unit[hopeful], n)[:n]]
             kept = np.union1d(kept, hopeful)

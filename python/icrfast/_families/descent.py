@@ -60,7 +60,7 @@ class Descent:
                 self._offer(Fit(warm[1], warm[2], self.best.fit.terms))
             self.best = self._alternate(self.best)
             for _ in range(_MOST_RIVALS):
-                if self._is_clear() or not (self._try_prices() or self._consult()):
+                if self._is_clear() or not (self._try_prices() or self._try_all_columns()):
                     break
         self._free, self.total = self.best, self.model.given.total
         if self.total is not None:
@@ -139,7 +139,7 @@ class Descent:
         share = _IF_DISPERSED if self.best.likelihood.is_dispersed else _LOWER
         return self._accept(self._alternate(self.best, share))
 
-    def _consult(self) -> bool:
+    def _try_all_columns(self) -> bool:
         """A likelihood that has been widened may hide signal, so the route then estimates anew."""
         model, best = self.model, self.best
         is_dispersed = best.likelihood.is_dispersed and model.learns
@@ -206,9 +206,10 @@ class Descent:
             raise
 
     def _are_close(self, last: Answer, now: Answer) -> bool:
-        """Whether the estimates have settled."""
+        """Whether the estimates have converged."""
         before, after = (
-            [one.likelihood.noise, one.likelihood.spread, *one.prices.slab] for one in (last, now)
+            [one.likelihood.noise, one.likelihood.overdispersion, *one.prices.slab]
+            for one in (last, now)
         )
         rho = self.model.rho
         return np.allclose(before, after, 0.05, 0) and np.allclose(rho(last), rho(now), 0.05, 0)

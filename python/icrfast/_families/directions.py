@@ -55,7 +55,7 @@ class Directions:
         steps = _ratio(self._sums(lacking), self._sums(masses))
         for _ in range(_EM_STEPS):
             after = mu + a * steps[self._column]
-            shares = masses * ~counts.is_aside(y, after) / (1 + counts.spread * after)
+            shares = masses * ~counts.is_aside(y, after) / (1 + counts.overdispersion * after)
             steps *= _ratio(self._sums(shares * _ratio(y, after)), self._sums(shares))
         return steps
 

@@ -1,4 +1,4 @@
-"""How much noisier than their plain model the counts or shares are."""
+"""How much noisier than their nominal model the counts or shares are."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from icrfast._arguments.checks import Array
 
-# A dispersion is taken to be real at this many standard errors from that of the plain model.
+# A dispersion is taken to be real at this many standard errors from the nominal one.
 _SIGNIFICANT = 3
 _LEAST_NOISE = 1e-12  # as a share of the mean
 _MOST_TURNS = 100  # A turn raises the variance twentyfold at most.
@@ -41,29 +41,29 @@ def unit_of(y: Array) -> float:
     return float(levels[-1] < 1e15 and are_whole(levels))
 
 
-def scale_of(sample: Sample, squares: Array, k: int, unit: float) -> float:
-    """The mean of the standardised squares. It stays at a `unit` unless it is clearly larger."""
+def scale_of(sample: Sample, squares: Array, k: int, nominal: float) -> float:
+    """The mean of the standardised squares. It stays at `nominal` unless it is clearly larger."""
     freedom = max(float(sample.repeats.sum()) - k, 1)
     noise = max(float(sample.repeats @ (sample.precisions * squares)) / freedom, _LEAST_NOISE)
-    return noise if noise > unit * (1 + _SIGNIFICANT * math.sqrt(3 / freedom)) else unit
+    return noise if noise > nominal * (1 + _SIGNIFICANT * math.sqrt(3 / freedom)) else nominal
 
 
 def variance_terms(
-    sample: Sample, mu: Array, k: int, noise: float, spread: float, unit: float
+    sample: Sample, mu: Array, k: int, noise: float, overdispersion: float, nominal: float
 ) -> tuple[float, float]:
     """The (a, b) for which a μ + b μ² fits the squared residuals, from an earlier estimate."""
-    a, b, n = noise, noise * spread, float(sample.repeats.sum())
+    a, b, n = noise, noise * overdispersion, float(sample.repeats.sum())
     if n < k + 3:
         return a, b
     squares = sample.precisions * (sample.y - mu) ** 2 * (n / (n - k))
-    least, faint = unit or _LEAST_NOISE * float(mu.mean()), float(np.quantile(mu, 0.1))
+    least, faint = nominal or _LEAST_NOISE * float(mu.mean()), float(np.quantile(mu, 0.1))
     V = a * mu + b * mu**2
     for _ in range(_MOST_TURNS):
         kurtosis = a * a / V  # Small counts have heavy tails.
         root = np.sqrt(sample.repeats / (2 + kurtosis))
         X = np.column_stack([mu, mu**2]) * (root / V)[:, None]
         # One row that is far off says little of the variance of the others.
-        a, b = _fitted(X, np.minimum(squares / V, 20 + 4 * kurtosis) * root, least, bool(unit))
+        a, b = _fitted(X, np.minimum(squares / V, 20 + 4 * kurtosis) * root, least, bool(nominal))
         a = max(a, 1e-3 * b * faint)
         if np.allclose(V, V := a * mu + b * mu**2, 0.05, 0):
             break

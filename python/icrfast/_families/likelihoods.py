@@ -22,18 +22,19 @@ _WIDEST_ETA, _LEAST_WEIGHT = 300, 1e-9
 @dataclass(frozen=True)
 class Likelihood(ABC):
     noise: float = 1.0  # the dispersion, σ²
-    spread: float = 0.0  # The variance of a count of mean μ is noise (μ + spread μ²).
-    unit: float = 1.0  # the noise of the plain model, or 0 if y is not made of whole counts
+    overdispersion: float = 0.0  # c: a count of mean μ has the variance noise (μ + c μ²)
+    nominal_noise: float = 1.0  # before any is learnt, or 0 if y is not made of whole counts
 
     @classmethod
     def first(cls, sample: Sample) -> "Likelihood":
         """The one to begin with, before anything is fitted."""
-        return cls(unit=float(are_whole(sample.y) or are_whole(sample.y * sample.precisions)))
+        is_whole = are_whole(sample.y) or are_whole(sample.y * sample.precisions)
+        return cls(nominal_noise=float(is_whole))
 
     @classmethod
-    def plain(cls, y: Array, noise: float) -> "Likelihood":
+    def fixed(cls, y: Array, noise: float) -> "Likelihood":
         """The one that learns nothing."""
-        return cls(noise, unit=noise)
+        return cls(noise, nominal_noise=noise)
 
     @staticmethod
     def check(y: Array) -> None:
@@ -65,7 +66,7 @@ class Likelihood(ABC):
     @property
     def is_dispersed(self) -> bool:
         """Whether it has been fitted to the residuals, which may then hide signal."""
-        return self.spread > 0 or self.noise != self.unit
+        return self.overdispersion > 0 or self.noise != self.nominal_noise
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class Binomial(Likelihood):
         if are_whole(sample.y):  # Classes have no dispersion to learn.
             return self
         w, g = self.quadratic(sample.y, eta)
-        return replace(self, noise=scale_of(sample, g * g / w, k, self.unit))
+        return replace(self, noise=scale_of(sample, g * g / w, k, self.nominal_noise))
 
     def normaliser(self, sample: Sample, eta: Array) -> float:
         return float(sample.repeats.sum()) * math.log(self.noise)
@@ -106,7 +107,7 @@ class Binomial(Likelihood):
 
 @dataclass(frozen=True)
 class Poisson(Likelihood):
-    """The mean is exp(η). With a spread it is a negative binomial."""
+    """The mean is exp(η). With overdispersion it is a negative binomial."""
 
     @staticmethod
     def mean(eta: Array) -> Array:
@@ -117,21 +118,25 @@ class Poisson(Likelihood):
         return math.log(mean or _LEAST_WEIGHT)
 
     def deviance(self, y: Array, eta: Array) -> Array:
-        return _deviance_of_counts(y, self.mean(eta), self.spread)
+        return _deviance_of_counts(y, self.mean(eta), self.overdispersion)
 
     def quadratic(self, y: Array, eta: Array) -> tuple[Array, Array]:
         mu = self.mean(eta)
-        damping = 1 + self.spread * mu
-        w = np.maximum(mu * (1 + self.spread * y) / damping, y / 20) / damping
+        damping = 1 + self.overdispersion * mu
+        w = np.maximum(mu * (1 + self.overdispersion * y) / damping, y / 20) / damping
         return np.maximum(w, _LEAST_WEIGHT * self.noise), (y - mu) / damping
 
     def learnt(self, sample: Sample, eta: Array, k: int) -> Likelihood:
-        a, b = variance_terms(sample, self.mean(eta), k, self.noise, self.spread, self.unit)
-        return replace(self, noise=a, spread=b / a)
+        a, b = variance_terms(
+            sample, self.mean(eta), k, self.noise, self.overdispersion, self.nominal_noise
+        )
+        return replace(self, noise=a, overdispersion=b / a)
 
     def normaliser(self, sample: Sample, eta: Array) -> float:
         y = sample.y
-        return float(sample.repeats @ ((y > 0) * np.log(self.noise * (1 + self.spread * y))))
+        return float(
+            sample.repeats @ ((y > 0) * np.log(self.noise * (1 + self.overdispersion * y)))
+        )
 
 
 @dataclass(frozen=True)
@@ -156,8 +161,8 @@ class Counts(Likelihood):
         return cls(noise, 0.1 / noise, unit, _cap(n, 0.003 * n), 1e-4 * min(noise, y.sum() / n))
 
     @classmethod
-    def plain(cls, y: Array, noise: float) -> Likelihood:
-        return cls(noise, unit=noise, floor=1e-6 * (y.mean() or 1))
+    def fixed(cls, y: Array, noise: float) -> Likelihood:
+        return cls(noise, nominal_noise=noise, floor=1e-6 * (y.mean() or 1))
 
     @staticmethod
     def check_columns(A: Any) -> None:
@@ -173,15 +178,17 @@ class Counts(Likelihood):
         return mean / 2
 
     def deviance(self, y: Array, eta: Array) -> Array:
-        d = _deviance_of_counts(y, np.maximum(eta, 1e-12 * y), self.spread)
-        if eta.min(initial=0) < 0:  # Covariates can do that. The model at the floor then goes on.
+        d = _deviance_of_counts(y, np.maximum(eta, 1e-12 * y), self.overdispersion)
+        if eta.min(initial=0) < 0:
+            # Covariates can make a mean negative. A quadratic with the curvature at the floor
+            # extends the deviance there.
             below = np.minimum(eta, 0)
             d += below * (2 + below / self.floor)
         return np.minimum(d, self.cap * self.noise, out=d, where=y > np.abs(eta))
 
     def quadratic(self, y: Array, eta: Array) -> tuple[Array, Array]:
         mu, is_aside = np.maximum(eta, self.floor), self.is_aside(y, eta)
-        w = 1 / (mu * (1 + self.spread * mu))
+        w = 1 / (mu * (1 + self.overdispersion * mu))
         g = w * (y - np.where(eta > 0, mu, mu + eta))
         return np.where(is_aside, _LEAST_WEIGHT / (y + mu), w), np.where(is_aside, 0, g)
 
@@ -197,13 +204,17 @@ class Counts(Likelihood):
         cap = _cap(float(sample.repeats.sum()), float(sample.repeats @ is_aside))
         rows = np.flatnonzero((eta > self.floor) & ~is_aside)
         kept = Sample(*(part[rows] for part in sample))
-        a, b = variance_terms(kept, eta[rows], k, self.noise, self.spread, self.unit)
-        return replace(self, noise=a, spread=b / a, cap=cap)
+        a, b = variance_terms(
+            kept, eta[rows], k, self.noise, self.overdispersion, self.nominal_noise
+        )
+        return replace(self, noise=a, overdispersion=b / a, cap=cap)
 
     def normaliser(self, sample: Sample, eta: Array) -> float:
         """A row that is set aside has a density of about 1 / y."""
         y = sample.y[rows := np.flatnonzero(sample.y)]
-        scales = np.where(self.is_aside(y, eta[rows]), y / 12, self.noise * (1 + self.spread * y))
+        scales = np.where(
+            self.is_aside(y, eta[rows]), y / 12, self.noise * (1 + self.overdispersion * y)
+        )
         return float(sample.repeats[rows] @ np.log(scales))
 
 

@@ -31,7 +31,7 @@ class Model:
         self.pricing = Pricing(given, problem.layout, norms, weights.sum(), family is not Counts)
         self.learns = given.rho is None and given.sigma is None
         y, noise = self.rows.y[weights > 0], (given.sigma or 1) ** 2
-        self.first = family.first(self.sample) if self.learns else family.plain(y, noise)
+        self.first = family.first(self.sample) if self.learns else family.fixed(y, noise)
 
     def learnt(self, likelihood: Likelihood, fit: Fit, eta: Array) -> Likelihood:
         """The likelihood that the residuals suggest. Those of counts say nothing while x is 0."""
@@ -70,4 +70,4 @@ class Model:
     def quadratic(self, likelihood: Likelihood, eta: Array) -> Problem:
         """The plain problem on all of A that stands in for the deviance near η."""
         w, g = likelihood.quadratic(self.rows.y, eta)
-        return self.problem.plain(eta + g / w - self.rows.offset, w * self.rows.weights)
+        return self.problem.least_squares(eta + g / w - self.rows.offset, w * self.rows.weights)

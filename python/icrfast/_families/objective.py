@@ -28,7 +28,7 @@ def losses(problem: Problem, X: Values, fitted: Values, rho: PerColumn) -> Array
 def _deviance(problem: Problem, signal: int, image: Array) -> float:
     rows = Rows.of(problem, signal)
     rows = rows._replace(offset=rows.offset + image)
-    likelihood = LIKELIHOODS[problem.family].plain(rows.y[rows.weights > 0], 1.0)
+    likelihood = LIKELIHOODS[problem.family].fixed(rows.y[rows.weights > 0], 1.0)
     eta = rows.baseline(fit_terms(rows, likelihood))
     if isinstance(likelihood, Counts) and rows.weights @ (rows.y * (eta <= 0)):
         return math.inf

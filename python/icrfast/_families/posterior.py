@@ -29,9 +29,9 @@ from icrfast._results.summary import Summary, Verdict
 Averager = Callable[[Problem, Penalties, Columns | None, float | None], Summary]
 
 _MOST_TURNS = 8
-# The model has settled once it moves by under this many of the posterior's deviations. Where those
-# are wide it drifts slowly, and must move less.
-_SETTLED = 0.15
+# The model has converged once it moves by under this many of the posterior's deviations. Where
+# those are wide it drifts slowly, and must move less.
+_TOLERANCE = 0.15
 # A row that is sure under one support need not be under others. So as the variance of η grows, the
 # rows' curvatures are pooled: by half at this variance.
 _WIDE_DOUBT = 3
@@ -55,7 +55,7 @@ def average(
             trimming = Trimming(problem, signal)
             result, is_aside, _ = trimming.run(unit_free, own_warm, start)
             stop = result._record["stop"][0]
-            plain = trimming.plain(is_aside)
+            plain = trimming.least_squares(is_aside)
             summary = completed(
                 plain, given, averager(plain, given, own_warm, deadline.left())
             )._summary
@@ -80,7 +80,7 @@ def _of_signal(
     w, g = likelihood.quadratic(rows.y, eta)
     aims = w * eta + g
     for _ in range(_MOST_TURNS):
-        plain = descent.model.problem.plain(aims / w - rows.offset, w * rows.weights)
+        plain = descent.model.problem.least_squares(aims / w - rows.offset, w * rows.weights)
         found = completed(
             plain, prior, averager(plain, prior, answer.fit.entries(), deadline.left())
         )
@@ -92,7 +92,7 @@ def _of_signal(
         # The change in each row's pull on η, against the deviation that η has.
         pulls = (g - (aims - w * eta)) ** 2 * variances + (next_w - w) ** 2 * variances**2
         size = rows.weights @ (w * variances) * likelihood.noise / (1 + doubt) ** 2
-        if rows.weights**2 @ pulls < _SETTLED**2 * size:
+        if rows.weights**2 @ pulls < _TOLERANCE**2 * size:
             break
         if deadline.has_passed:
             found._summary["verdict"][:] = Verdict.DEADLINE

@@ -50,8 +50,8 @@ class Trimming:
             2 if problem.layout.complex_part or problem.layout.splits_rows else 1
         )
 
-    def plain(self, is_aside: Mask) -> Problem:
-        return self._problem.plain(self._y, self._weights * ~is_aside)
+    def least_squares(self, is_aside: Mask) -> Problem:
+        return self._problem.least_squares(self._y, self._weights * ~is_aside)
 
     def run(self, given: Penalties, warm: Columns | None, effort: Effort) -> Trimmed:
         """It starts from the rows that stand out of y, and from none if those may be signal."""
@@ -70,7 +70,7 @@ class Trimming:
 
     def loss(self, x: Values, price: float) -> float:
         """The least RSS, if any row may be set aside at this price."""
-        left = self._y - self._data._plain.fitted(x.reshape(len(x), -1)).reshape(self._y.shape)
+        left = self._y - self._data._unadjusted.fitted(x.reshape(len(x), -1)).reshape(self._y.shape)
         centre = np.median(left.real, axis=0) if self._data._intercept else 0
         is_aside = self._outliers(self._energies(left - centre), np.zeros(len(left), bool), 0, None)
         for _ in range(_MOST_TURNS):
@@ -92,8 +92,8 @@ class Trimming:
         """`seen` has the end that each choice of rows has led to."""
         passed: dict[bytes, Trimmed] = {}
         while (key := is_aside.tobytes()) not in passed and key not in seen:
-            result = effort.whole(self.plain(is_aside), given, warm, deadline.left())
-            fitted = self._data._plain.fitted(result.x.reshape(len(result.x), -1)).reshape(
+            result = effort.whole(self.least_squares(is_aside), given, warm, deadline.left())
+            fitted = self._data._unadjusted.fitted(result.x.reshape(len(result.x), -1)).reshape(
                 self._y.shape
             )
             energies = self._energies(self._less_terms(self._y - fitted, is_aside))
@@ -167,7 +167,7 @@ class Trimming:
 
     def _has_spiky_columns(self) -> bool:
         """Whether any of a few columns has its energy in under a tenth of the rows."""
-        A = self._data._plain
+        A = self._data._unadjusted
         columns = A.columns(np.unique(np.linspace(0, A.p - 1, _SAMPLED_COLUMNS, dtype=np.intp)))
         if not isinstance(columns, np.ndarray):
             return True
@@ -203,7 +203,7 @@ def robust_record(
     trimming, deadline = Trimming(problem, signal), Deadline.after(effort.time_limit)
     result, is_aside, _ = trimming.run(given, warm, effort)
     if effort.further is not None:
-        result = effort.further(trimming.plain(is_aside), given, None, deadline.left())
+        result = effort.further(trimming.least_squares(is_aside), given, None, deadline.left())
     # Each signal has rows of its own, so it shares neither its norms nor its prices.
     record: Record = {
         **result._record,

@@ -49,7 +49,7 @@ class WorkingSet:
 
     def image(self, fit: Fit) -> Array:
         """A x, on all rows."""
-        return self.whole @ self._spread(fit)
+        return self.whole @ self._dense(fit)
 
     def information(self, fit: Fit, likelihood: Likelihood) -> Array:
         """Σ w_i a_ij² for each of the fit's columns."""
@@ -111,7 +111,7 @@ class WorkingSet:
         own = unit[self._places(guess.columns)]
         model, true = (np.bincount(own, gains, len(units)) for gains in (model_gains, true_gains))
         ratios = np.clip(np.divide(model, true, out=np.ones(len(units)), where=true > 0), 0.01, 3)
-        start = Fit(self.columns, self._spread(fit), fit.terms)
+        start = Fit(self.columns, self._dense(fit), fit.terms)
         found = self._solve(start, eta, share * ratios * self._rho[units])
         self.doubt = found.doubt if share == 1 else self.doubt
         return self._trimmed(Fit(self.columns, found.x, terms_of(found)))
@@ -169,7 +169,7 @@ class WorkingSet:
         if self._is_dense or self._total is not None:
             return None
         flipped = np.setxor1d(old := self._units(fit), self._units(trial))
-        likelihood, y, x, moved = self._likelihood, self._rows.y, *map(self._spread, (fit, trial))
+        likelihood, y, x, moved = self._likelihood, self._rows.y, *map(self._dense, (fit, trial))
         before, after = self._eta(fit), self._eta(trial)
         curvatures = self._directions(trial.columns, likelihood, after).curvatures
         is_moved = (moved - x)[
@@ -194,9 +194,9 @@ class WorkingSet:
 
     def _blend(self, units: Indices, fit: Fit, other: Fit) -> Fit:
         """A start on these units, with the fit's values where it has any."""
-        is_chosen, x = np.isin(self._labels, units), self._spread(fit)
+        is_chosen, x = np.isin(self._labels, units), self._dense(fit)
         return Fit(
-            self.columns[is_chosen], np.where(x != 0, x, self._spread(other))[is_chosen], fit.terms
+            self.columns[is_chosen], np.where(x != 0, x, self._dense(other))[is_chosen], fit.terms
         )
 
     def _step(self, fit: Fit) -> Fit:
@@ -250,7 +250,7 @@ class WorkingSet:
     def _eta(self, fit: Fit) -> Array:
         if 4 * len(fit.columns) < len(self.columns) and self._is_dense:
             return self._rows.baseline(fit.terms) + self._A[:, self._places(fit.columns)] @ fit.x
-        return self._rows.baseline(fit.terms) + self._A @ self._spread(fit)
+        return self._rows.baseline(fit.terms) + self._A @ self._dense(fit)
 
     def _units(self, fit: Fit) -> Indices:
         return self._pricing.units_of(fit.columns[fit.x != 0])
@@ -259,12 +259,12 @@ class WorkingSet:
         """With all the columns of the units that it uses, and of those that are free."""
         units = self._pricing.units_of(fit.columns) if keeps_zeros else self._units(fit)
         is_kept = np.isin(self._labels, units) | (self._rho[self._labels] == 0)
-        return Fit(self.columns[is_kept], self._spread(fit)[is_kept], fit.terms)
+        return Fit(self.columns[is_kept], self._dense(fit)[is_kept], fit.terms)
 
     def _places(self, columns: Indices) -> Indices:
         return np.searchsorted(self.columns, columns)
 
-    def _spread(self, fit: Fit) -> Array:
+    def _dense(self, fit: Fit) -> Array:
         x = np.zeros(len(self.columns))
         x[self._places(fit.columns)] = fit.x
         return x

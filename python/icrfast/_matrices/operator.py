@@ -100,13 +100,13 @@ class Operator(Implicit):
     def _survey(
         self, y: Values, kind: str, find_norms: Callable[["Operator"], Array]
     ) -> tuple[Values, Array]:
-        r, echo, image = self.check_adjoint()
+        r, Atr, image = self.check_adjoint()
         if self._known_norms is None:
-            fingerprint = hashlib.blake2b(echo.tobytes()).digest()
+            fingerprint = hashlib.blake2b(Atr.tobytes()).digest()
             known, norms = self.surveys.get(kind, (None, np.empty(0)))
             if known != fingerprint:
                 norms = find_norms(self)
-                norms[self._find_rounding_columns(norms, r, echo)] = 0
+                norms[self._find_rounding_columns(norms, r, Atr)] = 0
                 self.surveys[kind] = fingerprint, norms
                 if self._entries is not None and not self._is_exact(self._entries, image):
                     self._entries = None
@@ -114,7 +114,7 @@ class Operator(Implicit):
             norms = self._known_norms
             # Fetching a column checks its norm, so fetch a few now to fail early. One is the column
             # that most exceeds |a_jᵀr| <= ‖a_j‖: if its norm is given as 0, no solver fetches it.
-            excess = np.abs(echo[:, 0]) - norms
+            excess = np.abs(Atr[:, 0]) - norms
             self.fetch(np.unique([0, self.p // 2, self.p - 1, excess.argmax()]))
         return self.correlate(y[:, None])[:, 0], norms
 
@@ -156,19 +156,19 @@ class Operator(Implicit):
         image = self.multiply(x) if first_image is None else first_image
         try:
             with self._lock():
-                echo = self._call("rmatvec", r[:, 0], (self.p,))[:, None].copy()
+                Atr = self._call("rmatvec", r[:, 0], (self.p,))[:, None].copy()
         except NotImplementedError as error:
             if not _is_raised_by_scipy(error):
                 raise
             raise TypeError(remedy) from error
-        loses_imaginary_x = not self.has_complex_columns and _is_complex_beyond_rounding(echo)
+        loses_imaginary_x = not self.has_complex_columns and _is_complex_beyond_rounding(Atr)
         forward: complex = np.vdot(r, image).item()
         if self.has_complex_columns:
-            echo = echo.astype(np.complex128)
+            Atr = Atr.astype(np.complex128)
         else:
-            forward, echo = forward.real, echo.real.astype(np.float64)
-        backward = np.vdot(echo, x).item()
-        typical = column_norms(image)[0] / self.q**0.5 + column_norms(echo)[0] / self.p**0.5
+            forward, Atr = forward.real, Atr.real.astype(np.float64)
+        backward = np.vdot(Atr, x).item()
+        typical = column_norms(image)[0] / self.q**0.5 + column_norms(Atr)[0] / self.p**0.5
         if abs(forward - backward) > _ADJOINT_TOLERANCE * typical:
             raise ValueError(
                 f"A.rmatvec is not the adjoint of A.matvec: for random x and r, r·(A x) is "
@@ -184,7 +184,7 @@ class Operator(Implicit):
                 "complex dtype"
             )
             warnings.warn(message, RuntimeWarning, stacklevel=1)
-        return r, echo, image
+        return r, Atr, image
 
     def _random_pair(self, is_r_complex: bool) -> tuple[Values, Values]:
         """The dot test's x and r, of norm 1 so that no product exceeds a row's or column's norm."""
@@ -216,7 +216,7 @@ class Operator(Implicit):
         self._entries = entries
         return norms
 
-    def _find_rounding_columns(self, norms: Array, r: Values, echo: Values) -> NDArray[np.bool_]:
+    def _find_rounding_columns(self, norms: Array, r: Values, Atr: Values) -> NDArray[np.bool_]:
         """The columns that should be zero but hold rounding error, as an FFT often leaves.
 
         Scaled to unit norm, they would pass for signal. To tell them from columns that are merely
@@ -226,7 +226,7 @@ class Operator(Implicit):
         if not faint.any():
             return faint
         factors = np.linspace(0.55, 0.95, 6)
-        rounding = np.abs(self.correlate(r * factors) - echo * factors).max(axis=1)
+        rounding = np.abs(self.correlate(r * factors) - Atr * factors).max(axis=1)
         return faint & (rounding * self.q**0.5 > _ROUNDING_SHARE * norms)
 
     def _apply(self, direction: str, X: Values) -> Values:

@@ -113,14 +113,14 @@ def try_tilts(model: Model, untilted: Answer, deadline: float) -> Answer:
         return untilted
     if untilted.estimate.lam < 1e-4 * model.scales(model.tilt_around(untilted.X, 1))[is_live].min():
         return untilted
-    leader = untilted
+    best = untilted
     for power in (1, 2, 4):
-        answer = alternate(model, model.unridged.support(leader.X), deadline, power)
-        if answer.score < leader.score - 1:
-            leader = answer
-        if leader is untilted:
+        answer = alternate(model, model.unridged.support(best.X), deadline, power)
+        if answer.score < best.score - 1:
+            best = answer
+        if best is untilted:
             break
-    return leader if leader.score < untilted.score - 10 else untilted
+    return best if best.score < untilted.score - 10 else untilted
 
 
 def alternate(model: Model, S: Support, deadline: float, power: float = 0) -> Answer:

@@ -141,7 +141,10 @@ class SpikeSlabClassifier(ClassifierMixin, SparseLinear):
         return self.classes_[1 * (eta > 0) if eta.ndim == 1 else eta.argmax(axis=1)]
 
     def _weighted(self, samples: Samples, codes: Indices) -> Samples:
-        """Weights that say what matters are no evidence, so they get Kish's effective size."""
+        """Class weights and fractional sample weights add no observations.
+
+        So they are scaled to sum to Kish's effective sample size, (Σ w)² / Σ w².
+        """
         if self.class_weight is None and samples.are_counts:
             return samples
         weights = samples.weights / (1 if samples.are_counts else samples.weights.max())
