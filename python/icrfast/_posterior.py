@@ -20,7 +20,8 @@ from icrfast._icr import effort_of
 from icrfast._problem import Problem, check_problem
 from icrfast._process.isa import core
 from icrfast._result import Result
-from icrfast._results.posterior import Posterior, vetted
+from icrfast._results.completion import vetted
+from icrfast._results.posterior import Posterior
 from icrfast._results.record import Columns
 from icrfast._results.summary import Summary
 from icrfast._signals.block import Block

@@ -21,7 +21,8 @@ from icrfast._families.records import optionals
 from icrfast._families.robust import Trimming
 from icrfast._problem import Problem
 from icrfast._process.deadline import Deadline
-from icrfast._results.posterior import Posterior, completed
+from icrfast._results.completion import completed
+from icrfast._results.posterior import Posterior
 from icrfast._results.record import Columns, Stop, joined
 from icrfast._results.summary import Summary, Verdict
 

@@ -11,30 +11,17 @@ from icrfast._arguments.checks import Array, Values
 from icrfast._arguments.layout import Layout, check_columns
 from icrfast._arguments.penalties import Penalties
 from icrfast._matrices.base import Surveys
-from icrfast._problem import Problem
-from icrfast._result import ConvergenceWarning, warn_of
+from icrfast._result import ConvergenceWarning
 from icrfast._results.answer import Answer, as_array
 from icrfast._results.draws import Distribution
 from icrfast._results.lazy import lazy
 from icrfast._results.migration import POSTERIOR_FORMAT, migrated_posterior
-from icrfast._results.record import OUT_OF_RANGE, Optionals
+from icrfast._results.record import Optionals
 from icrfast._results.sets import CredibleSet, sets_of, table_of
 from icrfast._results.strata import learnt, strata_table
 from icrfast._results.summary import Summary, Verdict
 
 _SURE = 0.9  # an inclusion
-_FAR = 5  # standard deviations
-_CAUSES = {
-    Verdict.CHAINS_DISAGREE: "the sampler's chains disagree{}",
-    Verdict.UNSETTLED: "message passing did not converge{}",
-    Verdict.DIVERGED: "message passing diverged{}",
-    Verdict.ALIKE_COLUMNS: "A has columns too alike for message passing{}",
-    Verdict.DENSE: "ridge regression predicts better than any sparse x{}",
-    Verdict.DEADLINE: "posterior reached time_limit before converging{}",
-    Verdict.POOLED: "A does not suit message passing, and pooled weights stood in for it{}",
-}
-_ROUGH = {key: f"{cause}, so std and inclusion are rough" for key, cause in _CAUSES.items()}
-_BAD = {key: f"{cause}, and the mean may be far off" for key, cause in _CAUSES.items()}
 
 
 class RoughWarning(ConvergenceWarning):
@@ -274,26 +261,3 @@ class Posterior(Answer):
         self._summary, self._given = state["summary"], Penalties(**state["given"])
         self._layout, self._is_batch = Layout(**state["layout"]), state["is_batch"]
         self._surveys = {}
-
-
-def vetted(problem: Problem, given: Penalties, summary: Summary) -> Posterior:
-    """The Posterior, after any error or warning. Call it from the public function itself."""
-    if not (np.isfinite(summary["mean"]).all() and np.isfinite(summary["std"]).all()):
-        raise ValueError(OUT_OF_RANGE)
-    warn_of(summary["verdict"] * summary["doubtful"], _BAD)
-    warn_of(summary["verdict"] * ~summary["doubtful"], _ROUGH, RoughWarning)
-    return completed(problem, given, summary)
-
-
-def completed(problem: Problem, given: Penalties, summary: Summary) -> Posterior:
-    """With any total met, and the unpenalised terms."""
-    answer = Posterior(summary, given, problem.layout, problem.is_batch, problem.matrix.surveys)
-    if given.total is not None:  # The chains come close to it, and message passing is blind to it.
-        for i, one in enumerate(answer._distributions()):
-            closed = one.closed(one.mean.reshape(1, problem.layout.p, -1)).ravel()
-            summary["doubtful"][i] |= np.abs(closed - one.mean).sum() > _FAR * np.hypot.reduce(
-                one.std
-            )
-            one.mean[:] = closed
-    summary.update(problem.unpenalised(summary["mean"]))
-    return answer

@@ -27,7 +27,8 @@ from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.penalties import Penalties, check_penalties
 from icrfast._encoding import decode_summary, encode_penalties
 from icrfast._problem import check_problem
-from icrfast._results.posterior import Posterior, vetted
+from icrfast._results.completion import vetted
+from icrfast._results.posterior import Posterior
 from icrfast._results.record import joined
 from icrfast._results.summary import Summary, Verdict
 from icrfast.reference._dense import real_form, real_signals
