@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from icrfast._arguments import checks
 from icrfast._arguments.checks import Array, PerColumn
-from icrfast._matrices import Matrix, as_matrix, storable
-from icrfast._matrices.base import Origin
+from icrfast._matrices import as_matrix, storable
+from icrfast._matrices.base import Origin, design_of
 from icrfast._matrices.operator import NORM_TOLERANCE, Operator, wrong_norm
 from icrfast._process.host import Call
 from icrfast._process.isa import core
@@ -93,7 +93,7 @@ class Dictionary:
         with self._preparing.setdefault(os.getpid(), threading.Lock()):
             if self._prepared is None or self._prepared[1] != storage:
                 with Call() as host:
-                    prepared = core.Dictionary(_design_of(self._matrix), host)
+                    prepared = core.Dictionary(design_of(self._matrix), host)
                 if self._norms is not None and self._origin != "measured":
                     _require_agreement(self._norms, self._norms_of(prepared))
                 self._prepared, self._norms = (prepared, storage), self._norms_of(prepared)
@@ -105,45 +105,8 @@ class Dictionary:
             self._matrix.suggest_norms(self.column_norms, "measured")
 
 
-def _design_of(matrix: Matrix) -> "core.Design":
-    design = matrix.design()
-    design.n_observations = matrix.n_observations * (1 + matrix.is_complex)
-    design.is_complex = matrix.has_complex_columns
-    return design
-
-
 def _require_agreement(claimed: PerColumn, norms: Array) -> None:
     wrong = np.abs(claimed - norms) > NORM_TOLERANCE * norms
     if wrong.any():
         j = int(wrong.argmax())
         raise wrong_norm(j, np.broadcast_to(claimed, norms.shape)[j], norms[j])
-
-
-def unprepared(A: object) -> Dictionary:
-    """A Dictionary that does its work when it is first used, in whichever process that is."""
-    if isinstance(A, Dictionary):
-        return A
-    dictionary = Dictionary.__new__(Dictionary)
-    dictionary.__setstate__({"A": A, "column_norms": None})
-    return dictionary
-
-
-def matrix_of(A: object) -> Matrix:
-    return A._matrix if isinstance(A, Dictionary) else as_matrix(A)
-
-
-def operand_of(
-    A: object, matrix: Matrix, splits_rows: bool = False
-) -> "core.Design | core.Dictionary":
-    """What the core takes for A, where `matrix` is ``matrix_of(A)``.
-
-    `splits_rows` is the Layout's. A Dictionary's Gram matrix does not serve for that real form.
-    """
-    is_split_already = matrix.is_complex and matrix.needs_real_x
-    if not splits_rows or is_split_already:
-        return A._prepare() if isinstance(A, Dictionary) else _design_of(matrix)
-    if isinstance(A, Dictionary):
-        A._share_norms()
-    design = core.real_unknowns(_design_of(matrix))
-    design.n_observations = 2 * matrix.n_observations
-    return design

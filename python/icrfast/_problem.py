@@ -14,9 +14,9 @@ from icrfast._arguments.combinations import require_compatible
 from icrfast._arguments.labels import common_names, row_names
 from icrfast._arguments.layout import Layout, check_layout
 from icrfast._data.data import Data
-from icrfast._dictionary import matrix_of, operand_of
 from icrfast._families.likelihoods import LIKELIHOODS
 from icrfast._matrices import Matrix
+from icrfast._operand import matrix_of, operand_of
 from icrfast._process.dask import keeping_ctrl_c, with_known_chunks
 from icrfast._process.host import Call
 from icrfast._process.isa import core

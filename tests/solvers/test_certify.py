@@ -12,7 +12,7 @@ import icrfast
 import oracles
 import strategies
 from icrfast._certify import prove
-from icrfast._dictionary import matrix_of, operand_of
+from icrfast._operand import matrix_of, operand_of
 from icrfast._process.host import Call
 
 pytestmark = pytest.mark.numerical

@@ -13,12 +13,13 @@ from icrfast._arguments.labels import Names, common_names, row_names
 from icrfast._arguments.layout import complex_argument
 from icrfast._data.gram import Rows, rows_of_gram
 from icrfast._data.z_scores import rows_of_z_scores
-from icrfast._dictionary import Dictionary, matrix_of
+from icrfast._dictionary import Dictionary
 from icrfast._families.likelihoods import LIKELIHOODS
 from icrfast._matrices import storable
 from icrfast._matrices.adjusted import adjusted
 from icrfast._matrices.adjustment import Adjustment
 from icrfast._matrices.base import slices
+from icrfast._operand import matrix_of
 from icrfast._process.dask import keeping_ctrl_c
 from icrfast._results.pickles import require_known_format
 from icrfast._results.record import Optionals

@@ -198,3 +198,11 @@ def column_norms(block: NDArray[Any]) -> Array:
             doubtful &= block.any(axis=0)
             norms[doubtful] = np.hypot.reduce(np.abs(block[:, doubtful]), dtype=np.float64)
     return norms
+
+
+def design_of(matrix: Matrix) -> "core.Design":
+    """The matrix's design, told how its rows and columns count."""
+    design = matrix.design()
+    design.n_observations = matrix.n_observations * (1 + matrix.is_complex)
+    design.is_complex = matrix.has_complex_columns
+    return design

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from icrfast._arguments import checks
-from icrfast._dictionary import Dictionary, matrix_of, operand_of, unprepared
+from icrfast._dictionary import Dictionary
 from icrfast._matrices import Operator
+from icrfast._operand import matrix_of, operand_of, unprepared
 from icrfast._process.dask import (
     client_of,
     has_processes,
