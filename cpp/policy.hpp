@@ -27,9 +27,6 @@ inline constexpr double kCaution = 1.2;
 inline constexpr double kLoweredNoise = 0.25;
 // Under this power of y over that of the noise, the data can hardly tell alike columns apart.
 inline constexpr double kFaintSignal = 100;
-// Annealing halves the prices from this many times ρ. Refinement alone mends up to kFewUnits.
-inline constexpr double kHighestPriceFactor = 16;
-inline constexpr Index kFewUnits = 4;
 // A support that refinement leaves unchanged is preferred unless it scores this much worse, since
 // its estimates then depend on it alone.
 inline constexpr double kWorthOfHolding = 1;
@@ -55,7 +52,7 @@ inline bool has_strong_directions(const Regression& regression) {
          1 + kTailErrors * std::sqrt(2 / double(std::min(regression.q(), regression.p())));
 }
 
-// On an operator with alike columns of uneven norms, message passing seldom settles, and takes
+// On an operator with alike columns of uneven norms, message passing seldom converges, and takes
 // thousands of products to fail. So weights are pooled instead (infer/pooling.hpp).
 inline bool pools_first(const Dictionary& A) {
   return A.access() == Access::kPoorProducts && A.has_uneven_norms();
@@ -80,19 +77,19 @@ inline bool passes_messages(const Regression& regression) {
 inline constexpr Index kFewColumns = 64;
 // A pass over this many entries, or a column of their Gram matrix, takes only microseconds.
 inline constexpr double kCheapEntries = 3e5;
+// An A of this many entries, 16 MB, stays in the cache, and may be copied.
+inline constexpr Index kCachedEntries = 2'000'000;
+// This many multiply-adds in matrix products take some milliseconds.
+inline constexpr double kBriefWork = 2e8;
 // Solving by products alone takes about as many as fetching an answer's columns and measuring the
 // norms of an operator with this many rows and four times as many columns.
 inline constexpr Index kFewOperatorRows = 1024;
-// Passing takes about this many products, so exact norms that cost no more come first.
-inline constexpr Index kNormsForPosterior = 192;
 // The passes that a failed screen is worth in multiply-adds, to count the rank.
 inline constexpr double kPassesForRank = 100;
 // Eigenvalues of this order take some milliseconds, in which Ctrl-C must wait.
 inline constexpr Index kWidestEigenproblem = 256;
 // Estimation and refinement take at most this many turns.
 inline constexpr int kMostTurns = 8;
-// A round of `search` spends this many multiply-adds on kicks, and makes at most kMostKicks.
-inline constexpr double kKickWork = 1.2e7, kMostKicks = 64;
 
 // The Gram matrix of a remote A of up to this width takes one round, and saves most of the others.
 inline constexpr Index kWidestRemoteGram = 3 * kNarrow;
@@ -102,9 +99,9 @@ inline bool is_reduced_to_gram(const Dictionary& A) {
   return A.is_remote() && A.p() <= std::clamp(A.q(), kNarrow, kWidestRemoteGram);
 }
 
-// The columns that 16 MB holds.
+// The columns that may be copied.
 inline Index affordable_copies(const Regression& regression) {
-  return std::max<Index>(kFewColumns / 4, 2'000'000 / regression.q());
+  return std::max<Index>(kFewColumns / 4, kCachedEntries / regression.q());
 }
 
 // How many of the outsiders that a pool wants it may have.
@@ -181,7 +178,7 @@ inline bool affords_rank(const Regression& regression) {
 inline bool affords_eigenvalues(const Regression& regression) {
   const auto order = double(std::min(regression.q(), regression.p()));
   return regression.has_columns_at_hand() && order <= kWidestEigenproblem &&
-         order * double(regression.q()) * double(regression.p()) <= 1e3 * kCheapEntries;
+         order * double(regression.q()) * double(regression.p()) <= kBriefWork;
 }
 
 // The products that measure the norms of a Design or a Dictionary, from its rows or its columns.
@@ -220,18 +217,6 @@ bool may_be_local(const AnyMatrix& A) {
 inline bool affords_window(const Regression& regression, Index rank) {
   const Index q = regression.q();
   return 6 * rank <= std::min({4 * kNarrow, std::min(q, regression.p()) / 2, 100'000'000 / q});
-}
-
-// The passes over the rounded copy that the default route takes: two if κ p is under q / 50, and
-// else about four.
-inline double expected_rough_passes(double kappa, double width_over_height) {
-  return kappa * width_over_height * 50 < 1 ? 2 : 4;
-}
-
-// The kicks in a round of `search`, from a fit of this rank.
-inline double affordable_kicks(const Regression& regression, Index rank) {
-  const double work = double(regression.p() * regression.n()) * square(double(rank) + 8);
-  return std::clamp(kKickWork / work, regression.goes_by_products() ? 1.0 : 2.0, kMostKicks);
 }
 
 }  // namespace icrfast

@@ -137,8 +137,4 @@ py::dict export_posteriors(const std::vector<Posterior>& posteriors) {
   return with_strata(posteriors, fields);
 }
 
-py::tuple Columnwise::exported() {
-  return py::make_tuple(std::move(norms_), std::move(rho_terms_));
-}
-
 }  // namespace icrfast::bindings

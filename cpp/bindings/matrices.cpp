@@ -33,10 +33,9 @@ std::shared_ptr<Design> view_of(const py::array& A, bool is_mapped) {
   return with_type_of<float, double>(A, [&](auto scalar) {
     using T = decltype(scalar);
     const auto* data = static_cast<const T*>(A.data());
-    const auto make = is_complex(A) ? make_complex_dense<T>
-                      : is_mapped   ? make_dense<T>
-                                    : make_resident<T>;
-    return make(data, A.shape(0), A.shape(1), stride(0), stride(1));
+    if (is_complex(A))
+      return make_complex_dense(data, A.shape(0), A.shape(1), stride(0), stride(1));
+    return make_dense(data, A.shape(0), A.shape(1), stride(0), stride(1), !is_mapped);
   });
 }
 
@@ -85,10 +84,8 @@ std::shared_ptr<Design> local_copy(const std::shared_ptr<Design>& A, PythonHost&
 // A large operator's are estimated.
 Vector column_norms(const std::shared_ptr<Design>& A, PythonHost& host) {
   const Access access = is_large_operator(*A) ? Access::kProducts : Access::kColumns;
-  Vector norms, unused;
-  host.run([&](Runtime& runtime) {
-    norms = Dictionary(A, Vector::Zero(A->q()), unused, runtime, 0, access).norms();
-  });
+  Vector norms;
+  host.run([&](Runtime& runtime) { norms = Dictionary(A, runtime, false, access).norms(); });
   return norms;
 }
 
@@ -101,9 +98,7 @@ Matrix correlate(const std::shared_ptr<Design>& A, const Matrix& R, PythonHost& 
 std::shared_ptr<Dictionary> prepare(const std::shared_ptr<Design>& design, PythonHost& host) {
   std::shared_ptr<Dictionary> dictionary;
   host.run([&](Runtime& runtime) {
-    Vector unused;
-    dictionary =
-        std::make_shared<Dictionary>(design, Vector::Zero(design->q()), unused, runtime, kInfinity);
+    dictionary = std::make_shared<Dictionary>(design, runtime, true);
     if (design->p() <= kWidestGram && !design->has_dear_columns())
       dictionary->prepare_gram(runtime);
   });

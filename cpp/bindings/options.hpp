@@ -9,7 +9,7 @@
 namespace icrfast::bindings {
 
 inline Solver solver_named(const std::string& name) {
-  return name == "admm" ? Solver::kAdmm : name == "cd" ? Solver::kCoordinateDescent : Solver::kAuto;
+  return name == "admm" ? Solver::kAdmm : Solver::kCoordinateDescent;
 }
 
 inline Approach approach_named(const std::string& name) {
@@ -39,7 +39,7 @@ class WarmStarts {
  public:
   explicit WarmStarts(const py::object& columns) {
     if (!columns.is_none())
-      std::tie(starts_, index_, value_) = columns.cast<std::tuple<Whole, Whole, Vector>>();
+      std::tie(starts_, index_, value_) = columns.cast<std::tuple<Labels, Labels, Vector>>();
   }
 
   Coefficients operator()(Index i) const {
@@ -49,8 +49,7 @@ class WarmStarts {
   }
 
  private:
-  using Whole = Eigen::Matrix<Index, Eigen::Dynamic, 1>;
-  Whole starts_, index_;
+  Labels starts_, index_;
   Vector value_;
 };
 

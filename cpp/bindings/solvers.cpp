@@ -41,16 +41,17 @@ using Recover =
 // Returns the records, and what they share. A complete model's prices for blocks are returned only
 // for the first signal.
 py::tuple recover_all(const Operand& A, const py::array& y, const Given& given,
-                      const py::object& warm_start, double n_rough_passes, bool in_order,
-                      PythonHost& host, const Recover& recover) {
+                      const py::object& warm_start, bool in_order, PythonHost& host,
+                      const Recover& recover) {
   const Signals signals = signals_of(y);
   const WarmStarts warm(warm_start);
   std::vector<Record> records;
-  Columnwise shared;
+  Vector norms, rho_terms;  // what the signals share of λ and ρ, if it has an entry for each column
   host.run([&](Runtime& runtime) {
-    Batch batch(A, signals, runtime, n_rough_passes, given.blocks.get(), Reading::kCheapest);
+    Batch batch(A, signals, runtime, true, given.blocks.get(), Reading::kCheapest);
     const Model model(given, batch.structure(), batch.dictionary(), runtime);
-    shared = {model, batch.dictionary()};
+    if (!model.has_lam()) norms = batch.dictionary().norms();
+    if (!given.blocks) rho_terms = model.given_terms();
     runtime.require_memory(double(batch.size() * sizeof(Record)) / 4, batch.dictionary().p(),
                            kTooManyAnswers);
     records.resize(batch.size());
@@ -66,7 +67,7 @@ py::tuple recover_all(const Operand& A, const py::array& y, const Given& given,
     for (Record& record : records) prices.append(std::move(record.prices));
     exported["prices"] = prices;
   }
-  return py::make_tuple(exported, shared.exported());
+  return py::make_tuple(exported, py::make_tuple(std::move(norms), std::move(rho_terms)));
 }
 
 // All signals have one deadline.
@@ -76,14 +77,9 @@ py::tuple icr(const Operand& A, const py::array& y, const Given& given, InitOpti
               const py::object& callback, PythonHost& host) {
   Settings settings = make_settings(given, std::move(init), refine, solver, tol, max_iter);
   settings.deadline = Budget(time_limit).next_of(1);
-  const double aspect = std::visit([](auto& M) { return double(M->p()) / double(M->q()); }, A);
-  const double n_rough_passes =
-      settings.init != Init::kAuto
-          ? kManyRoughPasses
-          : expected_rough_passes(given.kappa.size() > 0 ? given.kappa.mean() : kInfinity, aspect);
   const bool watched = !callback.is_none();
   return recover_all(
-      A, y, given, warm_start, n_rough_passes, watched, host,
+      A, y, given, warm_start, watched, host,
       [&](Index i, Index, Regression& regression, const Model& model, const Coefficients& warm) {
         const auto show = [&](const Loop& loop) {
           const Record now = report(regression, model, loop);
@@ -100,7 +96,7 @@ py::tuple search_all(const Operand& A, const py::array& y, const Given& given,
                      std::uint64_t seed, PythonHost& host) {
   const Budget budget(time_limit);
   return recover_all(
-      A, y, given, warm_start, kManyRoughPasses, time_limit.has_value(), host,
+      A, y, given, warm_start, time_limit.has_value(), host,
       [&](Index i, Index n, Regression& regression, const Model& model, const Coefficients& warm) {
         return search(regression, model, {seed, budget.next_of(n - i)}, warm);
       });
@@ -131,20 +127,18 @@ py::tuple weighted_elastic_net(const Operand& A, const py::array& y, const Vecto
                                const Vector& lam, const py::tuple& limits,
                                const std::string& solver, PythonHost& host) {
   const Signals signals = signals_of(y);
-  const Bounds bounds = make_bounds(limits);
+  const Given given{{}, lam, Vector::Ones(1), {}, make_bounds(limits), nullptr};
   std::vector<Coefficients> answers(signals.n);
   std::atomic<bool> is_accurate{true};
   host.run([&](Runtime& runtime) {
-    Batch batch(A, signals, runtime, kManyRoughPasses);
-    const Vector ridge = unit_lam(lam, batch.dictionary());
+    Batch batch(A, signals, runtime, true);
+    const Model model(given, batch.structure(), batch.dictionary(), runtime);
     const auto scales = batch.dictionary().scales().array();
     const Vector scaled = (scales > 0).select(weights.array() * scales / 2, kInfinity);
     batch.for_each(false, [&](Index i, Regression& regression) {
-      const Constraint constraint(bounds, regression);
       const Subproblem solved =
-          solve_subproblem(regression, PerColumn::of(ridge), scaled / regression.y_unit(),
-                           constraint, solver_named(solver));
-      answers[i] = constraint.to_caller(regression, solved.x);
+          solve_subproblem(regression, model, scaled / regression.y_unit(), solver_named(solver));
+      answers[i] = model.constraint(regression).to_caller(regression, solved.x);
       if (!solved.is_accurate) is_accurate = false;
     });
   });
@@ -158,7 +152,7 @@ py::tuple icr_path(const Operand& A, const py::array& y, const Given& given, Ind
   std::vector<Coefficients> answers;
   Matrix scores;
   host.run([&](Runtime& runtime) {
-    Batch batch(A, signals, runtime, kManyRoughPasses, given.blocks.get(), Reading::kCheapest);
+    Batch batch(A, signals, runtime, true, given.blocks.get(), Reading::kCheapest);
     const Model model(given, batch.structure(), batch.dictionary(), runtime);
     batch.for_each(true, [&](Index, Regression& regression) {
       const Constraint constraint = model.constraint(regression);

@@ -4,7 +4,7 @@
 
 #include "certify/explorer.hpp"
 #include "certify/frontier.hpp"
-#include "kernels/scalar/refine.hpp"
+#include "kernels/scalar/kernel.hpp"
 #include "solve/search.hpp"
 
 namespace icrfast {
@@ -16,8 +16,6 @@ constexpr Index kNodesPerRound = 32;
 constexpr Index kNodesBeforeSearch = 1000;
 // With a time limit it starts by the first of these shares of the time, and gives up at the second.
 constexpr double kLatestSearch = 0.1, kEndOfSearch = 0.5;
-// A relaxed solution is rounded and refined each time that the nodes have grown by this factor.
-constexpr Index kRoundingInterval = 4;
 
 // A deadline may end any step. That leaves the tree sound, but can leave a cache of columns half
 // written, so each step works on its own fork of the Regression.
@@ -114,7 +112,7 @@ class Tree {
       if (!lowest || outcomes[i]->objective < lowest->objective) lowest = &*outcomes[i];
     }
     if (is_late) throw DeadlinePassed{};
-    if (lowest) learn_from(*lowest);
+    if (lowest && lowest->objective < best()) improve(lowest->x);
   }
 
   void keep(Node node) {
@@ -122,19 +120,12 @@ class Tree {
     floor_ = std::min(floor_, node.bound);
   }
 
-  void learn_from(const Explored& explored) {
-    if (explored.objective < best()) return improve(explored.x);
-    if (certificate_.n_nodes < next_rounding_) return;
-    next_rounding_ = kRoundingInterval * certificate_.n_nodes;
-    improve(explored.rounded);
-  }
-
   // Offers a feasible x, and then what refinement makes of its support.
   void improve(Coefficients x) {
     if (goal_.keeps_start) return;
     Regression own = regression_.fork();
     offer(evaluate(own, prior_, x));
-    offer(Refiner(own).refine(prior_, x.index, Moves::kSingles));
+    offer(ScalarKernel(own, model_).refine(prior_, x.index, Moves::kSingles));
   }
 
   void offer(Fit fit) {
@@ -150,7 +141,6 @@ class Tree {
   const double gap_;
   Frontier frontier_;
   double floor_ = kInfinity;  // The least bound among the parts that were dropped.
-  Index next_rounding_ = 0;
   Certificate certificate_;
 };
 

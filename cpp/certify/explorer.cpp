@@ -29,12 +29,7 @@ struct Split {
 
 Explored Explorer::explore(Node& node, double best, double share) {
   Dual dual = relax(node, share * best);
-  const Coefficients& x = node.x;
-  const Indices likely = indices_where(x.size(), [&](Index i) {
-    return envelope_of(node, prior_, x.index[i]).share(x.value[i]) >= 0.5;
-  });
-  Explored explored{{}, kInfinity, x, relaxation_.objective(), x.at(likely)};
-
+  Explored explored{{}, kInfinity, node.x, relaxation_.objective()};
   const double least = std::min(best, explored.objective), cutoff = share * least;
   const bool has_failed = dual.bound == -kInfinity || 2 * relaxation_.rounding() > least - cutoff;
   Dual by_qr;

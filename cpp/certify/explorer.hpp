@@ -11,7 +11,6 @@ struct Explored {
   double floor = kInfinity;  // The least bound among the parts of it that are not in a child.
   Coefficients x;            // a feasible x, and about its f
   double objective = kInfinity;
-  Coefficients rounded;  // its entries whose relaxed indicators are 1/2 or more
 };
 
 // It belongs to one thread.

@@ -33,12 +33,7 @@ struct Node {
   Indices undecided() const {
     return indices_where(count(is_undecided), [this](Index j) { return is_undecided[j]; });
   }
-  Indices live() const {
-    const Indices others = undecided();
-    Indices both(n_live());
-    std::merge(others.begin(), others.end(), fixed_in.begin(), fixed_in.end(), both.begin());
-    return both;
-  }
+  Indices live() const { return united(undecided(), fixed_in); }
   double x_at(Index j) const {
     const Index i = place_if_present(x.index, j);
     return i >= 0 ? x.value[i] : 0;

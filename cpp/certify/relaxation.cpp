@@ -1,6 +1,7 @@
 #include "certify/relaxation.hpp"
 
 #include "certify/curvature.hpp"
+#include "policy.hpp"
 
 namespace icrfast {
 namespace {
@@ -11,10 +12,10 @@ constexpr Index kSmallSet = 96;
 constexpr Index kRoominess = 3, kFewestEntering = 32;
 // A solve ends once it could add only this share of the distance from its bound to the cutoff.
 constexpr double kSolvedShare = 0.05;
-// Columns are read one by one if they are at most this share of A, and so many entries.
-constexpr double kShareReadSingly = 0.2, kEntriesReadSingly = 4e6;
-// Limits for a solve that rounding keeps from ending. Its bound is then weaker, and still holds.
-constexpr int kMostRenewals = 100, kMostNewtonSteps = 100;
+// Columns are read one by one if they are at most this share of A, and may be copied.
+constexpr double kShareReadSingly = 0.2;
+// The limit for a solve that rounding keeps from ending. Its bound is then weaker, and still holds.
+constexpr int kMostRelaxedRounds = 100;
 
 // Whether a bound is near enough to the best that its node can give. A leaf gets no second chance.
 bool is_near_enough(const Node& node, double bound, double best, double cutoff) {
@@ -46,7 +47,8 @@ Dual Relaxation::solve(Node& node, double cutoff) {
     const double hoped = dual.bound;
     wanted = add_outsiders(node, dual);
     node.bound = std::max(node.bound, dual.bound);
-    if (is_near_enough(node, dual.bound, hoped, cutoff) || wanted.empty() || round == kMostRenewals)
+    if (is_near_enough(node, dual.bound, hoped, cutoff) || wanted.empty() ||
+        round == kMostRelaxedRounds)
       return dual;
   }
 }
@@ -65,7 +67,7 @@ void Relaxation::load(const Node& node, const Indices& wanted) {
       return is_roomy || std::binary_search(needed.begin(), needed.end(), j);
     });
     for (const Index j : set_.columns) holds_[j] = false;
-    set_.renew(kept, entering, prior_.lam, regression_);
+    set_.renew(kept, entering, prior_.lam, prior_.constraint, regression_);
     for (const Index j : set_.columns) holds_[j] = true;
   }
 
@@ -86,7 +88,7 @@ void Relaxation::descend(const Node& node, double cutoff) {
     const double upper = regression_.energy() + set_.relaxed_objective() + node.fees;
     return is_near_enough(node, lower, upper, cutoff);
   };
-  for (int step = 0; step < kMostNewtonSteps; ++step) {
+  for (int step = 0; step < kMostRelaxedRounds; ++step) {
     // Together the sweeps cost about as much as the factor that follows them.
     const Index k = (set_.x.array() != 0).count();
     for (Index sweep = 0; sweep < 2 + k / 16; ++sweep) {
@@ -145,24 +147,23 @@ Indices Relaxation::add_outsiders(const Node& node, Dual& dual) {
     for (const Index i : unsure) surplus[i] = surplus_at(outsiders[i], g[i], 0);
   }
 
-  Ranked violators;
+  Array excess = Array::Zero(n);
   for (Index i = 0; i < n; ++i) {
     const Index j = outsiders[i];
     if (node.is_undecided[j]) dual.undecided.push_back(j), dual.surplus.push_back(surplus[i]);
     if (surplus[i] <= 0) continue;
     dual.bound -= surplus[i];
     const Envelope envelope = envelope_of(node, prior_, j);
-    const double excess = envelope.range.pull(g[i]) - envelope.side(g[i]).t;
-    if (excess > set_.visible_violation()) violators.emplace_back(-excess, j);
+    excess[i] = envelope.range.pull(g[i]) - envelope.side(g[i]).t - set_.visible_violation();
   }
   const Index k = node.x.size(), room = std::max<Index>(kWidestGram - k, 0);
-  return best_first(std::move(violators), std::min(std::max(k, kFewestEntering), room));
+  return take(outsiders, top_indices(n, std::min(std::max(k, kFewestEntering), room), excess));
 }
 
 bool Relaxation::are_few(const Indices& columns) const {
   const double n = double(count(columns));
   return !regression_.has_whole_gram() && n <= kShareReadSingly * double(regression_.p()) &&
-         n * double(regression_.q()) <= kEntriesReadSingly;
+         count(columns) <= affordable_copies(regression_);
 }
 
 Vector Relaxation::gradient_on(const Indices& columns, const Coefficients& x) {

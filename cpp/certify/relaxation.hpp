@@ -19,7 +19,7 @@ namespace icrfast {
 class Relaxation {
  public:
   Relaxation(Regression& regression, const Prior& prior)
-      : regression_(regression), prior_(prior), set_(prior.constraint), holds_(regression.p()) {}
+      : regression_(regression), prior_(prior), holds_(regression.p()) {}
 
   // Solves until the bound reaches the cutoff, or plainly will not. It keeps the node's bound and x
   // current, so that a deadline loses nothing.

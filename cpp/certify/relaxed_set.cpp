@@ -1,30 +1,10 @@
 #include "certify/relaxed_set.hpp"
 
+#include "kernels/convex/within_bounds.hpp"
 #include "linalg/kernels.hpp"
+#include "linalg/pivots.hpp"
 
 namespace icrfast {
-namespace {
-
-// The piece of its envelope that a non-zero is on.
-struct Piece {
-  Piece(const Envelope& envelope, double x, bool on_line) : is_line(on_line) {
-    const auto [end, knee, t] = envelope.side(x);
-    const double near = is_line ? 0 : knee, far = is_line ? knee : end;
-    range = x > 0 ? Interval{near, far} : Interval{-far, -near};
-    // A free coefficient may as well pass through 0.
-    if (t == 0) range = envelope.range;
-    d = is_line ? envelope.d : 0;
-    slope = is_line ? std::copysign(t, x) : 0;
-  }
-
-  bool is_line;
-  Interval range;
-  double d, slope;  // The relaxed gradient is g + d x - slope, and the curvature Q_ii - d.
-};
-
-bool is_held(const Envelope& envelope, double x) { return x == 0 || envelope.range.is_at_end(x); }
-
-}  // namespace
 
 double RelaxedSet::relaxed_objective() const {
   double sum = quadratic();
@@ -45,54 +25,28 @@ bool RelaxedSet::sweep() {
   return longest > visible_violation();
 }
 
+// Each is measured from the start of its piece: 0 on the line, and else the knee.
 void RelaxedSet::finish(Runtime& runtime) {
-  Indices moving = indices_where(size(), [&](Index i) { return !is_held(envelopes[i], x[i]); });
-  const Index k = count(moving);
-  std::vector<Piece> pieces;
-  pieces.reserve(k);
-  Matrix hessian = Q(moving, moving);
-  Vector gradient(k);
-  for (Index n = 0; n < k; ++n) {
-    const Index i = moving[n];
-    const Piece& piece =
-        pieces.emplace_back(envelopes[i], x[i], std::abs(x[i]) < envelopes[i].side(x[i]).knee);
-    hessian(n, n) -= piece.d;
-    gradient[n] = g[i] + piece.d * x[i] - piece.slope;
+  const Indices moving = support();
+  Matrix hessian = Q(moving, moving), z = take(x, moving), gradient = take(g, moving);
+  Vector starts = Vector::Zero(count(moving));
+  Ranges pieces;
+  for (Index n = 0; n < count(moving); ++n) {
+    const Envelope& envelope = envelopes[moving[n]];
+    const auto [end, knee, t] = envelope.side(z(n));
+    const double side = sign(z(n));
+    const bool is_line = side * z(n) < knee;
+    const double length = is_line ? knee : end - knee;
+    if (is_line) hessian(n, n) -= envelope.d, gradient(n) += envelope.d * z(n) - side * t;
+    if (!is_line) z(n) -= starts[n] = side * knee;
+    // A free coefficient may as well pass through 0.
+    pieces.push_back(knee == 0 ? envelope.range : Interval{-length, length}.on_side(side));
   }
-  // Along a direction with no curvature, the shift makes a long step that some piece's limit ends.
-  if (!factor_.factor_if_definite(hessian, runtime, kShakyPivot)) return;
-
-  for (Index n_steps = 0; n_steps < 2 * k && !moving.empty(); ++n_steps) {
-    runtime.poll_after(square(double(k)));
-    const Index n = count(moving);
-    Vector step = gradient.head(n);
-    factor_.solve(step);
-    double length = 1;
-    Index blocker = n;
-    for (Index l = 0; l < n; ++l) {
-      const double room = pieces[l].range.along(x[moving[l]], step[l]).upper;
-      if (room < length) length = room, blocker = l;
-    }
-    for (Index l = 0; l < n; ++l) {
-      x[moving[l]] = pieces[l].range.nearest(x[moving[l]] + length * step[l]);
-    }
-    if (blocker == n) break;
-
-    // The blocker leaves the factor. If it is at a knee it comes back last, on its other piece.
-    const Index i = moving[blocker];
-    const Piece left = pieces[blocker];
-    x[i] = left.range.nearest(step[blocker] * kInfinity);
-    gradient.head(n) *= 1 - length;
-    std::rotate(&gradient[blocker], &gradient[blocker] + 1, gradient.data() + n);
-    moving.erase(moving.begin() + blocker);
-    pieces.erase(pieces.begin() + blocker);
-    factor_.remove(blocker);
-    if (is_held(envelopes[i], x[i])) continue;
-    const Piece next(envelopes[i], x[i], !left.is_line);
-    if (!factor_.append(take(Q.col(i), moving), Q(i, i) - next.d + kShakyPivot)) continue;
-    moving.push_back(i);
-    pieces.push_back(next);
-  }
+  // Along a direction with no curvature, this makes a long step that some piece's limit ends.
+  hessian.diagonal().array() += kShakyPivot;
+  solve_within(pieces, hessian, gradient + product(hessian, z), z, runtime);
+  for (Index n = 0; n < count(moving); ++n)
+    x[moving[n]] = envelopes[moving[n]].range.nearest(starts[n] + z(n));
   refresh_gradient();
 }
 

@@ -12,8 +12,6 @@ namespace {
 constexpr Index kSignalsPerProduct = 48;
 // One solve computes about this many Gram columns, so p / this many solves repay the whole matrix.
 constexpr Index kGramColumnsPerSolve = 32;
-// An A with up to this many entries stays in the cache. Passes over a larger one are worth sharing.
-constexpr double kCachedEntries = 2e6;
 // The solves that share their passes. With kLanes, arithmetic limits a pass as much as memory does.
 constexpr Index kLanes = 12, kRemoteLanes = 64;
 // The stack of a thread, which counts in full against a limit on the process.
@@ -21,25 +19,25 @@ constexpr double kStackBytes = 9e6;
 
 }  // namespace
 
-Batch::Batch(const Operand& A, Signals signals, Runtime& runtime, double n_rough_passes,
+Batch::Batch(const Operand& A, Signals signals, Runtime& runtime, bool rounds,
              const Structure* blocks, Reading reading)
     : signals_(std::move(signals)),
       structure_(blocks ? *blocks : Structure(std::visit([](auto& M) { return M->p(); }, A))),
       runtime_(runtime),
-      uses_rounded_copy_(n_rough_passes > 0 && !blocks) {
+      uses_rounded_copy_(rounds && !blocks) {
   const Index p = structure_.runs().total();
   runtime.require_memory(5.0 * double(p), p, kTooManyColumns);
   const auto is_worth_probing = [&](auto& M) {
     return may_be_instrument(*M) || (reading == Reading::kCheapest && is_large_operator(*M));
   };
   const bool is_probed = reading != Reading::kColumns && std::visit(is_worth_probing, A);
-  open(A, uses_rounded_copy_ ? n_rough_passes : 0,
+  open(A, uses_rounded_copy_,
        is_probed || reading == Reading::kProducts ? Access::kProducts : Access::kColumns);
   if (reading != Reading::kColumns && may_be_local(*dictionary_)) look_for_tiles();
   if (is_probed && dictionary_->access() == Access::kProducts) {
     if (has_alike_columns(*dictionary_, runtime)) dictionary_->set_access(Access::kPoorProducts);
     if (reading == Reading::kCheapest && !stays_with_products(*dictionary_))
-      open(A, 0, Access::kColumns);
+      open(A, false, Access::kColumns);
   }
   if (dictionary_->has_rounded_copy())
     runtime.on_shortage([A = dictionary_] { A->drop_rounded_copy(); });
@@ -52,11 +50,10 @@ Batch::Batch(const Operand& A, Signals signals, Runtime& runtime, double n_rough
   }
 }
 
-void Batch::open(const Operand& A, double n_rough_passes, Access access) {
+void Batch::open(const Operand& A, bool rounds, Access access) {
   if (const auto* design = std::get_if<std::shared_ptr<Design>>(&A)) {
     const Vector y = Signal(signals_.column(0)).unit;
-    dictionary_ = std::make_shared<Dictionary>(*design, y, first_b_, runtime_,
-                                               n_rough_passes * double(size()), access);
+    dictionary_ = std::make_shared<Dictionary>(*design, y, first_b_, runtime_, rounds, access);
     return;
   }
   dictionary_ = std::get<std::shared_ptr<Dictionary>>(A);
@@ -68,18 +65,15 @@ void Batch::open(const Operand& A, double n_rough_passes, Access access) {
 // Tiles are read by columns, so an operator or a matrix in rows is first copied. The copy of an
 // operator is the quicker to read even if it has no tiles.
 void Batch::look_for_tiles() {
-  const auto opened = [&](const std::shared_ptr<Design>& copy) {
-    Vector unused;
-    return std::make_shared<Dictionary>(copy, Vector::Zero(copy->q()), unused, runtime_);
-  };
   if (may_be_instrument(*dictionary_)) {
     const std::shared_ptr<Design> copy = copy_by_combs(dictionary_->design(), runtime_);
-    if (copy) dictionary_ = opened(copy), first_b_.resize(0);
+    if (copy) dictionary_ = std::make_shared<Dictionary>(copy, runtime_), first_b_.resize(0);
   }
   const Design& A = dictionary_->design();
   if (A.sparsity() == Sparsity::kNone || !seems_local(*dictionary_, runtime_)) return;
-  const auto tiled = A.sparsity() == Sparsity::kByRows ? opened(A.copy_by_columns(runtime_))
-                                                       : std::make_shared<Dictionary>(*dictionary_);
+  const auto tiled = A.sparsity() == Sparsity::kByRows
+                         ? std::make_shared<Dictionary>(A.copy_by_columns(runtime_), runtime_)
+                         : std::make_shared<Dictionary>(*dictionary_);
   if (const auto tiling = cut_into_tiles(*tiled, structure_, runtime_))
     tiled->set_tiling(tiling), dictionary_ = tiled;
 }

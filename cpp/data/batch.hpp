@@ -15,19 +15,15 @@ struct Signals {
   std::function<Vector(Index)> column;  // Any thread may call it.
 };
 
-// The passes over the rounded copy expected of a solve that iterates on all columns.
-inline constexpr double kManyRoughPasses = 8;
-
 // How a call wants to read A. Only an operator is read by products, and a local A is read by tiles
 // unless columns are asked for.
 enum class Reading { kColumns, kProducts, kCheapest };
 
 class Batch {
  public:
-  // Takes the first pass over A, unless it is prepared. `n_rough_passes` is the number expected of
-  // each solve. If it is 0, each Regression has an exact Aᵀy from the start, so threads may share
-  // it.
-  Batch(const Operand& A, Signals signals, Runtime& runtime, double n_rough_passes = 0,
+  // Takes the first pass over A, unless it is prepared. Unless it `rounds` A, each Regression has
+  // an exact Aᵀy from the start, so threads may share it.
+  Batch(const Operand& A, Signals signals, Runtime& runtime, bool rounds = false,
         const Structure* blocks = nullptr, Reading reading = Reading::kColumns);
 
   const Dictionary& dictionary() const { return *dictionary_; }
@@ -41,7 +37,7 @@ class Batch {
   void for_each(bool in_order, const std::function<void(Index, Regression&)>& solve);
 
  private:
-  void open(const Operand& A, double n_rough_passes, Access access);
+  void open(const Operand& A, bool rounds, Access access);
   void look_for_tiles();
   Signal signal(Index i) const;
   // Signals first ... first + n - 1 in unit scale, and their correlations, from one pass.

@@ -1,4 +1,4 @@
-// A regression that has the same x as its source, but suits message passing better.
+// A regression that is made from another: a projection of it, or a part.
 #pragma once
 
 #include "data/regression.hpp"
@@ -8,16 +8,25 @@ namespace icrfast {
 // It owns its design and y. Both are in the source's unit scale.
 class Derived {
  public:
-  Derived(std::shared_ptr<const Design> design, const Vector& y, const Regression& source)
+  Derived(std::shared_ptr<const Design> design, const Structure& structure, const Vector& y,
+          Runtime& runtime)
       : y_(y),
-        dictionary_(std::move(design), y_.unit, b_, source.runtime()),
-        regression_(dictionary_, source.structure(), y_, {std::move(b_)},
-                    dictionary_.columns(source.runtime()), source.runtime(), nullptr) {}
+        dictionary_(design, y_.unit.head(design->q()), b_, runtime),
+        regression_(dictionary_, structure, y_, {correlations(runtime)},
+                    dictionary_.columns(runtime), runtime, nullptr) {}
   Derived(const Derived&) = delete;
 
   Regression& regression() { return regression_; }
 
  private:
+  // The first pass has given those of one signal.
+  Vector correlations(Runtime& runtime) {
+    const Index q = dictionary_.q(), n = y_.unit.size() / q;
+    Matrix B = b_.replicate(1, n);
+    if (n > 1) dictionary_.correlate(Matrix::Map(y_.unit.data(), q, n), B, runtime);
+    return B.reshaped();
+  }
+
   Signal y_;
   Vector b_;
   Dictionary dictionary_;

@@ -75,16 +75,16 @@ bool has_near_copies(Regression& regression, const Array& importance, Index n_su
   const Index n_probed = std::min(count(suspects), n * (1 + 3 * regression.q() / kRowsPerProbed));
   regression.runtime().require_memory(3.0 * double(n * regression.p()), regression.p(),
                                       kTooManyColumns);
-  Matrix probes = Matrix::Zero(regression.p(), n), images(regression.q(), n), echoes = probes;
+  Matrix probes = Matrix::Zero(regression.p(), n), images(regression.q(), n), cosines = probes;
   for (Index i = 0; i < n_probed; ++i) probes(suspects[i], i % n) = i / n % 2 ? -1 : 1;
   regression.multiply(probes, images);
-  regression.correlate(images, echoes);
-  echoes -= probes;
+  regression.correlate(images, cosines);
+  cosines -= probes;
   for (Index i = 0; spares_groups && i < n_probed; ++i) {
     for (const Index j : structure.columns({structure.unit_of(suspects[i])}))
-      echoes(j, i % n) *= j == suspects[i];
+      cosines(j, i % n) *= j == suspects[i];
   }
-  return echoes.cwiseAbs().maxCoeff() > kCopyCosine;
+  return cosines.cwiseAbs().maxCoeff() > kCopyCosine;
 }
 
 }  // namespace icrfast

@@ -1,6 +1,7 @@
 #include "data/rank.hpp"
 
 #include "linalg/cholesky.hpp"
+#include "linalg/lanczos.hpp"
 #include "linalg/pivots.hpp"
 #include "linalg/random.hpp"
 
@@ -10,10 +11,6 @@ namespace {
 // The most dimensions that centring and detrending take away. A tall A of full rank cannot show
 // that they are gone, so it is assumed if y is centred and at most this many are missing.
 constexpr Index kMostTrends = 3;
-// Conjugate gradients take at most this many steps, and the random vectors that count the lost
-// dimensions have about this many entries in all.
-constexpr int kMostRankSteps = 60;
-constexpr Index kRankEntries = 1 << 14;
 
 // A z, for a random z. It has a part in every dimension of A.
 Vector random_image(const Regression& regression) {
@@ -22,12 +19,12 @@ Vector random_image(const Regression& regression) {
 }
 
 // The energy of V outside the span of A, by conjugate gradients, or 0 once it is under `least`.
-// Nothing if it does not settle.
+// Nothing if it does not converge.
 std::optional<double> energy_outside(const Regression& regression, Vector V, double least) {
   Vector direction = regression.correlate(V);
   const double first = direction.squaredNorm() / V.squaredNorm();
   double before = direction.squaredNorm();
-  for (int n = 1; n <= kMostRankSteps && before > 0; ++n) {
+  for (int n = 1; n <= kMostKrylovSteps && before > 0; ++n) {
     regression.runtime().poll();
     const Vector image = regression.multiply(direction);
     V -= before / image.squaredNorm() * image;
@@ -98,7 +95,7 @@ bool estimate_dimensions(Regression& regression, const Coefficients& x) {
     return false;
   const Vector r = regression.residual(x);
   if (energy_outside(regression, r, kShakyPivot * r.squaredNorm() + kLeastRss) != 0.0) return false;
-  const Index n = std::min<Index>(kRankEntries / q + 1, 16);
+  const Index n = n_trace_probes(q);
   const auto lost = energy_outside(regression, signs(n), 0);
   return lost && lower_to(regression, q - std::max<Index>(std::lround(*lost / double(n)), 1));
 }

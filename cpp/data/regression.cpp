@@ -10,9 +10,6 @@ namespace {
 constexpr Index kTriangleBlock = 72;
 // To gather a column from a matrix in C order costs as much as to stream this many.
 constexpr Index kGatherCost = 30;
-// A Gram entry is off by about 1e-17 √q. So an RSS from the Gram matrix has eleven correct digits
-// if it exceeds this times √q (1 + ‖x‖₁)².
-constexpr double kLeastGramShare = 1e-6;
 
 }  // namespace
 
@@ -131,29 +128,16 @@ Vector Regression::subtract(const Coefficients& x, Vector r) {
   return r;
 }
 
-double Regression::rss(const Coefficients& x) {
-  // Not for an operator, whose products, and so its Gram matrix, may be in single precision.
-  if (structure_.is_scalar() && has_whole_gram() && !dictionary_.has_dear_columns()) {
-    double sum = energy();
-    for (Index i = 0; i < x.size(); ++i) {
-      const double* column = gram_[x.index[i]];
-      double half = column[x.index[i]] * x.value[i] / 2 - b()[x.index[i]];
-      for (Index l = 0; l < i; ++l) half += column[x.index[l]] * x.value[l];
-      sum += 2 * x.value[i] * half;
-    }
-    if (sum > kLeastGramShare * std::sqrt(double(q())) * square(1 + x.value.lpNorm<1>()))
-      return sum;
-  }
-  return residual(x).squaredNorm();
-}
-
 Vector Regression::gradient(const Coefficients& x) {
   if (x.size() == 0) return b();
   if (structure_.is_scalar() ? !gram_.has_all(x.index) : !has_whole_gram())
     return correlate(residual(x));
   Vector g = b();
-  accumulate(Lines<double>(gram_columns(structure_.columns(x.index))), structure_.rows_of(x.value),
-             -1, Matrix::Map(g.data(), p(), n()));
+  const Indices used = structure_.columns(x.index);
+  std::vector<const double*> columns(used.size());
+  for (Index i = 0; i < count(used); ++i) columns[i] = gram_[used[i]];
+  accumulate(Lines<double>(columns), structure_.rows_of(x.value), -1,
+             Matrix::Map(g.data(), p(), n()));
   return anticipate(g), g;
 }
 
@@ -186,13 +170,6 @@ void Regression::load_gram_columns(const Indices& chosen) {
   });
 }
 
-std::vector<const double*> Regression::gram_columns(const Indices& chosen) {
-  load_gram_columns(chosen);
-  std::vector<const double*> columns(chosen.size());
-  for (Index i = 0; i < count(chosen); ++i) columns[i] = gram_[chosen[i]];
-  return columns;
-}
-
 void Regression::gram(const Indices& left, const Indices& right, MatrixRef out) {
   if (out.size() == 0) return;
   const bool is_whole = count(left) == p() && std::is_sorted(left.begin(), left.end());
@@ -201,18 +178,14 @@ void Regression::gram(const Indices& left, const Indices& right, MatrixRef out) 
   for (Index j = 0; j < count(right); ++j) {
     const double* from = gram_[right[j]];
     double* to = out.col(j).data();
-    if (is_whole) {
-      std::copy_n(from, p(), to);
-    } else {
-      for (Index i = 0; i < count(left); ++i) to[i] = from[left[i]];
-    }
+    for (Index i = 0; i < count(left); ++i) to[i] = from[left[i]];
   }
 }
 
 Matrix Regression::gram(const Indices& left, const Indices& right, bool keeps) {
   runtime_.require_memory(3.0 * double(count(left)) * double(count(right)), count(right));
   const Indices rows = sorted_unique(left), columns = sorted_unique(right);
-  if (rows == columns && !has_whole_gram()) columns_->expect(rows);
+  if (rows == columns && !gram_.has_all(rows)) columns_->expect(rows);
   Matrix sorted(count(rows), count(columns));
   rows == columns ? extend_gram(rows, 0, sorted) : gram(rows, columns, sorted);
   if (keeps) keep_gram(rows, columns, sorted);
@@ -226,9 +199,9 @@ Matrix Regression::gram(const Indices& left, const Indices& right, bool keeps) {
 }
 
 // A tall block (pool x support) always replaces the kept one. A square block (support x support) is
-// often part of the kept one, so it must be larger to replace it.
+// often part of the kept one, so it must be half as large to replace it.
 void Regression::keep_gram(const Indices& left, const Indices& right, ConstMatrixRef values) {
-  if (!gram_.has_all(right) && (count(left) > count(right) || values.size() > kept_.size())) {
+  if (!gram_.has_all(right) && (count(left) > count(right) || 2 * values.size() > kept_.size())) {
     kept_ = {left, right, values};
   }
 }
@@ -253,14 +226,18 @@ void Regression::extend_gram(const Indices& chosen, Index n_known, MatrixRef out
   });
 }
 
+// Short columns are soon at hand, and then one triangle will do.
+std::shared_ptr<const Matrix> Regression::shared_gram(const Indices& chosen) {
+  const bool is_whole = count(chosen) == p();
+  if (is_whole && has_whole_gram()) return whole_gram();
+  if (is_whole && (!dictionary_.has_quick_columns() || q() > kNarrow))
+    return dictionary_.compute_gram(runtime_);
+  return std::make_shared<const Matrix>(gram(chosen, chosen, false));
+}
+
 void Regression::expect_many_solves(Index widest) {
-  if (has_whole_gram() || p() > widest || goes_by_products()) return;
-  if (!dictionary_.has_quick_columns() || q() > kNarrow)
-    return adopt(dictionary_.compute_gram(runtime_));
-  // Short columns are soon at hand, and then one triangle will do.
-  const auto whole = std::make_shared<Matrix>(p(), p());
-  extend_gram(all_indices(p()), 0, *whole);
-  adopt(whole);
+  if (!has_whole_gram() && p() <= widest && !goes_by_products())
+    adopt(shared_gram(all_indices(p())));
 }
 
 Coefficients Regression::to_caller(const Coefficients& x) const {

@@ -104,8 +104,7 @@ class Regression {
   Vector subtract(const Coefficients& x, Vector r);
   // y - A x
   Vector residual(const Coefficients& x) { return subtract(x, y()); }
-  // ‖y - A x‖², from the whole Gram matrix if that is at hand and leaves eleven digits.
-  double rss(const Coefficients& x);
+  double rss(const Coefficients& x) { return residual(x).squaredNorm(); }
   // Aᵀ(y - A x) over all p columns: one pass, unless x's Gram columns are at hand.
   Vector gradient(const Coefficients& x);
 
@@ -126,12 +125,13 @@ class Regression {
 
   // Computes and keeps these whole columns of the Gram matrix. A gradient on them takes no pass.
   void load_gram_columns(const Indices& chosen);
-  std::vector<const double*> gram_columns(const Indices& chosen);
   const double* gram_column(Index j) const { return gram_[j]; }  // null unless it is at hand
 
   const std::shared_ptr<const Matrix>& whole_gram() const { return gram_.whole(); }
   bool has_whole_gram() const { return whole_gram() != nullptr; }
   void adopt(std::shared_ptr<const Matrix> whole_gram) { gram_ = {p(), std::move(whole_gram)}; }
+  // The Gram matrix of rising columns, which is not copied if it is the whole one.
+  std::shared_ptr<const Matrix> shared_gram(const Indices& chosen);
   // Forms the whole Gram matrix if A is no wider than this. Worth it before a sequence of solves.
   void expect_many_solves(Index widest = kNarrow);
 

@@ -15,6 +15,13 @@ Structure::Structure(Indices labels, Index n_signals, bool is_orthonormal)
   }
 }
 
+Structure Structure::restricted(const Indices& units) const {
+  if (is_scalar()) return Structure(count(units));
+  Indices labels = sorted_unique(columns(units));
+  for (Index& j : labels) j = place_of(units, unit_of(j));
+  return {std::move(labels), n_signals_, is_orthonormal_};
+}
+
 Array Structure::sums(Array of_columns) const {
   if (is_scalar()) return of_columns;
   Array sums = Array::Zero(n_units());

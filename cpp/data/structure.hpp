@@ -77,6 +77,8 @@ class Structure {
   Indices order() const { return is_scalar() ? all_indices(n_units()) : order_; }
   const Runs& runs() const { return runs_; }
 
+  // That of these units alone, with their columns numbered in rising order.
+  Structure restricted(const Indices& units) const;
   // The sum over each unit's columns.
   Array sums(Array of_columns) const;
 

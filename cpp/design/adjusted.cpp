@@ -20,6 +20,7 @@ Matrix lowered(const Adjustment& map, ConstMatrixRef Z) {
   add_product(map.lever, cross(map.mirror, Z), -1, R);
   return R;
 }
+
 Matrix lifted(const Adjustment& map, ConstMatrixRef R) {
   Matrix Z = Matrix::Zero(map.d.size(), R.cols());
   for (Index t = 0; t < R.cols(); ++t) put(Z.col(t), map.rows, R.col(t));

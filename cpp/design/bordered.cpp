@@ -15,10 +15,6 @@ class BorderedColumns final : public Columns {
     top_->gram(left, right, out);
     add_product(take_rows(border_, left), take_rows(border_, right).transpose(), 1, out);
   }
-  void gram_of_runs(const Indices& chosen, const Indices& widths, double* out) override {
-    top_->expect(chosen);
-    Columns::gram_of_runs(chosen, widths, out);
-  }
   Vector correlate(const Indices& chosen, ConstVectorRef r) override {
     return top_->correlate(chosen, r.head(q_)) +
            product(take_rows(border_, chosen), r.tail(border_.cols()));
@@ -88,10 +84,8 @@ class Bordered final : public Design {
 }  // namespace
 
 std::unique_ptr<Dictionary> make_bordered(const Dictionary& A, double w, Runtime& runtime) {
-  const auto design = std::make_shared<Bordered>(A, w);
-  Vector unused;
   return std::make_unique<Dictionary>(
-      design, Vector::Zero(design->q()), unused, runtime, 0,
+      std::make_shared<Bordered>(A, w), runtime, false,
       A.access() == Access::kColumns ? Access::kColumns : Access::kProducts);
 }
 

@@ -15,6 +15,7 @@ template <class Pairs>
 auto re(Pairs&& Z) {
   return Z(Eigen::seqN(0, Z.rows() / 2, 2), Eigen::all);
 }
+
 template <class Pairs>
 auto im(Pairs&& Z) {
   return Z(Eigen::seqN(1, Z.rows() / 2, 2), Eigen::all);

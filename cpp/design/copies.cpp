@@ -17,6 +17,7 @@ constexpr Index kSampledRows = 12, kWidestRow = 2048, kWidestComb = 4096;
 struct Precision {
   double least_entry, most_error;
 };
+
 constexpr Precision kPrecisions[] = {{1e-8, 1e-6}, {1e-5, 1e-4}};
 
 class Store {

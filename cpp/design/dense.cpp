@@ -2,7 +2,7 @@
 
 #include "design/dense_columns.hpp"
 #include "design/rounded.hpp"
-#include "linalg/bytes.hpp"
+#include "linalg/kernels.hpp"
 
 namespace icrfast {
 namespace {
@@ -24,8 +24,6 @@ constexpr double kLeastRoundedBytes = 64e6;
 constexpr Index kLeastRoundedRows = 128;
 // The rounded copy takes at most this share of A's memory. For float32 it then omits some columns.
 constexpr double kRoundedShare = 0.2;
-// To round an entry takes as long as to read this many bytes.
-constexpr double kRoundingCost = 7;
 // Entries that are rounded at a time, and then summed while they are in the L2 cache.
 constexpr Index kRoundedEntries = 1 << 13;
 
@@ -49,9 +47,9 @@ class Dense final : public DenseSource<Real> {
   }
 
   std::shared_ptr<const Rounded> survey_and_round(ConstVectorRef y, VectorRef correlations,
-                                                  VectorRef norms, double n_rough_passes,
+                                                  VectorRef norms,
                                                   Runtime& runtime) const override {
-    const std::shared_ptr<Rounded> copy = room_for_copy(n_rough_passes, runtime);
+    const std::shared_ptr<Rounded> copy = room_for_copy(runtime);
     survey(y, correlations, norms, copy.get(), runtime);
     return copy;
   }
@@ -142,16 +140,14 @@ class Dense final : public DenseSource<Real> {
     }
   }
 
-  std::shared_ptr<Rounded> room_for_copy(double n_rough_passes, Runtime& runtime) const {
+  std::shared_ptr<Rounded> room_for_copy(Runtime& runtime) const {
     const double bytes = double(q()) * p() * sizeof(T), per_column = Rounded::bytes_per_column(q());
     const bool overlaps = std::abs(line_stride()) < (by_columns() ? q() : p());
     if (!is_resident_ || overlaps || bytes < kLeastRoundedBytes || q() < kLeastRoundedRows)
       return nullptr;
     const auto affordable = Index(kRoundedShare * bytes / per_column);
     const Index n = std::min(p(), affordable / Rounded::kPanel * Rounded::kPanel);
-    const double saved = n_rough_passes * double(n) * (double(q()) * sizeof(T) - per_column);
-    if (saved < kRoundingCost * double(q()) * n || !runtime.can_spare(double(n) * per_column))
-      return nullptr;
+    if (!runtime.can_spare(double(n) * per_column)) return nullptr;
     std::unique_ptr<Design> rest;
     if (n < p())
       rest = make_dense(data_ + n * column_stride_, q(), p() - n, row_stride_, column_stride_);
@@ -189,15 +185,12 @@ class Dense final : public DenseSource<Real> {
       for (Index j = left; j < left + width; ++j) {
         if (is_safe_norm(norms[j] = std::sqrt(norms[j]))) continue;
         runtime.poll();
-        norms[j] = scaled_norm(j);
+        const auto entry = [&](Index i) {
+          return double(data_[i * row_stride_ + j * column_stride_]);
+        };
+        norms[j] = safe_norm(Vector::NullaryExpr(q(), entry).eval());
       }
     });
-  }
-
-  double scaled_norm(Index j) const {
-    Vector column(q());
-    for (Index i = 0; i < q(); ++i) column[i] = data_[i * row_stride_ + j * column_stride_];
-    return safe_norm(column);
   }
 
   const T* data_;
@@ -209,21 +202,13 @@ class Dense final : public DenseSource<Real> {
 
 template <class T>
 std::unique_ptr<Design> make_dense(const T* data, Index q, Index p, Index row_stride,
-                                   Index column_stride) {
-  return std::make_unique<Dense<T>>(data, q, p, row_stride, column_stride, false);
+                                   Index column_stride, bool is_resident) {
+  return std::make_unique<Dense<T>>(data, q, p, row_stride, column_stride, is_resident);
 }
 
-template <class T>
-std::unique_ptr<Design> make_resident(const T* data, Index q, Index p, Index row_stride,
-                                      Index column_stride) {
-  return std::make_unique<Dense<T>>(data, q, p, row_stride, column_stride, true);
-}
-
-template std::unique_ptr<Design> make_dense(const double*, Index, Index, Index, Index);
-template std::unique_ptr<Design> make_dense(const float*, Index, Index, Index, Index);
-template std::unique_ptr<Design> make_dense(const std::int8_t*, Index, Index, Index, Index);
-template std::unique_ptr<Design> make_dense(const std::uint8_t*, Index, Index, Index, Index);
-template std::unique_ptr<Design> make_resident(const double*, Index, Index, Index, Index);
-template std::unique_ptr<Design> make_resident(const float*, Index, Index, Index, Index);
+template std::unique_ptr<Design> make_dense(const double*, Index, Index, Index, Index, bool);
+template std::unique_ptr<Design> make_dense(const float*, Index, Index, Index, Index, bool);
+template std::unique_ptr<Design> make_dense(const std::int8_t*, Index, Index, Index, Index, bool);
+template std::unique_ptr<Design> make_dense(const std::uint8_t*, Index, Index, Index, Index, bool);
 
 }  // namespace icrfast

@@ -32,27 +32,11 @@ class DenseColumns final : public Columns {
       const Index m = std::min(breadth, count(right) - j);
       runtime_.for_blocks(count(left), kColumnsPerTask, work, [&](Index i, Index n) {
         auto block = out.block(i, j, n, m);
-        const Lines<T> tall = a.lines().slice(i, n), wide = b.lines().slice(j, m);
-        dots(tall, wide, std::min(height(tall), height(wide)), block);
+        dots(a.lines().slice(i, n), b.lines().slice(j, m), q_, block);
         for (Index t = 0; t < m; ++t) {
           block.col(t).array() *= a.scales.segment(i, n).array() * b.scales[j + t];
         }
       });
-    }
-  }
-
-  void gram_of_runs(const Indices& chosen, const Indices& widths, double* out) override {
-    load({&chosen});
-    const Pointers a = pointers_to(chosen);
-    Index first = 0;
-    for (const Index m : widths) {
-      runtime_.poll_after(double(q_) * m * m);
-      Eigen::Map<Matrix> block(out, m, m);
-      const Lines<T> run = a.lines().slice(first, m);
-      const auto scales = a.scales.segment(first, m);
-      dots(run, run, q_, block);
-      for (Index j = 0; j < m; ++j) block.col(j).array() *= scales.array() * scales[j];
-      first += m, out += m * m;
     }
   }
 
@@ -100,18 +84,6 @@ class DenseColumns final : public Columns {
     Vector scales;
     Lines<T> lines() const { return Lines<T>(pointers); }
   };
-
-  // The rows below which these columns are zero, as those of a triangular factor soon are. It is a
-  // whole number of packets, so that sums round as they would over all rows.
-  Index height(const Lines<T>& columns) const {
-    Index most = 1;
-    for (Index j = 0; j < columns.size(); ++j) {
-      Index n = q_;
-      while (n > most && columns[j][n - 1] == 0) --n;
-      most = n;
-    }
-    return std::min((most + 63) / 64 * 64, q_);
-  }
 
   // A column of extreme size is copied and scaled, since its products would be out of range.
   bool is_extreme(Index j) const { return scales_[j] != 0 && !is_safe_norm(scales_[j]); }

@@ -21,6 +21,7 @@ class Columns {
   virtual void gram(const Indices& left, const Indices& right, MatrixRef out) = 0;
   // Cuts `chosen` into runs of widths[i] columns, and writes their Gram matrices back to back.
   virtual void gram_of_runs(const Indices& chosen, const Indices& widths, double* out) {
+    expect(chosen);
     auto run = chosen.begin();
     for (const Index m : widths) {
       gram({run, run + m}, {run, run + m}, Matrix::Map(out, m, m));
@@ -77,12 +78,9 @@ class Design {
   virtual void survey(ConstVectorRef y, VectorRef correlations, VectorRef norms,
                       Runtime& runtime) const = 0;
   // The same, and from that one reading a rounded copy (rounded.hpp). It is null unless this kind
-  // of A can have one, memory allows, and `n_rough_passes` passes over the copy would repay making
-  // it.
+  // of A can have one, and memory allows.
   virtual std::shared_ptr<const Rounded> survey_and_round(ConstVectorRef y, VectorRef correlations,
-                                                          VectorRef norms,
-                                                          double /*n_rough_passes*/,
-                                                          Runtime& runtime) const {
+                                                          VectorRef norms, Runtime& runtime) const {
     survey(y, correlations, norms, runtime);
     return nullptr;
   }

@@ -16,13 +16,13 @@ constexpr double kSmallestNorm = 1e-300;
 }  // namespace
 
 Dictionary::Dictionary(std::shared_ptr<const Design> design, ConstVectorRef y, Vector& correlations,
-                       Runtime& runtime, double n_rough_passes, Access access)
+                       Runtime& runtime, bool rounds, Access access)
     : design_(std::move(design)), access_(access), norms_(p()) {
   correlations.resize(p());
   if (access != Access::kColumns) {
     design_->survey_roughly(y, correlations, norms_, runtime);
-  } else if (p() > kWidestGram) {
-    rounded_ = design_->survey_and_round(y, correlations, norms_, n_rough_passes, runtime);
+  } else if (rounds && p() > kWidestGram) {
+    rounded_ = design_->survey_and_round(y, correlations, norms_, runtime);
   } else {
     design_->survey(y, correlations, norms_, runtime);
   }

@@ -32,10 +32,14 @@ inline constexpr double kUnevenRatio = 3;
 class Dictionary {
  public:
   // Takes the first pass over A, and leaves (unit A)ᵀ y in `correlations`. Throws
-  // std::invalid_argument if A is not finite. Makes a rounded copy if `n_rough_passes` calls of
-  // approximate_correlations() would repay it.
+  // std::invalid_argument if A is not finite. If it `rounds`, it tries for a rounded copy.
   Dictionary(std::shared_ptr<const Design> design, ConstVectorRef y, Vector& correlations,
-             Runtime& runtime, double n_rough_passes = 0, Access access = Access::kColumns);
+             Runtime& runtime, bool rounds = false, Access access = Access::kColumns);
+
+  // The same with no y.
+  Dictionary(const std::shared_ptr<const Design>& design, Runtime& runtime, bool rounds = false,
+             Access access = Access::kColumns, Vector unused = {})
+      : Dictionary(design, Vector::Zero(design->q()), unused, runtime, rounds, access) {}
 
   Index q() const { return design_->q(); }
   Index p() const { return design_->p(); }

@@ -1,5 +1,8 @@
 #include "design/real_unknowns.hpp"
 
+#include "design/dense_columns.hpp"
+#include "design/sparse_columns.hpp"
+
 namespace icrfast {
 namespace {
 
@@ -7,6 +10,7 @@ namespace {
 Matrix every(Index step, ConstMatrixRef M) {
   return M(Eigen::seqN(0, M.rows() / step, step), Eigen::all);
 }
+
 Matrix spaced(Index step, ConstMatrixRef M) {
   Matrix wide = Matrix::Zero(step * M.rows(), M.cols());
   wide(Eigen::seqN(0, M.rows(), step), Eigen::all) = M;
@@ -23,43 +27,10 @@ struct Steps {
   }
 };
 
-class RealColumns final : public Columns {
- public:
-  RealColumns(const Design& source, Steps steps, const Vector& scales, Runtime& runtime)
-      : steps_(steps),
-        scales_(spaced(steps.column, scales)),
-        source_(source.columns(scales_, runtime)) {}
-
-  void expect(const Indices& chosen) override { source_->expect(steps_.in_source(chosen)); }
-  void anticipate(Indices likely) override { source_->anticipate(steps_.in_source(likely)); }
-  void gram(const Indices& left, const Indices& right, MatrixRef out) override {
-    source_->gram(steps_.in_source(left), steps_.in_source(right), out);
-  }
-  void gram_of_runs(const Indices& chosen, const Indices& widths, double* out) override {
-    source_->gram_of_runs(steps_.in_source(chosen), widths, out);
-  }
-  Vector correlate(const Indices& chosen, ConstVectorRef r) override {
-    return source_->correlate(steps_.in_source(chosen), every(steps_.row, r).col(0));
-  }
-  void subtract(const Coefficients& x, VectorRef r) override {
-    Vector change = Vector::Zero(r.size() / steps_.row);
-    source_->subtract({steps_.in_source(x.index), x.value}, change);
-    r += spaced(steps_.row, change);
-  }
-  Matrix dense(const Indices& chosen) override {
-    return spaced(steps_.row, source_->dense(steps_.in_source(chosen)));
-  }
-
- private:
-  const Steps steps_;
-  const Vector scales_;
-  const std::unique_ptr<Columns> source_;
-};
-
-class RealUnknowns final : public Design {
+class RealUnknowns final : public DenseSource<double> {
  public:
   RealUnknowns(std::shared_ptr<const Design> A, Steps steps)
-      : Design(A->q() * steps.row, A->p() / steps.column), A_(std::move(A)), steps_(steps) {
+      : DenseSource(A->q() * steps.row, A->p() / steps.column), A_(std::move(A)), steps_(steps) {
     set_n_observations(A_->n_observations() * double(steps.row)), set_storage(A_->storage());
   }
 
@@ -81,7 +52,15 @@ class RealUnknowns final : public Design {
     out = spaced(steps_.row, image);
   }
   std::unique_ptr<Columns> columns(const Vector& scales, Runtime& runtime) const override {
-    return std::make_unique<RealColumns>(*A_, steps_, scales, runtime);
+    if (sparsity() == Sparsity::kNone || &A_->sparse_part() != A_.get())
+      return DenseSource::columns(scales, runtime);
+    const auto fetch = [&](const Indices& chosen) { return sparse_columns(chosen, runtime); };
+    return make_sparse_columns(q(), fetch, scales, runtime);
+  }
+  void fetch(const Indices& chosen, double* out, Index stride, Runtime& runtime) const override {
+    const Vector ones = Vector::Ones(A_->p());
+    Matrix::Map(out, stride, count(chosen)).topRows(q()) =
+        spaced(steps_.row, A_->columns(ones, runtime)->dense(steps_.in_source(chosen)));
   }
   void gram_of_runs(const Vector& scales, const Indices& chosen, const Indices& widths, double* out,
                     Runtime& runtime) const override {

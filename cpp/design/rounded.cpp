@@ -67,42 +67,24 @@ void Rounded::round_rows(const T* corner, Index stride, Tile& tile) {
   }
 }
 
-template <class T>
-void Rounded::round_columns(const T* corner, Index stride, Tile& tile) {
-  Eigen::Array<float, kBand, kPanel> columns;
-  float largest[kPanel], factors[kPanel];
-  for (Index j = 0; j < kPanel; ++j) {
-    simd::read_ahead(corner + j * stride, kBand, kBand * sizeof(T));
-    columns.col(j) = Eigen::Array<T, kBand, 1>::Map(corner + j * stride).template cast<float>();
-    largest[j] = columns.col(j).abs().maxCoeff();
-  }
-  for (Index j = 0; j < kPanel; ++j) factors[j] = 1 / (tile.steps[j] = step_for(largest[j]));
-  for (Index j = 0; j < kPanel; ++j) {
-    for (Index w = 0; w < kWords; ++w)
-      tile.words[j * kWords + w] = to_word(&columns(w, j), kWords, factors[j]);
-  }
-}
-
+// A tile at an edge, or of an A that is stored by columns, is first copied by rows.
 template <class T>
 void Rounded::store(const T* corner, Index stride, Index i, Index j, Index n, Index m) {
-  const auto round = by_columns_ ? round_columns<T> : round_rows<T>;
-  const auto offset = [&](Index row, Index column, Index gap) {
-    return by_columns_ ? row + column * gap : row * gap + column;
-  };
+  const Index down = by_columns_ ? 1 : stride, across = by_columns_ ? stride : 1;
   for (Index left = 0; left < m; left += kPanel) {
     for (Index top = 0; top < n; top += kBand) {
-      const T* from = corner + offset(top, left, stride);
+      const T* from = corner + top * down + left * across;
       const Index height = std::min(kBand, n - top), width = std::min(kPanel, m - left);
       Tile& tile = panel(j + left)[(i + top) / kBand];
-      if (height == kBand && width == kPanel) {
-        round(from, stride, tile);
+      if (height == kBand && width == kPanel && !by_columns_) {
+        round_rows(from, stride, tile);
       } else {
-        const Index length = by_columns_ ? kBand : kPanel;
-        T padded[kBand * kPanel] = {};
-        for (Index line = 0; line < (by_columns_ ? width : height); ++line) {
-          std::copy_n(from + line * stride, by_columns_ ? height : width, padded + line * length);
+        float rows[kBand * kPanel] = {};
+        for (Index l = 0; l < width; ++l, from += across) {
+          simd::read_ahead(from, kBand, kBand * sizeof(T));
+          for (Index row = 0; row < height; ++row) rows[row * kPanel + l] = float(from[row * down]);
         }
-        round(padded, length, tile);
+        round_rows(rows, kPanel, tile);
       }
       step_squares_.segment<kPanel>(j + left) +=
           Eigen::Vector<float, kPanel>::Map(tile.steps).cast<double>().cwiseAbs2();
@@ -135,22 +117,6 @@ void Rounded::sum_rows(const Tile* tiles, const Eigen::ArrayXXf& weights, float*
   }
 }
 
-void Rounded::sum_columns(const Tile* tiles, const Eigen::ArrayXXf& weights, float* out) const {
-  Eigen::Array<float, kWords, kPanel> sums = decltype(sums)::Zero();
-  for (Index band = 0; band < weights.cols(); ++band) {
-    const Tile& tile = tiles[band];
-    const Eigen::Array<float, kBand + kWords, 1> own = weights.col(band);
-    for (Index j = 0; j < kPanel; ++j) {
-      const std::uint32_t* words = tile.words + j * kWords;
-      simd::read_ahead(words, kWords, sizeof(Tile));
-      Eigen::Array<float, kWords, 1> terms;
-      for (Index w = 0; w < kWords; ++w) terms[w] = weigh(words[w], &own[w], kWords);
-      sums.col(j) += (terms + own.tail<kWords>()) * tile.steps[j];
-    }
-  }
-  for (Index j = 0; j < kPanel; ++j) out[j] = sums.col(j).sum();
-}
-
 void Rounded::correlate(ConstVectorRef r, VectorRef out, Runtime& runtime) const {
   // A column for each band: r on its rows, scaled for weigh(), and then for each word the term
   // -128 Σ r_i that cancels the offset of its four bytes.
@@ -165,7 +131,7 @@ void Rounded::correlate(ConstVectorRef r, VectorRef out, Runtime& runtime) const
   runtime.for_blocks(p_, width, double(q_) * p_, [&](Index first, Index n) {
     for (Index j = first; j < first + n; j += kPanel) {
       float sums[kPanel] = {};
-      by_columns_ ? sum_columns(panel(j), weights, sums) : sum_rows(panel(j), weights, sums);
+      sum_rows(panel(j), weights, sums);
       std::copy_n(sums, std::min(kPanel, p_ - j), &out[j]);
     }
   });

@@ -40,7 +40,7 @@ class Rounded {
   static constexpr Index kWords = kBand / 4;
 
   // Byte b of column j's word w is 128 + A(w + b kWords, j) / steps[j], so that a vector of words
-  // unpacks with no shuffle. The words lie in A's own order.
+  // unpacks with no shuffle.
   struct Tile {
     std::uint32_t words[kWords * kPanel];
     float steps[kPanel];
@@ -51,10 +51,7 @@ class Rounded {
 
   template <class T>
   static void round_rows(const T* corner, Index stride, Tile& tile);
-  template <class T>
-  static void round_columns(const T* corner, Index stride, Tile& tile);
   void sum_rows(const Tile* tiles, const Eigen::ArrayXXf& weights, float* out) const;
-  void sum_columns(const Tile* tiles, const Eigen::ArrayXXf& weights, float* out) const;
 
   Index q_, p_;
   bool by_columns_;

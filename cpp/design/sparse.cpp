@@ -10,11 +10,10 @@ namespace {
 
 // Stored entries per task: about a millisecond.
 constexpr double kStoredPerTask = 5e5;
-// A CSR matrix is cut into tiles of this many columns, whose sums take 256 kB. Tiles are widened
+// A CSR matrix is read in tiles of this many columns, whose sums take 256 kB. Tiles are widened
 // until an average row has kLeastRowRun entries in each, which repays the jump to that row.
-constexpr Index kTileColumns = 1 << 15;
-constexpr Index kLeastRowRun = 32;
-// A row's run in a tile is too short for the processor's prefetcher, so later rows are prefetched.
+constexpr Index kTileColumns = 1 << 15, kLeastRowRun = 32;
+// A run of entries is too short for the processor's prefetcher, so later ones are prefetched.
 constexpr Index kRowsAhead = 8, kMostEntriesAhead = 64;
 // A is thin up to this many entries a row: a copy, at 32 bytes each, then equals 48 dense columns.
 constexpr double kThinRow = 12;
@@ -157,15 +156,12 @@ class Csr final : public Sparse<T, I> {
 
   void survey(ConstVectorRef y, VectorRef correlations, VectorRef norms,
               Runtime& runtime) const override {
-    cut_into_tiles(runtime);
-    for_tiles(runtime, [&](Index tile, Index first, Index n) {
-      Eigen::Array2Xd sums = Eigen::Array2Xd::Zero(2, n);
-      for_entries(tile, runtime, [&](Index i, Index j, double value) {
-        sums.col(j - first) += value * Eigen::Array2d(y[i], value);
-      });
-      correlations.segment(first, n) = sums.row(0);
-      norms.segment(first, n) = sums.row(1).sqrt();
+    check_indices(runtime);
+    Eigen::Array2Xd sums = Eigen::Array2Xd::Zero(2, p());
+    for_entries(runtime, [&](Index i, Index j, double value) {
+      sums.col(j) += value * Eigen::Array2d(y[i], value);
     });
+    correlations = sums.row(0), norms = sums.row(1).sqrt();
 
     // Unordered rows may repeat an entry, which makes those norms wrong. They are recomputed from
     // copied columns, a sixteenth of A at a time, as are norms that may have over- or underflowed.
@@ -181,15 +177,11 @@ class Csr final : public Sparse<T, I> {
   }
 
   void correlate(ConstMatrixRef R, MatrixRef out, Runtime& runtime) const override {
-    for_tiles(runtime, [&](Index tile, Index first, Index n) {
-      out.middleRows(first, n).setZero();
-      for (Index t = 0; t < R.cols(); ++t) {
-        double* sums = out.col(t).data();
-        const double* r = R.col(t).data();
-        for_entries(tile, runtime,
-                    [=](Index i, Index j, double value) { sums[j] += value * r[i]; });
-      }
-    });
+    for (Index t = 0; t < R.cols(); ++t) {
+      double* sums = out.col(t).setZero().data();
+      const double* r = R.col(t).data();
+      for_entries(runtime, [=](Index i, Index j, double value) { sums[j] += value * r[i]; });
+    }
   }
 
   void multiply(ConstMatrixRef X, MatrixRef out, Runtime& runtime) const override {
@@ -230,75 +222,52 @@ class Csr final : public Sparse<T, I> {
   }
 
  private:
-  // Also checks the indices.
-  void cut_into_tiles(Runtime& runtime) const {
-    const double worthwhile = double(p()) * q() * kLeastRowRun / (this->n_entries() + 1);
-    const Index cached = std::min(kTileColumns, p() / runtime.n_threads() + 1);
-    width_ = Index(std::min(std::max(double(cached), worthwhile), double(p())));
-    const Index n_tiles = (p() + width_ - 1) / width_;
-    cuts_.resize(q(), n_tiles + 1);
+  void check_indices(Runtime& runtime) const {
     std::atomic<bool> ordered{true};
     runtime.for_blocks(q(), this->lines_per_task(), this->n_entries(), [&](Index first, Index n) {
       for (Index i = first; i < first + n; ++i) {
         const I *begin = indices_ + starts_[i], *end = indices_ + starts_[i + 1];
-        if (!rises_within_shape(begin, end)) ordered = false;
-        for (Index tile = 0; tile <= n_tiles; ++tile) {
-          cuts_(i, tile) = I(begin - indices_);
-          begin =
-              std::find_if(begin, end, [right = (tile + 1) * width_](I j) { return j >= right; });
-        }
+        const bool rises = std::adjacent_find(begin, end, std::greater_equal<>()) == end;
+        if (!rises) ordered = false;
+        if (begin == end) continue;
+        const auto [low, high] =
+            rises ? std::pair(begin, end - 1) : std::minmax_element(begin, end);
+        if (*low < 0 || *high >= p()) reject_index();
       }
     });
     ordered_ = ordered;
   }
 
-  // Else all is one tile. SciPy may drop entries in place, even from a callback, which voids cuts_.
-  bool is_tiled() const { return ordered_ && cuts_(q() - 1, cuts_.cols() - 1) == starts_[q()]; }
-
-  // Throws if an index is outside the shape.
-  bool rises_within_shape(const I* begin, const I* end) const {
-    if (begin == end) return true;
-    I lowest = *begin, highest = *begin, n_falls = 0;
-    for (const I* at = begin + 1; at < end; ++at) {
-      lowest = std::min(lowest, *at);
-      highest = std::max(highest, *at);
-      n_falls += at[0] <= at[-1];
-    }
-    if (lowest < 0 || highest >= p()) reject_index();
-    return n_falls == 0;
-  }
-
-  // Runs task(tile, its first column, its width).
-  template <class Task>
-  void for_tiles(Runtime& runtime, const Task& task) const {
-    runtime.for_blocks(p(), is_tiled() ? width_ : p(), this->n_entries(),
-                       [&](Index first, Index n) { task(first / width_, first, n); });
-  }
-
-  // Calls visit(row, column, value) in the order of the rows, so no sum depends on the tiles.
+  // Calls visit(row, column, value). If the rows are ordered, each thread takes a range of columns.
+  // It goes in the order of the rows, so no sum depends on the threads.
   template <class Visit>
-  void for_entries(Index tile, Runtime& runtime, const Visit& visit) const {
-    const I* const begin = is_tiled() ? &cuts_(0, tile) : starts_;
-    const I* const end = is_tiled() ? &cuts_(0, tile + 1) : starts_ + 1;
+  void for_entries(Runtime& runtime, const Visit& visit) const {
+    const Index width = p() / (ordered_ ? runtime.n_threads() : 1) + 1;
     const Index height = this->lines_per_task();
-    for (Index top = 0; top < q(); top += height) {
-      runtime.poll();
-      for (Index i = top; i < std::min(top + height, q()); ++i) {
-        const Index ahead = std::min(i + kRowsAhead, q() - 1);
-        const Index last = std::min<Index>(end[ahead], begin[ahead] + kMostEntriesAhead);
-        for (Index e = begin[ahead]; e < last; e += 8) {
-          simd::prefetch(values_ + e);
-          simd::prefetch(indices_ + e);
+    const double worthwhile = double(p()) * q() * kLeastRowRun / (this->n_entries() + 1);
+    const Index tile = ordered_ ? std::max(kTileColumns, Index(worthwhile)) : p();
+    runtime.for_blocks(p(), width, this->n_entries(), [&](Index first, Index n) {
+      std::vector<I> next(starts_, starts_ + q());  // each row's next entry
+      for (Index i = 0; first > 0 && i < q(); ++i)
+        next[i] =
+            I(std::lower_bound(indices_ + next[i], indices_ + starts_[i + 1], first) - indices_);
+      for (Index left = first; left < first + n; left += tile) {
+        const I right = I(std::min(left + tile, first + n));
+        for (Index i = 0, due = 0; i < q(); ++i) {
+          if (i == due) runtime.poll(), due += height;
+          const Index ahead = next[std::min(i + kRowsAhead, q() - 1)];
+          simd::read_ahead(values_ + ahead, kLeastRowRun * 5 / 4, 0);
+          simd::read_ahead(indices_ + ahead, kLeastRowRun * 5 / 4, 0);
+          I e = next[i];
+          for (const I end = starts_[i + 1]; e < end && indices_[e] < right; ++e)
+            visit(i, indices_[e], values_[e]);
+          next[i] = e;
         }
-        for (Index e = begin[i], stop = end[i]; e < stop; ++e) visit(i, indices_[e], values_[e]);
       }
-    }
+    });
   }
 
-  // The survey sets these.
-  mutable bool ordered_ = false;  // whether every row's indices rise strictly
-  mutable Index width_ = 0;       // of a tile: a range of columns, whose sums stay in the cache
-  mutable Eigen::Matrix<I, Eigen::Dynamic, Eigen::Dynamic> cuts_;  // where row i enters tile t
+  mutable bool ordered_ = false;  // whether the survey found that every row's indices rise strictly
 };
 
 }  // namespace

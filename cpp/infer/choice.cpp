@@ -13,9 +13,6 @@ namespace {
 
 // Chains mix slowly over more non-zero coefficients than this, where passing does well.
 constexpr double kManyNonzeros = 64;
-// Chains that disagree may have found several modes, and passing may settle in just one. So it
-// agrees with them only if ‖its mean - theirs‖² is under this share of their total variance.
-constexpr double kMostDisagreement = 0.25;
 // The share of the error of prediction that ridge must save, to replace a usable answer.
 constexpr double kLeastRidgeGain = 0.03;
 // Fewer rows than this say too little of that error to overrule an engine that has converged.
@@ -25,11 +22,6 @@ constexpr double kFewestRows = 30;
 bool is_large_for_sampling(const Regression& regression) {
   const double q = double(regression.q()), p = double(regression.p());
   return q >= 256 && q * p > 2e6 && !regression.is_narrow();
-}
-
-bool agrees(const Summary& passed, const Summary& sampled) {
-  return (passed.x.mean - sampled.x.mean).square().sum() <
-         kMostDisagreement * sampled.x.variance.sum();
 }
 
 // With no column to fit, or nothing for one to explain, x is zero.
@@ -202,16 +194,15 @@ class Choice {
     return std::isnan(score) ? kInfinity : score;
   }
 
-  // The chains are exact in the long run, so passing must predict clearly better, or confirm them.
+  // The chains are exact in the long run, so passing must predict clearly better.
   bool replaces(const Summary& other) const {
     const Summary &sampled = other.is_sampled ? other : *best,
                   &passed = other.is_sampled ? *best : other;
-    const double lead = score_of(sampled) - score_of(passed);
+    const double gain = score_of(sampled) - score_of(passed);
     if (sampled.verdict == Verdict::kConverged) return other.is_sampled;
     const bool is_better =
-        !passed.is_doubtful && lead > (sampled.is_doubtful ? -kDecisiveScore : kDecisiveScore);
-    const bool confirms = passed.verdict == Verdict::kConverged && agrees(passed, sampled);
-    return (is_better || confirms) != other.is_sampled;
+        !passed.is_doubtful && gain > (sampled.is_doubtful ? -kDecisiveScore : kDecisiveScore);
+    return is_better != other.is_sampled;
   }
 
   // Ridge tells no unit from another, so it must gain something that matters.
@@ -233,9 +224,9 @@ class Choice {
     // If a tall A fits y exactly, ridge's RSS is rounding, and says nothing of its predictions.
     if (has_converged && double(regression_.p()) < q && ridge.rss < kLeastNoiseShare) return;
     const double spread = ridge.noise * ridge.freedom * double(regression_.n());
-    const double lead = score_of(*best) - prediction_score(hierarchy_, ridge.rss, spread);
+    const double gain = score_of(*best) - prediction_score(hierarchy_, ridge.rss, spread);
     const double least = std::max(kDecisiveScore, kLeastRidgeGain * hierarchy_.n_observations());
-    if (lead > (best->is_doubtful ? 0 : least)) best = summary_of(regression_, hierarchy_, ridge);
+    if (gain > (best->is_doubtful ? 0 : least)) best = summary_of(regression_, hierarchy_, ridge);
   }
 
   Regression& regression_;

@@ -126,7 +126,7 @@ class Pooling {
     kernel->expect(x);
     const Fit fit = kernel->least_squares(x.index);
     const double noise = regression_.noise(fit.rss, fit.rank);
-    if (4 * (k - n_far) > k + kFewColumns / 4) return noise < kClearLead * found.usual_error;
+    if (4 * (k - n_far) > k + kFewColumns / 4) return noise < kClearlyLess * found.usual_error;
     return noise < (1 + kTailErrors / std::sqrt(double(found.held.size()))) * found.error;
   }
 

@@ -13,7 +13,7 @@
 namespace icrfast {
 
 // One answer predicts clearly better than another if it leaves this share of its error.
-inline constexpr double kClearLead = 0.85;
+inline constexpr double kClearlyLess = 0.85;
 
 // In unit scale.
 struct Pooled {

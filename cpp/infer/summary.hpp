@@ -10,7 +10,7 @@ namespace icrfast {
 enum class Verdict {
   kConverged,
   kChainsDisagree,
-  kUnsettled,  // Passing was still moving at its last iteration.
+  kStillMoving,  // Passing was still moving at its last iteration.
   kDiverged,
   kAlikeColumns,  // Some columns that matter have near copies, which misleads passing.
   kDense,         // Ridge predicts best, and tells no unit from another.

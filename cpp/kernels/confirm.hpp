@@ -4,15 +4,17 @@
 
 #include <functional>
 
-#include "data/regression.hpp"
+#include "policy.hpp"
 
 namespace icrfast {
 
 inline constexpr Index kNone = -1;
+// So many of the cheapest moves get a fit, whatever that costs.
+inline constexpr Index kLeastConfirmed = 8;
 
 struct Move {
   double price;
-  Index leaving, entering;  // or kNone
+  Index leaving = kNone, entering = kNone;
 
   bool operator<(const Move& other) const {
     return std::tie(price, entering, leaving) <
@@ -24,12 +26,10 @@ struct Move {
 // tries many moves at once, and then single ones for a few milliseconds. A fit has this rank.
 inline bool confirm(std::vector<Move> moves, const Indices& members, Index rank,
                     const Regression& regression, const std::function<bool(Indices)>& helps) {
-  constexpr double kConfirmingWork = 1e8;
-  constexpr Index kLeastConfirmed = 8;
   const double size = double(rank) + 1;
   const double fit_work =
       double(regression.n()) * size * (10 * size * size + double(regression.q()));
-  const Index n_singles = std::max(Index(kConfirmingWork / (fit_work + 1e5)), kLeastConfirmed);
+  const Index n_singles = std::max(Index(kBriefWork / 2 / (fit_work + 1e5)), kLeastConfirmed);
 
   std::sort(moves.begin(), moves.end());
   const auto attempt = [&](Index first, Index n) {

@@ -1,18 +1,15 @@
 // The subproblem of ICR: minimise ‖y - A x‖² + Σ λ_j x_j² + 2 Σ t_u ‖x_u‖, within the bounds.
 #pragma once
 
-#include "model/prior.hpp"
+#include "model/model.hpp"
 
 namespace icrfast {
 
-// No gradient comes near this threshold. Unlike infinity, it can be multiplied by zero.
-inline constexpr double kHighestThreshold = 1e150;
-
 // The inner solver of a subproblem on single columns.
-enum class Solver { kAuto, kAdmm, kCoordinateDescent };
+enum class Solver { kCoordinateDescent, kAdmm };
 
 struct LoopSettings {
-  Solver solver = Solver::kAuto;
+  Solver solver = Solver::kCoordinateDescent;
   // The step at which to stop, in the caller's units. If absent, a share of ‖x‖.
   std::optional<double> tol;
   // Whether that share and a block's norm are measured in unit scale, where rescaling a column
@@ -23,13 +20,12 @@ struct LoopSettings {
   bool is_rough = false;
 };
 
-// What the ICR loop asks of a solver of its subproblems.
+// What the ICR loop asks of a solver of its subproblems. Only its *candidates*, which rise, may be
+// non-zero.
 class Net {
  public:
   virtual ~Net() = default;
 
-  // The units that may be non-zero, in rising order.
-  virtual const Indices& candidates() const = 0;
   // Keeps the candidates at these places, which rise and include the support.
   virtual void restrict_to(const Indices& places) = 0;
   // The candidates' optimal values, for a threshold t on each.

@@ -22,6 +22,18 @@ double chi_square_at(double t, double d) {
 
 }  // namespace
 
+Indices most_promising(const Vector& gradient, const Prior& prior, Index n) {
+  const double* g = gradient.data();
+  const Constraint constraint = prior.constraint;
+  if (prior.rho.is_constant()) {
+    return top_indices(gradient.size(), n, [=](Index j) { return constraint.pull(j, g[j]); });
+  }
+  // The tiny term lets free columns rank by their gradient.
+  return top_indices(gradient.size(), n, [&](Index j) {
+    return square(constraint.pull(j, g[j])) / (prior.rho[j] + 1e-300);
+  });
+}
+
 Prior nominal_prior(const Regression& regression, const Model& model) {
   Estimate nominal = model.estimate(regression, regression.noise(1, 0), 0, 0);
   nominal.lam = kNominalLam;

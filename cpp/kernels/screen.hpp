@@ -9,6 +9,12 @@
 
 namespace icrfast {
 
+// The fewest and the most outsiders among which moves are priced, unless the support is large.
+inline constexpr Index kSmallestPool = 128, kLargestPool = 512;
+
+// The at most n columns of highest g_j² / ρ_j.
+Indices most_promising(const Vector& gradient, const Prior& prior, Index n);
+
 // The prior that the screen runs under, before anything is estimated.
 Prior nominal_prior(const Regression& regression, const Model& model);
 

@@ -104,8 +104,8 @@ class Posed {
 
 class SummedKernel final : public Kernel {
  public:
-  explicit SummedKernel(std::unique_ptr<Kernel> plain)
-      : Kernel(plain->regression(), plain->model()), plain_(std::move(plain)) {}
+  explicit SummedKernel(std::unique_ptr<Kernel> free)
+      : Kernel(free->regression(), free->model()), free_(std::move(free)) {}
 
   Fit fit(const Prior& prior, const Indices& support) override {
     const std::optional<Indices> units = reaching(prior, prior.allowed(support));
@@ -139,7 +139,7 @@ class SummedKernel final : public Kernel {
 
   Fit refine(const Prior& prior, const Indices& support, Moves moves) override {
     if (regression_.goes_by_products()) {
-      near_ = plain_->refine(prior, support, moves).x;
+      near_ = free_->refine(prior, support, moves).x;
       return fit(prior, Indices(near_.index));
     }
     Fit best = fit(prior, support);
@@ -153,18 +153,18 @@ class SummedKernel final : public Kernel {
     return best;
   }
 
-  void expect(const Coefficients& x) override { plain_->expect(near_ = x); }
+  void expect(const Coefficients& x) override { free_->expect(near_ = x); }
   // These only propose and judge, so they may ignore the total.
-  Fit screen(const Prior& prior) override { return plain_->screen(prior); }
+  Fit screen(const Prior& prior) override { return free_->screen(prior); }
   std::unique_ptr<Net> subproblem(const Prior& prior, const Norm& norm, Indices candidates,
                                   const Coefficients& guess, const LoopSettings& how) override {
-    return plain_->subproblem(prior, norm, std::move(candidates), guess, how);
+    return free_->subproblem(prior, norm, std::move(candidates), guess, how);
   }
-  Vector worths(const Prior& prior, const Fit& fit) override { return plain_->worths(prior, fit); }
+  Vector worths(const Prior& prior, const Fit& fit) override { return free_->worths(prior, fit); }
   Staircase staircase(const Fit& fit, const Indices& places) override {
-    return plain_->staircase(fit, places);
+    return free_->staircase(fit, places);
   }
-  Vector gradient(const Fit& fit) override { return plain_->gradient(fit); }
+  Vector gradient(const Fit& fit) override { return free_->gradient(fit); }
 
  private:
   // A light row is about as heavy as the data, on members that are unrelated.
@@ -191,7 +191,7 @@ class SummedKernel final : public Kernel {
     for (const Index j : structure.columns(units)) missing -= aim == 0 ? 0 : room(j);
     if (missing <= enough) return units;
 
-    const Vector g = regression_.gradient(plain_->fit(prior, units).x);
+    const Vector g = regression_.gradient(free_->fit(prior, units).x);
     Ranked offers;
     for (Index j = 0; j < regression_.p(); ++j) {
       const Index unit = structure.unit_of(j);
@@ -209,7 +209,7 @@ class SummedKernel final : public Kernel {
     return std::nullopt;
   }
 
-  const std::unique_ptr<Kernel> plain_;
+  const std::unique_ptr<Kernel> free_;
   const Total total_{regression_, model_};
   const Constraint constraint_ = model_.constraint(regression_);
   std::optional<Border> border_;

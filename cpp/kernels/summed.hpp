@@ -2,7 +2,7 @@
 //
 // A gets a row w Σ x, and y a target for it. A fit moves that target until the sum is exact. There
 // the moves on the bordered problem have nearly their constrained prices, so its kernel proposes
-// them, and exact fits decide. By products the row must be light, so the plain kernel proposes.
+// them, and exact fits decide. By products the row must be light, so the free kernel proposes.
 #pragma once
 
 #include "kernels/kernel.hpp"

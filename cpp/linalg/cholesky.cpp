@@ -24,34 +24,13 @@ void for_strips(MatrixRef V, Runtime& runtime, const Solve& solve) {
 }
 
 // For `width` columns v_j of V, from `start` on in the given direction, and the v_l before each:
-// v_j ← (v_j - Σ triangle(l, j) v_l) inverse[j]. A packet of rows stays in registers throughout.
+// v_j ← (v_j - Σ triangle(l, j) v_l) inverse[j].
 void solve_panel(MatrixRef V, Index start, Index direction, Index width, const Matrix& triangle,
                  const Vector& inverse) {
-  double* v[kSolvePanel] = {};
-  double weights[kSolvePanel][kSolvePanel] = {};
-  for (Index j = 0; j < width; ++j) {
-    const Index column = start + direction * j;
-    v[j] = V.col(column).data();
-    weights[j][j] = inverse[column];
-    for (Index l = 0; l < j; ++l) weights[j][l] = -triangle(start + direction * l, column);
-  }
-  const Index whole = simd::round_down(V.rows());
-  for (Index i = 0; i < whole; i += simd::kWidth) {
-    simd::Packet solved[kSolvePanel];
-    for (Index j = 0; j < kSolvePanel; ++j) {
-      if (j == width) break;
-      simd::Packet sum = simd::load(v[j] + i);
-      for (Index l = 0; l < j; ++l)
-        sum = simd::pmadd(simd::broadcast(weights[j][l]), solved[l], sum);
-      solved[j] = simd::pmul(sum, simd::broadcast(weights[j][j]));
-      simd::store(v[j] + i, solved[j]);
-    }
-  }
-  for (Index i = whole; i < V.rows(); ++i) {
-    for (Index j = 0; j < width; ++j) {
-      for (Index l = 0; l < j; ++l) v[j][i] += weights[j][l] * v[l][i];
-      v[j][i] *= weights[j][j];
-    }
+  for (Index j = start; j != start + direction * width; j += direction) {
+    for (Index l = start; l != j; l += direction)
+      add_multiple(-triangle(l, j), V.col(l).data(), V.col(j).data(), V.rows());
+    V.col(j) *= inverse[j];
   }
 }
 
@@ -59,12 +38,11 @@ void solve_panel(MatrixRef V, Index start, Index direction, Index width, const M
 
 void Cholesky::reserve(Index capacity) {
   if (capacity <= lower_.cols()) return;
-  capacity = simd::round_up(capacity + capacity / 16 + 8);
+  capacity += capacity / 16 + 8;
   Matrix grown = Matrix::Zero(capacity, capacity);
   grown.topLeftCorner(size_, size_) = lower_.topLeftCorner(size_, size_);
   lower_.swap(grown);
   inverse_diagonal_.conservativeResize(capacity);
-  work_.setZero(capacity);
 }
 
 void Cholesky::load(ConstMatrixRef Q, const Indices& members) {
@@ -76,7 +54,6 @@ void Cholesky::load(ConstMatrixRef Q, const Indices& members) {
     const double* source = Q.col(members[j]).data();
     double* column = lower_.col(j).data();
     for (Index i = j; i < n; ++i) column[i] = source[members[i]];
-    std::fill(column + n, column + simd::round_up(n), 0.0);
   }
 }
 
@@ -101,7 +78,6 @@ void Cholesky::factor(ConstMatrixRef Q, Indices& members, Runtime& runtime) {
   if (factor_in_place(kDependent * lower_.diagonal().head(size_), runtime)) return;
 
   size_ = 0;
-  lower_.setZero();
   Indices independent;
   for (const Index j : members) {
     runtime.poll();
@@ -112,58 +88,47 @@ void Cholesky::factor(ConstMatrixRef Q, Indices& members, Runtime& runtime) {
 
 // Left-looking, a panel at a time. Returns false at the first dependent column.
 bool Cholesky::factor_in_place(ConstVectorRef least_pivots, Runtime& runtime) {
-  const Index end = simd::round_up(size_);
   for (Index first = 0; first < size_; first += kPanel) {
     const Index width = std::min(kPanel, size_ - first);
     if (first > 0) {
       const Matrix weights = lower_.block(first, 0, width, first).transpose();
-      const double work = double(end - first) * first * width / 8;
-      runtime.for_blocks(end - first, kStrip, work, [&](Index row, Index n_rows) {
+      const double work = double(size_ - first) * first * width / 8;
+      runtime.for_blocks(size_ - first, kStrip, work, [&](Index row, Index n_rows) {
         accumulate(columns_of(lower_.block(first + row, 0, n_rows, first)), weights, -1,
                    lower_.block(first + row, first, n_rows, width));
       });
     }
     for (Index j = first; j < first + width; ++j) {
       double* column = lower_.col(j).data();
-      const Index top = simd::round_down(j);
-      for (Index i = top; i < end; i += simd::kWidth) {
-        simd::Packet sum = simd::load(column + i);
-        for (Index l = first; l < j; ++l) {
-          sum = simd::pmadd(simd::broadcast(-lower_(j, l)), simd::load(&lower_(i, l)), sum);
-        }
-        simd::store(column + i, sum);
-      }
+      for (Index l = first; l < j; ++l)
+        add_multiple(-lower_(j, l), &lower_(j, l), column + j, size_ - j);
       if (!(column[j] > least_pivots[j])) return false;
       inverse_diagonal_[j] = 1 / std::sqrt(column[j]);
-      lower_.col(j).segment(top, end - top) *= inverse_diagonal_[j];
-      std::fill(column + first, column + j + 1, 0.0);
+      lower_.col(j).segment(j, size_ - j) *= inverse_diagonal_[j];
     }
   }
   return true;
 }
 
 bool Cholesky::append(ConstVectorRef column, double diagonal) {
-  reserve(size_ + 1);
-  work_.head(size_) = column;
-  forward_work();
-  const double pivot = diagonal - work_.head(size_).squaredNorm();
+  Vector row = column;
+  forward(row);
+  const double pivot = diagonal - row.squaredNorm();
   if (!(pivot > kDependent * diagonal)) return false;
-  append_solved(work_.head(size_), pivot);
+  append_solved(row, pivot);
   return true;
 }
 
 void Cholesky::append_solved(ConstVectorRef row, double pivot) {
   reserve(size_ + 1);
   lower_.row(size_).head(size_) = row;
-  lower_.col(size_).segment<simd::kWidth>(simd::round_down(size_)).setZero();
   inverse_diagonal_[size_++] = 1 / std::sqrt(pivot);
 }
 
 // Without row and column i, the trailing block has to absorb v vᵀ, where v is the part of column
 // i below the diagonal. One Givens rotation per column does that, and moves it up and to the left.
 void Cholesky::remove(Index i) {
-  double* v = work_.data();
-  std::copy_n(lower_.col(i).data() + i, size_ - i, v + i);
+  Vector v = lower_.col(i).head(size_);
   for (Index j = 0; j < i; ++j) {
     double* column = lower_.col(j).data();
     std::copy(column + i + 1, column + size_, column + i);
@@ -183,82 +148,16 @@ void Cholesky::remove(Index i) {
   --size_;
 }
 
-// A packet of entries at a time: a small triangle one by one, then one sweep down their columns.
-void Cholesky::forward_work() const {
-  const Index end = simd::round_up(size_);
-  double* v = work_.data();
-  for (Index top = 0; top < end; top += simd::kWidth) {
-    const Index bottom = std::min<Index>(top + simd::kWidth, size_);
-    for (Index j = top; j < bottom; ++j) {
-      const double solved = v[j] *= inverse_diagonal_[j];
-      for (Index i = j + 1; i < bottom; ++i) v[i] -= lower_(i, j) * solved;
-    }
-    simd::Packet solved[simd::kWidth];
-    for (int j = 0; j < simd::kWidth; ++j) solved[j] = simd::broadcast(-v[top + j]);
-    for (Index i = top + simd::kWidth; i < end; i += simd::kWidth) {
-      simd::Packet sum = simd::load(v + i);
-      for (int j = 0; j < simd::kWidth; ++j) {
-        sum = simd::pmadd(simd::load(&lower_.coeffRef(i, top + j)), solved[j], sum);
-      }
-      simd::store(v + i, sum);
-    }
-  }
-  std::fill(v + size_, v + end, 0.0);
-}
-
-// A packet of entries at a time: their products with the entries below are independent sums, which
-// leaves only a small triangle to go one by one.
-void Cholesky::backward_work() const {
-  const Index end = simd::round_up(size_);
-  double* v = work_.data();
-  std::fill(v + size_, v + end, 0.0);
-  for (Index top = end - simd::kWidth; top >= 0; top -= simd::kWidth) {
-    const Index bottom = top + simd::kWidth;
-    if (bottom < end) {
-      simd::Packet sums[simd::kWidth];
-      for (int j = 0; j < simd::kWidth; ++j) sums[j] = simd::broadcast(0);
-      for (Index i = bottom; i < end; i += simd::kWidth) {
-        const simd::Packet solved = simd::load(v + i);
-        for (int j = 0; j < simd::kWidth; ++j) {
-          sums[j] = simd::pmadd(simd::load(&lower_.coeffRef(i, top + j)), solved, sums[j]);
-        }
-      }
-      for (int j = 0; j < simd::kWidth; ++j) v[top + j] -= simd::predux(sums[j]);
-    }
-    for (Index j = std::min(bottom, size_) - 1; j >= top; --j) {
-      const double solved = v[j] *= inverse_diagonal_[j];
-      for (Index l = top; l < j; ++l) v[l] -= lower_(j, l) * solved;
-    }
-  }
-}
-
 void Cholesky::forward(VectorRef v) const {
-  work_.head(size_) = v;
-  forward_work();
-  v = work_.head(size_);
-}
-
-void Cholesky::forward(VectorRef v, Index n_solved) const {
-  if (n_solved == 0) return forward(v);
-  add_product(lower_.block(n_solved, 0, size_ - n_solved, n_solved), v.head(n_solved), -1,
-              v.tail(size_ - n_solved));
-  for (Index j = n_solved; j < size_; ++j) {
+  for (Index j = 0; j < size_; ++j) {
     v[j] *= inverse_diagonal_[j];
     add_multiple(-v[j], lower_.col(j).data() + j + 1, v.data() + j + 1, size_ - j - 1);
   }
 }
 
 void Cholesky::backward(VectorRef v) const {
-  work_.head(size_) = v;
-  backward_work();
-  v = work_.head(size_);
-}
-
-void Cholesky::solve(VectorRef v) const {
-  work_.head(size_) = v;
-  forward_work();
-  backward_work();
-  v = work_.head(size_);
+  for (Index j = size_ - 1, n = 0; j >= 0; --j, ++n)
+    v[j] = (v[j] - lower_.col(j).segment(j + 1, n).dot(v.tail(n))) * inverse_diagonal_[j];
 }
 
 Matrix Cholesky::solve_all(ConstMatrixRef B, Runtime& runtime) const {
@@ -273,9 +172,12 @@ void Cholesky::forward_rows(MatrixRef V, Runtime& runtime) const {
     upper.block(0, first, first + n, n) = lower_.block(first, 0, n, first + n).transpose();
   });
   for_strips(V, runtime, [&](MatrixRef strip) {
-    for (Index first = 0; first < size_; first += kSolvePanel) {
+    Index start = 0;  // Leading zeros, as in rows of the identity, stay zero.
+    while (start < size_ && strip.col(start).isZero(0)) ++start;
+    for (Index first = start; first < size_; first += kSolvePanel) {
       const Index width = std::min(kSolvePanel, size_ - first);
-      accumulate(columns_of(strip.leftCols(first)), upper.block(0, first, first, width), -1,
+      accumulate(columns_of(strip.middleCols(start, first - start)),
+                 upper.block(start, first, first - start, width), -1,
                  strip.middleCols(first, width));
       solve_panel(strip, first, 1, width, upper, inverse_diagonal_);
     }

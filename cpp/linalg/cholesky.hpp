@@ -24,10 +24,9 @@ class Cholesky {
   // Removes row and column i, keeping the order of the others.
   void remove(Index i);
 
-  void forward(VectorRef v) const;                  // v ← L⁻¹ v
-  void forward(VectorRef v, Index n_solved) const;  // the same, if the first entries are done
-  void backward(VectorRef v) const;                 // v ← L⁻ᵀ v
-  void solve(VectorRef v) const;                    // v ← Q⁻¹ v
+  void forward(VectorRef v) const;                            // v ← L⁻¹ v
+  void backward(VectorRef v) const;                           // v ← L⁻ᵀ v
+  void solve(VectorRef v) const { forward(v), backward(v); }  // v ← Q⁻¹ v
 
   // The same for every row of V. They are fastest when V has a whole number of packets of rows.
   void forward_rows(MatrixRef V, Runtime& runtime) const;
@@ -49,14 +48,10 @@ class Cholesky {
   void reserve(Index capacity);
   void load(ConstMatrixRef Q, const Indices& members);
   bool factor_in_place(ConstVectorRef least_pivots, Runtime& runtime);
-  void forward_work() const;
-  void backward_work() const;
 
-  // L without its diagonal. Columns are padded to whole packets, with zeros on and above the
-  // diagonal and finite values below the last row, so the solves run on aligned packets alone.
+  // L, under its diagonal.  The rest is scratch space.
   Matrix lower_;
   Vector inverse_diagonal_;
-  mutable Vector work_;
   Index size_ = 0;
 };
 

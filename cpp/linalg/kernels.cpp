@@ -108,7 +108,7 @@ void accumulate_tile(const Entries& entries, Index n_lines, const double* weight
 }  // namespace
 
 template <class L, class R>
-IfReal<L> dots(const Lines<L>& left, const Lines<R>& right, Index length, MatrixRef out) {
+void dots(const Lines<L>& left, const Lines<R>& right, Index length, MatrixRef out) {
   if (right.size() == 1) {
     for (Index i = 0; i < left.size(); i += kStreams) {
       // In the same runs as below, so that a sum rounds alike however many right lines there are.
@@ -133,8 +133,8 @@ IfReal<L> dots(const Lines<L>& left, const Lines<R>& right, Index length, Matrix
 }
 
 template <class T>
-IfReal<T> dots_and_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef products,
-                           VectorRef squares) {
+void dots_and_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef products,
+                      VectorRef squares) {
   constexpr int kCount = kWidth == 8 ? kStreams : kDepth;
   const Index whole = simd::round_down(y.size());
   for (Index first = 0; first < lines.size(); first += kCount) {
@@ -163,7 +163,7 @@ IfReal<T> dots_and_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef pr
 }
 
 template <class T>
-IfReal<T> accumulate(const Lines<T>& lines, ConstMatrixRef weights, double sign, MatrixRef out) {
+void accumulate(const Lines<T>& lines, ConstMatrixRef weights, double sign, MatrixRef out) {
   // With few outputs the lines' memory traffic is the cost; with many, reloading the outputs is.
   constexpr Index kMostLines = 8 * kStreams;
   const bool is_short = out.rows() <= kShortLine;
@@ -225,12 +225,12 @@ IfReal<T> accumulate(const Lines<T>& lines, ConstMatrixRef weights, double sign,
 }
 
 template <class T>
-IfReal<T> accumulate_with_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef sums,
-                                  VectorRef squares) {
+void accumulate_with_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef sums,
+                             VectorRef squares) {
   const Index whole = simd::round_down(sums.size());
   double* const sum_data = sums.data();
   double* const square_data = squares.data();
-  const auto add_lines = [&](Index first, auto n_lines) {
+  for_tiles<kStreams>(lines.size(), [&](Index first, auto n_lines) {
     const T* a[n_lines];
     Packet weights[n_lines];
     point_at(lines, first, a);
@@ -252,39 +252,18 @@ IfReal<T> accumulate_with_squares(const Lines<T>& lines, ConstVectorRef y, Vecto
         squares[at] += square(a[i][at]);
       }
     }
-  };
-  Index first = 0;
-  for (; first + kStreams <= lines.size(); first += kStreams) {
-    add_lines(first, std::integral_constant<int, kStreams>{});
-  }
-  for (; first < lines.size(); ++first) add_lines(first, std::integral_constant<int, 1>{});
+  });
 }
 
-void subtract_products(const Lines<double>& left, const Lines<double>& right, VectorRef out) {
-  using Run = Eigen::Array<double, kDepth * kWidth, 1>;
-  constexpr Index kLength = Run::RowsAtCompileTime;
-  for (Index first = 0; first < left.size(); first += kStreams) {
-    const Index last = std::min<Index>(first + kStreams, left.size());
-    Index at = 0;
-    for (; at + kLength <= out.size(); at += kLength) {
-      Run sums = Run::Map(&out[at]);
-      for (Index i = first; i < last; ++i) sums -= Run::Map(left[i] + at) * Run::Map(right[i] + at);
-      Run::Map(&out[at]) = sums;
-    }
-    for (Index i = first; i < last; ++i) {
-      for (Index r = at; r < out.size(); ++r) out[r] -= left[i][r] * right[i][r];
-    }
-  }
-}
-
-template void dots(const Lines<double>&, const Lines<double>&, Index, MatrixRef);
-template void dots(const Lines<float>&, const Lines<double>&, Index, MatrixRef);
+#define ICRFAST_PRODUCTS_ON(T)                                                           \
+  template void dots(const Lines<T>&, const Lines<double>&, Index, MatrixRef);           \
+  template void dots_and_squares(const Lines<T>&, ConstVectorRef, VectorRef, VectorRef); \
+  template void accumulate(const Lines<T>&, ConstMatrixRef, double, MatrixRef);          \
+  template void accumulate_with_squares(const Lines<T>&, ConstVectorRef, VectorRef, VectorRef)
+ICRFAST_PRODUCTS_ON(double);
+ICRFAST_PRODUCTS_ON(float);
+ICRFAST_PRODUCTS_ON(std::int8_t);
+ICRFAST_PRODUCTS_ON(std::uint8_t);
 template void dots(const Lines<float>&, const Lines<float>&, Index, MatrixRef);
-template void dots_and_squares(const Lines<double>&, ConstVectorRef, VectorRef, VectorRef);
-template void dots_and_squares(const Lines<float>&, ConstVectorRef, VectorRef, VectorRef);
-template void accumulate(const Lines<double>&, ConstMatrixRef, double, MatrixRef);
-template void accumulate(const Lines<float>&, ConstMatrixRef, double, MatrixRef);
-template void accumulate_with_squares(const Lines<double>&, ConstVectorRef, VectorRef, VectorRef);
-template void accumulate_with_squares(const Lines<float>&, ConstVectorRef, VectorRef, VectorRef);
 
 }  // namespace icrfast

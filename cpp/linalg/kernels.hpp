@@ -1,18 +1,12 @@
 // The products behind every hot loop, single-threaded.
 //
 // Eigen's own products would first copy their operands into packed float64 blocks. These read
-// scattered columns and float32 data where they lie, and have no set-up cost at small sizes.
+// scattered columns and float32 or 8-bit data where they lie, and have no set-up cost.
 #pragma once
-
-#include <type_traits>
 
 #include "linalg/packet.hpp"
 
 namespace icrfast {
-
-// The return type of a product on floats or doubles. Those on bytes are in bytes.hpp.
-template <class T>
-using IfReal = std::enable_if_t<std::is_floating_point_v<T>>;
 
 // Contiguous arrays of one length: the rows or columns of a matrix, or a list of pointers.
 template <class T>
@@ -44,6 +38,12 @@ inline Lines<double> columns_of(ConstMatrixRef matrix) {
   return {matrix.data(), matrix.outerStride(), matrix.cols()};
 }
 
+inline std::vector<const double*> column_starts(const Matrix& matrix, const Indices& chosen) {
+  std::vector<const double*> starts(chosen.size());
+  for (Index i = 0; i < count(chosen); ++i) starts[i] = matrix.col(chosen[i]).data();
+  return starts;
+}
+
 // to += scale * from, for n entries.
 inline void add_multiple(double scale, const double* from, double* to, Index n) {
   const simd::Packet factor = simd::broadcast(scale);
@@ -56,24 +56,21 @@ inline void add_multiple(double scale, const double* from, double* to, Index n) 
 
 // out(i, j) = left[i] · right[j], for lines of the given length.
 template <class L, class R>
-IfReal<L> dots(const Lines<L>& left, const Lines<R>& right, Index length, MatrixRef out);
+void dots(const Lines<L>& left, const Lines<R>& right, Index length, MatrixRef out);
 
 // products[i] = lines[i] · y and squares[i] = ‖lines[i]‖², in one reading.
 template <class T>
-IfReal<T> dots_and_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef products,
-                           VectorRef squares);
+void dots_and_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef products,
+                      VectorRef squares);
 
 // out.col(t) += sign Σ_i weights(i, t) lines[i], where sign is 1 or -1.
 template <class T>
-IfReal<T> accumulate(const Lines<T>& lines, ConstMatrixRef weights, double sign, MatrixRef out);
+void accumulate(const Lines<T>& lines, ConstMatrixRef weights, double sign, MatrixRef out);
 
 // sums += Σ_i y[i] lines[i] and squares += Σ_i lines[i]² (entry by entry), in one reading.
 template <class T>
-IfReal<T> accumulate_with_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef sums,
-                                  VectorRef squares);
-
-// out -= Σ_i left[i] right[i], entry by entry.
-void subtract_products(const Lines<double>& left, const Lines<double>& right, VectorRef out);
+void accumulate_with_squares(const Lines<T>& lines, ConstVectorRef y, VectorRef sums,
+                             VectorRef squares);
 
 // AᵀB
 inline Matrix cross(ConstMatrixRef A, ConstMatrixRef B) {

@@ -5,6 +5,12 @@
 
 namespace icrfast {
 
+// The most steps of this method, or of conjugate gradients, on an A that is not ill-conditioned.
+inline constexpr int kMostKrylovSteps = 100;
+
+// The random vectors of this length that estimate a trace to a percent or two.
+inline Index n_trace_probes(Index length) { return std::min<Index>(8192 / length + 1, 16); }
+
 // vᵀf(K) v is about Σ weights f(nodes). For a random v, that estimates tr f(K).
 struct Rule {
   Array nodes, weights;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <cstring>
 
 #include "linalg/types.hpp"
 
@@ -20,28 +21,32 @@ inline Packet broadcast(double value) { return Eigen::internal::pset1<Packet>(va
 inline void store(double* to, const Packet& value) { Eigen::internal::pstoreu(to, value); }
 inline Packet load(const double* from) { return Eigen::internal::ploadu<Packet>(from); }
 
-// Widening on load gives float32 data double-precision sums at half the memory traffic.
-inline Packet load(const float* from) {
 #if defined(EIGEN_VECTORIZE_AVX512)
-  return _mm512_cvtps_pd(_mm256_loadu_ps(from));
-#elif defined(EIGEN_VECTORIZE_AVX)
-  return _mm256_cvtps_pd(_mm_loadu_ps(from));
+inline Packet widened(const float* from) { return _mm512_cvtps_pd(_mm256_loadu_ps(from)); }
+inline Packet widened(__m256i whole) { return _mm512_cvtepi32_pd(whole); }
+#elif defined(EIGEN_VECTORIZE_AVX2)
+inline Packet widened(const float* from) { return _mm256_cvtps_pd(_mm_loadu_ps(from)); }
+inline Packet widened(__m256i whole) { return _mm256_cvtepi32_pd(_mm256_castsi256_si128(whole)); }
+#endif
+
+// Widening on load gives floats and bytes double-precision sums, at their own memory traffic.
+template <class T>
+Packet load(const T* from) {
+#if defined(EIGEN_VECTORIZE_AVX2)
+  if constexpr (sizeof(T) == 1) {
+    std::int64_t bytes = 0;
+    std::memcpy(&bytes, from, kWidth);
+    const __m128i narrow = _mm_cvtsi64_si128(bytes);
+    return widened(std::is_signed_v<T> ? _mm256_cvtepi8_epi32(narrow)
+                                       : _mm256_cvtepu8_epi32(narrow));
+  } else {
+    return widened(from);
+  }
 #else
   double wide[kWidth];
   std::copy_n(from, kWidth, wide);
-  return load(wide);
+  return Eigen::internal::ploadu<Packet>(wide);
 #endif
-}
-
-// to[i] = from[i], for n bytes. Compilers vectorise a loop of fixed length whose ends cannot
-// overlap.
-template <class Byte>
-void widen(const Byte* __restrict from, Index n, float* __restrict to) {
-  Index i = 0;
-  for (; i + 32 <= n; i += 32) {
-    for (Index l = 0; l < 32; ++l) to[i + l] = float(from[i + l]);
-  }
-  for (; i < n; ++i) to[i] = float(from[i]);
 }
 
 // Prefetches what lies `n_bytes` past each of these n entries. That may be outside their array.
@@ -54,6 +59,5 @@ void read_ahead(const T* entries, Index n, std::size_t n_bytes) {
 }
 
 inline Index round_down(Index n) { return n - n % kWidth; }
-inline Index round_up(Index n) { return round_down(n + kWidth - 1); }
 
 }  // namespace icrfast::simd

@@ -143,32 +143,29 @@ inline Coefficients nonzeros(const Indices& columns, ConstVectorRef values) {
 
 // (-score, index) pairs, which sort with the best first and with ties to the lower index.
 using Ranked = std::vector<std::pair<double, Index>>;
-// Keeps the `limit` best, in no order, and returns the highest score among the rest, or 0.
-double keep_best(Ranked& ranked, Index limit);
-// The indices of the `limit` best, in order.
-Indices best_first(Ranked ranked, Index limit);
-// top_indices for a short array of scores.
-Indices top_of_few(const double* scores, Index n, Index limit);
 
 // The at most `limit` of 0 ... n - 1 with the highest positive score(i), best first. Ties go to the
 // lower index. It takes one scan and O(limit) memory.
 template <class Score>
 Indices top_indices(Index n, Index limit, const Score& score) {
-  if (constexpr Index kFew = 1024; n <= kFew) {
-    double scores[kFew];
-    for (Index i = 0; i < n; ++i) scores[i] = score(i);
-    return top_of_few(scores, n, limit);
-  }
   Ranked best;
   best.reserve(std::min(n, 2 * limit + 1));
   double cutoff = 0;
+  const auto keep_best = [&] {
+    std::nth_element(best.begin(), best.begin() + limit, best.end());
+    cutoff = -best[limit].first, best.resize(limit);
+  };
   for (Index i = 0; i < n; ++i) {
     const double value = score(i);
     if (!(value > cutoff)) continue;
     best.emplace_back(-value, i);
-    if (count(best) > 2 * limit) cutoff = keep_best(best, limit);
+    if (count(best) > 2 * limit) keep_best();
   }
-  return best_first(std::move(best), limit);
+  if (count(best) > limit) keep_best();
+  std::sort(best.begin(), best.end());
+  Indices indices(best.size());
+  for (Index i = 0; i < count(best); ++i) indices[i] = best[i].second;
+  return indices;
 }
 
 }  // namespace icrfast

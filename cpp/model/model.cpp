@@ -26,13 +26,14 @@ double typical_lam(const Estimate& estimate) {
 // log(1 + 1 / λ), the slab of a unit column.
 double integrated_slab(double lam) { return std::log1p(1 / std::max(lam, 1 / kWidestRatio)); }
 
-}  // namespace
-
+// λ in unit scale, λ_j / ‖a_j‖², from 1 or p values.
 Vector unit_lam(const Vector& lam, const Dictionary& dictionary) {
   const auto scales = dictionary.scales().array();
   if (lam.size() == 1) return (lam[0] * scales * scales).min(kWidestRatio);
   return (lam.array() * scales * scales).min(kWidestRatio);
 }
+
+}  // namespace
 
 Model::Model(Given given, const Structure& structure, const Dictionary& dictionary,
              Runtime& runtime)

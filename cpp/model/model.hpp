@@ -124,7 +124,4 @@ inline double paper_slab(double sigma, double lam) {
   return std::log(6.283185307179586) + 2 * std::log(sigma) - std::log(lam);
 }
 
-// λ in unit scale, λ_j / ‖a_j‖², from 1 or p values.
-Vector unit_lam(const Vector& lam, const Dictionary& dictionary);
-
 }  // namespace icrfast

@@ -71,6 +71,11 @@ inline Fit evaluate(Regression& regression, const Prior& prior, const Coefficien
   return evaluate(regression.structure(), prior, x, regression.rss(x));
 }
 
+// Σ log λ_j over these columns, with a floor for λ = 0.
+inline double log_lam(const Prior& prior, const Indices& columns) {
+  return take(prior.lam, columns).array().max(1e-150).log().sum();
+}
+
 // The units with ρ = 0, of p in all.
 inline Indices free_units(const Prior& prior, Index p) {
   if (prior.rho.is_constant() && prior.rho[0] > 0) return {};

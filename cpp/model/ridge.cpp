@@ -1,6 +1,5 @@
 #include "model/ridge.hpp"
 
-#include "data/likeness.hpp"
 #include "linalg/kernels.hpp"
 #include "linalg/lanczos.hpp"
 #include "linalg/random.hpp"
@@ -11,10 +10,6 @@ namespace {
 
 // λ runs over these multiples of the largest eigenvalue, in steps of the factor kLamStep.
 constexpr double kLeastLam = 1e-10, kMostLam = 1e4, kLamStep = 1.3;
-// The random vectors that estimate a trace have about this many entries in all.
-constexpr Index kTraceEntries = 4096;
-// The rules grow until two more nodes change the score by under 1, or to this many.
-constexpr Index kMostRidgeNodes = 60;
 // Conjugate gradients leave this share of the noise in the residual, or end at kMostRidgeSteps.
 constexpr double kRidgeTolerance = 1e-3;
 constexpr int kMostRidgeSteps = 2000;
@@ -76,10 +71,11 @@ Ridge fit_exactly(Regression& regression, const Model& model, const Array& roots
   return likeliest(regression, model, of_y, {of_y.nodes, Array::Ones(of_y.nodes.size())});
 }
 
+// The rules grow until two more nodes change the score by under 1.
 Ridge fit_by_products(const Regression& regression, const Model& model, const Scaled& A) {
   const bool is_wide = regression.q() <= regression.p();
   const Index order = std::min(regression.q(), regression.p());
-  const Index n_probes = std::min(kTraceEntries / order + 1, kFewProbes);
+  const Index n_probes = n_trace_probes(order);
   Random random(0, 0);
   const double entry = 1 / std::sqrt(double(n_probes));
   Lanczos of_y(regression.y()), of_trace(Vector::NullaryExpr(order * n_probes, [&] {
@@ -91,7 +87,7 @@ Ridge fit_by_products(const Regression& regression, const Model& model, const Sc
                               : A.transposed_times(A.times(lanczos.ahead())));
   };
   Ridge ridge;
-  for (Index size = 0; size < kMostRidgeNodes; size += 2) {
+  for (Index size = 0; size < kMostKrylovSteps; size += 2) {
     for (int n = 0; n < 2; ++n) extend(of_y, true), extend(of_trace, is_wide);
     const Ridge last =
         std::exchange(ridge, likeliest(regression, model, of_y.rule(), of_trace.rule()));

@@ -6,7 +6,7 @@ namespace icrfast {
 namespace {
 
 // Strata differ only if that raises the log-likelihood by this.
-constexpr double kStrataLead = 2;
+constexpr double kStrataEvidence = 2;
 // The κ that is guessed for the richest stratum.
 constexpr double kRichestGuess = 0.8;
 
@@ -35,7 +35,7 @@ Array shrink_logs(const Array& logs, const Array& n) {
     return (weights * unbiased).sum() / weights.sum();
   };
   const double excess = (precisions * (unbiased - mean(precisions)).square()).sum() -
-                        n.min(1.0).sum() - 2 * kStrataLead;
+                        n.min(1.0).sum() - 2 * kStrataEvidence;
   const double spread = 2 * std::max(excess, 0.0) / precisions.sum();
   const Array weights = precisions / (1 + spread * precisions);
   return spread * weights * unbiased + (1 - spread * weights) * mean(weights);
@@ -76,7 +76,7 @@ Strata::Counts Strata::weigh(const Array& k) const {
   for (double n = 4; n < p; n *= 4) {
     const Array each =
         log_rising(n * share, k) + log_rising(n * (1 - share), sizes_ - k) - log_rising(n, sizes_);
-    if (each.sum() - kStrataLead > best.log_chance) best = {n, each.sum() - kStrataLead};
+    if (each.sum() - kStrataEvidence > best.log_chance) best = {n, each.sum() - kStrataEvidence};
   }
   return best;
 }

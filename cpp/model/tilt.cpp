@@ -5,8 +5,6 @@ namespace {
 
 // So many columns stand for all in a share.
 constexpr Index kSampledNorms = 256;
-// A column is faint if its λ exceeds this.
-constexpr double kFaintLam = 1e-4;
 // A lean counts from this many standard deviations.
 constexpr double kLeastLean = 1;
 
@@ -76,10 +74,9 @@ double likeliest_power(const Regression& regression, const Coefficients& x) {
 }
 
 // With no tilt, the norms of x's columns are a random sample of all, however they are weighted.
-bool hints_at_tilt(const Regression& regression, const Coefficients& x, double lam) {
+bool hints_at_tilt(const Regression& regression, const Coefficients& x) {
   const Dictionary& A = regression.dictionary();
   if (x.size() == 0 || regression.goes_by_products() || !A.has_uneven_norms()) return false;
-  if (lam < kFaintLam * Tilt::around(regression, x, 1).scale(A.least_norm())) return false;
   const Array all = sampled_norms(regression).log();
   if (all.size() == 0) return true;
   const double deviation = std::sqrt((all - all.mean()).square().mean());

@@ -38,8 +38,7 @@ struct Tilt {
 // The power, 0 included, under which one slab makes x likeliest.
 double likeliest_power(const Regression& regression, const Coefficients& x);
 
-// Whether x leans toward the strong columns, in its support or in its sizes, and some columns would
-// be faint under a tilt. λ is that of the slab with no units.
-bool hints_at_tilt(const Regression& regression, const Coefficients& x, double lam);
+// Whether x leans toward the strong columns, in its support or in its sizes.
+bool hints_at_tilt(const Regression& regression, const Coefficients& x);
 
 }  // namespace icrfast

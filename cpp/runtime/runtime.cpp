@@ -13,22 +13,9 @@ constexpr auto kTickInterval = std::chrono::milliseconds(100);
 constexpr double kUncheckedBytes = 64e6;
 // Memory is ample if more than kAmpleBytes + kAmpleFactor * (the request) is free.
 constexpr double kAmpleBytes = 1e9, kAmpleFactor = 4;
-// A factorisation hands out work every few hundred microseconds, and a sleeping thread can take as
-// long to wake. So an idle thread stays awake this long.
-constexpr auto kWakefulTime = std::chrono::microseconds(500);
 
 bool is_ample(double available, double needed) {
   return available > kAmpleBytes + kAmpleFactor * needed;
-}
-
-// Spins, unlocked, until changed() holds or kWakefulTime is up. Returns whether it held.
-template <class Changed>
-bool linger(std::unique_lock<std::mutex>& lock, const Changed& changed) {
-  lock.unlock();
-  const Clock::time_point end = Clock::now() + kWakefulTime;
-  while (!changed() && Clock::now() < end) std::this_thread::yield();
-  lock.lock();
-  return changed();
 }
 
 // Whether it is a cancellation or a deadline. These must not hide a later error or Ctrl-C.
@@ -49,6 +36,7 @@ struct Limit {
   const Runtime* runtime = nullptr;
   Clock::time_point time;
 };
+
 thread_local Limit thread_limit;
 
 Clock::time_point deadline_of(const Runtime* runtime) {
@@ -74,7 +62,6 @@ Runtime::~Runtime() {
   {
     std::lock_guard<std::mutex> lock(mutex_);
     closing_ = true;
-    ++next_task_;  // Ends any lingering.
   }
   work_posted_.notify_all();
   for (std::thread& worker : workers_) worker.join();
@@ -195,7 +182,6 @@ void Runtime::spread(Index n_tasks, const std::function<void(Index)>& task) {
   take_tasks();
 
   lock.lock();
-  linger(lock, [this] { return n_busy_ == 0 || has_errands_; });
   while (n_busy_ > 0) {
     lock.unlock();
     rest();
@@ -218,9 +204,6 @@ void Runtime::serve() {
   std::unique_lock<std::mutex> lock(mutex_);
   while (true) {
     const auto wanted = [this] { return closing_ || (task_ && next_task_ < n_tasks_); };
-    while (!wanted() &&
-           linger(lock, [this, seen = next_task_.load()] { return next_task_ != seen; })) {
-    }
     work_posted_.wait(lock, wanted);
     if (closing_) return;
     ++n_busy_;

@@ -154,7 +154,7 @@ class Runtime {
   const std::function<void(Index)>* task_ = nullptr;
   Index n_tasks_ = 0;
   Clock::time_point task_deadline_;
-  std::atomic<int> n_busy_{0};
+  int n_busy_ = 0;
   bool closing_ = false;
   std::exception_ptr failure_;
 };

@@ -17,7 +17,7 @@ constexpr double kUnevenVariance = 1.5, kUnevenSurprise = 20;
 constexpr double kMarginalShare = 0.5, kWeakGain = 50, kWeakWeight = 4;
 // A support of so many columns is tangled if the median member's variance is kTangled times what
 // unrelated columns would give it, and the weakest gains under kFirmGain σ².
-constexpr Index kFewestTangled = 12, kMostTangled = 256;
+constexpr Index kFewestTangled = 12;
 constexpr double kTangled = 2.5, kFirmGain = 100;
 
 // Row i counts in proportion to |fit_i|. What the ridge takes off the fit is no noise.
@@ -37,7 +37,8 @@ bool has_uneven_noise(Regression& regression, const Fit& fit) {
 // Many alike members can together stand in for others, though no single swap shows it.
 bool is_tangled(Regression& regression, const Fit& fit) {
   const Index k = fit.x.size();
-  if (!regression.structure().is_scalar() || k < kFewestTangled || k > kMostTangled) return false;
+  if (!regression.structure().is_scalar() || k < kFewestTangled || k > kWidestEigenproblem)
+    return false;
   if (!is_cheap(regression) && !(regression.has_columns_at_hand() && regression.is_coherent()))
     return false;
   Cholesky factor;
@@ -97,8 +98,8 @@ bool has_marginal_unit(Kernel& kernel, const Answer& answer, const Vector& gradi
     const double v = is_tilted ? std::min(weakest, slab) : weakest, kept = v / (1 + v);
     const auto chance = [&](double variance) {
       const double occam = variance == weakest ? log_weakest : std::log1p(variance);
-      const double lead = gains[u] / (1 + 1 / variance) - prior_odds - size(u) * occam;
-      return lead > kFirmGain ? 1 : logistic(lead / 2);
+      const double evidence = gains[u] / (1 + 1 / variance) - prior_odds - size(u) * occam;
+      return evidence > kFirmGain ? 1 : logistic(evidence / 2);
     };
     const double error = place_if_present(fit.support(), u) >= 0
                              ? (1 - std::min(chance(v), chance(slab))) * gains[u]
@@ -127,7 +128,7 @@ Doubt find_doubt(Kernel& kernel, const Incumbent& answer) {
   if (regression.has_poor_products() && !affords_window(regression, answer.fit.rank))
     return Doubt::kPoorProducts;
   if (has_uneven_noise(regression, answer.fit)) return Doubt::kUnevenNoise;
-  if (answer.ridge_lead > kDecisiveScore) return Doubt::kDense;
+  if (answer.ridge_gain > kDecisiveScore) return Doubt::kDense;
   Residual residual = answer.residual;
   if (!answer.significance.holds()) {
     if (!is_fading(regression, answer)) return Doubt::kWeak;

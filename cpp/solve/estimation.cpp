@@ -10,18 +10,6 @@ namespace {
 constexpr double kSaturated = 0.9;
 // Coefficients cancel if ‖x‖² is this many times ‖A x‖². Orthogonal columns make the two equal.
 constexpr double kCancelling = 4;
-// A ridge that multiplies the RSS by this has taken away what the fit depends on.
-constexpr double kRuinous = 100;
-// κ stays under a half, unless x fades away: the quartiles of its units' energies are over
-// kFadingRatio apart. Then it stops at kMostKappa, short of where every ρ would be 0.
-constexpr double kFadingRatio = 12, kMostKappa = 0.8;
-
-bool fades(const Structure& structure, const Coefficients& x) {
-  Vector energies = unit_energies(structure, x);
-  std::sort(energies.begin(), energies.end());
-  const Index k = energies.size();
-  return k >= 4 && energies[k - 1 - k / 4] > kFadingRatio * energies[k / 4];
-}
 
 // The non-zeros that lie under their price, for each one that was found. They show as an RSS above
 // a given σ, of some 2σ² each. Only a slab near the noise has many of them.
@@ -54,7 +42,7 @@ Estimate estimate_saturated(Kernel& kernel, const Indices& support, const Tilt& 
 // Nearly dependent columns fit noise with large coefficients that cancel, so ‖x‖² can overstate the
 // slab's variance. If it is far over ‖A x‖², the slab is also sized by that, and the score decides.
 // So it is under a tilt, where one faint column can overstate it.
-Estimate estimate_on(Kernel& kernel, const Indices& support, double power, bool is_first) {
+Estimate estimate_on(Kernel& kernel, const Indices& support, double power) {
   const Regression& regression = kernel.regression();
   const Model& model = kernel.model();
   const Constraint constraint = model.constraint(regression);
@@ -77,11 +65,8 @@ Estimate estimate_on(Kernel& kernel, const Indices& support, double power, bool 
   const auto fit_at = [&](const Estimate& estimate) {
     return kernel.fit(model.prior(regression, estimate), support);
   };
-  const Fit shrunk = fit_at(narrow);
-  // A first turn under a tilt sheds the faint members, unless the fit depends on them.
-  if (power > 0 && is_first && shrunk.rss < kRuinous * fit.rss) return narrow;
   const bool is_better =
-      model.score(regression, shrunk, narrow) < model.score(regression, fit_at(wide), wide);
+      model.score(regression, fit_at(narrow), narrow) < model.score(regression, fit_at(wide), wide);
   return is_better ? narrow : wide;
 }
 
@@ -92,9 +77,6 @@ Estimate estimate_from(const Regression& regression, const Model& model, const F
   const auto n_values = double(std::max<Index>(fit.rank, 1) * regression.n());
   Estimate estimate = model.estimate(regression, regression.noise(fit.rss, fit.rank),
                                      count(fit.support()), fit.x.value.squaredNorm() / n_values);
-  const double share = double(count(fit.support())) / double(regression.n_units());
-  if (share > estimate.kappa && fades(regression.structure(), fit.x))
-    estimate.kappa = std::min(share, kMostKappa);
   if (model.given().sigma) {
     const double hidden = hidden_share(regression, fit, estimate) * estimate.kappa;
     estimate.kappa = std::max(estimate.kappa, std::min(estimate.kappa + hidden, 0.5));
@@ -119,9 +101,8 @@ Answer alternate(Kernel& kernel, Indices support, double power) {
 
   // The first round has no ridge, unless λ is given or tilted. A λ estimated before some large,
   // cancelling coefficients are found would keep them out for ever.
-  // Units that only fit the noise would pass for a fading x.
-  Estimate first = estimate_on(kernel, support, power, true);
-  first.kappa = std::min(first.kappa, 0.5), first.strata.kappa = first.strata.kappa.min(0.5);
+  Estimate first = estimate_on(kernel, support, power);
+  first.strata.kappa = first.strata.kappa.min(0.5);
   Prior cautious = model.prior(regression, first);
   if (!model.has_level()) cautious = cautious.with_rho_times(kCaution);
   if (!model.has_lam() && power == 0) cautious = cautious.without_ridge();
@@ -131,7 +112,7 @@ Answer alternate(Kernel& kernel, Indices support, double power) {
 
   std::optional<Answer> best;
   for (int turn = 0; turn < kMostTurns; ++turn) {
-    Estimate estimate = estimate_on(kernel, support, power, false);
+    Estimate estimate = estimate_on(kernel, support, power);
     if (best && keeps_lam(support, estimate.lam / best->estimate.lam))
       estimate.lam = best->estimate.lam;
     Answer next = refined(estimate);

@@ -23,7 +23,7 @@ bool is_padding_of(const Regression& regression, const Incumbent& answer, const 
 bool predicts_better(Regression& regression, const Pooled& pooled, const Fit& fit) {
   const double q = regression.n_observations(), k = double(fit.rank);
   const double seen = take(regression.residual(fit.x), pooled.held).array().square().mean();
-  return pooled.error * (q - k) * std::max(q - 3 * k, 1.0) < kClearLead * seen * square(q);
+  return pooled.error * (q - k) * std::max(q - 3 * k, 1.0) < kClearlyLess * seen * square(q);
 }
 
 }  // namespace
@@ -99,19 +99,6 @@ bool Proposals::is_easy(SmallKernel& kernel, const Incumbent& found) const {
   return !PairMoves(regression_).are_called_for(kernel.gradient(fit), fit.rss);
 }
 
-// Near copies get sampled. If A is also tall, no answer is hidden from the chains' single moves.
-bool Proposals::try_quick_start() {
-  if (double(regression_.p()) >= regression_.n_observations() || regression_.goes_by_products() ||
-      regression_.is_local() ||
-      !has_near_copies(regression_, regression_.B().rowwise().norm(), kFewProbes, false)) {
-    return false;
-  }
-  const Indices free = free_units(nominal_prior(regression_, model_), regression_.n_units());
-  offer(united(screen().fit.support(), free));
-  if (count(best->fit.support()) > 2 * kFewUnits) best.reset();
-  return best.has_value();
-}
-
 // It runs without A's strong directions, if it has any.
 Incumbent Proposals::screen() {
   const Prior prior = nominal_prior(regression_, model_);
@@ -128,8 +115,8 @@ Incumbent Proposals::screen() {
     fit = kernel_.screen(prior);
   }
   Incumbent screened{{{}, prior, std::move(fit)}, {}, Residual::kNoise, false};
-  // On a small A, refinement follows whatever the tests would say, unless nothing is estimated.
-  if ((model_.is_complete() || !is_cheap(regression_)) && !is_exhausted(screened)) {
+  // On a small or coherent A, refinement follows whatever the tests say, unless all is given.
+  if ((model_.is_complete() || !refines_screen()) && !is_exhausted(screened)) {
     screened.significance = assess(kernel_, prior, screened.fit);
     if (model_.is_complete() && screened.significance.holds()) {
       screened.residual = test_residual(kernel_, prior, screened.fit, screened.significance);
@@ -181,29 +168,26 @@ void Proposals::follow_strata() {
 void Proposals::look_further(Incumbent from) {
   if (!passes_messages(regression_)) return;
   // Without its strong directions, A may be incoherent enough to test the residual by.
-  const bool is_untested = best && best->residual == Residual::kUntested;
-  if (Regression* projected = is_untested && !is_coherent() ? proposer_.for_screen() : nullptr) {
+  const bool may_test = best && best->residual == Residual::kUntested && !proposer_.is_coherent();
+  if (Regression* projected = may_test ? proposer_.for_screen() : nullptr) {
     const std::unique_ptr<Kernel> kernel = make_kernel(*projected, model_);
     const Fit fit = kernel->least_squares(best->fit.support());
     if (test_residual(*kernel, best->prior, fit, best->significance) == Residual::kNoise)
       best->residual = Residual::kNoise;
   }
   while (!(best && may_stop(*best))) {
-    // On alike columns or in a large support, a sure unit may only stand in for others, so all of y
-    // comes first. What they leave is then another problem only if they are few.
+    // On alike columns or in a large support, a sure unit may only stand in for others.
     const Indices& sure = from.significance.sure;
     const bool may_mislead = regression_.is_coherent() || is_large(regression_, from.fit.rank);
-    const bool is_whole = sure.empty() || (may_mislead && !from.significance.holds());
-    if (is_whole) pass_messages(proposer_);
-    const bool are_few = !sure.empty() && 2 * count(sure) <= count(from.fit.support());
-    if (!is_whole || (are_few && !is_significant())) {
+    if (sure.empty() || (may_mislead && !from.significance.holds())) {
+      pass_messages(proposer_);
+    } else {
       Proposer rest(regression_, model_, from.fit.x, sure);
       pass_messages(rest);
     }
     if (!is_significant() || count(best->significance.sure) <= count(sure)) break;
     from = *best;
   }
-  anneal();
 }
 
 // The runs go from cheap to dear, and end once one makes the incumbent significant, or adds to
@@ -231,7 +215,7 @@ void Proposals::pass_messages(Proposer& proposer) {
   if (is_untested) {
     bool sees_crowd = false;
     for (const auto& [engine, trial] : proposer.runs()) {
-      const std::optional<Proposal> seen = run(engine, Trial::learnt(Shape::kBell));
+      const std::optional<Proposal> seen = run(engine, Trial());
       if (!seen) continue;
       const Index n_new =
           count(regression_.structure().columns(without(seen->support, best->fit.support())));
@@ -246,10 +230,7 @@ void Proposals::pass_messages(Proposer& proposer) {
     const std::optional<Proposal> proposal = run(engine, trial);
     if (!proposal) continue;
     if (!is_untested || is_promising(proposal->support)) propose(proposal->support);
-    // On few rows or alike columns, AMP can take its own error for noise.
-    const bool is_final =
-        proposal->is_final && !is_cheap(regression_) && !regression_.is_coherent();
-    if (has_advanced() || is_final) return;
+    if (has_advanced()) return;
   }
 }
 
@@ -273,7 +254,7 @@ void Proposals::lower_noise() {
     const Prior prior = model_.prior(regression_, estimate);
     Indices support = best->fit.support();
     if (prefers_all_columns(regression_)) {
-      support = convex_support(kernel_, prior, Solver::kAuto, first);
+      support = convex_support(kernel_, prior, Solver::kCoordinateDescent, first);
     }
     stages_.add("lower-noise");
     const double before = best->score;
@@ -282,39 +263,21 @@ void Proposals::lower_noise() {
   }
 }
 
-// A given ρ can be so low that refinement fills a wrong support before it has mended it. At
-// higher prices only the surest units stay, and once those are fitted the next ones stand out.
-void Proposals::anneal() {
-  if (!model_.is_complete() || !is_cheap(regression_) || count(best->fit.support()) <= kFewUnits)
-    return;
-  if (may_stop(*best) && !regression_.is_coherent()) return;
-  stages_.add("annealing");
-  const Answer origin = *best;
-  for (Indices support : {origin.fit.support(), Indices()}) {
-    for (double factor = kHighestPriceFactor; factor > 1; factor /= 2) {
-      support =
-          kernel_.refine(origin.prior.with_rho_times(factor), support, Moves::kSingles).support();
-    }
-    offer(support);
-  }
-}
-
 // The slab stays free of units unless the score is decisively against that.
 void Proposals::try_tilts() {
-  if (model_.has_lam() || !model_.strata().is_empty() ||
-      !hints_at_tilt(regression_, best->fit.x, best->estimate.lam))
+  if (model_.has_lam() || !model_.strata().is_empty() || !hints_at_tilt(regression_, best->fit.x))
     return;
   const Incumbent untilted = *best;
-  Answer leader = untilted;
+  Answer tilted = untilted;
   for (const double power : kPowers) {
-    Answer next = alternate(kernel_, leader.fit.support(), power);
-    if (next.score < leader.score - kWorthOfHolding) leader = std::move(next);
-    if (leader.estimate.tilt.power == 0) return;
+    Answer next = alternate(kernel_, tilted.fit.support(), power);
+    if (next.score < tilted.score - kWorthOfHolding) tilted = std::move(next);
+    if (tilted.estimate.tilt.power == 0) return;
   }
-  if (!(leader.score < untilted.score - kDecisiveScore)) return;
+  if (!(tilted.score < untilted.score - kDecisiveScore)) return;
   stages_.add("own-units");
-  power_ = leader.estimate.tilt.power;
-  best = judge(kernel_, std::move(leader));
+  power_ = tilted.estimate.tilt.power;
+  best = judge(kernel_, std::move(tilted));
 }
 
 bool Proposals::may_be_dense() const {
@@ -329,8 +292,8 @@ bool Proposals::may_be_dense() const {
 void Proposals::consult_ridge() {
   if (!admits_ridge(model_, regression_) || !may_be_dense()) return;
   const Ridge ridge = fit_ridge(regression_, model_, power_);
-  const double lead = best->score - ridge.score;
-  if (!is_significant() && model_.strata().is_empty() && lead > 0 && best->fit.x.size() > 0) {
+  const double gain = best->score - ridge.score;
+  if (!is_significant() && model_.strata().is_empty() && gain > 0 && best->fit.x.size() > 0) {
     stages_.add("hedge");
     Estimate estimate = best->estimate;
     const double lam = ridge.lam / ridge.tilt.scale(estimate.tilt.reference);
@@ -340,7 +303,7 @@ void Proposals::consult_ridge() {
     Fit fit = kernel_.refine(prior, best->fit.support());
     best = {{estimate, prior, std::move(fit), best->score}, best->significance};
   }
-  best->ridge_lead = lead;
+  best->ridge_gain = gain;
 }
 
 // THE SCORE DECIDES

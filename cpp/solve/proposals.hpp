@@ -30,7 +30,7 @@ struct Incumbent : Answer {
   Residual residual = Residual::kNoise;  // tested only if the support is significant
   bool is_refined = true;                // If not, the fit is the screen's x and its RSS.
   bool is_pooled = false;                // If so, x is not sparse, and refinement would not help.
-  double ridge_lead = -kInfinity;        // how much lower ridge's score is, if it was asked
+  double ridge_gain = -kInfinity;        // how much lower ridge's score is, if it was asked
 
   // Whether the support is significant, and its residual gives no cause to look further.
   bool is_clear() const { return significance.holds() && residual == Residual::kNoise; }
@@ -46,8 +46,6 @@ class Proposals {
   bool try_warm_start(const Coefficients& warm);
   // Returns whether single moves from x = 0 gave a final answer. If not, it leaves no incumbent.
   bool try_pursuit();
-  // Returns whether the refined screen is start enough for chains. If not, it leaves no incumbent.
-  bool try_quick_start();
   // Its answer is not refined, and does not become the incumbent.
   Incumbent screen();
   // Offers a support, and looks again at a lower σ if it wins narrowly.
@@ -71,7 +69,9 @@ class Proposals {
   bool needs_all_columns() const;
   // Whether a support of this rank may only mimic a picture, under a local A.
   bool is_crowded(Index rank) const;
-  bool is_coherent() const { return proposer_.is_coherent(); }
+  // On a large A, refining a failed screen can take longer than all of message passing. So passing
+  // goes first, unless the columns are too alike for it to be likely to work.
+  bool refines_screen() const { return is_cheap(regression_) || proposer_.is_coherent(); }
 
   std::optional<Incumbent> best;
 
@@ -80,7 +80,6 @@ class Proposals {
   bool is_easy(SmallKernel& kernel, const Incumbent& found) const;
   bool is_promising(const Indices& support);
   void lower_noise();
-  void anneal();
   bool offer(const Indices& support);
   // On alike columns, so large a support can stand in for a dense x well enough to look clear.
   bool uses_many_columns(const Fit& fit) const {

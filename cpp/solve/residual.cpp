@@ -46,7 +46,7 @@ Tails tails_of(const Regression& regression, const Vector& g, const Fit& fit) {
 // is the summed posterior variance. By Stein's lemma it averages 0 on noise, under any prior.
 double first_step(const Regression& regression, const Model& model, Vector g, const Fit& fit) {
   g /= std::sqrt(fit.rss);
-  Marginals x = Belief(regression, model, Trial::learnt(Shape::kBell))
+  Marginals x = Belief(regression, model, Trial())
                     .observe(g, 1 / (regression.n_observations() * double(regression.n())));
   x.variance(regression.places_of(fit.support())).setZero();
   return g.dot(x.mean.matrix()) - x.variance.sum();

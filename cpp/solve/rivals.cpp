@@ -6,8 +6,8 @@
 namespace icrfast {
 namespace {
 
-// The most pairs of units that are read to see if they are copies, and the most that are refitted.
-constexpr Index kMostSuspects = 16, kMostRefits = 2;
+// The most pairs of units that are read to see if they are copies.
+constexpr Index kMostSuspects = 16;
 
 // Each unit's norm, for a vector of p n entries, times a factor.
 Array norms_by_unit(const Regression& regression, const Vector& values, double factor) {
@@ -60,7 +60,6 @@ bool has_unpriced_rival(Kernel& kernel, const Answer& answer, const Vector& grad
   const auto closeness = [&](Index u) {
     return b[u] < bottom || g[u] > top ? 0 : most_chance - chance(u);
   };
-  Index n_refits = 0;
   const Indices suspects = top_indices(b.size(), kMostSuspects, closeness);
   if (!is_dear) regression.columns().anticipate(structure.columns(suspects));
   for (const Index u : suspects) {
@@ -73,7 +72,6 @@ bool has_unpriced_rival(Kernel& kernel, const Answer& answer, const Vector& grad
     kernel.expect(fit.x);
     const Fit swapped = kernel.fit(answer.prior, united(without(fit.support(), {member}), {u}));
     if (swapped.objective < fit.objective + kRivalPrice * noise) return true;
-    if (++n_refits == kMostRefits) break;
   }
   return false;
 }

@@ -20,10 +20,8 @@ class Route {
       // Under given penalties the loop needs no incumbent if it has a μ⁰, or can take all columns.
       const bool loop_leads = model_.is_complete() &&
                               (settings_.init != Init::kAuto || prefers_all_columns(regression_));
-      const bool is_quick = !settings_.is_final && proposals_.try_quick_start();
-      if (!loop_leads && !is_quick && !is_easy) find_incumbent(warm);
+      if (!loop_leads && !is_easy) find_incumbent(warm);
       if (!model_.is_complete()) proposals_.follow_strata(), proposals_.try_tilts();
-      if (is_quick) return;
       if (!model_.is_complete() && settings_.is_final && !is_easy) proposals_.consult_ridge();
       iterate(watcher);
       // An easy answer owes nothing to the loop, which can crawl toward a zero among alike columns.
@@ -58,9 +56,7 @@ class Route {
     if (is_crowded) proposals_.pool(&screened.fit);
     if (best_ && best_->is_pooled) return;
 
-    // On a large A, refining a failed screen can take longer than all of message passing. So
-    // passing goes first, unless the columns are too alike for it to be likely to work.
-    const bool refines_first = is_easy || is_cheap(regression_) || proposals_.is_coherent();
+    const bool refines_first = is_easy || proposals_.refines_screen();
     if (refines_first) proposals_.propose(screened.fit.support());
     if (proposals_.needs_all_columns())
       proposals_.propose(all_indices(regression_.n_units()), "elimination");
@@ -107,7 +103,7 @@ class Route {
 
   // Replaces the incumbent's fit, under the same penalties.
   void take(Fit fit) {
-    if (best_ && (best_->significance.holds() || best_->ridge_lead > 0)) {
+    if (best_ && (best_->significance.holds() || best_->ridge_gain > 0)) {
       best_->fit = std::move(fit), best_->is_refined = true;
       return;
     }

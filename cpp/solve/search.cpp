@@ -18,6 +18,15 @@ constexpr int kRoundsPerDoubt = 8;
 // The walks that run side by side on a narrow A. On a wider one, threads share each pass instead.
 constexpr Index kNarrowLanes = 4;
 
+// A round spends this many multiply-adds on kicks, and makes at most kMostKicks.
+constexpr double kKickWork = 1.2e7, kMostKicks = 64;
+
+// The kicks in a round, from a fit of this rank.
+double affordable_kicks(const Regression& regression, Index rank) {
+  const double work = double(regression.p() * regression.n()) * square(double(rank) + 8);
+  return std::clamp(kKickWork / work, regression.goes_by_products() ? 1.0 : 2.0, kMostKicks);
+}
+
 // All that one task reads and writes, so that the answer does not depend on the threads.
 struct Lane {
   Lane(Regression own, const Model& model, Random random)

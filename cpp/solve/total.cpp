@@ -53,7 +53,7 @@ Meeting meet_total(Regression& regression, const Model& model, Incumbent& incumb
   Meeting meeting{agrees(), true};
   if (!may_move || incumbent.is_pooled) return meeting;
   meeting.is_finished = regression.runtime().within(deadline, [&] {
-    if (incumbent.ridge_lead > 0) {
+    if (incumbent.ridge_gain > 0) {
       answer.fit = kernel->refine(answer.prior, answer.fit.support());
     } else {
       answer = alternate(*kernel, answer.fit.support(), answer.estimate.tilt.power);

@@ -111,7 +111,7 @@ def icr(
         Whether to improve the loop's answer by exact adds, drops and swaps of columns. On a large,
         wide A only the most promising columns are tried, so a move that lowers f can be missed.
     solver : "auto", "admm" or "cd"
-        The subproblems' solver. It changes the time, not the answer.
+        The subproblems' solver, which changes the time and not the answer. "auto" is "cd".
     tol : float, optional
         The loop stops when ``‖xⁿ - xⁿ⁻¹‖ <= tol``. The default is 1e-3 ‖x‖. If anything is
         estimated, that default measures x and its step as if A had unit columns, and counts a

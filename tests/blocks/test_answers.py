@@ -284,3 +284,14 @@ def test_a_large_support_is_not_taken_for_the_whole_signal():
         one = problems.blocks(64, 256, 30, seed=seed, dtype=complex)
         result = icrfast.icr(one.A, one.y, **one.calls["bare"])
         assert result.doubtful or np.linalg.norm(result.x - one.x0) < 0.1 * np.linalg.norm(one.x0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_tones_on_a_fine_grid_that_is_too_wide_to_price_whole_are_found(seed):
+    rng = np.random.default_rng(seed)
+    times = np.sort(rng.choice(1024, 300, replace=False))
+    A = np.exp(2j * np.pi * np.outer(times, np.arange(8192)) / 8192)
+    tones = np.sort(rng.choice(8192, 15, replace=False))
+    noise = 0.1 * (rng.standard_normal(300) + 1j * rng.standard_normal(300))
+    y = A[:, tones] @ np.exp(6j * rng.random(15)) + noise
+    assert_array_equal(icrfast.icr(A, y).support, tones)

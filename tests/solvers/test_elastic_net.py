@@ -102,12 +102,12 @@ def test_admm_equals_coordinate_descent(q, p, k, nonneg):
 
 
 @both_signs
-def test_admm_is_exact_in_its_q_by_q_form(nonneg):
+def test_admm_is_exact_with_far_more_non_zeros_than_rows(nonneg):
     q, p = 10, 150
     A, y, _ = problem(q, p, 5, nonneg)
     weights, lam = random_weights(p, 0.01), np.linspace(0.5, 2, p)
     x = weighted_elastic_net(A, y, weights, lam, nonneg, solver="admm")
-    assert np.count_nonzero(x) > 2 * q  # which is when ADMM takes that form
+    assert np.count_nonzero(x) > 2 * q
     assert_allclose(x, oracles.elastic_net(A, y, weights, lam, nonneg), atol=1e-11)
 
 

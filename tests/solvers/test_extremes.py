@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import icrfast
 import oracles
 from benchmarks.likelihoods.problems import kmers, transcripts
-from benchmarks.matrices import chain
+from benchmarks.matrices import chain, sparse
+from benchmarks.workloads import at_snr, relative_error
 from icrfast.sklearn import SpikeSlabCoder
 from problems import NOISE, batch, both_signs, both_twins, problem
 
@@ -77,6 +78,24 @@ def test_moves_in_bulk_end_where_no_add_or_drop_improves(nonneg):
     pivots = 1 + lam - np.sum(C @ H * C, axis=1)
     gains = np.maximum(gradient, 0 if nonneg else -gradient) ** 2 / pivots
     assert np.delete(gains, S).max() < rho
+
+
+@pytest.mark.numerical
+@both_signs
+@pytest.mark.parametrize("is_sparse", [True, False], ids=["sparse", "dense"])
+def test_a_fit_that_is_read_off_a_large_tableau_is_exact(nonneg, is_sparse):
+    rng = np.random.default_rng(0)
+    A = sparse(rng, 2500, 2400, 8) if is_sparse else chain(rng, 1500, 1400, 0.5)
+    drawn = at_snr(A, 640, "normal", 3000, seed=0, nonneg=nonneg)
+    found = icrfast.icr(A, drawn.y, nonneg=nonneg)
+    S = found.support
+    assert len(S) > 520
+    gradient = A.T @ (drawn.y - A @ found.x) - found.lam * found.x
+    assert_allclose(gradient[S], 0, atol=1e-9)
+    assert found.objective == pytest.approx(
+        icrfast.objective(A, drawn.y, found.x, found.lam, found.rho)
+    )
+    assert relative_error(found.x, drawn.x0) < 0.07
 
 
 def test_strains_that_are_exact_copies_sum_to_their_species():

@@ -20,6 +20,7 @@ constexpr double kLostScore = 20, kLostDeviations = 3;
 struct Errors {
   double inclusion, mean;
 };
+
 // The chains agree within these errors. Sampling goes on while it is cheap, until the standard
 // errors are ∛(work / kAmpleWork) of those allowed. The work is one chain's multiply-adds.
 constexpr Errors kAgreeing{0.1, 0.05};
@@ -42,7 +43,7 @@ constexpr double kDoubtfulMean = 0.15;
 constexpr double kFirstSweeps = 64, kRoundGrowth = 1.5;
 // Narrow sweeps are the cheapest, but stick if the non-zeros are almost as many as the rows. So
 // while the chains disagree, the breadth grows with the rounds.
-constexpr double kFirstBreadth = 24, kMostBreadth = 128;
+constexpr double kFirstBreadth = 24;
 // A chain keeps between this many draws and half as many.
 constexpr Index kKeptDraws = 1024;
 
@@ -137,7 +138,7 @@ class Ensemble {
                              std::max(hierarchy_.effort, kLeastEffort)) {
         return Verdict::kChainsDisagree;
       } else {
-        focus_.breadth = std::min(focus_.breadth * kRoundGrowth, kMostBreadth);
+        focus_.breadth *= kRoundGrowth;
         if (rescue_lost()) forget();
       }
     }

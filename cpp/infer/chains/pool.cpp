@@ -17,18 +17,6 @@ bool is_copyable(Index q, Index n_columns) {
   return double(q) * double(n_columns) <= kPooledEntries;
 }
 
-std::vector<const double*> column_starts(const Matrix& matrix, const Indices& chosen) {
-  std::vector<const double*> starts(chosen.size());
-  for (Index i = 0; i < count(chosen); ++i) starts[i] = matrix.col(chosen[i]).data();
-  return starts;
-}
-
-Structure restricted(const Structure& whole, const Indices& units, Indices columns) {
-  if (whole.is_scalar()) return Structure(count(units));
-  for (Index& j : columns) j = place_of(units, whole.unit_of(j));
-  return {std::move(columns), whole.n_signals(), whole.is_orthonormal()};
-}
-
 }  // namespace
 
 bool Pool::holds_all(const Regression& regression) {
@@ -39,25 +27,14 @@ bool Pool::holds_all(const Regression& regression) {
 Pool::Pool(Regression& regression, Indices units)
     : units_(std::move(units)),
       columns_(sorted_unique(regression.structure().columns(units_))),
-      structure_(restricted(regression.structure(), units_, columns_)),
+      structure_(regression.structure().restricted(units_)),
       Y_(regression.Y()),
       B_(take_rows(regression.B(), columns_)) {
-  const Index width = count(columns_);
-  const Dictionary& A = regression.dictionary();
-  const bool is_whole = width == A.p(), is_small = is_copyable(A.q(), width);
-  if (is_small && width > (A.q() < kQuickGram / 8 ? kQuickGram : kWidestGram)) {
+  const Index width = count(columns_), q = regression.q();
+  if (is_copyable(q, width) && width > (q < kQuickGram / 8 ? kQuickGram : kWidestGram)) {
     dense_ = regression.columns().dense(columns_);
-    return;
-  }
-  regression.runtime().require_memory(square(double(width)), width);
-  if (is_whole && regression.has_whole_gram()) {
-    gram_ = regression.whole_gram();
-  } else if (is_whole && !is_small) {
-    gram_ = A.compute_gram(regression.runtime());
   } else {
-    const auto gram = std::make_shared<Matrix>(width, width);
-    regression.extend_gram(columns_, 0, *gram);
-    gram_ = gram;
+    gram_ = regression.shared_gram(columns_);
   }
 }
 

@@ -9,15 +9,12 @@ namespace {
 constexpr double kLeastPurity = 0.5;
 // A stand-in has this many times the odds of being in when the set is empty as when it is not.
 constexpr double kStandInRatio = 2;
-// A set starts from a unit with an inclusion over kLeastFirstInclusion. Among hundreds of copies
-// none may have that much, so the non-zeros of kSeedingDraws draws start sets too.
-constexpr double kLeastFirstInclusion = 0.005;
-constexpr Index kSeedingDraws = 8;
 // A set is kept if its probability reaches the first of these, and grows until it is the second.
 constexpr double kLeastCoverage = 0.1, kFullCoverage = 0.9999;
 // Units that hold this many non-zeros on average are almost never all zero, so a set needs no more.
 constexpr double kMostNonzerosNear = 8;
-// The multiply-adds for all sets together, unless that leaves a set fewer draws than this.
+// The multiply-adds for all sets together, unless that leaves a set fewer draws than this. So many
+// draws also hold a unit of every set that is worth keeping, so sets start from their non-zeros.
 constexpr double kWorkOnSets = 2e7, kLeastDraws = 100;
 
 // The cosine of two groups is ‖G_gh‖ / √(‖G_gg‖ ‖G_hh‖), in terms of the Gram matrix.
@@ -214,22 +211,22 @@ std::vector<NestedSets> find_sets(const Pool& pool, const Hierarchy& hierarchy,
   for (Index draw = 0; draw < n_draws; ++draw) {
     for (const Index g : summary.draws[draw].index) appearances[g].push_back(draw);
   }
-  const Indices open = indices_where(p, [&](Index g) {
+  const Indices undecided = indices_where(p, [&](Index g) {
     return inclusion[g] < kFullCoverage && std::isfinite(hierarchy.odds_offsets()[pool.units()[g]]);
   });
-  Array ranks = (inclusion > kLeastFirstInclusion).select(1 + inclusion, 0);
-  for (const Index draw : evenly_spaced(std::min(kSeedingDraws, n_draws), n_draws)) {
+  Array ranks = Array::Zero(p);
+  for (const Index draw : evenly_spaced(std::min(Index(kLeastDraws), n_draws), n_draws)) {
     ranks(summary.draws[draw].index) = 1 + inclusion(summary.draws[draw].index);
   }
   const Indices seeds = top_indices(p, p, ranks);
 
   std::vector<NestedSets> sets, blocks;
-  Indices spare = open, untried = open;
-  double n_tries = inclusion.sum() + kSeedingDraws;
+  Indices spare = undecided, untried = undecided;
+  double n_tries = inclusion.sum() + 1 / kLeastCoverage;
   for (const Index first : seeds) {
     if (place_if_present(untried, first) < 0) continue;
     runtime.poll();
-    Indices units = neighbours(pool, open, first, inclusion), draws;
+    Indices units = neighbours(pool, undecided, first, inclusion), draws;
     if (count(units) < 2) continue;
     for (const Index g : units)
       draws.insert(draws.end(), appearances[g].begin(), appearances[g].end());

@@ -1,6 +1,5 @@
 #include "infer/passing/histogram.hpp"
 
-#include <array>
 #include <cstring>
 #include <unordered_map>
 
@@ -14,15 +13,12 @@ std::uint64_t leading_bits(double value, int n) {
   return bits >> (52 - n);
 }
 
-// Coarse copies of all that a cavity's likelihood depends on.
-using BinKey = std::array<std::uint64_t, 7>;
-struct BinHash {
-  std::size_t operator()(const BinKey& key) const {
-    std::uint64_t hash = 0;
-    for (const std::uint64_t part : key) hash = hash * 1000003 + part;
-    return hash;
-  }
-};
+// Two keys out of thousands collide with a chance of about 1e-12.
+std::uint64_t key_of(std::initializer_list<std::uint64_t> parts) {
+  std::uint64_t key = 0;
+  for (const std::uint64_t part : parts) key = (key + part) * 0x9e3779b97f4a7c15, key ^= key >> 29;
+  return key;
+}
 
 }  // namespace
 
@@ -32,7 +28,7 @@ Histogram::Histogram(const Hierarchy& hierarchy, const Cavities& cavities,
   const Structure& structure = hierarchy.structure();
   const Index p = hierarchy.slab_scales().size(), n = structure.n_signals();
   const bool is_cut = structure.is_scalar() && hierarchy.constraint().binds();
-  std::unordered_map<BinKey, Index, BinHash> places;
+  std::unordered_map<std::uint64_t, Index> places;
   std::vector<Sums> sums;
   for (Index g = 0; g < structure.n_units(); ++g) {
     const double offset = std::min(hierarchy.odds_offsets()[g], kWidestExponent);
@@ -47,13 +43,11 @@ Histogram::Histogram(const Hierarchy& hierarchy, const Cavities& cavities,
     const double width = precision / squares, size = double(n) * precision * width;
     const double t = std::copysign(std::sqrt(energy * width), is_cut ? cavities.r[g] : 1);
     const Interval range = is_cut ? hierarchy.slab_range(g) : Interval{};
-    const BinKey key{leading_bits(t + std::copysign(1, t), 5),
-                     leading_bits(width, 2),
-                     std::uint64_t(size + 0.5),
-                     leading_bits(range.lower, 5),
-                     leading_bits(range.upper, 5),
-                     std::uint64_t(2 * (offset + kWidestExponent)),
-                     std::uint64_t(4 * neighbours[g])};
+    // Coarse copies of all that its likelihood depends on.
+    const auto key = key_of(
+        {leading_bits(t + std::copysign(1, t), 5), leading_bits(width, 2),
+         std::uint64_t(size + 0.5), leading_bits(range.lower, 5), leading_bits(range.upper, 5),
+         std::uint64_t(2 * (offset + kWidestExponent)), std::uint64_t(4 * neighbours[g])});
     const auto [place, is_new] = places.try_emplace(key, count(sums));
     if (is_new) sums.push_back(Sums::Zero());
     if (is_new && is_cut) ranges.push_back(range);

@@ -26,11 +26,8 @@ constexpr int kMostPassingIterations = 300, kIterationsToRest = 30;
 constexpr Index kProductsPerIteration = 10;
 // The share of ‖y‖² first taken for noise, and the largest factor on σ² in one iteration.
 constexpr double kFirstNoiseShare = 0.25, kMostNoiseChange = 4;
-// Bounds keep the first means from fitting y, and that misfit must not be taken for noise. So with
-// exact cavities, σ² starts at kLowNoiseShare and rises more slowly. If q < p, it does not rise
-// until the means are at rest, or have had twice the usual time. A σ² that is not learnt stays at
-// that share, since refinement mends the effect of too little.
-constexpr double kLowNoiseShare = 1e-3, kBoundedNoiseRise = 1.5;
+// A σ² that is not learnt stays at this share, since refinement mends the effect of too little.
+constexpr double kLowNoiseShare = 1e-3;
 // σ² is at least this share of the least τ, since less cannot be told from none. A lower σ² while x
 // is still in doubt makes the cavities too sure, and passing stops short of the answer.
 constexpr double kLeastNoiseInCavity = 0.05;
@@ -72,7 +69,7 @@ class Passing {
     } else {
       spectrum_.emplace(regression, random);
     }
-    double noise = (fixed_slab_ || is_patient() ? kLowNoiseShare : kFirstNoiseShare) / double(q_);
+    double noise = (fixed_slab_ ? kLowNoiseShare : kFirstNoiseShare) / double(q_);
     // A given λ ties the slab to σ², and one far wider than y would drive σ² up for ever.
     if (hierarchy.has_lam()) noise = std::min(noise, 1 / (size * hierarchy.slab_scales().mean()));
     if (decorrelates_groups(regression, hierarchy)) {
@@ -97,8 +94,7 @@ class Passing {
     Array last_move = Array::Zero(p_ * n_);
     double step = spectrum_ ? kSharedStep : kExactStep;
     bool may_reconsider = spectrum_ && !fixed_slab_;
-    bool is_waiting = !fixed_slab_ && is_patient() && q_ < p_ && hierarchy_.learns(kLogNoise) &&
-                      hierarchy_.graph().is_empty();
+
     for (int n = 0; n < max_iter; ++n) {
       regression_.runtime().poll();
       Cavities seen = look(sites);
@@ -112,10 +108,10 @@ class Passing {
       if (!std::isfinite(change) || has_run_away()) return Verdict::kDiverged;
       x_ = std::move(next), cavities_ = std::move(seen), hyper_ = learnt;
       is_at_rest_ = n > 0 && change < kAtRest * square(step), has_moved_ = true;
-      if (n > 0 && !is_waiting && change < tolerance * square(step)) {
+      if (n > 0 && change < tolerance * square(step)) {
         if (std::exchange(may_reconsider, false) && reconsider(sites)) continue;
         const bool is_sound = !spectrum_ || spectrum_->is_resolved();
-        return is_sound ? Verdict::kConverged : Verdict::kUnsettled;
+        return is_sound ? Verdict::kConverged : Verdict::kStillMoving;
       }
       if (spectrum_ && spectrum_->n_products() > kProductsPerIteration * max_iter) break;
       if (fixed_slab_) {
@@ -127,12 +123,10 @@ class Passing {
       }
       last_move = move;
       sites.move(matched(x_, cavities_), cavities_, step, kWidestPassingSite);
-      is_waiting &= n < 2 * kIterationsToRest && !is_at_rest_;
-      const double rise = is_patient() ? kBoundedNoiseRise : kMostNoiseChange;
-      learn_floor(x_, cavities_, step, is_waiting ? 1 : rise);
+      learn_floor(x_, cavities_, step);
       neighbours_.update(x_.inclusion, hyper_[kCoupling], step);
     }
-    return Verdict::kUnsettled;
+    return Verdict::kStillMoving;
   }
 
   bool has_moved() const { return has_moved_; }
@@ -152,8 +146,6 @@ class Passing {
   }
 
  private:
-  bool is_patient() const { return rows_ && hierarchy_.constraint().has_ends(); }
-
   Marginals marginals(const Hyper& hyper, const Cavities& cavities) const {
     return denoise(
         hierarchy_, fixed_slab_ ? *fixed_slab_ : slab_of(hierarchy_, hyper), cavities,
@@ -217,14 +209,12 @@ class Passing {
     return cavities;
   }
 
-  // A Newton step on the floor's whole variance, which grows by at most the factor `rise`. The
-  // result is then split between noise and background.
+  // A Newton step on the floor's whole variance, which is then split between noise and background.
   //
-  // A compressible signal has a crowd of coefficients too small to tell apart, and they look just
-  // like noise. So there the background gets what a given σ leaves. With no σ it gets the share 1 -
-  // q / p, which is nothing for a square A, where background would only bring the noise back into
-  // x.
-  void learn_floor(const Marginals& x, const Cavities& cavities, double step, double rise) {
+  // A compressible signal has a crowd of coefficients too small to tell apart, which look just like
+  // noise. So there the background gets what a given σ leaves. With no σ it gets the share
+  // 1 - q / p: nothing for a square A, where it would only bring the noise back into x.
+  void learn_floor(const Marginals& x, const Cavities& cavities, double step) {
     const double noise = floor_.noise, gain = double(p_) / double(q_);
     // Observations beyond the rows, and non-zeros whose slab is tied to σ², each count as one more.
     double n_more = hierarchy_.n_observations() - double(q_ * n_), energy = 0;
@@ -235,8 +225,9 @@ class Passing {
     const double slope = cavities.noise_slope + (energy / noise - n_more) / noise;
     const double curvature = cavities.noise_curvature + std::max(n_more, 0.0) / square(noise);
     double whole = noise + gain * floor_.background;
-    whole = hierarchy_.bounded_noise(
-        std::clamp(whole + step * slope / (curvature + 1), whole / kMostNoiseChange, whole * rise));
+    whole =
+        hierarchy_.bounded_noise(std::clamp(whole + step * slope / (curvature + 1),
+                                            whole / kMostNoiseChange, whole * kMostNoiseChange));
     if (gain > 1) whole = std::max(whole, kLeastNoiseInCavity * cavities.tau.minCoeff());
     const double width = hierarchy_.has_lam() || gain <= 1 ? 0 : std::exp(hyper_[kLogWidth]);
     const double compressible =

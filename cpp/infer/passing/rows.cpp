@@ -9,8 +9,6 @@
 namespace icrfast {
 namespace {
 
-// Exact cavities need q p ≤ kCopiedEntries (a copy of 16 MB) and q²p ≤ kMostEpWork.
-constexpr double kCopiedEntries = 2e6, kMostEpWork = 3e8;
 // Rows of A D Aᵀ computed at a time. Only the diagonal blocks are done twice.
 constexpr Index kCovarianceBlock = 24;
 
@@ -18,7 +16,7 @@ constexpr Index kCovarianceBlock = 24;
 
 bool affords_exact_cavities(const Regression& regression) {
   const double entries = double(regression.q()) * double(regression.p());
-  return entries <= kCopiedEntries && entries * double(regression.q()) <= kMostEpWork &&
+  return entries <= kCachedEntries && entries * double(regression.q()) <= kBriefWork &&
          regression.has_columns_at_hand();
 }
 
@@ -39,14 +37,11 @@ Rows::Rows(Regression& regression)
     return;
   }
   regression.expect_many_solves();
-  Matrix gram(p, p);
-  regression.gram(all, all, gram);
   Indices independent =
       indices_where(p, [&](Index j) { return regression.dictionary().norms()[j] > 0; });
   Cholesky factor;
-  factor.factor(gram, independent, runtime_);
-  rows_.resize(p, count(independent));
-  regression.gram(all, independent, rows_);
+  factor.factor(*regression.whole_gram(), independent, runtime_);
+  rows_ = regression.gram(all, independent, false);
   factor.forward_rows(rows_, runtime_);
   Y_.resize(count(independent), regression.n());
   for (Index t = 0; t < regression.n(); ++t) {

@@ -5,9 +5,8 @@
 namespace icrfast {
 namespace {
 
-// The rule grows until one more node changes τ by under kRuleTolerance of it, or to kMostNodes.
+// The rule grows until one more node changes τ by under kRuleTolerance of it.
 constexpr double kRuleTolerance = 2e-3;
-constexpr Index kMostNodes = 100;
 // The error that conjugate gradients leave in a cavity may have this share of the variance τ.
 constexpr double kSolveTolerance = 0.02;
 // The measured τ is at least this share of the predicted one, in case the sites fit well by luck.
@@ -75,7 +74,7 @@ Array Spectrum::rehearse(double d, double noise) {
     left -= before / (energies * C * direction.square()).sum() * C * direction;
     const double error = (rule_.weights * left.square()).sum();
     const bool is_done = (n >= n_steps_ && error <= tolerance) || !(error > kLeastRss);
-    if (is_done || n == kMostNodes) {
+    if (is_done || n == kMostKrylovSteps) {
       n_steps_ = n;
       return (1 - left) / C;
     }
@@ -90,7 +89,7 @@ Cavities Spectrum::cavities(const Sites& sites, double noise) {
            (lanczos_.size() > 1 &&
             tau(rule_, d, noise) < (1 + kRuleTolerance) * tau(coarser_, d, noise));
   };
-  while (!(is_resolved_ = is_fine()) && lanczos_.size() < kMostNodes) extend();
+  while (!(is_resolved_ = is_fine()) && lanczos_.size() < kMostKrylovSteps) extend();
 
   const Array C = d * rule_.nodes + noise, inverse = rehearse(d, noise);
 

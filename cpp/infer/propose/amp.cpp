@@ -16,14 +16,10 @@ constexpr double kAmpTolerance = 3e-3;
 constexpr int kStallIterations = 10;
 constexpr double kStallShare = 0.8;
 
-// The Onsager coefficient is the share of τ that comes from the error in x, and not from noise in
-// y. Over kStuck, a guess may end a stall. Under kFound, with ‖z‖² < kFoundShare, the signal is
-// found. Under kFinal, no other run could do better.
-constexpr double kStuckOnsager = 0.75, kFoundOnsager = 0.65, kFinalOnsager = 0.5;
+// The Onsager coefficient is the share of τ that comes from the error in x, and not from noise.
+// Over kStuck, a guess may end a stall. Under kFound, with ‖z‖² < kFoundShare, the signal is found.
+constexpr double kStuckOnsager = 0.75, kFoundOnsager = 0.65;
 constexpr double kFoundShare = 0.2;
-// Once the signal is found, an A of over kLargeEntries hands over to refinement, which is quicker,
-// as soon as an iteration leaves over kSlowShare of ‖z‖².
-constexpr double kLargeEntries = 1e6, kSlowShare = 0.85;
 // Luck ends a stall only on small problems, so guesses stop after this many multiply-adds.
 constexpr double kGuessingWork = 3e7;
 constexpr int kMostAmpIterations = 400;
@@ -89,11 +85,11 @@ Proposal amp(Regression& regression, const Model& model, const Trial& trial, Ran
     if (is_sparse) now.mean = (x.inclusion > kInclusionFloor).select(now.mean, 0);
     now.onsager += step * (x.variance.sum() / (double(q) * tau) - now.onsager);
 
-    const bool is_slow = unexplained > kSlowShare * std::exchange(last, unexplained);
+    // Once the signal is found, refinement is quicker than iterations that gain little.
+    const bool is_slow = unexplained > kStallShare * std::exchange(last, unexplained);
     const bool has_found = unexplained < kFoundShare && now.onsager < kFoundOnsager;
-    if (unexplained < kExplained ||
-        (has_found && (has_converged || (is_slow && entries > kLargeEntries)))) {
-      return {x.likely_support(most), false, now.onsager < kFinalOnsager, least};
+    if (unexplained < kExplained || (has_found && (has_converged || is_slow))) {
+      return {x.likely_support(most), false, least};
     }
     const bool has_stalled = n % kStallIterations == 0 &&
                              unexplained > kStallShare * std::exchange(earlier, unexplained);
@@ -102,7 +98,7 @@ Proposal amp(Regression& regression, const Model& model, const Trial& trial, Ran
     if ((has_converged || has_stalled) && !may_guess) break;
     if (has_stalled) belief.guess(x, random);
   }
-  return {std::move(support), false, false, least};
+  return {std::move(support), false, least};
 }
 
 }  // namespace icrfast

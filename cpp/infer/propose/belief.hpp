@@ -15,16 +15,11 @@ enum class Shape { kBell, kFlat };
 
 // One way to run message passing.
 struct Trial {
-  Shape shape;
+  Shape shape = Shape::kBell;
   // Whether κ and the slab's variance are learnt by EM, which suits noisy signals. Near the limit
-  // of recovery EM settles too early, and fixed values do better.
-  bool learns;
-  double size_factor;  // multiplies the expected number of non-zeros
-
-  static constexpr Trial learnt(Shape shape) { return {shape, true, 1}; }
-  static constexpr Trial guessed(Shape shape, double size_factor = 1) {
-    return {shape, false, size_factor};
-  }
+  // of recovery EM stops too early, and fixed values do better.
+  bool learns = true;
+  double size_factor = 1;  // multiplies the expected number of non-zeros
 };
 
 // About the most non-zero units that message passing can recover. It does best to expect that many,

@@ -9,8 +9,6 @@ namespace icrfast {
 struct Proposal {
   Indices support;  // of units, in rising order
   bool has_diverged = false;
-  // Whether what it left unexplained is mostly noise, so that no other run could do better.
-  bool is_final = false;
   double unexplained = 1;  // the least share of ‖y‖² that AMP left, by Stein's unbiased estimate
 };
 

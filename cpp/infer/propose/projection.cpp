@@ -2,22 +2,19 @@
 
 #include <Eigen/Eigenvalues>
 
+#include "data/likeness.hpp"
 #include "design/dense_columns.hpp"
 #include "linalg/pivots.hpp"
 
 namespace icrfast {
 namespace {
 
-// The most directions to look for. A pass with this many vectors is still bound by memory.
-constexpr Index kMostDirections = 8;
 // Each direction removed costs a measurement, so allow only one for this many rows.
 constexpr Index kRowsPerDirection = 8;
 // An eigenvalue of A Aᵀ is strong above this multiple of the largest that independent columns give.
 constexpr double kStrong = 2;
 // If even the weakest one found exceeds this multiple, there are too many to project out.
 constexpr double kStillStrong = 3;
-// A column, or a y, that has less than this share of its energy left lay in the strong directions.
-constexpr double kLeastRemainder = 1e-10;
 
 // (I - U Uᵀ) A, for the unit A of a source that outlives this, where C = AᵀU.
 class Projected final : public DenseSource<double> {
@@ -34,7 +31,7 @@ class Projected final : public DenseSource<double> {
     add_product(C_, cross(U_, source_.y()), -1, correlations);
     correlations /= y.dot(source_.y());
     norms = source_.dictionary().norms().cwiseSign() - C_.rowwise().squaredNorm();
-    norms = (norms.array() > kLeastRemainder).select(norms.cwiseMax(0).cwiseSqrt(), 0);
+    norms = (norms.array() > kShakyPivot).select(norms.cwiseMax(0).cwiseSqrt(), 0);
   }
   void correlate(ConstMatrixRef R, MatrixRef out, Runtime&) const override {
     source_.correlate(projected(R), out);
@@ -79,7 +76,7 @@ Matrix orthonormalised(Matrix V) {
 // to matter grows so much faster than the rest that one step finds it.
 Projection project(Regression& regression) {
   const Index q = regression.q(), p = regression.p();
-  const Index n = std::min({kMostDirections, q / kRowsPerDirection, p / kRowsPerDirection});
+  const Index n = std::min({kFewProbes, q / kRowsPerDirection, p / kRowsPerDirection});
   if (n == 0 || regression.energy() == 0) return {};
   Matrix U(q, n), C(p, n);
   U << regression.y(), regression.columns().dense(evenly_spaced(n - 1, p));
@@ -97,8 +94,8 @@ Projection project(Regression& regression) {
   const Matrix turn = ritz.eigenvectors().rightCols(n_strong);
   const auto design = std::make_shared<Projected>(regression, product(U, turn), product(C, turn));
   const Vector y = design->projected(regression.y());
-  if (y.squaredNorm() < kLeastRemainder) return {};
-  return {std::make_unique<Derived>(design, y, regression),
+  if (y.squaredNorm() < kShakyPivot) return {};
+  return {std::make_unique<Derived>(design, regression.structure(), y, regression.runtime()),
           U.cols() == n && ritz.eigenvalues()[0] > kStillStrong * edge};
 }
 

@@ -6,24 +6,10 @@
 #include "policy.hpp"
 
 namespace icrfast {
-namespace {
 
-// The held units stay in A, where they can correct their own errors. Under bounds, a correction
-// needs room on both sides, so each value leaves one standard error of itself in the problem.
-Regression without_units(Regression& regression, const Model& model, const Coefficients& x,
-                         const Indices& units) {
-  Coefficients held{units, regression.structure().spread(x, units)};
-  if (model.constraint(regression).binds()) {
-    const double error = std::sqrt(regression.noise(regression.rss(held), count(units)));
-    held.value -= held.value.cwiseMax(-error).cwiseMin(error);
-  }
-  return regression.remainder(held);
-}
-
-}  // namespace
-
+// The held units stay in A, where they can correct their own errors.
 Proposer::Proposer(Regression& regression, const Model& model, const Coefficients& x, Indices held)
-    : rest_(without_units(regression, model, x, held)),
+    : rest_(regression.remainder({held, regression.structure().spread(x, held)})),
       regression_(&*rest_),
       model_(model),
       held_(std::move(held)) {}
@@ -33,8 +19,7 @@ bool Proposer::is_small() const { return affords_exact_cavities(*regression_); }
 // AMP fails where the projection leaves strong directions. EP does not, but on a large A it takes
 // hundreds of passes, which pay only if A is too wide for refinement to do as well.
 std::vector<std::pair<Engine, Trial>> Proposer::runs() const {
-  const Trial learnt = Trial::learnt(Shape::kBell);
-  const Trial bell = Trial::guessed(Shape::kBell), flat = Trial::guessed(Shape::kFlat);
+  const Trial learnt{Shape::kBell, true}, bell{Shape::kBell, false}, flat{Shape::kFlat, false};
   const Engine amp = Engine::kAmp, ep = Engine::kEp;
   if (!regression_->structure().is_scalar()) {
     // Under a tall A, a guess would propose half of all columns, whatever y holds.
@@ -55,7 +40,8 @@ Regression* Proposer::projected() {
     rows_ = regression_->columns().dense(all_indices(p)).transpose();
     const std::shared_ptr<Design> design = make_dense(rows_.data(), q, p, p, 1);
     design->set_n_observations(regression_->n_observations());
-    copy_ = std::make_unique<Derived>(design, regression_->y(), *regression_);
+    copy_ = std::make_unique<Derived>(design, regression_->structure(), regression_->y(),
+                                      regression_->runtime());
   }
   if (!projection_) projection_ = project(nearest());
   return projection_->derived ? &projection_->derived->regression() : nullptr;
@@ -83,11 +69,10 @@ bool Proposer::prepare() {
 }
 
 Proposal Proposer::run(Engine engine, const Trial& trial, Random& random) {
-  if (regression_->energy() == 0) return {held_, false, true};
-  Derived* derived = projection_ ? projection_->derived.get() : nullptr;
-  Proposal proposal = engine == Engine::kEp
-                          ? ep(nearest(), model_, trial, random)
-                          : amp(derived ? derived->regression() : nearest(), model_, trial, random);
+  if (regression_->energy() == 0) return {held_};
+  const bool is_projected = engine == Engine::kAmp && projection_ && projection_->derived;
+  Regression& posed = is_projected ? projection_->derived->regression() : nearest();
+  Proposal proposal = (engine == Engine::kEp ? ep : amp)(posed, model_, trial, random);
   proposal.support = united(std::move(proposal.support), held_);
   return proposal;
 }

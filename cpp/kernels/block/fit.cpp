@@ -34,7 +34,7 @@ Fit BlockKernel::fit(const Prior& prior, const Indices& units) {
 
   if (prior.constraint.binds()) {
     X = structure.rows_of(structure.spread(prior.constraint.nearest(structure, latest_), support));
-    solve_within(prior.constraint, columns, Q, B, X, runtime);
+    solve_within(prior.constraint.ranges(columns), Q, B, X, runtime);
   } else {
     const bool is_sound =
         count(independent) == count(columns) && factor.least_pivot() > kSmallPivot;

@@ -1,15 +1,12 @@
 #include "kernels/block/kernel.hpp"
 
 #include "kernels/confirm.hpp"
+#include "kernels/screen.hpp"
 #include "policy.hpp"
 
 namespace icrfast::blocks {
 namespace {
 
-// All units are pooled if p ≤ 2 kNarrow or q p ≤ kPooledSize.
-constexpr double kPooledSize = 4e6;
-// Otherwise a pool has the support and at least this many more columns: fewer if each costs a pass.
-constexpr Index kOutsiders = 192, kDearOutsiders = 32;
 // The gradient is stale once ‖change in R‖² exceeds this share of ‖R‖². That moves an unrelated
 // column's entry by a third of its standard deviation.
 constexpr double kStaleShare = 0.1;
@@ -29,7 +26,7 @@ void kick_cheapest(Walk& walk, const Prior& prior) {
       return may_move ? 1 / std::max(walk.price(slot), kLeastRss) : 0;
     });
   };
-  for (const Index slot : united(cheapest(true), cheapest(false))) walk.kick({slot});
+  for (const Index slot : united(cheapest(true), cheapest(false))) walk.kick(slot);
 }
 
 }  // namespace
@@ -38,7 +35,7 @@ bool BlockKernel::pools_all() const {
   if (regression_.dictionary().has_dear_columns() || has_dear_gram_columns(regression_))
     return regression_.is_narrow();
   return regression_.p() <= 2 * kNarrow ||
-         double(regression_.p()) * double(regression_.q()) <= kPooledSize;
+         double(regression_.p()) * double(regression_.q()) <= kCachedEntries;
 }
 
 // Takes a pass, unless under this share of the residual has changed since the last. Returns whether
@@ -69,7 +66,7 @@ void BlockKernel::renew_pool(const Prior& prior, const Fit& fit) {
   Vector gains = model_.spans().gains(prior, gradient_, regression_.runtime());
   for (const Index unit : support) gains[unit] = 0;
   const Index n_outsiders = regression_.structure().units_in(std::max(
-      is_dear ? kDearOutsiders : affordable_outsiders(regression_, kOutsiders), fit.rank / 2));
+      is_dear ? kFewColumns / 2 : affordable_outsiders(regression_, kSmallestPool), fit.rank / 2));
   Indices units =
       top_indices(n_units, n_outsiders, [&](Index u) { return gains[u] / prior.rho[u]; });
   for (const Index u : has_neighbours ? support : Indices()) {
@@ -129,10 +126,8 @@ bool BlockKernel::step_within_bounds(const Prior& prior, Fit& fit) {
   };
 
   std::vector<Move> moves;
-  const Vector gains = tableau.gains({});
   for (Index slot = 0; slot < pool_->size(); ++slot) {
-    const double price =
-        tableau.has(slot) ? walk.price(slot) : prior.rho[units[slot]] - gains[slot];
+    const double price = walk.price(slot);
     if (price < 0)
       moves.push_back(tableau.has(slot) ? Move{price, slot, kNone} : Move{price, kNone, slot});
   }
@@ -141,11 +136,11 @@ bool BlockKernel::step_within_bounds(const Prior& prior, Fit& fit) {
   for (const Index member : members) {
     if (!prior.is_undecided(units[member])) continue;
     regression_.runtime().poll();
-    const Vector in_its_place = tableau.gains(tableau.vacate(member));
+    const Vacancy vacancy = tableau.vacate(member);
     const double exit_price = walk.price(member),
                  bar = tableau.energy(member) > large ? rival_bar : 0;
     for (const Index slot : without(all_indices(pool_->size()), members)) {
-      const double price = exit_price + prior.rho[units[slot]] - in_its_place[slot];
+      const double price = exit_price + prior.rho[units[slot]] - tableau.worth(slot, vacancy).gain;
       if (price < bar) moves.push_back({price, member, slot});
     }
   }

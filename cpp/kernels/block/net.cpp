@@ -80,7 +80,7 @@ bool GroupNet::fit_ridge(const Vector& t, const Vector& gamma) {
   const Indices rows = runs_.entries(alive);
   Matrix H = Q_(rows, rows), part = take_rows(X_, rows), X = Matrix::Zero(X_.rows(), X_.cols());
   H.diagonal() += take(ridges(t, gamma), rows);
-  solve_within(prior_.constraint, take(columns_, rows), H, take_rows(B_, rows), part,
+  solve_within(prior_.constraint.ranges(take(columns_, rows)), H, take_rows(B_, rows), part,
                regression_.runtime());
   X(rows, Eigen::all) = part;
   const auto objective = [&](const Matrix& X) { return quadratic(X) + 2 * t.dot(norms(X)); };

@@ -14,7 +14,6 @@ class GroupNet final : public Net {
   GroupNet(Regression& regression, const Prior& prior, const Norm& norm, Indices candidates,
            const Coefficients& guess);
 
-  const Indices& candidates() const override { return candidates_; }
   void restrict_to(const Indices& places) override;
   Vector solve(Vector t) override;
   double smooth_part() const override {

@@ -7,10 +7,9 @@
 namespace icrfast::blocks {
 namespace {
 
-// The best kFewCandidates are always tried, and others that gain kNearBar of their bar: up to q / 8
-// columns, and on a tall A no more than kNarrow / 4 or twice the support.
+// The best kFewCandidates are always tried, and others that pass their bar: up to q / 8 columns,
+// and on a tall A no more than kNarrow / 4 or twice the support.
 constexpr Index kFewCandidates = 8;
-constexpr double kNearBar = 0.7;
 
 // Adds and drops among the candidates, at bars that fall with the residual.
 Indices select(Regression& regression, const ScreenRules& rules, const Fit& fit,
@@ -50,7 +49,7 @@ Fit BlockKernel::screen(const Prior& prior) {
                  std::max(affordable_outsiders(regression_, kNarrow / 4), 2 * fit.rank));
     Indices candidates = top_indices(
         count(all), std::max(kFewCandidates, regression_.structure().units_in(most)), gains);
-    while (count(candidates) > kFewCandidates && gains[candidates.back()] < kNearBar) {
+    while (count(candidates) > kFewCandidates && gains[candidates.back()] < 1) {
       candidates.pop_back();
     }
     fit = least_squares(select(regression_, rules, fit, candidates, n_signals));

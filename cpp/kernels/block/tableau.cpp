@@ -124,23 +124,6 @@ void Tableau::hold(const Coefficients& x, Constraint constraint) {
   ranges_ = constraint.ranges(pool_->columns());
 }
 
-// Single columns need no elimination, so all of them are priced together, one signal at a time.
-Vector Tableau::gains(const Vacancy& vacancy) const {
-  const Index m = pool_->size();
-  if (lam_.size() > m)
-    return Vector::NullaryExpr(m, [&](Index slot) { return worth(slot, vacancy).gain; });
-  Array lowest(m), highest(m), sums = Array::Zero(m), pivots = D_.col(0), u = sums;
-  for (Index j = 0; j < m; ++j) {
-    lowest[j] = ranges_[j].allowed(-1e300), highest[j] = ranges_[j].allowed(1e300);
-  }
-  if (vacancy.U.cols() > 0) u = vacancy.U.col(0);
-  for (Index t = 0; t < G_.cols(); ++t) {
-    const double z = vacancy.U.cols() > 0 ? vacancy.Z(0, t) : 0;
-    sums += (G_.col(t).array() + z * u).max(lowest).min(highest).square();
-  }
-  return sums / (pivots + u.square()).max(kShakyPivot);
-}
-
 Indices Tableau::places_of(Index member) const {
   Indices places;
   for (Index j = pool_->runs().first(member); j < pool_->runs().first(member + 1); ++j) {

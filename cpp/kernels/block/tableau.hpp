@@ -44,8 +44,6 @@ class Tableau {
   // Puts the members at x, the best fit within the bounds. By duality a member's worth is then a
   // lower bound, and an outsider's an upper bound. No group may enter or leave after this.
   void hold(const Coefficients& x, Constraint constraint);
-  // Of a held tableau: what each outsider would gain at most, after this vacancy or none.
-  Vector gains(const Vacancy& vacancy) const;
 
   void enter(Index slot);
   void leave(Index slot);

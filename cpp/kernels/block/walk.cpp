@@ -9,8 +9,8 @@ namespace {
 // A move must gain kLeastShareGained of its terms plus kLeastGained, or the gain may be rounding.
 constexpr double kLeastShareGained = 1e-8, kLeastGained = 1e-26;
 // Near a singular system prices go wrong, so a walk ends when f does not fall. Since f can drift
-// too, these limit the moves per slot and the rounds of swaps.
-constexpr Index kMostMovesEach = 8, kMostSwapRounds = 200;
+// too, this limits the moves for each slot, and the rounds of swaps.
+constexpr Index kMostRepeats = 100;
 
 bool is_real(double price, double scale) {
   return price < -kLeastShareGained * scale - kLeastGained;
@@ -32,13 +32,13 @@ double Walk::rivalled_energy() const {
 }
 
 bool Walk::add_and_drop() {
-  for (Index n_moves = 0; n_moves < kMostMovesEach * rho_.size(); ++n_moves) {
+  for (Index n_moves = 0; n_moves < kMostRepeats * rho_.size(); ++n_moves) {
     tableau_.pool().regression().runtime().poll();
     Index best = -1;
     double least = 0;
     for (Index slot = 0; slot < rho_.size(); ++slot) {
       const double cost = price(slot);
-      if (cost < least && is_real(cost, rho_[slot] < kInfinity ? rho_[slot] : 0) && !is_held(slot))
+      if (cost < least && is_real(cost, rho_[slot] < kInfinity ? rho_[slot] : 0) && slot != held_)
         best = slot, least = cost;
     }
     if (best < 0) return true;
@@ -56,7 +56,7 @@ bool Walk::swap_each() {
   const double large = rivalled_energy(), before = objective();
   stand_ins_ = {};
   for (const Index member : tableau_.members()) {
-    if (rho_[member] == 0 || is_held(member)) continue;
+    if (rho_[member] == 0 || member == held_) continue;
     regression.runtime().poll();
     const Vacancy vacancy = tableau_.vacate(member);
     const double gain = tableau_.worth(member, vacancy).gain;
@@ -65,7 +65,7 @@ bool Walk::swap_each() {
     for (Index slot = 0; slot < rho_.size(); ++slot) {
       if (tableau_.has(slot)) continue;
       const double surplus = tableau_.worth(slot, vacancy).gain - rho_[slot];
-      if (surplus > most && !is_held(slot)) best = slot, most = surplus;
+      if (surplus > most && slot != held_) best = slot, most = surplus;
     }
     if (best < 0) continue;
     const double cost = gain - rho_[member] - most;
@@ -80,18 +80,18 @@ bool Walk::swap_each() {
 }
 
 void Walk::descend() {
-  for (Index n = 0; n < kMostSwapRounds; ++n) {
+  for (Index n = 0; n < kMostRepeats; ++n) {
     if (!add_and_drop() || !swap_each()) return;
   }
 }
 
-void Walk::kick(const Indices& slots) {
+void Walk::kick(Index slot) {
   Walk other = *this;
-  for (const Index slot : other.held_ = slots) other.tableau_.toggle(slot);
+  other.tableau_.toggle(other.held_ = slot);
   // Swaps come first, or an add next to a dropped group would undo the kick.
-  for (Index n = 0; n < kMostSwapRounds && other.swap_each();) ++n;
+  for (Index n = 0; n < kMostRepeats && other.swap_each();) ++n;
   other.descend();
-  other.held_.clear();
+  other.held_ = -1;
   other.add_and_drop();
   if (other.tableau_.members() == tableau_.members()) return;
   other.descend();

@@ -31,19 +31,16 @@ class Walk {
   bool add_and_drop();
   // The same, and then swaps, until neither helps.
   void descend();
-  // Adds or drops these groups at any price, lets the rest adjust, and then descends freely. It
-  // goes back unless f has fallen.
-  void kick(const Indices& slots);
+  // Adds or drops this group at any price, lets the rest adjust, and then descends freely. It goes
+  // back unless f has fallen.
+  void kick(Index slot);
 
  private:
-  bool is_held(Index slot) const {
-    return std::find(held_.begin(), held_.end(), slot) != held_.end();
-  }
   bool swap_each();
 
   Tableau tableau_;
   Vector rho_;
-  Indices held_;
+  Index held_ = -1;  // the slot that may not move
   StandIns stand_ins_;
 };
 

@@ -10,10 +10,6 @@ constexpr double kLevelSlope = 1e-12;
 // In admit(), a smaller |u_i| is rounding, so member i cannot give its place to the new column.
 constexpr double kLeastRate = 1e-9;
 
-// Under this many members a step is cheap, so violators enter one at a time. Otherwise columns that
-// are alike would all enter together, and most would have to leave again.
-constexpr Index kFewMembers = 8;
-
 // A fresh factor costs as much as this many rank-one updates.
 Index updates_per_factoring(Index k) { return 3 + k / 20; }
 
@@ -21,7 +17,7 @@ Index updates_per_factoring(Index k) { return 3 + k / 20; }
 
 void ActiveSet::finish(WorkingSet& set, Runtime& runtime) {
   signs_ = set.x.cwiseSign();
-  for (Index i = 0; set.constraint.has_ends() && i < set.size(); ++i) {
+  for (Index i = 0; i < count(set.ranges); ++i) {
     if (set.range(i).is_at_end(set.x[i])) signs_[i] = 0;
   }
   double lowest = kInfinity;
@@ -34,19 +30,14 @@ void ActiveSet::finish(WorkingSet& set, Runtime& runtime) {
     if (!(set.objective() < lowest) && ++n_stalls > kMostStalls) return;
     lowest = std::min(lowest, set.objective());
     const double tolerance = set.tolerance();
-    const auto enter = [&](Index i) { signs_[i] = sign(set.x[i] != 0 ? set.x[i] : set.g[i]); };
-    const bool one_by_one = count(members_) < kFewMembers;
-    Index worst = -1;
-    double most = tolerance;
+    bool has_violator = false;
     for (Index i = 0; i < set.size(); ++i) {
       if (signs_[i] != 0) continue;
       const int end = sign(set.x[i]);
       const double violation = end ? set.t[i] - end * set.g[i] : set.pull(i, set.g[i]) - set.t[i];
-      if (violation > most) worst = i, most = violation;
-      if (violation > tolerance && !one_by_one) enter(i);
+      if (violation > tolerance) signs_[i] = end ? end : sign(set.g[i]), has_violator = true;
     }
-    if (worst < 0) return;
-    enter(worst);
+    if (!has_violator) return;
   }
 }
 
@@ -58,7 +49,7 @@ Interval ActiveSet::room(const WorkingSet& set, Index i) const {
 // The members' optimal x for their current signs, with the other coefficients fixed.
 Vector ActiveSet::optimum(const WorkingSet& set) const {
   Vector target = take(set.b - set.t.cwiseProduct(signs_), members_);
-  for (Index i = 0; set.constraint.has_ends() && i < set.size(); ++i) {
+  for (Index i = 0; i < count(set.ranges); ++i) {
     if (signs_[i] == 0 && set.x[i] != 0) target -= set.x[i] * take(set.Q.col(i), members_);
   }
   factor_.solve(target);

@@ -1,44 +1,37 @@
 #include "kernels/convex/elastic_net.hpp"
 
-#include "kernels/convex/coordinate_descent.hpp"
+#include "kernels/convex/inner_solvers.hpp"
 
 namespace icrfast {
 namespace {
 
 // All candidates enter at once if their Gram matrix costs no more than this many plain passes.
 constexpr double kPassesPerGram = 16;
-// The fewest columns worth adding in a round, without and with the whole Gram matrix.
-constexpr Index kLeastGrowth = 32, kLeastGramGrowth = 8;
-// Columns whose gradient is past this share of their threshold fill any places left over. They are
-// likely to be the next round's violators, so this saves passes.
-constexpr double kNearMiss = 0.75;
 // A start is far if some gradient is this many times its threshold. It is then approached in steps.
 constexpr double kFarStart = 1e4, kApproachFall = 10;
 // While many columns still enter, a round is rough: it skips the exact solve. This caps them.
 constexpr int kMostRoughRounds = 30;
-constexpr int kRoughSweeps = 4, kThoroughSweeps = 20;
-constexpr int kRoughAdmmIterations = 12, kThoroughAdmmIterations = 60;
 
-// Whether a support of k is so near q that its Gram matrix is close to singular. Coordinate descent
-// then crawls and ADMM does not, though its extra factor only pays at some size.
-bool is_hard(Index k, Index q) { return k >= 100 && 2 * k > q; }
-
-// Whether so few violators will hardly move a support of k, so that this round may be the last.
+// Whether so few violators will hardly move a support of k, so that this round may be the last. A
+// support near q is nearly singular, and moves more.
 bool are_few(Index n_violators, Index k, Index q) {
-  return n_violators <= 4 + k / (is_hard(k, q) ? 32 : 8);
+  return n_violators <= 4 + k / (2 * k > q ? 32 : 8);
 }
 
-// Whether a factor of this size is within a few rank-one updates of a support of k.
-bool nearly_fits(Index factor_size, Index k) { return 8 * std::abs(k - factor_size) < k; }
-
-// How many columns a round adds to a support of k: about k, but beyond a minimum only two for each
-// violator. Growth slows near 1.25 q, since only a strong ridge lets a support exceed q.
-Index growth(Index k, Index n_violators, const Regression& regression) {
+// The most violators that a round adds to a support of k. Growth slows near 1.25 q, since only a
+// strong ridge lets a support exceed q.
+Index growth(Index k, const Regression& regression) {
   const Index ceiling = regression.q() + regression.q() / 4, room = k < ceiling ? ceiling - k : k;
   // The Gram matrix of √p columns costs only one pass.
   const auto free_of_charge = Index(std::sqrt(double(regression.p())));
-  return std::max({regression.has_whole_gram() ? kLeastGramGrowth : kLeastGrowth, k / 6,
-                   std::min({std::max(k, free_of_charge), 2 * n_violators, room})});
+  return std::max({free_of_charge, k / 6, std::min(k, room)});
+}
+
+// The size of the support after one step in every coordinate.
+Index size_after_step(const WorkingSet& set) {
+  Index k = 0;
+  for (Index i = 0; i < set.size(); ++i) k += set.pull(i, set.x[i] + set.g[i]) > set.t[i];
+  return k;
 }
 
 }  // namespace
@@ -47,9 +40,9 @@ ElasticNet::ElasticNet(Regression& regression, PerColumn lam, Constraint constra
                        Indices candidates)
     : regression_(regression),
       lam_(lam),
+      constraint_(constraint),
       solver_(solver),
-      candidates_(std::move(candidates)),
-      set_(constraint) {
+      candidates_(std::move(candidates)) {
   if (square(double(candidates_.size())) <= kPassesPerGram * regression.p()) admit_all();
 }
 
@@ -76,8 +69,9 @@ void ElasticNet::restrict_to(const Indices& places) {
   candidates_ = take(candidates_, places);
 }
 
+// No gradient comes near kWidestRatio. Unlike infinity, it can be multiplied by zero.
 Vector ElasticNet::solve(Vector t) {
-  t = t.unaryExpr([](double v) { return v < kHighestThreshold ? v : kHighestThreshold; });
+  t = t.unaryExpr([](double v) { return v < kWidestRatio ? v : kWidestRatio; });
   regression_.runtime().poll_after(double(t.size()));
   check_that_free_columns_fit(t);
   if (set_.size() == 0) approach(t);
@@ -122,8 +116,8 @@ bool ElasticNet::optimise(const Vector& t) {
     Indices wanted = take(places_, set_.support());
     const Index k = count(wanted);
     if (n_violators > 0) {
-      const Indices entering = top_indices(urge.size(), growth(k, n_violators, regression_),
-                                           [&](Index j) { return urge[j] - kNearMiss; });
+      const Indices entering =
+          top_indices(urge.size(), growth(k, regression_), [&](Index j) { return urge[j] - 1; });
       wanted.insert(wanted.end(), entering.begin(), entering.end());
       renew(wanted);
     }
@@ -143,7 +137,7 @@ void ElasticNet::check_that_free_columns_fit(const Vector& t) const {
   Index n_free = 0;
   for (Index j = 0; j < t.size(); ++j) n_free += t[j] == 0 && lam_[candidates_[j]] > 0;
   // Under bounds about half stay non-zero. Count a quarter, so as never to refuse what would fit.
-  if (set_.constraint.binds()) n_free /= 4;
+  if (constraint_.binds()) n_free /= 4;
   regression_.runtime().require_memory(kSquaresPerSet * square(double(n_free)), n_free);
 }
 
@@ -158,13 +152,13 @@ Vector ElasticNet::urges(const Vector& t, bool exactly) {
     bars(candidates_) = t;
     bars(x.index).setConstant(kInfinity);
     const auto is_unsure = [&](Index j) {
-      return set_.constraint.pull(j, rough.value[j]) + rough.max_error > bars[j];
+      return constraint_.pull(j, rough.value[j]) + rough.max_error > bars[j];
     };
     regression_.sharpen(rough, x, indices_where(regression_.p(), is_unsure));
   }
   Vector g = std::move(rough.value);
   if (count(candidates_) < g.size()) g = take(g, candidates_);
-  g = set_.constraint.pulls(candidates_, std::move(g));
+  g = constraint_.pulls(candidates_, std::move(g));
   g.array() /= t.array() + set_.tolerance();
   for (const Index i : support) g[places_[i]] = 0;
   return g;
@@ -184,32 +178,19 @@ void ElasticNet::renew(const Indices& wanted) {
     places_.push_back(place);
     entering.push_back(candidates_[place]);
   }
-  set_.renew(kept, entering, lam_, regression_);
+  set_.renew(kept, entering, lam_, constraint_, regression_);
   set_.refresh_gradient();
   active_set_.renumber(kept);
-  admm_.forget();
+  admm_factor_ = {};
 }
 
 void ElasticNet::improve(const Vector& t, bool exactly) {
   set_.t = take(t, places_);
   if (set_.size() == 0) return;
-  // The size of the support after one step in every coordinate.
-  Index k = 0;
-  for (Index i = 0; i < set_.size(); ++i) k += set_.pull(i, set_.x[i] + set_.g[i]) > set_.t[i];
-  const bool hard = is_hard(k, regression_.q());
-  // ADMM must factor Q. That does not pay in a rough round, whose set soon changes, or when
-  // ActiveSet's factor is only a few updates away.
-  const bool needs_factor = solver_ == Solver::kAuto && exactly && hard;
-  const bool has_factor = nearly_fits(active_set_.size(), k);
-  const bool is_ready = exactly && k == active_set_.size();
-  if (solver_ == Solver::kAdmm || (needs_factor && !has_factor)) {
-    admm_.iterate(set_, exactly ? kThoroughAdmmIterations : kRoughAdmmIterations, regression_);
-  } else if (!is_ready) {
-    coordinate_descent(set_,
-                       needs_factor      ? 1
-                       : exactly || hard ? kThoroughSweeps
-                                         : kRoughSweeps,
-                       regression_.runtime());
+  if (solver_ == Solver::kAdmm) {
+    admm(set_, admm_factor_, regression_.runtime());
+  } else if (!exactly || size_after_step(set_) != active_set_.size()) {
+    coordinate_descent(set_, regression_.runtime());
   }
   if (exactly) active_set_.finish(set_, regression_.runtime());
 }

@@ -5,7 +5,6 @@
 #pragma once
 
 #include "kernels/convex/active_set.hpp"
-#include "kernels/convex/admm.hpp"
 #include "kernels/net.hpp"
 
 namespace icrfast {
@@ -15,7 +14,6 @@ class ElasticNet final : public Net {
   ElasticNet(Regression& regression, PerColumn lam, Constraint constraint, Solver solver,
              Indices candidates);
 
-  const Indices& candidates() const override { return candidates_; }
   void restrict_to(const Indices& places) override;
   Vector solve(Vector t) override;
   double smooth_part() const override {
@@ -43,11 +41,12 @@ class ElasticNet final : public Net {
 
   Regression& regression_;
   PerColumn lam_;
+  Constraint constraint_;
   Solver solver_;
   Indices candidates_;
   Indices places_;  // The place among the candidates of each member of the set.
   WorkingSet set_;
-  Admm admm_;
+  Cholesky admm_factor_;
   ActiveSet active_set_;
   bool has_stalled_ = false;
 };

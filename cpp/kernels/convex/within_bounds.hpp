@@ -5,9 +5,9 @@
 
 namespace icrfast {
 
-// Moves each column of X, which must be feasible, to the minimum of xᵀQ x - 2 bᵀx within the bounds
-// of these columns of A.
-void solve_within(Constraint constraint, const Indices& columns, const Matrix& Q, const Matrix& B,
-                  Matrix& X, Runtime& runtime);
+// Moves each column of X, which must be feasible, to the minimum of xᵀQ x - 2 bᵀx within the
+// ranges.
+void solve_within(const Ranges& ranges, const Matrix& Q, const Matrix& B, Matrix& X,
+                  Runtime& runtime);
 
 }  // namespace icrfast

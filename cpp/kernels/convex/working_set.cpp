@@ -6,20 +6,13 @@ namespace icrfast {
 
 void WorkingSet::refresh_gradient() {
   g = b;
-  if (constexpr Index kFew = 32; size() <= kFew) {
-    for (Index i = 0; i < size(); ++i) {
-      if (x[i] != 0) add_multiple(-x[i], Q.col(i).data(), g.data(), size());
-    }
-    return;
+  for (Index i = 0; i < size(); ++i) {
+    if (x[i] != 0) add_multiple(-x[i], Q.col(i).data(), g.data(), size());
   }
-  const Indices active = support();
-  std::vector<const double*> lines(active.size());
-  for (Index i = 0; i < count(active); ++i) lines[i] = Q.col(active[i]).data();
-  accumulate(Lines<double>(lines), take(x, active), -1, g);
 }
 
 void WorkingSet::renew(const Indices& kept, const Indices& entering, const PerColumn& lam,
-                       Regression& regression) {
+                       Constraint constraint, Regression& regression) {
   const Index n_kept = count(kept), m = n_kept + count(entering);
   regression.runtime().require_memory(kSquaresPerSet * square(double(m)), m);
   Matrix renewed(m, m);
@@ -35,7 +28,7 @@ void WorkingSet::renew(const Indices& kept, const Indices& entering, const PerCo
   regression.extend_gram(columns, n_kept, Q);
   for (Index i = n_kept; i < m; ++i) Q(i, i) = 1 + lam[columns[i]];
 
-  b = regression.b(columns);
+  b = regression.b(columns), ranges = constraint.ranges(columns);
   Vector padded = Vector::Zero(m);
   for (Index i = 0; i < n_kept; ++i) padded[i] = x[kept[i]];
   x.swap(padded);

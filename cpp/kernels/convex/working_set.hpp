@@ -18,11 +18,9 @@ inline int sign(double value) { return (value > 0) - (value < 0); }
 inline constexpr double kSquaresPerSet = 3.25;
 
 struct WorkingSet {
-  explicit WorkingSet(Constraint constraint) : constraint(constraint) {}
-
-  Index size() const { return count(columns); }
-  Interval range(Index i) const { return constraint[columns[i]]; }
-  double pull(Index i, double gradient) const { return constraint.pull(columns[i], gradient); }
+  Index size() const { return x.size(); }
+  Interval range(Index i) const { return ranges.empty() ? Interval{} : ranges[i]; }
+  double pull(Index i, double gradient) const { return range(i).pull(gradient); }
   Indices support() const {
     return indices_where(size(), [this](Index i) { return x[i] != 0; });
   }
@@ -38,10 +36,10 @@ struct WorkingSet {
   // Keeps the members at the places `kept`, with their Gram block, and appends columns of A at
   // zero. The caller then sets t and refreshes g.
   void renew(const Indices& kept, const Indices& entering, const PerColumn& lam,
-             Regression& regression);
+             Constraint constraint, Regression& regression);
 
-  Constraint constraint;
   Indices columns;
+  Ranges ranges;
   Matrix Q;
   Vector b, t, x, g;
 };

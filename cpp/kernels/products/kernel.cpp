@@ -16,9 +16,8 @@ class IterativeNet final : public Net {
   IterativeNet(const Prior& prior, const Norm& norm, Iterate start, double share, double tolerance)
       : prior_(prior), norm_(norm), at_(std::move(start)), share_(share), tolerance_(tolerance) {}
 
-  const Indices& candidates() const override { return at_.x().index; }
   void restrict_to(const Indices& places) override {
-    at_.move_to(take(candidates(), places), at_.x());
+    at_.move_to(take(at_.x().index, places), at_.x());
   }
   Vector solve(Vector t) override {
     // A first subproblem may be too flat to solve. After a second, more products would not help.

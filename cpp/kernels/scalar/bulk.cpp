@@ -5,7 +5,27 @@
 namespace icrfast {
 namespace {
 
-constexpr Index kMostPivots = 96, kUpdatedRows = 192;
+constexpr Index kMostPivots = 96;
+// So many rows of a tableau stay in the L2 cache.
+constexpr Index kUpdatedRows = 32;
+
+// out -= A B, on all threads. The Gram matrix of a sparse A is mostly zeros, which are skipped.
+void subtract_product(ConstMatrixRef A, ConstMatrixRef B, MatrixRef out, Runtime& runtime) {
+  const bool is_sparse = 4 * (B.array() != 0).count() < B.size();
+  std::vector<Coefficients> entries;
+  for (Index j = 0; is_sparse && j < B.cols(); ++j)
+    entries.push_back(nonzeros(all_indices(B.rows()), B.col(j)));
+  const Index height = is_sparse ? kUpdatedRows : 6 * kUpdatedRows;
+  runtime.for_blocks(
+      out.rows(), height, double(A.size() * B.cols()) / 8, [&](Index first, Index n) {
+        if (!is_sparse) return add_product(A.middleRows(first, n), B, -1, out.middleRows(first, n));
+        const Matrix strip = A.middleRows(first, n);
+        for (Index j = 0; j < B.cols(); ++j) {
+          accumulate(Lines<double>(column_starts(strip, entries[j].index)), entries[j].value, -1,
+                     out.col(j).segment(first, n));
+        }
+      });
+}
 
 class Sweeps {
  public:
@@ -16,7 +36,7 @@ class Sweeps {
     const Indices outsiders = without(rows_, sorted_unique(members));
     Matrix V(tableau.n_rows(), count(outsiders));
     regression.gram(pool, take(pool, outsiders), V);
-    subtract(tableau.T.leftCols(tableau.k()), take_rows(V, members), V);
+    subtract_product(tableau.T.leftCols(tableau.k()), take_rows(V, members), V, runtime_);
     for (Index i = 0; i < count(rows_); ++i) {
       const Index row = rows_[i], place = place_if_present(outsiders, row);
       columns_.col(i) = place < 0 ? tableau.T.col(tableau.slot_of(row)) : V.col(place);
@@ -48,7 +68,8 @@ class Sweeps {
 
   void apply() {
     const Indices& members = tableau_.members;
-    subtract(U_.leftCols(n_), weights(members), tableau_.T.leftCols(tableau_.k()));
+    subtract_product(U_.leftCols(n_), weights(members), tableau_.T.leftCols(tableau_.k()),
+                     runtime_);
     for (Index slot = 0; slot < tableau_.k(); ++slot)
       tableau_.T(members[slot], slot) = tableau_.diagonal[members[slot]];
   }
@@ -57,14 +78,6 @@ class Sweeps {
   Matrix weights(const Indices& rows) const {
     return inverses_.head(n_).asDiagonal() * take_rows(U_.leftCols(n_), rows).transpose();
   }
-  // out -= A B, on all threads.
-  void subtract(ConstMatrixRef A, ConstMatrixRef B, MatrixRef out) const {
-    const double work = double(A.size() * B.cols()) / 8;
-    runtime_.for_blocks(out.rows(), kUpdatedRows, work, [&](Index first, Index n) {
-      add_product(A.middleRows(first, n), B, -1, out.middleRows(first, n));
-    });
-  }
-
   Runtime& runtime_;
   Tableau& tableau_;
   const Indices rows_;
@@ -115,6 +128,37 @@ double make_moves(Regression& regression, const Indices& pool, Constraint constr
   }
   if (change < 0) sweeps.apply();
   return change;
+}
+
+// A new row is u_j = H c_j, where the members' rows hold -H.
+void change_pool(Regression& regression, const Prior& prior, const Indices& from, const Indices& to,
+                 Tableau& tableau) {
+  Indices& members = tableau.members;
+  const Indices added = without(to, from);
+  const Index k = tableau.k();
+  const Matrix C = regression.gram(take(from, members), added, false);
+  Matrix U = Matrix::Zero(k, count(added));
+  regression.runtime().require_memory(double((count(to) + k) * tableau.T.cols()), k);
+  subtract_product(take_rows(tableau.T.leftCols(k), members), C, U, regression.runtime());
+  const Vector pivots =
+      take(prior.lam, added).array() + 1 - C.cwiseProduct(U).colwise().sum().transpose().array();
+  const Vector gradients = regression.b(added) - cross(C, take(tableau.value, members));
+
+  Indices sources(to.size());  // A new row is counted after the last old one.
+  for (Index i = 0; i < count(to); ++i) {
+    sources[i] = place_if_present(from, to[i]);
+    if (sources[i] < 0) sources[i] = count(from) + place_of(added, to[i]);
+  }
+  const auto merged = [&](const auto& old, const auto& fresh) {
+    return take((Vector(old.size() + fresh.size()) << old, fresh).finished(), sources);
+  };
+  Matrix T(count(to), tableau.T.cols());
+  for (Index slot = 0; slot < k; ++slot) {
+    T.col(slot) = merged(tableau.T.col(slot), U.row(slot).transpose());
+    members[slot] = place_of(to, from[members[slot]]);
+  }
+  tableau.T = std::move(T), tableau.diagonal = merged(tableau.diagonal, pivots);
+  tableau.value = merged(tableau.value, gradients);
 }
 
 }  // namespace icrfast

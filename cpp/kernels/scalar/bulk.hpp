@@ -15,4 +15,8 @@ namespace icrfast {
 double make_moves(Regression& regression, const Indices& pool, Constraint constraint,
                   const std::vector<Move>& moves, double tolerance, Tableau& tableau);
 
+// Takes the tableau from one pool to another. Both include the members. It leaves ρ to the caller.
+void change_pool(Regression& regression, const Prior& prior, const Indices& from, const Indices& to,
+                 Tableau& tableau);
+
 }  // namespace icrfast

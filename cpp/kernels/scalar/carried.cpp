@@ -1,5 +1,7 @@
 #include "kernels/scalar/carried.hpp"
 
+#include "kernels/scalar/bulk.hpp"
+
 namespace icrfast {
 namespace {
 
@@ -18,27 +20,42 @@ Tableau& CarriedTableau::at(const Prior& prior, const Indices& pool, const Facto
                             Method method) {
   const bool is_sound = method == Method::kGram && fit.surcharges.size() == 0 &&
                         fit.factor.least_pivot() > kLeastCarriedPivot;
-  const bool is_near = pool == pool_ || (fit.x.size() > kManyMembers && !pool_.empty() &&
-                                         without(fit.support(), pool_).empty());
-  if (is_sound && is_near && prior.lam == lam_ && carry_to(fit)) {
-    if (pool != pool_)
-      tableau_.change_pool(regression_, prior, std::exchange(pool_, pool), pool, fit);
-    tableau_.rho = take(prior.rho, pool_);
-    return tableau_;
+  const bool is_large = is_sound && fit.x.size() > kManyMembers;
+  const bool is_near = pool == pool_ || (is_large && without(fit.support(), pool_).empty());
+  if (!(is_sound && is_near && prior.lam == lam_ && carry_to(fit))) {
+    if (fit.factor.size() < fit.x.size())
+      return at(prior, pool, fit_support(regression_, prior, fit.support()), method);
+    pool_.clear(), tableau_ = {};
+    tableau_ = {regression_, prior, is_large ? fit.support() : pool, fit, method};
+    if (is_sound) pool_ = is_large ? fit.support() : pool;
+    lam_ = prior.lam, lam_terms_ = prior.lam_terms;
+    first_objective_ = fit.objective;
+    // Sweeps go through the Gram matrix, so a tableau made from a basis is good for one move.
+    most_sweeps_ = method == Method::kGram ? kMostSweeps + 2 * fit.x.size() : 1;
   }
-  pool_.clear();
-  tableau_ = {};
-  tableau_ = {regression_, prior, pool, fit, method};
-  if (is_sound) pool_ = pool;
-  lam_ = prior.lam, lam_terms_ = prior.lam_terms;
-  first_objective_ = fit.objective;
-  // Sweeps go through the Gram matrix, so a tableau made from a basis is good for one move.
-  most_sweeps_ = method == Method::kGram ? kMostSweeps + 2 * fit.x.size() : 1;
+  if (is_large && pool != pool_)
+    change_pool(regression_, prior, std::exchange(pool_, {}), pool, tableau_), pool_ = pool;
+  if (is_sound) tableau_.rho = take(prior.rho, pool);
   return tableau_;
 }
 
 bool CarriedTableau::is_worn(double objective) const {
   return tableau_.n_sweeps >= most_sweeps_ || objective < kDeepestFall * first_objective_;
+}
+
+FactoredFit CarriedTableau::fit(const Prior& prior, const Indices& support, Method method,
+                                const Coefficients& near) const {
+  const Indices& rows = tableau_.members;
+  if (count(support) > 2 * kManyMembers && method == Method::kGram && !pool_.empty() &&
+      prior.lam == lam_ && tableau_.least_pivot > kLeastCarriedPivot &&
+      !prior.constraint.has_ends() && sorted_unique(take(pool_, rows)) == prior.allowed(support)) {
+    FactoredFit fit;
+    static_cast<Fit&>(fit) =
+        evaluate(regression_, prior, nonzeros(take(pool_, rows), take(tableau_.value, rows)));
+    fit.log_det = tableau_.log_det - log_lam(prior, fit.support());
+    if (fit.rss > kSmallPivot) return fit;
+  }
+  return fit_support(regression_, prior, support, method, near);
 }
 
 bool CarriedTableau::carry_to(const FactoredFit& fit) {

@@ -15,6 +15,10 @@ class CarriedTableau {
   // Whether the sweeps' rounding error may be as large as the prices at this value of f.
   bool is_worn(double objective) const;
 
+  // As fit_support. But a large fit is read off the tableau if that holds it, and has no factor.
+  FactoredFit fit(const Prior& prior, const Indices& support, Method method,
+                  const Coefficients& near) const;
+
  private:
   bool carry_to(const FactoredFit& fit);
 

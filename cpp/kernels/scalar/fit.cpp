@@ -12,14 +12,9 @@ constexpr double kRidgeAtEnd = 1e-6;
 
 // A_SᵀA_S + Λ_S
 Matrix ridged_gram(Regression& regression, const Prior& prior, const Indices& support) {
-  Matrix Q = gram_of_support(regression, support);
+  Matrix Q = regression.gram(support, support, true);
   Q.diagonal() += take(prior.lam, support);
   return Q;
-}
-
-double log_det(const FactoredFit& fit, const Prior& prior) {
-  return fit.factor.log_determinant() -
-         take(prior.lam, fit.x.index).array().max(1e-150).log().sum();
 }
 
 FactoredFit fit_by_gram(Regression& regression, const Prior& prior, const Indices& support) {
@@ -67,20 +62,11 @@ FactoredFit fit_within_ends(Regression& regression, const Prior& prior, const In
     if (rests) Q(i, i) += kRidgeAtEnd;
   }
   fit.factor.factor_shifted(Q, kShakyPivot, regression.runtime());
-  fit.log_det = log_det(fit, prior);
+  fit.log_det = fit.factor.log_determinant() - log_lam(prior, fit.support());
   return fit;
 }
 
 }  // namespace
-
-Matrix gram_of_support(Regression& regression, const Indices& support) {
-  const Index k = count(support);
-  regression.runtime().require_memory(3 * square(double(k)), k);
-  Matrix Q(k, k);
-  regression.extend_gram(support, 0, Q);
-  regression.keep_gram(support, support, Q);
-  return Q;
-}
 
 bool are_in_span(Regression& regression, const FactoredFit& fit, const Indices& columns) {
   if (columns.empty()) return true;
@@ -139,7 +125,7 @@ FactoredFit fit_support(Regression& regression, const Prior& prior, Indices supp
     }
     Index worst = 0;
     if (margins.size() == 0 || margins.minCoeff(&worst) > 0) {
-      fit.log_det = log_det(fit, prior);
+      fit.log_det = fit.factor.log_determinant() - log_lam(prior, fit.support());
       return fit;
     }
     if (prior.constraint.binds() && first_try && method == Method::kGram) {

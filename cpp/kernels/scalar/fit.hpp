@@ -44,7 +44,4 @@ FactoredFit fit_by_basis(Regression& regression, const Prior& prior, const Indic
 // them.
 bool are_in_span(Regression& regression, const FactoredFit& fit, const Indices& columns);
 
-// A_SᵀA_S, for a support that rises. It first checks that there is memory to factor it too.
-Matrix gram_of_support(Regression& regression, const Indices& support);
-
 }  // namespace icrfast

@@ -23,26 +23,6 @@ double safe_drop_price(const Tableau& tableau, Index row) {
   return price + kLeastProgress * (price + tableau.rho[row]);
 }
 
-// Whether the fit after a move has every sign right, which takes no copy of the tableau.
-bool stays_feasible(Constraint constraint, const Indices& pool, const Tableau& tableau, Move move) {
-  const Indices& members = tableau.members;
-  Vector x = take(tableau.value, members);
-  Vector u = Vector::Zero(x.size());
-  if (move.entering != kNone) u = tableau.T.row(move.entering).head(x.size());
-  const Index slot = move.leaving == kNone ? kNone : tableau.slot_of(move.leaving);
-  if (move.entering != kNone) {
-    const Index j = move.entering;
-    x -= u * (slot == kNone ? tableau.value[j] / tableau.diagonal[j]
-                            : tableau.gradients_without(slot)[j] / tableau.pivots_without(slot)[j]);
-  }
-  if (slot != kNone)
-    x -= take(tableau.T.col(slot), members) * (x[slot] / tableau.diagonal[move.leaving]);
-  for (Index i = 0; i < x.size(); ++i) {
-    if (i != slot && !(constraint[pool[members[i]]].slack(x[i]) > 0)) return false;
-  }
-  return true;
-}
-
 // Reprices a move under the sign constraints, on a tableau of the members alone. x walks from its
 // old value toward the new fit, and each coefficient that reaches zero is dropped, at its price.
 void enforce(Constraint constraint, const Indices& pool, const Tableau& tableau, Step& move) {
@@ -207,7 +187,7 @@ class Walker {
     for (auto next = moves_.begin(); next != moves_.end(); ++next) {
       if (next == moves_.begin()) std::iter_swap(next, std::min_element(next, moves_.end()));
       if (next == moves_.begin() + 1) std::sort(next, moves_.end());
-      if (constraint_.binds() && !stays_feasible(constraint_, pool_, tableau_, *next)) {
+      if (constraint_.binds()) {
         regression_.runtime().poll();
         enforce(constraint_, pool_, tableau_, *next);
       }

@@ -1,8 +1,9 @@
 #include "kernels/scalar/pairs.hpp"
 
 #include "data/likeness.hpp"
-#include "kernels/scalar/refine.hpp"
+#include "kernels/confirm.hpp"
 #include "kernels/scalar/tableau.hpp"
+#include "kernels/screen.hpp"
 #include "linalg/kernels.hpp"
 #include "policy.hpp"
 
@@ -16,10 +17,6 @@ constexpr Index kSteepest = 12;
 // For a wide A, an operator or a whole Gram matrix, it is taken only if RSS > kUnexplainedShare.
 constexpr double kOffsetCosine = 0.95, kUnexplainedShare = 0.02;
 constexpr Index kMostOffsetColumns = 32;
-// The pool's Gram matrix may take kPairWork multiply-adds, or kPairWorkPerEntry for each entry of A
-// if that is more. The pool's size is also capped, and lower where each column costs a pass.
-constexpr double kPairWork = 2e8, kPairWorkPerEntry = 25;
-constexpr Index kLargestPairPool = 1024;
 // Member i leaves together with each of the kPartners members l of highest coupling
 // |H_il| / √(H_ii H_ll), if that exceeds kLeastCoupling.
 constexpr Index kPartners = 2;
@@ -30,8 +27,6 @@ constexpr Index kFewestStandIns = 16, kMostStandIns = 48;
 constexpr double kLeastLikeness = 0.1;
 // Only alike columns are added together, and so many are priced at a time.
 constexpr Index kPairTile = 12;
-// Prices ignore the members' constraint, so this many of the cheapest moves are tried by a fit.
-constexpr Index kPairTrials = 8;
 
 // The stand-ins for a pool of m: few enough that their pairs are a small part of the pool's.
 Index n_stand_ins(Index m) { return std::clamp(m / 8, kFewestStandIns, kMostStandIns); }
@@ -192,11 +187,9 @@ bool PairMoves::has_offset_columns(double rss) {
 Indices PairMoves::choose_pool(const Prior& prior, const Indices& support,
                                const Vector& gradient) const {
   const Index p = regression_.p(), k = count(support);
-  const double work = std::max(kPairWork / double(regression_.q()), kPairWorkPerEntry * double(p));
   const bool is_dear = regression_.has_dear_columns();
-  const Index size =
-      std::min(Index(std::sqrt(2 * work)),
-               is_dear ? kFewColumns : affordable_outsiders(regression_, kLargestPairPool));
+  const Index size = std::min(Index(std::sqrt(2 * kBriefWork / double(regression_.q()))),
+                              is_dear ? kFewColumns : affordable_outsiders(regression_, kNarrow));
   if (p <= size || (regression_.has_whole_gram() && regression_.is_narrow())) return all_indices(p);
 
   Indices pool = united(most_promising(gradient, prior, size / 8), support);
@@ -220,15 +213,8 @@ Indices PairMoves::choose_pool(const Prior& prior, const Indices& support,
 void PairMoves::load_gram(Indices pool) {
   if (pool == pool_) return;
   const Index m = count(pool);
-  regression_.runtime().require_memory(3 * square(double(m)), m);
   if (m == regression_.p()) regression_.expect_many_solves();
-  if (m == regression_.p() && regression_.has_whole_gram()) {
-    gram_ = regression_.whole_gram();
-  } else {
-    const auto gram = std::make_shared<Matrix>(m, m);
-    regression_.extend_gram(pool, 0, *gram);
-    gram_ = gram;
-  }
+  gram_ = regression_.shared_gram(pool);
   pool_ = std::move(pool);
   first_alike_.assign(m, 0);
   for (Index j = 0; j < m; ++j) {
@@ -240,8 +226,7 @@ void PairMoves::load_gram(Indices pool) {
 std::optional<FactoredFit> PairMoves::improve(const Prior& prior, const FactoredFit& fit,
                                               const Vector& gradient) {
   const Indices& support = fit.support();
-  if (count(support) == regression_.p() || 2 * count(support) > kLargestPairPool)
-    return std::nullopt;
+  if (count(support) == regression_.p() || count(support) > 2 * kManyMembers) return std::nullopt;
   if (!are_called_for(gradient, fit.rss)) return std::nullopt;
   if (count(pool_) < regression_.p()) load_gram(choose_pool(prior, support, gradient));
   const Tableau tableau(regression_, prior, pool_, fit, Method::kGram);
@@ -261,8 +246,9 @@ std::optional<FactoredFit> PairMoves::improve(const Prior& prior, const Factored
   }
 
   const auto gain = [&](Index i) { return moves[i].entering.empty() ? 0 : -moves[i].price; };
+  // Prices ignore the members' constraint, so fits confirm the cheapest moves.
   std::optional<FactoredFit> best;
-  for (const Index i : top_indices(count(moves), kPairTrials, gain)) {
+  for (const Index i : top_indices(count(moves), kLeastConfirmed, gain)) {
     const Indices leaving = sorted_unique(take(pool_, moves[i].leaving));
     const Indices staying = without(best ? best->support() : support, leaving);
     FactoredFit trial =

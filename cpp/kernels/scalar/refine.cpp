@@ -1,47 +1,29 @@
-#include "kernels/scalar/refine.hpp"
-
+#include "kernels/scalar/kernel.hpp"
 #include "kernels/scalar/moves.hpp"
+#include "kernels/screen.hpp"
 #include "policy.hpp"
 
 namespace icrfast {
 namespace {
 
-// The fewest and the most outsiders in a pool. The most is k / 2 if that is larger.
-constexpr Index kSmallestPool = 128, kLargestPool = 512;
-// Every column is priced while that takes no more multiply-adds than this: a few milliseconds.
-constexpr double kWorkToPriceAll = 1e8;
 // A change in the residual moves the gradient of an unrelated column by under this share of it.
 constexpr double kDriftShare = 0.1;
 
 // A large support sheds all its weak members at once, which takes a fit and not a sweep for each.
-Indices thinned(Regression& regression, const Prior& prior, const Indices& support) {
-  const Prior unbounded{prior.lam, prior.rho, Constraint::none()};
-  const FactoredFit fit = fit_support(regression, unbounded, support);
+Coefficients thinned(const FactoredFit& fit, const Prior& prior) {
   const double pivot = std::exp(fit.factor.log_determinant() / double(fit.x.size() + 1));
-  return take(fit.support(), indices_where(fit.x.size(), [&](Index i) {
-                const Index j = fit.x.index[i];
-                return square(prior.constraint.pull(j, fit.x.value[i])) * pivot >= prior.rho[j];
-              }));
+  return fit.x.at(indices_where(fit.x.size(), [&](Index i) {
+    const Index j = fit.x.index[i];
+    return square(prior.constraint.pull(j, fit.x.value[i])) * pivot >= prior.rho[j];
+  }));
 }
 
 }  // namespace
 
-Indices most_promising(const Vector& gradient, const Prior& prior, Index n) {
-  const double* g = gradient.data();
-  const Constraint constraint = prior.constraint;
-  if (prior.rho.is_constant()) {
-    return top_indices(gradient.size(), n, [=](Index j) { return constraint.pull(j, g[j]); });
-  }
-  // The tiny term lets free columns rank by their gradient.
-  return top_indices(gradient.size(), n, [&](Index j) {
-    return square(constraint.pull(j, g[j])) / (prior.rho[j] + 1e-300);
-  });
-}
-
 // The columns outside the pool that might gain, if the probe has this error. Unlike columns have
 // pivots near 1 - k / q, and this allows for twice that loss.
-Indices Refiner::promising_outsiders(const Prior& prior, Index k, double error) const {
-  const Gradient& g = probe_.gradient_or(regression_.rough_b());
+Indices ScalarKernel::promising_outsiders(const Prior& prior, Index k, double error) const {
+  const Gradient& g = probed();
   const double pivot = std::max(1 - 2 * double(k) / double(regression_.q()), 0.5);
   return without(indices_where(regression_.p(),
                                [&](Index j) {
@@ -51,11 +33,11 @@ Indices Refiner::promising_outsiders(const Prior& prior, Index k, double error) 
                  pool_);
 }
 
-void Refiner::renew_pool(const Prior& prior, const Indices& support) {
+void ScalarKernel::renew_pool(const Prior& prior, const Indices& support) {
   const Index p = regression_.p(), k = count(support);
   const bool is_dear = regression_.has_dear_columns();
   if (regression_.is_narrow() || (!is_dear && !has_dear_gram_columns(regression_) &&
-                                  double(p) * regression_.q() * (k + 8) <= kWorkToPriceAll)) {
+                                  double(p) * regression_.q() * (k + 8) <= kBriefWork / 2)) {
     pool_ = all_indices(p);
     return;
   }
@@ -68,13 +50,12 @@ void Refiner::renew_pool(const Prior& prior, const Indices& support) {
     if (n_new == 0 && count(pool_) > k && without(support, pool_).empty()) return;
     size = std::min(size, std::max(kSmallestPool, 2 * n_new));
   }
-  const Vector& gradient = probe_.gradient_or(regression_.rough_b()).value;
-  pool_ = united(most_promising(gradient, prior, size), support);
+  pool_ = united(most_promising(probed().value, prior, size), support);
 }
 
 // A few moves hardly change the gradients of unlike columns, and the pool shows by how much. Then
 // only those near their price need a new look. Returns whether that has saved a pass.
-bool Refiner::carry_probe(const Prior& prior, const Fit& fit) {
+bool ScalarKernel::carry_probe(const Prior& prior, const Fit& fit) {
   if (regression_.is_coherent() || regression_.has_whole_gram() || probe_.x.size() == 0)
     return false;
   Vector& g = probe_.gradient.value;
@@ -95,33 +76,35 @@ bool Refiner::carry_probe(const Prior& prior, const Fit& fit) {
 }
 
 // Makes the probe exact where that matters, and returns whether it did anywhere.
-bool Refiner::sharpen_probe(const Prior& prior, const Fit& fit) {
-  if (probe_.gradient_or(regression_.rough_b()).max_error == 0) return false;
-  probe_.gradient = probe_.gradient_or(regression_.rough_b());
+bool ScalarKernel::sharpen_probe(const Prior& prior, const Fit& fit) {
+  if (probed().max_error == 0) return false;
+  probe_.gradient = probed();
   const Indices unsure = promising_outsiders(prior, fit.x.size(), probe_.gradient.max_error);
   regression_.sharpen(probe_.gradient, fit.x, unsure);
   return !unsure.empty();
 }
 
-Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves, Coefficients* latest) {
+Fit ScalarKernel::refine(const Prior& prior, const Indices& support, Moves moves) {
   Method method = Method::kGram;
-  const bool is_rough = moves == Moves::kSingles && count(support) > 2 * kManyMembers;
-  const Indices start = is_rough ? thinned(regression_, prior, support) : support;
-  FactoredFit best = fit_support(regression_, prior, start);
-  if (8 * count(start) < 7 * count(support)) return std::move(best);
+  if (moves == Moves::kSingles && count(support) > 2 * kManyMembers) {
+    const Coefficients x = thinned(unpenalised(support), prior);
+    if (8 * x.size() < 7 * count(support))
+      return evaluate(regression_, prior, prior.constraint.nearest(regression_.structure(), x));
+  }
+  FactoredFit best = carried_.fit(prior, support, method, {});
   for (bool is_sharp = false;;) {
-    if (latest) *latest = best.x;
+    latest_ = best.x;
     renew_pool(prior, best.x.index);
     const Descent descent = descend(regression_, prior, pool_, best, method, carried_);
 
-    // Prices can be off, so only a fresh fit decides. That f falls is also why this loop ends.
-    bool misled = false, is_settled = false;
+    // Prices can be off, so only a fresh f decides. That f falls is also why this loop ends.
+    bool misled = false, is_last = false;
     if (descent.support != best.x.index) {
-      FactoredFit next = fit_support(regression_, prior, descent.support, method, best.x);
+      FactoredFit next = carried_.fit(prior, descent.support, method, best.x);
       misled = !(next.objective < best.objective);
       const bool has_met_ends = best.surcharges.size() + next.surcharges.size() > 0;
       if (!misled) {
-        is_settled = !affords_another_turn(regression_, best.support(), next.support());
+        is_last = !affords_another_turn(regression_, best.support(), next.support());
         best = std::move(next);
         if (!descent.is_local_minimum || best.x.index != descent.support || has_met_ends) continue;
       } else if (has_met_ends) {
@@ -132,13 +115,15 @@ Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves, Coe
         if (best.objective < before) continue;
       }
     }
-    const bool is_pooled = count(pool_) < regression_.p(), looks_out = is_pooled && !is_settled;
+    const bool is_pooled = count(pool_) < regression_.p(), looks_out = is_pooled && !is_last;
     if (looks_out && probe_.support != best.support()) {
       is_sharp = carry_probe(prior, best);
       if (!is_sharp) probe_ = {best.support(), regression_.approximate_gradient(best.x), best.x};
       continue;
     }
     if (looks_out && !std::exchange(is_sharp, true) && sharpen_probe(prior, best)) continue;
+    if (best.factor.size() < best.x.size() && !descent.shaky.empty())
+      best = fit_support(regression_, prior, best.support());
     if (method == Method::kGram) {
       if (misled || best.factor.least_pivot() < kShakyPivot ||
           !are_in_span(regression_, best, descent.shaky)) {
@@ -146,8 +131,7 @@ Fit Refiner::refine(const Prior& prior, const Indices& support, Moves moves, Coe
         best = fit_support(regression_, prior, best.support(), method);
         continue;
       }
-      const Vector& gradient =
-          is_pooled ? probe_.gradient_or(regression_.rough_b()).value : descent.gradient;
+      const Vector& gradient = is_pooled ? probed().value : descent.gradient;
       std::optional<FactoredFit> paired;
       if (descent.is_local_minimum && moves == Moves::kAll)
         paired = pairs_.improve(prior, best, gradient);

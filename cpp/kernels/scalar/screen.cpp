@@ -1,6 +1,7 @@
 // The screen on single columns. Each pass picks a pool, and the stages run on the pool alone, so
 // one pass serves many stages.
 #include "kernels/screen.hpp"
+#include "linalg/kernels.hpp"
 
 #include "kernels/scalar/kernel.hpp"
 #include "policy.hpp"
@@ -8,10 +9,9 @@
 namespace icrfast {
 namespace {
 
-// A pass keeps p / kColumnsPerKept columns within these limits, or twice the support if that is
-// more. Gathering a column of a C-order A costs as much as streaming thirty, so the gather stays
-// well under a pass.
-constexpr Index kColumnsPerKept = 160, kLeastKept = 128, kMostKept = 512;
+// A pool has one in so many columns, or twice the support if that is more. Gathering a column of a
+// C-order A costs as much as streaming thirty, so the gather stays well under a pass.
+constexpr Index kColumnsPerKept = 160;
 // The most columns tried in one stage, or a sixth of the support. Their Gram block is wasted if
 // they are alike.
 constexpr Index kStageSize = 96;
@@ -33,8 +33,6 @@ class ForwardFit {
   // A[:, pool]ᵀ r
   Vector gradient(const Indices& pool) {
     if (reads_columns(pool)) return regression_.columns().correlate(pool, regression_.residual(x_));
-    // Refinement will want these Gram columns, and on a small A they cost little more than a pass.
-    if (regression_.is_narrow() && is_cheap(regression_)) regression_.load_gram_columns(x_.index);
     Vector g = regression_.gradient(x_);
     if (count(pool) < g.size()) g = take(g, pool);
     return g;
@@ -43,34 +41,36 @@ class ForwardFit {
   // Admits each column that, given those before it, gains over level ρ_j. Returns whether any did.
   // Nearly dependent columns are left to the refinement, which can handle them.
   bool admit(const Indices& tried, double level) {
-    const Index k = x_.size();
-    Indices all = x_.index, places = all_indices(k);
+    const Index k = x_.size(), m = count(tried);
+    Indices all = x_.index;
     all.insert(all.end(), tried.begin(), tried.end());
-    Matrix gram(count(all), count(tried));
+    Matrix gram(k + m, m);
     regression_.gram(all, tried, gram);
-    const Vector b = regression_.b(tried);
-    z_.conservativeResize(count(all));
-    Vector work(count(all));
-    const Index n_solved = k > kManyMembers ? k : 0;  // by one matrix product
-    Matrix solved = gram.topRows(n_solved).transpose();
-    if (n_solved > 0) factor_.forward_rows(solved, regression_.runtime());
-    for (Index i = 0; i < count(tried); ++i) {
-      regression_.runtime().poll_after(square(double(count(places))));
-      const Index j = tried[i], n = count(places);
-      auto row = work.head(n);
-      for (Index l = 0; l < n; ++l) row[l] = gram(places[l], i);
-      row.head(n_solved) = solved.row(i);
-      factor_.forward(row, n_solved);
-      const double pivot = 1 + prior_.lam[j] - row.squaredNorm();
-      const double g = b[i] - row.dot(z_.head(n));
+
+    // The tried columns' Gram matrix and gradients, less what the support explains.
+    Matrix rows = gram.topRows(k).transpose();
+    factor_.forward_rows(rows, regression_.runtime());
+    const Matrix solved = rows.transpose(), left = gram.bottomRows(m) - cross(solved, solved);
+    const Vector b = regression_.b(tried) - product(rows, z_.head(k));
+
+    Cholesky among;
+    Indices admitted;
+    z_.conservativeResize(k + m);
+    for (Index i = 0; i < m; ++i) {
+      const Index j = tried[i], n = count(admitted);
+      Vector row = take(left.col(i), admitted);
+      among.forward(row);
+      const double pivot = left(i, i) + prior_.lam[j] - row.squaredNorm();
+      const double g = b[i] - row.dot(z_.segment(k, n));
       const double price = add_price(level * prior_.rho[j], prior_.constraint.pull(j, g), pivot);
       if (!(pivot > kSmallPivot && price < 0)) continue;
-      factor_.append_solved(row, pivot);
-      z_[n] = g / std::sqrt(pivot);
-      places.push_back(k + i);
+      among.append_solved(row, pivot);
+      factor_.append_solved((Vector(k + n) << solved.col(i), row).finished(), pivot);
+      z_[k + n] = g / std::sqrt(pivot);
+      admitted.push_back(i), x_.index.push_back(j);
     }
-    if (count(places) == k) return false;
-    x_ = {take(all, places), z_.head(count(places))};
+    if (admitted.empty()) return false;
+    x_.value = z_.head(count(x_.index));
     factor_.backward(x_.value);
     rss_ = regression_.rss(x_);
     return true;
@@ -91,14 +91,15 @@ Fit ScalarKernel::screen(const Prior& prior) {
   const Index p = regression_.p();
   const ScreenRules rules(regression_, prior, model_);
   ForwardFit fit(regression_, prior, latest_ = {});
-  Probe probe;
+  probe_ = {};
   while (rules.apply()) {
     regression_.runtime().poll();
     const double rss_before = fit.rss();
-    const Vector& gradient = probe.gradient_or(regression_.rough_b()).value;
-    const Index n_kept = std::max(
-        affordable_outsiders(regression_, std::clamp(p / kColumnsPerKept, kLeastKept, kMostKept)),
-        2 * fit.x().size());
+    const Vector& gradient = probed().value;
+    const Index n_kept =
+        std::max(affordable_outsiders(regression_,
+                                      std::clamp(p / kColumnsPerKept, kSmallestPool, kLargestPool)),
+                 2 * fit.x().size());
     const Indices pool = regression_.is_narrow()
                              ? all_indices(p)
                              : united(most_promising(gradient, prior, n_kept), fit.x().index);
@@ -113,13 +114,12 @@ Fit ScalarKernel::screen(const Prior& prior) {
       const Index n_tried = std::max(kStageSize, fit.x().size() / 6);
       const Indices tried = top_indices(g.size(), n_tried, [&](Index i) { return g[i]; });
       // Beside a large support, a stage for a few stragglers costs more than their moves will.
-      const Index n_stragglers = fit.x().size() > kMostKept ? fit.x().size() / 32 : 0;
+      const Index n_stragglers = fit.x().size() > kLargestPool ? fit.x().size() / 32 : 0;
       if (count(tried) <= n_stragglers || !fit.admit(take(pool, tried), bar)) break;
     }
     if (count(pool) == p || !rules.goes_on(rss_before, fit.rss(), fit.x().size())) break;
-    probe = {sorted_unique(fit.x().index), regression_.approximate_gradient(fit.x()), fit.x()};
+    probe_ = {sorted_unique(fit.x().index), regression_.approximate_gradient(fit.x()), fit.x()};
   }
-  refiner_.remember(std::move(probe));
   return evaluate(regression_.structure(), prior, nonzeros(latest_.index, latest_.value),
                   fit.rss());
 }

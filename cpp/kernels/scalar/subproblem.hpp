@@ -10,7 +10,7 @@ struct Subproblem {
   bool is_accurate;  // False if the support's columns are too nearly dependent to pin x down.
 };
 
-Subproblem solve_subproblem(Regression& regression, PerColumn lam, const Vector& thresholds,
-                            Constraint constraint, Solver solver);
+Subproblem solve_subproblem(Regression& regression, const Model& model, const Vector& thresholds,
+                            Solver solver);
 
 }  // namespace icrfast

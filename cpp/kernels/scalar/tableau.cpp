@@ -9,24 +9,21 @@ namespace {
 constexpr Index kSpareSlots = 8;
 // Columns projected at a time, which bounds the copy of A.
 constexpr Index kProjectedColumns = 48;
-// Rows of T that are made at a time, and then used while they are in the L1 cache.
-constexpr Index kMultipliedRows = 128;
-// If every pivot is over this, an explicit H loses at most two more digits than substitution.
-constexpr double kSafeToInvert = 0.1;
 
 }  // namespace
 
 Tableau::Tableau(Regression& regression, const Prior& prior, const Indices& pool,
                  const FactoredFit& fit, Method method)
-    : members(fit.x.index), diagonal(take(prior.lam, pool)), rho(take(prior.rho, pool)) {
+    : members(fit.x.index),
+      diagonal(take(prior.lam, pool)),
+      rho(take(prior.rho, pool)),
+      log_det(fit.factor.log_determinant()) {
   const Index m = count(pool);
   for (Index& j : members) j = place_of(pool, j);
   regression.runtime().require_memory(double(m + k()) * (k() + kSpareSlots), k());
   T.resize(m, k() + kSpareSlots);
   if (method == Method::kBasis && fit.basis.rows() > 0) {
     fill_by_basis(regression, pool, fit);
-  } else if (m == regression.p() && m > 4 * k() && fit.factor.least_pivot() > kSafeToInvert) {
-    fill_by_inverse(regression, fit);
   } else {
     fill_by_substitution(regression, pool, fit);
   }
@@ -35,25 +32,6 @@ Tableau::Tableau(Regression& regression, const Prior& prior, const Indices& pool
     value[members[slot]] = fit.x.value[slot];
     if (fit.surcharges.size() > 0) rho[members[slot]] -= fit.surcharges[slot];
   }
-}
-
-// T = (A_SᵀA)ᵀ H, in one product that reads the cached Gram columns in place.
-void Tableau::fill_by_inverse(Regression& regression, const FactoredFit& fit) {
-  Runtime& runtime = regression.runtime();
-  const std::vector<const double*> gram = regression.gram_columns(fit.x.index);
-  const Matrix H = fit.factor.inverse(runtime);
-  value = regression.gradient(fit.x);
-  diagonal.array() += 1;
-  runtime.for_blocks(
-      n_rows(), kMultipliedRows, double(T.size()) * k() / 16, [&](Index first, Index n) {
-        std::vector<const double*> parts = gram;
-        for (const double*& part : parts) part += first;
-        auto strip = T.block(first, 0, n, k());
-        strip.setZero();
-        accumulate(Lines<double>(parts), H, 1, strip);
-        subtract_products(Lines<double>(parts), columns_of(strip), diagonal.segment(first, n));
-      });
-  for (Index slot = 0; slot < k(); ++slot) T.row(members[slot]).head(k()) = -H.row(slot);
 }
 
 // First the rows become L⁻¹c_j, and -L⁻¹e_i for the members. Then L⁻ᵀ makes them H c_j and -H_i.
@@ -67,7 +45,7 @@ void Tableau::fill_by_substitution(Regression& regression, const Indices& pool,
   for (Index slot = 0; slot < k(); ++slot) rows.row(members[slot]) = -Vector::Unit(k(), slot);
   fit.factor.forward_rows(rows, regression.runtime());
   diagonal.array() += 1;
-  subtract_products(columns_of(rows), columns_of(rows), diagonal);
+  for (const auto column : rows.colwise()) diagonal -= column.cwiseAbs2();
   fit.factor.backward_rows(rows, regression.runtime());
 }
 
@@ -91,33 +69,6 @@ void Tableau::fill_by_basis(Regression& regression, const Indices& pool, const F
     rows.row(members[slot]) = seed;
   }
   fit.factor.backward_rows(rows, regression.runtime());
-}
-
-void Tableau::change_pool(Regression& regression, const Prior& prior, const Indices& from,
-                          const Indices& to, const FactoredFit& fit) {
-  const Indices added = without(to, from);
-  Tableau extra(take(prior.lam, added), Vector(count(added)), {});
-  extra.T.resize(count(added), k());
-  extra.fill_by_substitution(regression, added, fit);
-  Indices sources(to.size());  // A row of `extra` is counted after the last old one.
-  for (Index i = 0; i < count(to); ++i) {
-    sources[i] = place_if_present(from, to[i]);
-    if (sources[i] < 0) sources[i] = n_rows() + place_of(added, to[i]);
-  }
-  const auto merged = [&](ConstVectorRef old, ConstVectorRef fresh) {
-    return Vector(Vector::NullaryExpr(count(to), [&](Index i) {
-      return sources[i] < old.size() ? old[sources[i]] : fresh[sources[i] - old.size()];
-    }));
-  };
-  regression.runtime().require_memory(double(count(to) * T.cols()), k());
-  Matrix next(count(to), T.cols());
-  for (Index slot = 0; slot < k(); ++slot) {
-    const Index j = from[members[slot]];
-    next.col(slot) = merged(T.col(slot), extra.T.col(place_of(fit.support(), j)));
-    members[slot] = place_of(to, j);
-  }
-  T = std::move(next), diagonal = merged(diagonal, extra.diagonal),
-  value = merged(value, extra.value);
 }
 
 void Tableau::enter(Index row, Vector gram) {
@@ -150,7 +101,7 @@ void Tableau::remove_slot(Index slot) {
 }
 
 void Tableau::note_sweep(double pivot, double direction) {
-  ++n_sweeps;
+  ++n_sweeps, log_det += std::log(std::abs(pivot));
   least_pivot = std::min(least_pivot, direction > 0 ? pivot : -1 / pivot);
 }
 

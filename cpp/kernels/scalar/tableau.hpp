@@ -59,9 +59,7 @@ struct Tableau {
   void add_slot(Index row, ConstVectorRef column);
   void remove_slot(Index slot);
   void note_sweep(double pivot, double direction);
-  // Goes from one pool to another. Both include the members, which are the fit's.
-  void change_pool(Regression& regression, const Prior& prior, const Indices& from,
-                   const Indices& to, const FactoredFit& fit);
+
   // The tableau of these rows alone, in which only the members in these slots, which must be among
   // the rows, can move.
   Tableau excerpt(const Indices& rows, const Indices& slots) const;
@@ -72,9 +70,9 @@ struct Tableau {
   // Since it was built: its sweeps, and the least s_j or 1 / H_ii among them.
   Index n_sweeps = 0;
   double least_pivot = kInfinity;
+  double log_det = 0;  // of A_SᵀA_S + Λ_S
 
  private:
-  void fill_by_inverse(Regression& regression, const FactoredFit& fit);
   void fill_by_substitution(Regression& regression, const Indices& pool, const FactoredFit& fit);
   void fill_by_basis(Regression& regression, const Indices& pool, const FactoredFit& fit);
   void sweep(Index row, const Vector& column, double direction);

@@ -1,6 +1,5 @@
 #include "kernels/windows/alike.hpp"
 
-#include "kernels/windows/clusters.hpp"
 #include "policy.hpp"
 
 namespace icrfast {
@@ -9,9 +8,9 @@ Tile tile_around(Regression& regression, const Model& model, const Prior& prior,
                  const Coefficients& x, const Vector& gradient) {
   Runtime& runtime = regression.runtime();
   const Index n_units = regression.n_units(), k = count(x.index);
-  const Vector echo = regression.correlate(
+  const Vector overlaps = regression.correlate(
       regression.multiply(regression.whole_of({x.index, x.value.cwiseSign()})));
-  const Vector likeness = model.spans().gains(Prior::least_squares(), echo, runtime);
+  const Vector likeness = model.spans().gains(Prior::least_squares(), overlaps, runtime);
   const Vector gains = model.spans().gains(prior, gradient, runtime);
   const Indices units =
       prior.allowed(united(united(top_indices(n_units, 4 * k, likeness),
@@ -31,10 +30,7 @@ Fit AlikeKernel::refine(const Prior& prior, const Indices& support, Moves moves)
     if (tile.units.empty()) break;
     State state{regression_.whole_of(at_.x()), at_.residual()};
     Window window(regression_, tile, state, prior);
-    const std::unique_ptr<Kernel> kernel = make_kernel(window.regression(), window.model());
-    const Fit fit = moves == Moves::kAll
-                        ? refine_clusters(*kernel, window.prior(), window.support())
-                        : kernel->refine(window.prior(), window.support(), moves);
+    const Fit fit = window.refine(moves);
     window.store(fit.x, state);
     expect(regression_.nonzeros_of(state.x));
     has_rival_ = fit.has_rival;

@@ -2,7 +2,8 @@
 
 #include <set>
 
-#include "linalg/cholesky.hpp"
+#include "kernels/scalar/tableau.hpp"
+#include "linalg/kernels.hpp"
 #include "linalg/pivots.hpp"
 
 namespace icrfast {
@@ -16,31 +17,22 @@ constexpr Index kBeamWidth = 48;
 
 // Some of the near columns, fitted beside the members that are held.
 struct Branch {
-  Indices chosen;  // places among the near columns, in rising order
-  double f;        // relative to that with none of them
-  Array g, pivots;
-  Matrix basis;  // Each column has the near columns' parts along one more direction.
+  Indices chosen;   // places among the near columns, in rising order
+  double f;         // relative to that with none of them
+  Tableau tableau;  // over the near columns
 };
 
 class Beam {
  public:
   Beam(Regression& regression, const Prior& prior, const Indices& held, const Indices& near)
       : prior_(prior), near_(near), gram_(regression.gram(near, near, false)) {
-    gram_.diagonal() += take(prior.lam, near);
-    Matrix inner = regression.gram(held, held, false);
-    inner.diagonal() += take(prior.lam, held);
-    Cholesky factor;
-    Indices places = all_indices(count(held));
-    factor.factor(inner, places, regression.runtime());
-    Matrix Z = regression.gram(take(held, places), near, false);
-    Vector z = regression.b(take(held, places));
-    factor.forward(z);
-    for (Index j = 0; j < Z.cols(); ++j) factor.forward(Z.col(j));
-    root_ = {{},
-             0,
-             regression.b(near) - Z.transpose().lazyProduct(z),
-             gram_.diagonal() - Z.colwise().squaredNorm().transpose(),
-             Z.transpose()};
+    const FactoredFit fit =
+        fit_support(regression, {prior.lam, prior.rho, Constraint::none()}, held);
+    Matrix Z = regression.gram(fit.support(), near, false);
+    const Vector g = regression.b(near) - cross(Z, fit.x.value);
+    for (auto column : Z.colwise()) fit.factor.forward(column);
+    gram_ -= cross(Z, Z);
+    root_.tableau = {gram_.diagonal() + take(prior.lam, near), g, take(prior.rho, near)};
   }
 
   // The best set of at most `most` columns.
@@ -62,8 +54,9 @@ class Beam {
     for (Index i = 0; i < count(branches); ++i) {
       const Branch& from = branches[i];
       for (Index j = 0; j < n; ++j) {
-        if (!(from.pivots[j] > kSmallPivot)) continue;
-        const double gain = prior_.constraint[near_[j]].gain(from.g[j], from.pivots[j]);
+        if (!(from.tableau.diagonal[j] > kSmallPivot)) continue;
+        const double gain =
+            prior_.constraint[near_[j]].gain(from.tableau.value[j], from.tableau.diagonal[j]);
         if (gain > 0) ranked.emplace_back(from.f + prior_.rho[near_[j]] - gain, i * n + j);
       }
     }
@@ -76,21 +69,16 @@ class Beam {
       Indices chosen = united(from.chosen, {j});
       const auto is_same = [&](const Branch& other) { return other.chosen == chosen; };
       if (std::any_of(wider.begin(), wider.end(), is_same)) continue;
-      const double root = std::sqrt(from.pivots[j]);
-      Matrix basis(n, from.basis.cols() + 1);
-      basis << from.basis,
-          (gram_.col(j) - from.basis.lazyProduct(from.basis.row(j).transpose())) / root;
-      const Array along = basis.rightCols<1>();
-      wider.push_back({std::move(chosen), ranked[r].first, from.g - along * (from.g[j] / root),
-                       from.pivots - along.square(), std::move(basis)});
+      wider.push_back({std::move(chosen), ranked[r].first, from.tableau});
+      wider.back().tableau.enter(j, gram_.col(j));
     }
     return wider;
   }
 
   const Prior& prior_;
   const Indices& near_;
-  Matrix gram_;
-  Branch root_;
+  Matrix gram_;  // less what the held members explain
+  Branch root_{};
 };
 
 // A better fit in which one cluster that has not been tried is built anew, if there is any.

@@ -1,7 +1,6 @@
 #include "kernels/windows/local.hpp"
 
 #include "kernels/screen.hpp"
-#include "kernels/windows/clusters.hpp"
 
 namespace icrfast {
 namespace {
@@ -28,7 +27,7 @@ LocalKernel::Visit LocalKernel::look_at(const Tile& tile, const Prior& prior,
   return now;
 }
 
-bool LocalKernel::sweep(const Prior& prior, std::optional<Moves> moves, const Solve& solve) {
+bool LocalKernel::sweep(const Prior& prior, Moves moves) {
   State state{regression_.whole_of(at_.x()), at_.residual()};
   // An empty tile whose units each gain far too little is not worth reading.
   Vector surplus = model_.spans().gains(prior, at_.gradient(), regression_.runtime()) -
@@ -40,19 +39,17 @@ bool LocalKernel::sweep(const Prior& prior, std::optional<Moves> moves, const So
     Visit& last = visits_[i];
     const Visit now = look_at(tile, prior, state);
     const double slack = kStalePrice * now.price;
-    const bool is_settled = moves && *moves <= last.moves && now.n_priced == last.n_priced &&
+    const bool is_current = moves <= last.moves && now.n_priced == last.n_priced &&
                             std::abs(now.price - last.price) <= slack && last.r.size() > 0 &&
                             (now.r - last.r).squaredNorm() * now.n_priced <= slack;
-    if (is_settled || tile.rows.empty()) return;
+    if (is_current || tile.rows.empty()) return;
     if (take(surplus, tile.units).maxCoeff() < 0) return void(last = {});
     Window window(regression_, tile, state, prior);
-    const Prior own = window.prior();
-    const Fit fit = solve(i, *make_kernel(window.regression(), window.model()), own,
-                          own.allowed(window.support()));
+    const Fit fit = window.refine(moves);
     window.store(fit.x, state);
     if (fit.support() != window.support()) has_changed = true;
     last = look_at(tile, prior, state);
-    last.moves = moves.value_or(Moves::kAll), last.has_rival = fit.has_rival;
+    last.moves = moves, last.has_rival = fit.has_rival;
     last.energy = window.regression().to_caller(fit.x.value.squaredNorm());
   };
   for (const Indices& colour : tiling_.colours) {
@@ -62,13 +59,6 @@ bool LocalKernel::sweep(const Prior& prior, std::optional<Moves> moves, const So
   expect(latest_ = regression_.nonzeros_of(state.x));
   fit_on(prior, united(latest_.index, tiling_.wide), kWorkingFit);
   return has_changed;
-}
-
-bool LocalKernel::sweep(const Prior& prior, Moves moves) {
-  return sweep(prior, moves, [&](Index, Kernel& kernel, const Prior& own, const Indices& support) {
-    return moves == Moves::kAll ? refine_clusters(kernel, own, support)
-                                : kernel.refine(own, support, moves);
-  });
 }
 
 Fit LocalKernel::screen(const Prior& prior) {
@@ -98,19 +88,6 @@ Fit LocalKernel::refine(const Prior& prior, const Indices& support, Moves moves)
   if (kept != members) fit_on(prior, kept, kWorkingFit);
   weigh_rivals();
   return current(prior);
-}
-
-Fit LocalKernel::kick(const Prior& prior, const Fit& here, Random& random) {
-  expect(here.x);
-  const auto seed = std::uint64_t(random.below(1 << 30));
-  sweep(prior, std::nullopt,
-        [&](Index i, Kernel& kernel, const Prior& own, const Indices& support) {
-          Random draws(seed, i);
-          const Fit before = kernel.refine(own, support);
-          const Fit after = refine_clusters(kernel, own, kernel.kick(own, before, draws).support());
-          return after.objective < before.objective ? after : before;
-        });
-  return refine(prior, Indices(at_.x().index), Moves::kAll);
 }
 
 // Among thousands of members some always have a rival. They matter if they are many, or large.

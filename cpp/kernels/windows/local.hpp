@@ -1,7 +1,7 @@
 // The kernel for a local A (data/tiling.hpp), whose time and memory are linear in its size.
 //
 // Supports change in *sweeps*, which solve each tile's Window exactly, given all that lies outside
-// it. Conjugate gradients on the whole support then settle the tiles' edges and the wide units.
+// it. Conjugate gradients on the whole support then adjust the tiles' edges and the wide units.
 #pragma once
 
 #include "kernels/products/kernel.hpp"
@@ -15,8 +15,6 @@ class LocalKernel final : public ProductKernel {
 
   Fit screen(const Prior& prior) override;
   Fit refine(const Prior& prior, const Indices& support, Moves moves) override;
-  // One for each tile, which is kept only if it helps there.
-  Fit kick(const Prior& prior, const Fit& here, Random& random) override;
 
  private:
   // A tile as it was left when it was last solved.
@@ -27,11 +25,7 @@ class LocalKernel final : public ProductKernel {
     double energy = 0;  // of its x
     bool has_rival = false;
   };
-  using Solve = std::function<Fit(Index tile, Kernel&, const Prior&, const Indices& support)>;
-
-  // Returns whether any support changed. It skips the tiles that would stay as they are, if it is
-  // told which moves are made.
-  bool sweep(const Prior& prior, std::optional<Moves> moves, const Solve& solve);
+  // Returns whether any support changed. It skips the tiles that would stay as they are.
   bool sweep(const Prior& prior, Moves moves);
   Visit look_at(const Tile& tile, const Prior& prior, const State& state) const;
   void weigh_rivals();

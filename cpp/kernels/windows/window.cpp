@@ -1,6 +1,7 @@
 #include "kernels/windows/window.hpp"
 
 #include "design/dense.hpp"
+#include "kernels/windows/clusters.hpp"
 
 namespace icrfast {
 
@@ -10,19 +11,18 @@ Window::Window(Regression& whole, const Tile& tile, const State& state, const Pr
       tile_(tile),
       columns_(sorted_unique(whole.structure().columns(tile.units))),
       A_(read_columns(whole)),
-      structure_(read_structure(whole.structure())),
-      y_(read_signal(state)),
-      dictionary_(make_dense(A_.data(), A_.rows(), A_.cols(), 1, A_.rows()),
-                  y_.unit.head(A_.rows()), b_, whole.runtime()),
-      regression_(dictionary_, structure_, y_, {[&] {
-                    if (whole.n() == 1) return std::move(b_);
-                    Matrix B(A_.cols(), whole.n());
-                    dictionary_.correlate(Matrix::Map(y_.unit.data(), A_.rows(), whole.n()), B,
-                                          whole.runtime());
-                    return Vector(B.reshaped());
-                  }()},
-                  dictionary_.columns(whole.runtime()), whole.runtime(), nullptr),
-      model_(read_prior(prior, beliefs), structure_, dictionary_, whole.runtime()) {}
+      structure_(whole.structure().restricted(tile.units)),
+      part_(make_dense(A_.data(), A_.rows(), A_.cols(), 1, A_.rows()), structure_,
+            read_signal(state), whole.runtime()),
+      model_(read_prior(prior, beliefs), structure_, regression().dictionary(), whole.runtime()) {}
+
+Fit Window::refine(Moves moves) {
+  const std::unique_ptr<Kernel> kernel = make_kernel(regression(), model_);
+  const Prior own = prior();
+  const Indices start = own.allowed(support_);
+  return moves == Moves::kAll ? refine_clusters(*kernel, own, start)
+                              : kernel->refine(own, start, moves);
+}
 
 Matrix Window::read_columns(Regression& whole) const {
   if (!whole.is_local()) return whole.columns().dense(columns_);
@@ -39,13 +39,6 @@ Matrix Window::read_columns(Regression& whole) const {
     ++j;
   }
   return part;
-}
-
-Structure Window::read_structure(const Structure& whole) const {
-  if (whole.is_scalar()) return Structure(count(columns_));
-  Indices labels = columns_;
-  for (Index& j : labels) j = place_of(tile_.units, whole.unit_of(j));
-  return {std::move(labels), whole.n_signals(), whole.is_orthonormal()};
 }
 
 Vector Window::read_signal(const State& state) {
@@ -84,10 +77,10 @@ void Window::store(const Coefficients& x, State& state) {
   auto X = Matrix::Map(state.x.data(), whole_.p(), whole_.n());
   auto R = Matrix::Map(state.r.data(), whole_.q(), whole_.n());
   X(columns_, Eigen::all).setZero();
-  const Coefficients flat = model_.constraint(regression_).to_caller(regression_, x);
+  const Coefficients flat = model_.constraint(regression()).to_caller(regression(), x);
   for (Index i = 0, n = whole_.n(); i < flat.size(); ++i)
     X(columns_[flat.index[i] / n], flat.index[i] % n) = flat.value[i];
-  const Vector r = regression_.y_unit() * regression_.residual(x);
+  const Vector r = regression().y_unit() * regression().residual(x);
   R(tile_.rows, Eigen::all) = Matrix::Map(r.data(), A_.rows(), whole_.n());
 }
 

@@ -2,8 +2,9 @@
 // are. The large problem's unit scale is this one's "caller's units".
 #pragma once
 
+#include "data/derived.hpp"
 #include "data/tiling.hpp"
-#include "model/model.hpp"
+#include "kernels/kernel.hpp"
 
 namespace icrfast {
 
@@ -25,19 +26,19 @@ class Window {
          const Beliefs* beliefs = nullptr);
   Window(const Window&) = delete;
 
-  Regression& regression() { return regression_; }
+  Regression& regression() { return part_.regression(); }
   const Model& model() const { return model_; }
-  Prior prior() const { return model_.prior(regression_, {}); }
-  // The large problem's columns, in the order of this one's.
-  const Indices& columns() const { return columns_; }
+  Prior prior() { return model_.prior(regression(), {}); }
   // The units that were not zero.
   const Indices& support() const { return support_; }
+  // From that support. All moves include those on clusters.
+  Fit refine(Moves moves);
+
   // Writes this x, and its residual, into the large problem's state.
   void store(const Coefficients& x, State& state);
 
  private:
   Matrix read_columns(Regression& whole) const;
-  Structure read_structure(const Structure& whole) const;
   Vector read_signal(const State& state);
   Given read_prior(const Prior& prior, const Beliefs* beliefs) const;
 
@@ -47,10 +48,7 @@ class Window {
   const Matrix A_;
   const Structure structure_;
   Indices support_;
-  const Signal y_;
-  Vector b_;
-  const Dictionary dictionary_;
-  Regression regression_;
+  Derived part_;
   const Model model_;
 };
 

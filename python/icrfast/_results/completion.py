@@ -12,7 +12,7 @@ from icrfast._results.summary import Summary, Verdict
 _FAR = 5  # standard deviations
 _CAUSES = {
     Verdict.CHAINS_DISAGREE: "the sampler's chains disagree{}",
-    Verdict.UNSETTLED: "message passing did not converge{}",
+    Verdict.STILL_MOVING: "message passing did not converge{}",
     Verdict.DIVERGED: "message passing diverged{}",
     Verdict.ALIKE_COLUMNS: "A has columns too alike for message passing{}",
     Verdict.DENSE: "ridge regression predicts better than any sparse x{}",

@@ -17,7 +17,7 @@ class Verdict(IntEnum):
 
     CONVERGED = 0
     CHAINS_DISAGREE = 1
-    UNSETTLED = 2
+    STILL_MOVING = 2
     DIVERGED = 3
     ALIKE_COLUMNS = 4
     DENSE = 5

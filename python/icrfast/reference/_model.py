@@ -200,10 +200,6 @@ class Model:
         )
         wide = self._capped(noise, of_x, k, typical_variance(unridged, X)[0])
         narrow = self._capped(noise, of_fit, k)
-        energies = np.sort(unridged.sums(X**2))[-k:]
-        if energies[k - 1 - k // 4] > 12 * energies[k // 4] and k >= 4:
-            # X fades away, so the blocks that are left out may well be non-zero too.
-            wide, narrow = (one._replace(kappa=min(k / len(S), 0.8)) for one in (wide, narrow))
         if power:  # The support's mean s_j is 1, or else the one that makes X likeliest.
             tilt = self.tilt_around(X, power)
             fitted = tilt.times(np.sum(X**2 / self.scales(tilt)) / np.sum(X**2))
