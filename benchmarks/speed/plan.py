@@ -189,12 +189,12 @@ class Plan:
         calls: dict[str, dict[str, Any]] = {"default": {}, "Algorithm 1": ALGORITHM_1}
         rows, targets = [], []
         for (name, workload), (call, options) in itertools.product(regimes.items(), calls.items()):
-            admm, cd, auto = (
+            admm, cd = (
                 Row(f"{name}, {call}, {solver}", "icrfast", workload, {**options, "solver": solver})
-                for solver in ("admm", "cd", "auto")
+                for solver in ("admm", "cd")
             )
-            rows += [admm, cd, auto]
-            targets += _faster([auto], [admm, cd], None)
+            rows += [admm, cd]
+            targets += _faster([cd], [admm], None)
         return Table("solvers", "ADMM against coordinate descent.", rows, targets)
 
     def _growth(self) -> Table:
