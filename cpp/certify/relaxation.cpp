@@ -143,7 +143,7 @@ Indices Relaxation::add_outsiders(const Node& node, Dual& dual) {
   for (Index i = 0; i < n; ++i) surplus[i] = surplus_at(outsiders[i], g[i], rough.max_error);
   if (rough.max_error > 0) {
     const Indices unsure = indices_where(n, [&](Index i) { return surplus[i] > 0; });
-    g(unsure) = gradient_on(take(outsiders, unsure), node.x);
+    put(g, unsure, gradient_on(take(outsiders, unsure), node.x));
     for (const Index i : unsure) surplus[i] = surplus_at(outsiders[i], g[i], 0);
   }
 

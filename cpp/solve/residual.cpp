@@ -48,7 +48,7 @@ double first_step(const Regression& regression, const Model& model, Vector g, co
   g /= std::sqrt(fit.rss);
   Marginals x = Belief(regression, model, Trial())
                     .observe(g, 1 / (regression.n_observations() * double(regression.n())));
-  x.variance(regression.places_of(fit.support())).setZero();
+  for (const Index i : regression.places_of(fit.support())) x.variance[i] = 0;
   return g.dot(x.mean.matrix()) - x.variance.sum();
 }
 
