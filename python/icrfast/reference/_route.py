@@ -107,11 +107,9 @@ def find_incumbent(model: Model, warm: Indices, deadline: float) -> Answer:
 
 
 def try_tilts(model: Model, untilted: Answer, deadline: float) -> Answer:
-    """The slab stays free of units, unless a column is faint and the score is decisive."""
+    """The slab stays free of units, unless the norms are uneven and the score is decisive."""
     is_live = model.norms > 0
     if not untilted.X.any() or model.norms.max() <= 3 * model.norms[is_live].min():
-        return untilted
-    if untilted.estimate.lam < 1e-4 * model.scales(model.tilt_around(untilted.X, 1))[is_live].min():
         return untilted
     best = untilted
     for power in (1, 2, 4):
