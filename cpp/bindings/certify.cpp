@@ -17,7 +17,7 @@ py::tuple certify_one(const Operand& A, const py::array& y, const Given& given, 
   const Signals signals = signals_of(y);
   Certificate found;
   host.run([&](Runtime& runtime) {
-    Batch batch(A, signals, runtime, true);
+    Batch batch(A, signals, runtime, Copy::kRounded);
     const Model model(given, batch.structure(), batch.dictionary(), runtime);
     batch.for_each(true, [&](Index, Regression& regression) {
       const Constraint constraint = model.constraint(regression);

@@ -85,7 +85,7 @@ std::shared_ptr<Design> local_copy(const std::shared_ptr<Design>& A, PythonHost&
 Vector column_norms(const std::shared_ptr<Design>& A, PythonHost& host) {
   const Access access = is_large_operator(*A) ? Access::kProducts : Access::kColumns;
   Vector norms;
-  host.run([&](Runtime& runtime) { norms = Dictionary(A, runtime, false, access).norms(); });
+  host.run([&](Runtime& runtime) { norms = Dictionary(A, runtime, Copy::kNone, access).norms(); });
   return norms;
 }
 
@@ -98,7 +98,7 @@ Matrix correlate(const std::shared_ptr<Design>& A, const Matrix& R, PythonHost& 
 std::shared_ptr<Dictionary> prepare(const std::shared_ptr<Design>& design, PythonHost& host) {
   std::shared_ptr<Dictionary> dictionary;
   host.run([&](Runtime& runtime) {
-    dictionary = std::make_shared<Dictionary>(design, runtime, true);
+    dictionary = std::make_shared<Dictionary>(design, runtime, Copy::kRounded);
     if (design->p() <= kWidestGram && !design->has_dear_columns())
       dictionary->prepare_gram(runtime);
   });

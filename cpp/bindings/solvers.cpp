@@ -48,7 +48,7 @@ py::tuple recover_all(const Operand& A, const py::array& y, const Given& given,
   std::vector<Record> records;
   Vector norms, rho_terms;  // what the signals share of λ and ρ, if it has an entry for each column
   host.run([&](Runtime& runtime) {
-    Batch batch(A, signals, runtime, true, given.blocks.get(), Reading::kCheapest);
+    Batch batch(A, signals, runtime, Copy::kRounded, given.blocks.get(), Reading::kCheapest);
     const Model model(given, batch.structure(), batch.dictionary(), runtime);
     if (!model.has_lam()) norms = batch.dictionary().norms();
     if (!given.blocks) rho_terms = model.given_terms();
@@ -127,11 +127,12 @@ py::tuple weighted_elastic_net(const Operand& A, const py::array& y, const Vecto
                                const Vector& lam, const py::tuple& limits,
                                const std::string& solver, PythonHost& host) {
   const Signals signals = signals_of(y);
+  // Only λ and the bounds are read from the model: the weights take the place of ρ.
   const Given given{{}, lam, Vector::Ones(1), {}, make_bounds(limits), nullptr};
   std::vector<Coefficients> answers(signals.n);
   std::atomic<bool> is_accurate{true};
   host.run([&](Runtime& runtime) {
-    Batch batch(A, signals, runtime, true);
+    Batch batch(A, signals, runtime, Copy::kRounded);
     const Model model(given, batch.structure(), batch.dictionary(), runtime);
     const auto scales = batch.dictionary().scales().array();
     const Vector scaled = (scales > 0).select(weights.array() * scales / 2, kInfinity);
@@ -152,7 +153,7 @@ py::tuple icr_path(const Operand& A, const py::array& y, const Given& given, Ind
   std::vector<Coefficients> answers;
   Matrix scores;
   host.run([&](Runtime& runtime) {
-    Batch batch(A, signals, runtime, true, given.blocks.get(), Reading::kCheapest);
+    Batch batch(A, signals, runtime, Copy::kRounded, given.blocks.get(), Reading::kCheapest);
     const Model model(given, batch.structure(), batch.dictionary(), runtime);
     batch.for_each(true, [&](Index, Regression& regression) {
       const Constraint constraint = model.constraint(regression);

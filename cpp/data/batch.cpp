@@ -19,25 +19,25 @@ constexpr double kStackBytes = 9e6;
 
 }  // namespace
 
-Batch::Batch(const Operand& A, Signals signals, Runtime& runtime, bool rounds,
+Batch::Batch(const Operand& A, Signals signals, Runtime& runtime, Copy copy,
              const Structure* blocks, Reading reading)
     : signals_(std::move(signals)),
       structure_(blocks ? *blocks : Structure(std::visit([](auto& M) { return M->p(); }, A))),
       runtime_(runtime),
-      uses_rounded_copy_(rounds && !blocks) {
+      uses_rounded_copy_(copy == Copy::kRounded && !blocks) {
   const Index p = structure_.runs().total();
   runtime.require_memory(5.0 * double(p), p, kTooManyColumns);
   const auto is_worth_probing = [&](auto& M) {
     return may_be_instrument(*M) || (reading == Reading::kCheapest && is_large_operator(*M));
   };
   const bool is_probed = reading != Reading::kColumns && std::visit(is_worth_probing, A);
-  open(A, uses_rounded_copy_,
+  open(A, blocks ? Copy::kNone : copy,
        is_probed || reading == Reading::kProducts ? Access::kProducts : Access::kColumns);
   if (reading != Reading::kColumns && may_be_local(*dictionary_)) look_for_tiles();
   if (is_probed && dictionary_->access() == Access::kProducts) {
     if (has_alike_columns(*dictionary_, runtime)) dictionary_->set_access(Access::kPoorProducts);
     if (reading == Reading::kCheapest && !stays_with_products(*dictionary_))
-      open(A, false, Access::kColumns);
+      open(A, Copy::kNone, Access::kColumns);
   }
   if (dictionary_->has_rounded_copy())
     runtime.on_shortage([A = dictionary_] { A->drop_rounded_copy(); });
@@ -50,10 +50,10 @@ Batch::Batch(const Operand& A, Signals signals, Runtime& runtime, bool rounds,
   }
 }
 
-void Batch::open(const Operand& A, bool rounds, Access access) {
+void Batch::open(const Operand& A, Copy copy, Access access) {
   if (const auto* design = std::get_if<std::shared_ptr<Design>>(&A)) {
     const Vector y = Signal(signals_.column(0)).unit;
-    dictionary_ = std::make_shared<Dictionary>(*design, y, first_b_, runtime_, rounds, access);
+    dictionary_ = std::make_shared<Dictionary>(*design, runtime_, copy, access, y, &first_b_);
     return;
   }
   dictionary_ = std::get<std::shared_ptr<Dictionary>>(A);

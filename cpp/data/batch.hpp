@@ -21,9 +21,9 @@ enum class Reading { kColumns, kProducts, kCheapest };
 
 class Batch {
  public:
-  // Takes the first pass over A, unless it is prepared. Unless it `rounds` A, each Regression has
+  // Takes the first pass over A, unless it is prepared. With no `copy`, each Regression has
   // an exact Aᵀy from the start, so threads may share it.
-  Batch(const Operand& A, Signals signals, Runtime& runtime, bool rounds = false,
+  Batch(const Operand& A, Signals signals, Runtime& runtime, Copy copy = Copy::kNone,
         const Structure* blocks = nullptr, Reading reading = Reading::kColumns);
 
   const Dictionary& dictionary() const { return *dictionary_; }
@@ -37,7 +37,7 @@ class Batch {
   void for_each(bool in_order, const std::function<void(Index, Regression&)>& solve);
 
  private:
-  void open(const Operand& A, bool rounds, Access access);
+  void open(const Operand& A, Copy copy, Access access);
   void look_for_tiles();
   Signal signal(Index i) const;
   // Signals first ... first + n - 1 in unit scale, and their correlations, from one pass.

@@ -11,7 +11,7 @@ class Derived {
   Derived(std::shared_ptr<const Design> design, const Structure& structure, const Vector& y,
           Runtime& runtime)
       : y_(y),
-        dictionary_(design, y_.unit.head(design->q()), b_, runtime),
+        dictionary_(design, runtime, Copy::kNone, Access::kColumns, y_.unit.head(design->q()), &b_),
         regression_(dictionary_, structure, y_, {correlations(runtime)},
                     dictionary_.columns(runtime), runtime, nullptr) {}
   Derived(const Derived&) = delete;

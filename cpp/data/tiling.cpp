@@ -2,23 +2,22 @@
 
 #include <cstdint>
 
-#include "data/likeness.hpp"
-
 namespace icrfast {
 namespace {
 
 // A few columns are sampled. Their neighbours reach more rows than they do, and the neighbours of
 // those still more: by 3 and then 5/3 under a convolution in one dimension, and by the squares of
 // those in two. In a random matrix the ratio does not fall.
+constexpr Index kSeedColumns = 8;
 constexpr double kMostGrowths[] = {16, 3.5};
-// Tiles may hold each unit so many times, and have so many times the rows of one column.
-constexpr Index kMostCover = 8, kMostEmptiness = 128;
+// A tile may have so many times the rows of one column.
+constexpr Index kMostEmptiness = 128;
 // A column is wide beyond this many rows.
 constexpr Index kMostLocalRows = 4096;
 // Units are neighbours if they share a row in which each has this share of its largest entry.
 constexpr double kHeavyShare = 0.15;
-// A core has twice as many columns as one of them has neighbours, within these limits.
-constexpr Index kSmallestCore = 64, kLargestCore = 256;
+// A core has twice as many columns as one of them has neighbours, within the first two limits.
+constexpr Index kSmallestCore = 64, kLargestCore = 256, kLargestTile = 1024;
 
 // Lists of indices, back to back.
 struct Lists {
@@ -81,20 +80,17 @@ class Cutter {
   // Each core grows outward from a unit at the edge of an earlier one, or else from the first that
   // is left.
   std::shared_ptr<const Tiling> cut() {
-    const Index n_units = structure_.n_units();
-    Indices edge = all_indices(n_units);
+    Indices edge = all_indices(structure_.n_units());
     std::reverse(edge.begin(), edge.end());
-    for (Index n_covered = 0, n_rows = 0; !edge.empty();) {
+    for (Index n_rows = 0; !edge.empty();) {
       runtime_.poll();
       Tile tile = grow(edge);
       if (tile.core.empty()) break;
-      n_covered += count(tile.units);
       tile.rows = rows_of(A_.design(), sorted_unique(structure_.columns(tile.units)), A_.q(),
                           seen_rows_, runtime_);
       n_rows += count(tile.rows);
-      const Index n_tiles = count(tiling_.tiles) + kFewProbes / 2;  // A few may be odd.
-      if (n_rows * A_.p() > kMostEmptiness * n_entries_ * n_tiles) return nullptr;
-      if (n_covered > kMostCover * n_units || !paint(tile)) return nullptr;
+      const Index n_tiles = count(tiling_.tiles) + kSeedColumns / 2;  // A few may be odd.
+      if (n_rows * A_.p() > kMostEmptiness * n_entries_ * n_tiles || !paint(tile)) return nullptr;
       tiling_.tiles.push_back(std::move(tile));
     }
     if (count(tiling_.wide) > kLargestCore) return nullptr;
@@ -103,7 +99,7 @@ class Cutter {
 
  private:
   void read(Index unit) {
-    if (unit % kNarrow == 0) runtime_.poll();
+    if (unit % kLargestTile == 0) runtime_.poll();
     const Index first = count(heavy_rows_.entries);
     bool is_wide = false;
     for (const auto& [rows, values] :
@@ -146,7 +142,7 @@ class Cutter {
     const Indices halo = take(
         reached, indices_where(count(reached), [&](Index i) { return !is_taken_[reached[i]]; }));
     edge.insert(edge.end(), halo.rbegin(), halo.rend());
-    reached.resize(std::min(count(reached), structure_.units_in(kNarrow)));
+    reached.resize(std::min(count(reached), structure_.units_in(kLargestTile)));
     return {sorted_unique(core), united(std::move(reached), core), {}};
   }
 
@@ -179,8 +175,9 @@ class Cutter {
 bool seems_local(const Dictionary& A, Runtime& runtime) {
   if (std::max(A.q(), A.p()) > std::numeric_limits<std::int32_t>::max()) return false;
   Visits seen(A.q());
-  Indices rows = rows_of(A.design(), evenly_spaced(kFewProbes, A.p()), most_rows(A), seen, runtime);
-  Index most_columns = std::min(kFewProbes * kMostLocalRows, A.p() * 3 / 4);
+  Indices rows =
+      rows_of(A.design(), evenly_spaced(kSeedColumns, A.p()), most_rows(A), seen, runtime);
+  Index most_columns = std::min(kSeedColumns * kMostLocalRows, A.p() * 3 / 4);
   for (const double growth : kMostGrowths) {
     Vector r = Vector::Zero(A.q()), At_r(A.p());
     put(r, rows, Array::LinSpaced(count(rows), 1, 2).sqrt());  // Equal entries could cancel.
@@ -191,7 +188,8 @@ bool seems_local(const Dictionary& A, Runtime& runtime) {
     rows = rows_of(A.design(), near, most_rows(A), seen, runtime);
     if (double(count(rows)) > growth * before) return false;
     // Rows that have all been reached cannot grow, however many neighbours there are.
-    if (count(rows) > A.q() * 3 / 4 && before < A.q() / 4 && count(near) > kFewProbes * kNarrow / 2)
+    if (count(rows) > A.q() * 3 / 4 && before < A.q() / 4 &&
+        count(near) > kSeedColumns * kLargestTile / 2)
       return false;
   }
   return true;

@@ -85,7 +85,7 @@ class Bordered final : public Design {
 
 std::unique_ptr<Dictionary> make_bordered(const Dictionary& A, double w, Runtime& runtime) {
   return std::make_unique<Dictionary>(
-      std::make_shared<Bordered>(A, w), runtime, false,
+      std::make_shared<Bordered>(A, w), runtime, Copy::kNone,
       A.access() == Access::kColumns ? Access::kColumns : Access::kProducts);
 }
 

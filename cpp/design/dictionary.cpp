@@ -15,16 +15,17 @@ constexpr double kSmallestNorm = 1e-300;
 
 }  // namespace
 
-Dictionary::Dictionary(std::shared_ptr<const Design> design, ConstVectorRef y, Vector& correlations,
-                       Runtime& runtime, bool rounds, Access access)
+Dictionary::Dictionary(std::shared_ptr<const Design> design, Runtime& runtime, Copy copy,
+                       Access access, const Vector& y, Vector* b)
     : design_(std::move(design)), access_(access), norms_(p()) {
-  correlations.resize(p());
+  const Vector r = b ? y : Vector::Zero(q());
+  Vector correlations(p());
   if (access != Access::kColumns) {
-    design_->survey_roughly(y, correlations, norms_, runtime);
-  } else if (rounds && p() > kWidestGram) {
-    rounded_ = design_->survey_and_round(y, correlations, norms_, runtime);
+    design_->survey_roughly(r, correlations, norms_, runtime);
+  } else if (copy == Copy::kRounded && p() > kWidestGram) {
+    rounded_ = design_->survey_and_round(r, correlations, norms_, runtime);
   } else {
-    design_->survey(y, correlations, norms_, runtime);
+    design_->survey(r, correlations, norms_, runtime);
   }
   for (Index j = 0; j < p(); ++j) {
     if (std::isfinite(norms_[j]) && (norms_[j] == 0 || norms_[j] >= kSmallestNorm)) continue;
@@ -38,7 +39,7 @@ Dictionary::Dictionary(std::shared_ptr<const Design> design, ConstVectorRef y, V
   runtime.poll();
   scales_ = norms_.unaryExpr([](double norm) { return norm > 0 ? 1 / norm : 0.0; });
   least_norm_ = 1 / scales_.maxCoeff(), greatest_norm_ = norms_.maxCoeff();
-  correlations.array() *= scales_.array();
+  if (b) *b = std::move(correlations), b->array() *= scales_.array();
   if (rounded_) rounding_error_ = rounded_->worst_error(norms_);
   if (rounding_error_ == kInfinity) rounded_ = nullptr;
 }

@@ -23,6 +23,9 @@ enum class Access {
   kLocal,         // By tiles, and by products with the columns of a support.
 };
 
+// Whether to try for a rounded copy of A (design/rounded.hpp).
+enum class Copy { kNone, kRounded };
+
 struct Tiling;
 
 // Beyond this ratio of two norms, it matters in which units x is measured.
@@ -31,15 +34,10 @@ inline constexpr double kUnevenRatio = 3;
 // Any number of threads may share it, once it is prepared.
 class Dictionary {
  public:
-  // Takes the first pass over A, and leaves (unit A)ᵀ y in `correlations`. Throws
-  // std::invalid_argument if A is not finite. If it `rounds`, it tries for a rounded copy.
-  Dictionary(std::shared_ptr<const Design> design, ConstVectorRef y, Vector& correlations,
-             Runtime& runtime, bool rounds = false, Access access = Access::kColumns);
-
-  // The same with no y.
-  Dictionary(const std::shared_ptr<const Design>& design, Runtime& runtime, bool rounds = false,
-             Access access = Access::kColumns, Vector unused = {})
-      : Dictionary(design, Vector::Zero(design->q()), unused, runtime, rounds, access) {}
+  // Takes the first pass over A. Throws std::invalid_argument if A is not finite. With a y, that
+  // pass also leaves (unit A)ᵀ y in `b`.
+  Dictionary(std::shared_ptr<const Design> design, Runtime& runtime, Copy copy = Copy::kNone,
+             Access access = Access::kColumns, const Vector& y = {}, Vector* b = nullptr);
 
   Index q() const { return design_->q(); }
   Index p() const { return design_->p(); }

@@ -58,9 +58,8 @@ class RealUnknowns final : public DenseSource<double> {
     return make_sparse_columns(q(), fetch, scales, runtime);
   }
   void fetch(const Indices& chosen, double* out, Index stride, Runtime& runtime) const override {
-    const Vector ones = Vector::Ones(A_->p());
     Matrix::Map(out, stride, count(chosen)).topRows(q()) =
-        spaced(steps_.row, A_->columns(ones, runtime)->dense(steps_.in_source(chosen)));
+        spaced(steps_.row, A_->columns(ones_, runtime)->dense(steps_.in_source(chosen)));
   }
   void gram_of_runs(const Vector& scales, const Indices& chosen, const Indices& widths, double* out,
                     Runtime& runtime) const override {
@@ -98,6 +97,7 @@ class RealUnknowns final : public DenseSource<double> {
 
   const std::shared_ptr<const Design> A_;
   const Steps steps_;
+  const Vector ones_ = Vector::Ones(A_->p());
 };
 
 }  // namespace

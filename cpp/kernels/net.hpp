@@ -5,6 +5,9 @@
 
 namespace icrfast {
 
+// No gradient comes near this threshold. Unlike infinity, it can be multiplied by zero.
+inline constexpr double kHighestThreshold = 1e150;
+
 // The inner solver of a subproblem on single columns.
 enum class Solver { kCoordinateDescent, kAdmm };
 

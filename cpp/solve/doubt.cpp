@@ -17,7 +17,7 @@ constexpr double kUnevenVariance = 1.5, kUnevenSurprise = 20;
 constexpr double kMarginalShare = 0.5, kWeakGain = 50, kWeakWeight = 4;
 // A support of so many columns is tangled if the median member's variance is kTangled times what
 // unrelated columns would give it, and the weakest gains under kFirmGain σ².
-constexpr Index kFewestTangled = 12;
+constexpr Index kFewestTangled = 12, kMostTangled = 256;
 constexpr double kTangled = 2.5, kFirmGain = 100;
 
 // Row i counts in proportion to |fit_i|. What the ridge takes off the fit is no noise.
@@ -37,8 +37,7 @@ bool has_uneven_noise(Regression& regression, const Fit& fit) {
 // Many alike members can together stand in for others, though no single swap shows it.
 bool is_tangled(Regression& regression, const Fit& fit) {
   const Index k = fit.x.size();
-  if (!regression.structure().is_scalar() || k < kFewestTangled || k > kWidestEigenproblem)
-    return false;
+  if (!regression.structure().is_scalar() || k < kFewestTangled || k > kMostTangled) return false;
   if (!is_cheap(regression) && !(regression.has_columns_at_hand() && regression.is_coherent()))
     return false;
   Cholesky factor;

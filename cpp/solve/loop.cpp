@@ -11,7 +11,7 @@ constexpr double kRelativeTol = 1e-3;
 // t_u = ρ_u / (2 ‖μ_u‖), and 0 for a free unit whatever its μ.
 Vector thresholds(const Prior& prior, const Indices& units, const Vector& sizes) {
   const Array rho = take(prior.rho, units);
-  return (rho == 0).select(0, (rho / (2 * sizes.array())).min(kWidestRatio));
+  return (rho == 0).select(0, (rho / (2 * sizes.array())).min(kHighestThreshold));
 }
 
 // ‖x‖ in the caller's units.

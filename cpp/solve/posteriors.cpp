@@ -29,7 +29,7 @@ std::vector<Posterior> posteriors(const Operand& A, const Signals& signals, cons
   // Returns whether that is the last word on them, as it is unless only passing was tried.
   const auto solve = [&](const Indices& chosen, Reading reading, Approach approach) {
     const auto column = [&](Index t) { return signals.column(chosen[t / n] * n + t % n); };
-    Batch batch(A, {count(chosen) * n, column}, runtime, false, given.blocks.get(), reading);
+    Batch batch(A, {count(chosen) * n, column}, runtime, Copy::kNone, given.blocks.get(), reading);
     const Index p = batch.dictionary().p();
     const bool is_last =
         batch.dictionary().access() == Access::kColumns || !passes_messages(batch.dictionary());

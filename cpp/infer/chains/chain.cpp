@@ -6,8 +6,8 @@
 namespace icrfast {
 namespace {
 
-// A sweep picks kSweptZeros + kZerosPerNonzero k unlikely zeros, and at least kSweptShare of them.
-constexpr double kSweptZeros = 32, kZerosPerNonzero = 3, kSweptShare = 1.0 / 64;
+// A sweep picks kSweptZeros + kZerosPerNonzero k unlikely zeros.
+constexpr double kSweptZeros = 32, kZerosPerNonzero = 3;
 // A zero's chance is this multiple of its inclusion, where that is well above the least.
 constexpr double kChancePerInclusion = 8;
 // Fixed costs in multiply-adds: of each candidate, of each conditional, and of a step's set-up.
@@ -45,7 +45,7 @@ Array by_value(const Structure& structure, ConstMatrixRef M) {
 
 Focus::Focus(const Array& inclusion, double breadth) : size(inclusion.sum()), breadth(breadth) {
   const double n_zeros = kSweptZeros + kZerosPerNonzero * size;
-  least_chance = std::clamp(n_zeros / double(inclusion.size()), kSweptShare, 1.0);
+  least_chance = std::min(n_zeros / double(inclusion.size()), 1.0);
   chances = kChancePerInclusion * inclusion;
   chances = (chances > 2 * least_chance).select(chances.min(1.0), least_chance);
   favourites = indices_where(chances.size(), [&](Index j) { return chances[j] > least_chance; });

@@ -11,13 +11,12 @@ namespace icrfast {
 namespace {
 
 // The first damping factor, for Rows and for Spectrum. Whenever the means undo kTurnBack of their
-// last move, it is multiplied by kStepFall, down to kLeastPassingStep.
+// last move, it is multiplied by kStepFall.
 constexpr double kExactStep = 0.7, kSharedStep = 0.9;
-constexpr double kTurnBack = 0.5, kStepFall = 0.7, kLeastPassingStep = 0.1;
-// The limit on d_j / τ_j, and on the excess variance that matched() adds to a column, over its τ_j.
-// A fixed prior gets no such excess, which would stall it, and needs a lower limit not to
-// oscillate.
-constexpr double kWidestPassingSite = 100, kMostExcess = 0.9, kWidestFixedSite = 10;
+constexpr double kTurnBack = 0.5, kStepFall = 0.7;
+// The limit on the excess variance that matched() adds to a column, over its τ_j. A fixed prior
+// gets no such excess, which would stall it.
+constexpr double kMostExcess = 0.9;
 // Converged: an undamped step would change the means by under kConvergedChange Σ variance, in
 // squares, and log Σ variance by under √kConvergedChange. At kAtRest, the support is clear.
 constexpr double kConvergedChange = 2e-4, kAtRest = 1e-2;
@@ -114,15 +113,11 @@ class Passing {
         return is_sound ? Verdict::kConverged : Verdict::kStillMoving;
       }
       if (spectrum_ && spectrum_->n_products() > kProductsPerIteration * max_iter) break;
-      if (fixed_slab_) {
-        sites.move(matched(x_, cavities_), cavities_, step, kWidestFixedSite);
-        continue;
-      }
-      if ((move * last_move).sum() < -kTurnBack * last_move.square().sum()) {
-        step = std::max(step * kStepFall, kLeastPassingStep);
-      }
+      if (!fixed_slab_ && (move * last_move).sum() < -kTurnBack * last_move.square().sum())
+        step *= kStepFall;
       last_move = move;
-      sites.move(matched(x_, cavities_), cavities_, step, kWidestPassingSite);
+      sites.move(matched(x_, cavities_), cavities_, step);
+      if (fixed_slab_) continue;
       learn_floor(x_, cavities_, step);
       neighbours_.update(x_.inclusion, hyper_[kCoupling], step);
     }
@@ -190,7 +185,7 @@ class Passing {
     cavities_.tau += cavities_.tau_slope * (std::exp((*sparser)[kLogNoise]) - floor_.noise);
     hyper_ = *sparser;
     x_ = marginals(hyper_, cavities_);
-    sites.move(matched(x_, cavities_), cavities_, 1, kWidestPassingSite);
+    sites.move(matched(x_, cavities_), cavities_, 1);
     if (hierarchy_.learns(kLogNoise)) {
       const double left =
           misfit(regression_, sites.mean) - double(p_ * n_) * (sites.d[0] + floor_.background);

@@ -26,10 +26,12 @@ struct Cavities {
 struct Sites {
   Array mean, d;
 
-  // Moves the share `step` of the way to the sites that match x's moments. The target d_j is capped
-  // at widest τ_j, since an exact match often needs a negative one.
-  void move(const Marginals& x, const Cavities& cavities, double step, double widest) {
-    const Array width = x.variance / (cavities.tau - x.variance).max(x.variance / widest);
+  // Moves the share `step` of the way to the sites that match x's moments. An exact match often
+  // needs a negative d_j, so d_j / τ_j is capped.
+  void move(const Marginals& x, const Cavities& cavities, double step) {
+    constexpr double kWidestPassingSite = 100;
+    const Array width =
+        x.variance / (cavities.tau - x.variance).max(x.variance / kWidestPassingSite);
     mean += step * (x.mean + width * (x.mean - cavities.r) - mean);
     d += step * (width * cavities.tau - d);
   }

@@ -12,7 +12,8 @@ constexpr double kDiverged = 4, kLeastAmpStep = 0.2;
 constexpr double kExplained = 1e-5;
 // Converged: ‖change in the mean‖² < this ‖z‖².
 constexpr double kAmpTolerance = 3e-3;
-// Stalled: after kStallIterations more, ‖z‖² is still over kStallShare of what it was.
+// Stalled: after kStallIterations more, ‖z‖² is still over kStallShare of what it was. One
+// iteration that leaves as much is slow.
 constexpr int kStallIterations = 10;
 constexpr double kStallShare = 0.8;
 

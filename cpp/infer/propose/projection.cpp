@@ -2,19 +2,18 @@
 
 #include <Eigen/Eigenvalues>
 
-#include "data/likeness.hpp"
 #include "design/dense_columns.hpp"
 #include "linalg/pivots.hpp"
 
 namespace icrfast {
 namespace {
 
+// The most directions to look for. A pass with this many vectors is still bound by memory.
+constexpr Index kMostDirections = 8;
 // Each direction removed costs a measurement, so allow only one for this many rows.
 constexpr Index kRowsPerDirection = 8;
 // An eigenvalue of A Aᵀ is strong above this multiple of the largest that independent columns give.
 constexpr double kStrong = 2;
-// If even the weakest one found exceeds this multiple, there are too many to project out.
-constexpr double kStillStrong = 3;
 
 // (I - U Uᵀ) A, for the unit A of a source that outlives this, where C = AᵀU.
 class Projected final : public DenseSource<double> {
@@ -76,7 +75,7 @@ Matrix orthonormalised(Matrix V) {
 // to matter grows so much faster than the rest that one step finds it.
 Projection project(Regression& regression) {
   const Index q = regression.q(), p = regression.p();
-  const Index n = std::min({kFewProbes, q / kRowsPerDirection, p / kRowsPerDirection});
+  const Index n = std::min({kMostDirections, q / kRowsPerDirection, p / kRowsPerDirection});
   if (n == 0 || regression.energy() == 0) return {};
   Matrix U(q, n), C(p, n);
   U << regression.y(), regression.columns().dense(evenly_spaced(n - 1, p));
@@ -96,7 +95,7 @@ Projection project(Regression& regression) {
   const Vector y = design->projected(regression.y());
   if (y.squaredNorm() < kShakyPivot) return {};
   return {std::make_unique<Derived>(design, regression.structure(), y, regression.runtime()),
-          U.cols() == n && ritz.eigenvalues()[0] > kStillStrong * edge};
+          n_strong == n};
 }
 
 }  // namespace icrfast

@@ -34,7 +34,7 @@ class Proposer {
  private:
   bool is_small() const;
   Regression* projected();
-  // The copy of a small A, if there is one: a round would dwarf so short a pass.
+  // The copy of a small A, if there is one: a call into Python would dwarf so short a pass.
   Regression& nearest() const { return copy_ ? copy_->regression() : *regression_; }
 
   std::optional<Regression> rest_;

@@ -69,9 +69,8 @@ void ElasticNet::restrict_to(const Indices& places) {
   candidates_ = take(candidates_, places);
 }
 
-// No gradient comes near kWidestRatio. Unlike infinity, it can be multiplied by zero.
 Vector ElasticNet::solve(Vector t) {
-  t = t.unaryExpr([](double v) { return v < kWidestRatio ? v : kWidestRatio; });
+  t = t.unaryExpr([](double v) { return v < kHighestThreshold ? v : kHighestThreshold; });
   regression_.runtime().poll_after(double(t.size()));
   check_that_free_columns_fit(t);
   if (set_.size() == 0) approach(t);

@@ -5,12 +5,8 @@
 namespace icrfast {
 namespace {
 
-// Over-relaxation. Values from 1.5 to 1.8 save about a third of the iterations.
-constexpr double kRelaxation = 1.6;
 // The best η is about 1 - k / q, for k incoherent columns, and convergence is flat around it.
 constexpr double kAdmmStep = 0.3;
-// Signs can rest for an iteration and move on. They seldom rest for this many.
-constexpr int kQuietIterations = 3;
 constexpr int kMostDescentSweeps = 20, kMostAdmmIterations = 60;
 
 }  // namespace
@@ -42,17 +38,18 @@ void admm(WorkingSet& set, Cholesky& factor, Runtime& runtime) {
     if (z[i] != set.range(i).upper) u[i] = std::min(u[i], cut[i]);
     if (z[i] != set.range(i).lower) u[i] = std::max(u[i], -cut[i]);
   }
-  for (int n = 0, n_quiet = 0; n < kMostAdmmIterations && n_quiet < kQuietIterations; ++n) {
+  for (int n = 0; n < kMostAdmmIterations; ++n) {
     runtime.poll_after(square(double(set.size())));
     x = set.b + kAdmmStep * (z - u);
     factor.solve(x);
-    u += kRelaxation * x + (1 - kRelaxation) * z;
-    ++n_quiet;
+    u += x;
+    Index n_flips = 0;
     for (Index i = 0; i < set.size(); ++i) {
       const double shrunk = set.range(i).shrink(u[i], cut[i]);
-      if (sign(shrunk) != sign(z[i])) n_quiet = 0;
+      n_flips += sign(shrunk) != sign(z[i]);
       z[i] = shrunk;
     }
+    if (n_flips == 0) break;
     u -= z;
   }
   set.refresh_gradient();

@@ -18,13 +18,14 @@ constexpr Index kSteepest = 12;
 constexpr double kOffsetCosine = 0.95, kUnexplainedShare = 0.02;
 constexpr Index kMostOffsetColumns = 32;
 // Member i leaves together with each of the kPartners members l of highest coupling
-// |H_il| / √(H_ii H_ll), if that exceeds kLeastCoupling.
+// |H_il| / √(H_ii H_ll).
 constexpr Index kPartners = 2;
-constexpr double kLeastCoupling = 0.2;
 // Stand-ins are the outsiders most like the leaving members, and are tried in pairs. Likeness is
 // the share of an outsider's pivot, once those members have left, that their leaving added.
 constexpr Index kFewestStandIns = 16, kMostStandIns = 48;
 constexpr double kLeastLikeness = 0.1;
+// The most columns in a pool, however short they are.
+constexpr Index kLargestPairPool = 1024;
 // Only alike columns are added together, and so many are priced at a time.
 constexpr Index kPairTile = 12;
 
@@ -144,8 +145,7 @@ std::vector<Indices> replaceable_slots(const Tableau& tableau) {
     const auto coupling = [&](Index l) {
       const Index row = tableau.members[l];
       const double product = tableau.diagonal[row] * tableau.diagonal[tableau.members[i]];
-      return l != i && is_priced(l) ? square(tableau.T(row, i)) / product - square(kLeastCoupling)
-                                    : 0;
+      return l != i && is_priced(l) ? square(tableau.T(row, i)) / product : 0;
     };
     for (const Index l : top_indices(tableau.k(), kPartners, coupling)) {
       sets.push_back({std::min(i, l), std::max(i, l)});
@@ -188,8 +188,9 @@ Indices PairMoves::choose_pool(const Prior& prior, const Indices& support,
                                const Vector& gradient) const {
   const Index p = regression_.p(), k = count(support);
   const bool is_dear = regression_.has_dear_columns();
-  const Index size = std::min(Index(std::sqrt(2 * kBriefWork / double(regression_.q()))),
-                              is_dear ? kFewColumns : affordable_outsiders(regression_, kNarrow));
+  const Index size =
+      std::min(Index(std::sqrt(2 * kBriefWork / double(regression_.q()))),
+               is_dear ? kFewColumns : affordable_outsiders(regression_, kLargestPairPool));
   if (p <= size || (regression_.has_whole_gram() && regression_.is_narrow())) return all_indices(p);
 
   Indices pool = united(most_promising(gradient, prior, size / 8), support);

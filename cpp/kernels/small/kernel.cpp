@@ -52,12 +52,12 @@ Fit SmallKernel::fit(const Prior& prior, const Indices& support) {
   Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, kMostMembers, kMostMembers> L(k, k);
   regression_.gram(support, support, L);
   Coefficients x{support, regression_.b(support)};
-  double log_det = 0;
+  double log_det = -log_lam(prior, support);
   for (Index j = 0; j < k; ++j) {
     L(j, j) += prior.lam[support[j]];
     for (Index l = 0; l < j; ++l) add_multiple(-L(j, l) / L(l, l), &L(j, l), &L(j, j), k - j);
     if (!(L(j, j) > kSmallPivot)) return ScalarKernel::fit(prior, support);
-    log_det += std::log(L(j, j) / std::max(prior.lam[support[j]], 1e-150));
+    log_det += std::log(L(j, j));
     for (Index i = j + 1; i < k; ++i) x.value[i] -= L(i, j) / L(j, j) * x.value[j];
   }
   L.triangularView<Eigen::Lower>().transpose().solveInPlace(x.value);
