@@ -12,8 +12,6 @@ constexpr Index kSmallSet = 96;
 constexpr Index kRoominess = 3, kFewestEntering = 32;
 // A solve ends once it could add only this share of the distance from its bound to the cutoff.
 constexpr double kSolvedShare = 0.05;
-// Columns are read one by one if they are at most this share of A, and may be copied.
-constexpr double kShareReadSingly = 0.2;
 // The limit for a solve that rounding keeps from ending. Its bound is then weaker, and still holds.
 constexpr int kMostRelaxedRounds = 100;
 
@@ -161,9 +159,7 @@ Indices Relaxation::add_outsiders(const Node& node, Dual& dual) {
 }
 
 bool Relaxation::are_few(const Indices& columns) const {
-  const double n = double(count(columns));
-  return !regression_.has_whole_gram() && n <= kShareReadSingly * double(regression_.p()) &&
-         count(columns) <= affordable_copies(regression_);
+  return !regression_.has_whole_gram() && count(columns) <= affordable_copies(regression_);
 }
 
 Vector Relaxation::gradient_on(const Indices& columns, const Coefficients& x) {

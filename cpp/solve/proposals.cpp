@@ -10,6 +10,9 @@
 namespace icrfast {
 namespace {
 
+// The chains soon forget a start of so few units, whatever is wrong with it.
+constexpr Index kSmallStart = 8;
+
 // Whether `larger` only adds units that chance explains to an answer that hides no crowd. Fitting
 // the noise lowers the score by less than 1 for each observation.
 bool is_padding_of(const Regression& regression, const Incumbent& answer, const Incumbent& larger) {
@@ -97,6 +100,17 @@ bool Proposals::is_easy(SmallKernel& kernel, const Incumbent& found) const {
     return false;
   }
   return !PairMoves(regression_).are_called_for(kernel.gradient(fit), fit.rss);
+}
+
+// Near copies get sampled. If A is also tall, no answer is hidden from the chains' single moves.
+bool Proposals::try_quick_start() {
+  if (double(regression_.p()) >= regression_.n_observations() || regression_.goes_by_products() ||
+      !has_near_copies(regression_, regression_.B().rowwise().norm(), kFewProbes, false))
+    return false;
+  const Indices free = free_units(nominal_prior(regression_, model_), regression_.n_units());
+  offer(united(screen().fit.support(), free));
+  if (count(best->fit.support()) > kSmallStart) best.reset();
+  return best.has_value();
 }
 
 // It runs without A's strong directions, if it has any.

@@ -46,6 +46,8 @@ class Proposals {
   bool try_warm_start(const Coefficients& warm);
   // Returns whether single moves from x = 0 gave a final answer. If not, it leaves no incumbent.
   bool try_pursuit();
+  // Returns whether the refined screen is start enough for chains. If not, it leaves no incumbent.
+  bool try_quick_start();
   // Its answer is not refined, and does not become the incumbent.
   Incumbent screen();
   // Offers a support, and looks again at a lower σ if it wins narrowly.

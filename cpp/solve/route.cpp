@@ -20,8 +20,10 @@ class Route {
       // Under given penalties the loop needs no incumbent if it has a μ⁰, or can take all columns.
       const bool loop_leads = model_.is_complete() &&
                               (settings_.init != Init::kAuto || prefers_all_columns(regression_));
-      if (!loop_leads && !is_easy) find_incumbent(warm);
+      const bool is_quick = !settings_.is_final && proposals_.try_quick_start();
+      if (!loop_leads && !is_easy && !is_quick) find_incumbent(warm);
       if (!model_.is_complete()) proposals_.follow_strata(), proposals_.try_tilts();
+      if (is_quick) return;
       if (!model_.is_complete() && settings_.is_final && !is_easy) proposals_.consult_ridge();
       iterate(watcher);
       // An easy answer owes nothing to the loop, which can crawl toward a zero among alike columns.

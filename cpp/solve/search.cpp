@@ -13,8 +13,6 @@ namespace {
 constexpr int kSearchRounds = 3;
 // Each run scales its expected number of non-zeros by a random factor up to this, so runs differ.
 constexpr double kSizeSpread = 1.2;
-// With a deadline, message passing runs once in this many rounds even if there is no doubt.
-constexpr int kRoundsPerDoubt = 8;
 // The walks that run side by side on a narrow A. On a wider one, threads share each pass instead.
 constexpr Index kNarrowLanes = 4;
 
@@ -68,10 +66,10 @@ class Search {
     for (int round = 0; round < kSearchRounds; ++round) walk();
   }
 
-  // Only the deadline ends it.
+  // Only the deadline ends it. On a narrow A, passing is cheap enough to try even with no doubt.
   void run_on() {
-    for (Index round = 1;; ++round) {
-      if (is_in_doubt() || round % kRoundsPerDoubt == 0) pass_messages();
+    for (;;) {
+      if (is_in_doubt() || regression_.is_narrow()) pass_messages();
       walk();
     }
   }
